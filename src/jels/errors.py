@@ -1,0 +1,34 @@
+"""The two errors that jels raises, and the wording they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input is wrong. `faults` lists every cause found."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        return f"{len(self.faults)} faults:\n" + "\n".join(f"  - {f}" for f in self.faults)
+
+
+class SolveError(RuntimeError):
+    """The input is valid, but it has no best policy or none was found."""
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A clause that offers the nearest known name, or nothing if none is near."""
+    nearest = get_close_matches(name, list(known), n=1)
+    return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+def not_one_of(what: str, name: object, known: Iterable[str]) -> str:
+    """The fault for a name that is not among the allowed ones."""
+    names = list(known)
+    hint = did_you_mean(str(name).lower(), names)
+    return f"{what} {name!r} is not one of {', '.join(names)}{hint}"

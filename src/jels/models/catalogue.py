@@ -1,0 +1,42 @@
+"""Finding a model by its name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jels.errors import InputError, not_one_of
+from jels.models.advance_cash_credit import AdvanceCashCredit
+from jels.models.pair import REGISTRY, Pair
+from jels.models.parameters import plain_name
+from jels.models.partial_credit import PartialCredit
+from jels.models.two_part_credit import TwoPartCredit
+from jels.models.two_warehouse import TwoWarehouse
+
+BUILT_IN: tuple[type[Pair], ...] = (AdvanceCashCredit, PartialCredit, TwoPartCredit, TwoWarehouse)
+
+
+def model_named(name: object) -> type[Pair]:
+    """A built-in model, or one that the user has defined."""
+    try:
+        return REGISTRY[plain_name(name)]
+    except KeyError:
+        raise InputError(not_one_of("model", name, (m.model for m in REGISTRY.values()))) from None
+
+
+def from_dict(values: Mapping[str, Any]) -> Pair:
+    """The pair that a flat mapping describes: `model` and its parameters."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"a pair is a mapping of names to values, not a {type(values).__name__}")
+    names = [value for key, value in values.items() if plain_name(key) == "model"]
+    if not names:
+        known = ", ".join(model.model for model in REGISTRY.values())
+        raise InputError(f"model is missing; give one of {known}")
+    return model_named(names[0])(**{str(key): value for key, value in values.items()})
+
+
+def require_pair(pair: object) -> None:
+    """Refuse anything but a pair, at the door of a public function."""
+    if not isinstance(pair, Pair):
+        raise InputError(
+            f"expected a pair, not a {type(pair).__name__}; "
+            "make one with jels.load, jels.from_dict or jels.example"
+        )

@@ -1,0 +1,51 @@
+"""What every solve and evaluation returns."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+OPTIMAL_GAP = 1e-6
+
+
+def relative_gap(bound: Any, profit: Any) -> Any:
+    """How far a bound lies above a profit, as a share of it. Takes floats or arrays."""
+    return (bound - profit) / (abs(profit) + 1e-12)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A policy and what it earns a year. Profits are evaluated at the policy, exactly."""
+
+    model: str
+    method: str
+    solver: str | None
+    status: str = "feasible"
+    joint_profit: float
+    supplier_profit: float
+    retailer_profit: float
+    upper_bound: float | None = None
+    gap: float | None = None
+    policy: dict[str, Any]
+    regime: dict[str, str]
+    breakdown: dict[str, dict[str, float]]
+    usage: dict[str, float]
+    notes: list[str]
+    #: How the paper's algorithm fared on the same pair, where it was run as a check.
+    paper_check: dict[str, Any] | None = None
+    #: The iteration table of the paper's algorithm, for `method="paper"`.
+    iterations: list[dict[str, Any]] | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data, ready for JSON."""
+        return dataclasses.asdict(self)
+
+
+def with_notes(result: Result, *notes: str) -> Result:
+    return dataclasses.replace(result, notes=[*result.notes, *notes])
+
+
+def with_bound(result: Result, bound: float) -> Result:
+    """The result judged against a proved bound on joint profit."""
+    gap = relative_gap(bound, result.joint_profit)
+    status = "optimal" if 0 <= gap <= OPTIMAL_GAP else "feasible"
+    return dataclasses.replace(result, upper_bound=bound, gap=gap, status=status)

@@ -1,0 +1,92 @@
+"""Economics and rules that several papers share."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from jels.models.book import Book, Case, Value, at_least, at_most
+from jels.models.pair import Rule
+
+
+def supplier_stock(shipments: Value, cycle: Value, intake: Value, production_rate: Value) -> Value:
+    """The supplier's average stock when a run leaves in equal shipments, `intake` units a year."""
+    load = intake / production_rate
+    return intake * cycle * ((shipments - 1) * (1 - load) + load) / 2
+
+
+def inspected_stock(
+    cycle: Value, demand: Value, defect_rate: Value, inspection_rate: Value
+) -> tuple[Value, Value]:
+    """The retailer's average stock held as good and as defective, when it inspects each lot.
+
+    A defective counts as good until the inspection reaches it, and leaves with the next shipment.
+    """
+    intake = demand / (1 - defect_rate)
+    undetected = defect_rate * intake**2 * cycle / (2 * inspection_rate)
+    return demand * cycle / 2 + undetected, defect_rate * intake * cycle - undetected
+
+
+def interest_around_credit(
+    book: Book, cycle: Value, period: Value, earning: Value, charge: Value
+) -> SimpleNamespace:
+    """Yearly interest `earned` on sales until the bill is due, and `charged` on stock after it.
+
+    `earning` is a year's sales times the rate earned, and `charge` is a year's purchases times
+    the rate charged.
+    """
+    return book.choose(
+        "credit_timing",
+        Case(
+            "within_credit",
+            "each shipment sells out before its bill is due",
+            when=[at_most(cycle, period)],
+            earned=earning * (period - cycle / 2),
+            charged=0.0,
+        ),
+        Case(
+            "beyond_credit",
+            "stock is still on hand when its bill is due",
+            when=[at_least(cycle, period)],
+            earned=earning * period**2 / (2 * cycle),
+            charged=charge * (cycle - period) ** 2 / (2 * cycle),
+        ),
+    )
+
+
+def quality_investment(improvement: Value, efficiency: Value) -> Value:
+    """The capital that lowers the defect rate: ln(initial / rate) / efficiency."""
+    # With no efficiency the improvement is held at 0, so any finite divisor serves.
+    return improvement / (efficiency + (efficiency == 0))
+
+
+def reachable_defect_rates(initial: Value, efficiency: Value) -> tuple[Value, Value]:
+    """Any rate up to the initial one can be bought, unless investment has no effect."""
+    return np.where(efficiency > 0, 0.0, initial), initial
+
+
+def output_covers_demand(defect_field: str) -> Rule:
+    return Rule(
+        ("production_rate", defect_field, "demand"),
+        lambda rate, defective, demand: rate * (1 - defective) > demand,
+        f"good output, production_rate × (1 - {defect_field}), must be above demand",
+    )
+
+
+def assumed_order(lower: str, higher: str) -> Rule:
+    return Rule(
+        (lower, higher),
+        lambda low, high: low <= high,
+        f"the paper assumes that {lower} is below {higher}",
+    )
+
+
+PRICES_RISE = (
+    assumed_order("production_cost", "wholesale_price"),
+    assumed_order("wholesale_price", "retail_price"),
+)
+DEFECTIVES_COST_LESS = assumed_order("defective_holding_cost", "retailer_holding_cost")
+INSPECTION_KEEPS_UP = Rule(
+    ("inspection_rate", "initial_defect_rate", "demand"),
+    lambda rate, defective, demand: rate * (1 - defective) >= demand,
+    "inspection is slower than demand, so the paper's holding costs are not physical",
+)

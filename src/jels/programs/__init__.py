@@ -1,0 +1,1 @@
+"""Pyomo programmes: the disjunctive form, the linear form, the block and export."""

@@ -1,0 +1,1 @@
+"""The searches for a best policy, and the engines under them."""

@@ -1,0 +1,1 @@
+"""Many solves at once: tables, sweeps, portfolios and the published results."""
