@@ -1,0 +1,1 @@
+"""The papers' own algorithms, written from their closed forms as a check on the solvers."""

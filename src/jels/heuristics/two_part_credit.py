@@ -1,0 +1,118 @@
+"""The algorithm in section 4 of Yang et al. (2019): three stationary points per payment date."""
+
+import math
+from functools import partial
+
+from jels.heuristics.search import (
+    SCORED_ZERO,
+    Candidate,
+    PaperRun,
+    Search,
+    best_of,
+    reaches,
+    stationary_cycle,
+    table_row,
+)
+from jels.models.two_part_credit import TwoPartCredit
+
+
+class Payment:
+    """Equations (7) to (9) and their stationary points, for one payment date M_i."""
+
+    def __init__(self, pair: TwoPartCredit, *, early: bool) -> None:
+        self.pair, self.early = pair, early
+        self.M = pair.discount_period if early else pair.credit_period
+        price = pair.wholesale_price * (1 - pair.cash_discount if early else 1)
+        self.charged = pair.retailer_interest_charged * price
+        self.earned = pair.retailer_interest_earned * pair.retail_price
+        self.lot_rate = pair.demand / (1 - pair.defect_rate)
+        self.margin = pair.retail_price * pair.demand + self.lot_rate * (
+            pair.salvage_price * pair.defect_rate
+            - pair.production_cost
+            - pair.unit_freight_cost
+            - pair.supplier_interest_charged * price * self.M
+            + pair.supplier_interest_earned * price * (pair.credit_period - self.M)
+        )
+
+    def fixed(self, n: int) -> float:
+        """A + F + K/n. Who pays the freight makes no difference to the joint profit."""
+        return self.pair.order_cost + self.pair.shipment_cost + self.pair.setup_cost / n
+
+    def _interest_on_defectives(self, case: int) -> float:
+        """Lost per defective and year of cycle: on its price in cases 1 and 2, else its salvage."""
+        pair = self.pair
+        return pair.retailer_interest_earned * pair.salvage_price if case == 3 else self.charged
+
+    def carrying(self, n: int, case: int) -> float:
+        """The factor of -T in the joint profit, backorders apart."""
+        pair, P = self.pair, self.pair.production_rate
+        stock = 1 / P + (n - 1) * (1 - pair.defect_rate) / (2 * pair.demand) - n / (2 * P)
+        per_defective = pair.defective_holding_cost + self._interest_on_defectives(case)
+        return self.lot_rate * (
+            pair.supplier_holding_cost * self.lot_rate * stock + pair.defect_rate * per_defective
+        )
+
+    def overdue_interest(self, T: float, t: float) -> float:
+        """Interest per cycle on the good stock that is left when the bill is paid."""
+        return self.charged * self.pair.demand * (t - self.M) ** 2 / 2
+
+    def joint_profit(self, n: int, case: int, T: float, t: float) -> float:
+        pair, D, M = self.pair, self.pair.demand, self.M
+        if case == 1:
+            interest = self.earned * D * M**2 / 2 - self.overdue_interest(T, t)
+        else:
+            interest = self.earned * D * t * (M - t / 2)
+        per_cycle = (
+            interest
+            + self.earned * D * M * (T - t)
+            - self.fixed(n)
+            - pair.retailer_holding_cost * D * t**2 / 2
+            - pair.backorder_cost * D * (T - t) ** 2 / 2
+        )
+        defectives_on_credit = pair.defect_rate * self.lot_rate * M
+        return (
+            self.margin
+            + per_cycle / T
+            - self.carrying(n, case) * T
+            + self._interest_on_defectives(case) * defectives_on_credit
+        )
+
+    def stationary_point(self, n: int, case: int) -> tuple[float, float]:
+        """(T, t) from (11) and (13), (17) and (19), or (23) and (25); T is 0 if there is none."""
+        D, pi = self.pair.demand, self.pair.backorder_cost
+        holding = self.pair.retailer_holding_cost + (self.charged if case == 1 else self.earned)
+        shift = (self.charged - self.earned) * self.M if case == 1 else 0.0
+        if holding + pi == 0:
+            # J_i1 is not positive. In the other cases t costs nothing, and 0 is always in range.
+            T = 0.0 if case == 1 else stationary_cycle(self.fixed(n), self.carrying(n, case))
+            return T, 0.0
+        # The condition on t gives t = share * T + offset. `fixed` has the sign of J_ij.
+        share, offset = pi / (holding + pi), shift / (holding + pi)
+        fixed = self.fixed(n) + D * shift * (self.M - offset) / 2
+        T = stationary_cycle(fixed, self.carrying(n, case) + D * share * holding / 2)
+        return T, share * T + offset
+
+    def candidate(self, n: int, case: int) -> Candidate:
+        """Steps 2-1 to 2-3: the stationary point, if it lies within its case."""
+        T, t = self.stationary_point(n, case)
+        first, second, third = {1: (self.M, t, T), 2: (t, self.M, T), 3: (t, T, self.M)}[case]
+        if not (0 < T < math.inf and reaches(second, first) and reaches(third, second)):
+            return SCORED_ZERO
+        policy = {"shipments": n, "cycle_time": T, "stock_time": min(t, T), "pay_early": self.early}
+        return Candidate(self.joint_profit(n, case, T, t), policy)
+
+
+def _candidates(dates: list[Payment], search: Search, n: int) -> list[Candidate]:
+    found = [date.candidate(n, case) for date in dates for case in (1, 2, 3)]
+    best = best_of(found)
+    case = found.index(best) % 3 + 1 if best.policy else None
+    row = table_row(best, ("pay_early", "stock_time", "cycle_time"))
+    search.iterations.append({"shipments": n, "case": case, **row})
+    return found
+
+
+def run(pair: TwoPartCredit, equations: type[Payment] = Payment) -> PaperRun:
+    """Add shipments until the profit falls. `equations` may be a variant of the stated ones."""
+    dates = [equations(pair, early=early) for early in (True, False)]
+    search = Search()
+    return search.outcome(search.until_drop(partial(_candidates, dates, search), stop_on_tie=False))
