@@ -1,0 +1,164 @@
+"""Branch and bound over a Pyomo.GDP model's disjuncts and its number of shipments."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from jels.programs.disjunctive import DisjunctiveForm, count_variable, disjuncts
+from jels.solvers.engines import run_engine
+from jels.solvers.nlp import Nlp
+from jels.structure.forms import Array
+from jels.structure.regions import DEFECT_RATE, SHIPMENTS
+from jels.structure.search import TIE
+
+_WHOLE = 1e-6
+
+
+@dataclass(order=True)
+class _Node:
+    """One disjunct from each disjunction, a range of shipments, and their relaxed optimum."""
+
+    #: The scaled profit, negated, as the engines minimise.
+    cost: float
+    fewest: int
+    combination: int
+    most: int = field(compare=False)
+    x: Array = field(compare=False)
+
+
+class Tree:
+    """The search on one block. A node's bound is a local optimum, so the search proves nothing."""
+
+    def __init__(self, block: Any, form: DisjunctiveForm, engine: str) -> None:
+        self._block, self._form, self._engine = block, form, engine
+        self._count = count_variable(block)
+        self._shared = _constraints(block)
+        self._subproblems: dict[int, tuple[Nlp, int | None]] = {}
+        self._regions = form.shape.regions.take(np.arange(len(form.shape.regions)))
+        form.ranges.confine(self._regions)
+        self._starts = {
+            id(v): v.value for v in block.component_data_objects(pyo.Var, descend_into=False)
+        }
+        self._best: _Node | None = None
+        #: Subproblems that the engine could not solve from any start.
+        self.failures: list[str] = []
+
+    def search(self, *, thorough: bool = False) -> dict[str, Any] | None:
+        """The best policy found. A thorough search starts each subproblem from every corner."""
+        self.failures = []
+        queue: list[_Node] = []
+
+        def visit(combination: int, fewest: int, most: int, near: Array | None) -> None:
+            node = self._relax(combination, fewest, most, near, thorough)
+            if node is not None:
+                heapq.heappush(queue, node)
+
+        for combination in np.flatnonzero(self._regions.inhabited()).tolist():
+            visit(combination, *map(int, self._form.ranges.shipments), None)
+        while queue:
+            node = heapq.heappop(queue)
+            if not self._may_win(node):
+                continue
+            position = self._subproblems[node.combination][1]
+            if node.fewest == node.most or position is None:
+                self._best = node
+                continue
+            count = node.x[position]
+            whole = round(count) if abs(count - round(count)) < _WHOLE else None
+            if whole is None:
+                spans = [(node.fewest, math.floor(count)), (math.ceil(count), node.most)]
+            else:
+                # Fewer shipments may do as well, and more may if the relaxation is not convex.
+                spans = [(node.fewest, whole - 1), (whole, whole)]
+                spans += [(whole + 1, node.most)] if thorough else []
+            for fewest, most in spans:
+                if fewest == most == whole and node.x[position] == whole:
+                    heapq.heappush(queue, _Node(node.cost, fewest, node.combination, most, node.x))
+                elif fewest <= most:
+                    visit(node.combination, fewest, most, node.x)
+        if self._best is None:
+            return None
+        self._subproblems[self._best.combination][0].load(self._best.x)
+        self._count.set_value(self._best.fewest)
+        return self._form.policy(self._block, self._best.combination)
+
+    def _may_win(self, node: _Node) -> bool:
+        best = self._best
+        if best is None:
+            return True
+        scales = self._form.scales
+        tie = TIE + 1e-14 * abs(scales.joint_profit) / scales.stake
+        return node.cost < best.cost + (tie if node.fewest < best.fewest else -tie)
+
+    def _subproblem(self, combination: int) -> tuple[Nlp, int | None]:
+        """The model with these disjuncts on and its defined variables substituted out."""
+        if combination not in self._subproblems:
+            constraints = list(self._shared)
+            for name, case in self._form.shape.combinations[combination].items():
+                constraints += _constraints(disjuncts(self._block, name)[case])
+            definitions, limits = {}, []
+            for constraint in constraints:
+                left, right = constraint.expr.args[:2]
+                if constraint.equality and not pyo.is_constant(left) and left.is_variable_type():
+                    definitions[id(left)] = right
+                else:
+                    limits.append(constraint)
+            nlp = Nlp(self._block.gain, -1.0, limits, definitions)
+            position = next((i for i, v in enumerate(nlp.variables) if v is self._count), None)
+            self._subproblems[combination] = nlp, position
+        return self._subproblems[combination]
+
+    def _relax(
+        self, combination: int, fewest: int, most: int, near: Array | None, thorough: bool
+    ) -> _Node | None:
+        region = self._regions.take(np.array([combination]))
+        region.narrow(SHIPMENTS, fewest, most)
+        rates = region.low[DEFECT_RATE], region.high[DEFECT_RATE]
+        # Propagating the bounds settles feasibility exactly, which a local solver cannot.
+        if not region.cycle_range(region.low[SHIPMENTS], region.high[SHIPMENTS], *rates)[2][0]:
+            return None
+        nlp, position = self._subproblem(combination)
+        lower, upper = nlp.lower.copy(), nlp.upper.copy()
+        if position is not None:
+            lower[position], upper[position] = fewest, most
+        if near is None:
+            near = np.array([self._starts[id(v)] for v in nlp.variables], dtype=float)
+
+        best, message = None, ""
+        for start in _starts(near, lower, upper):
+            outcome = run_engine(self._engine, nlp, lower, upper, start)
+            if outcome.status != "solved":
+                message = outcome.message
+                continue
+            cost = float(nlp.values(outcome.x)[0]) + nlp.constant
+            if best is None or cost < best.cost:
+                best = _Node(cost, fewest, combination, most, outcome.x)
+            if not thorough:
+                break
+        if best is None:
+            cases = ", ".join(self._form.shape.combinations[combination].values())
+            self.failures.append(
+                f"{self._engine} failed from every start on the subproblem "
+                f"[{cases}; {fewest} to {most} shipments]: {message}"
+            )
+        return best
+
+
+def _constraints(block: Any) -> list[Any]:
+    return list(block.component_data_objects(pyo.Constraint, active=True, descend_into=False))
+
+
+def _starts(first: Array, lower: Array, upper: Array) -> Iterator[Array]:
+    """The given start, then a point near each corner of the bounds."""
+    yield first
+    shares = [
+        (0.02, 0.98) if low < high else (0.0,) for low, high in zip(lower, upper, strict=True)
+    ]
+    for corner in itertools.product(*shares):
+        yield lower + np.array(corner) * (upper - lower)
