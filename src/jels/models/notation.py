@@ -1,21 +1,192 @@
-"""Numbers as people type them."""
+"""Numbers as people type them.
+
+Nearly every way of writing a number has one reading. The exception is a lone mark before three
+digits, as in `1,500`, which only the rest of a file or the user can settle.
+"""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 
 DAYS_PER_YEAR = 365
+#: What `decimal_marks` reports for a number that either mark could explain.
+EITHER = "?"
 
-_DAYS = re.compile(r"(.+?)\s*(?:d|days?)", re.IGNORECASE)
+_PER_YEAR = {
+    **dict.fromkeys(["d", "day", "days"], DAYS_PER_YEAR),
+    **dict.fromkeys(["wk", "wks", "week", "weeks"], DAYS_PER_YEAR / 7),
+    **dict.fromkeys(["mo", "month", "months"], 12),
+    **dict.fromkeys(["y", "yr", "yrs", "year", "years"], 1),
+}
+_PERCENT = re.compile(r"(?:%|percent|per cent|pct)(?: ?(?:p\.?a\.?|/ ?y(?:ea)?r|(?:a|per) year))?")
+# A list, because three letters may as well be a scale or a unit: MIO, DOZ.
+_CURRENCY_WORD = re.compile(
+    "AED|ARS|AUD|BDT|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|IRR|ISK|"
+    "JPY|KES|KRW|LKR|MAD|MXN|MYR|NGN|NOK|NTD|NZD|PEN|PHP|PKR|PLN|QAR|RMB|RON|RSD|RUB|SAR|SEK|SGD|"
+    r"THB|TRY|TWD|UAH|USD|VND|ZAR|(?:US|AU?|CA?|HK|MX|NT|NZ|R|S)\$|"
+    r"(?:FR|KR|RS|RP)\.?|RM|FT|KČ|ZŁ|EUROS?|DOLLARS?|元|円"
+)
+_CURRENCY_CODES = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "₹": "INR"}
+
+# Not NFKC, which would turn 10² into 102.
+_LOOKALIKES = {
+    **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # Full-width forms.
+    **dict.fromkeys([0x09, 0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
+    **dict.fromkeys([*range(0x200B, 0x2010), *range(0x202A, 0x202F), 0x2060, 0xFEFF], ""),
+    **dict.fromkeys([*range(0x2010, 0x2014), 0x2212], "-"),
+    0x2019: "'",
+}
+
+_ORDINARY = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_NUMERAL = r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '_](?=[0-9]))*)(?:[eE](?P<power>[+-]?[0-9]+))?"
+# A point after a letter ends an abbreviation: Rs.500 is not half a rupee.
+_QUANTITY = re.compile(rf"(?P<before>(?:[^0-9.,]|(?<=[A-Za-z])\.)*+){_NUMERAL}(?P<after>[^0-9]*)")
+_TWO_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SPELLINGS = {
+    mark: re.compile(
+        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[{other} '_])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*"
+        rf"{lakhs})(?:[{mark}](?P<part>[0-9]*))?"
+    )
+    for mark, other, lakhs in [(".", ",", "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"), (",", ".", "")]
+}
+_LONGEST = 400
 
 
 def parse_number(text: str, *, days: bool = False, percent: bool = False) -> float:
-    """Read `0.25` or `45/365`, and where allowed `45 days` or `3%`. Raises ValueError with why."""
-    text = text.strip()
-    try:
-        if percent and text.endswith("%"):
-            return float(text[:-1]) / 100
-        if days and (match := _DAYS.fullmatch(text)):
-            return float(match[1]) / DAYS_PER_YEAR
-        top, slash, bottom = text.partition("/")
-        return float(top) / float(bottom) if slash else float(text)
-    except (ValueError, ZeroDivisionError):
-        raise ValueError("is not a number") from None
+    """Read `0.25`, `0,25`, `$1,500.00` or `45/365`, and where allowed `45 days` or `3%`.
+
+    Raises ValueError with the reason, worded to follow the value.
+    """
+    if len(text) > _LONGEST:
+        raise ValueError("is too long for a number")
+    if _ORDINARY.fullmatch(text):
+        return float(text)
+    text = tidy(text)
+    if text.lower().lstrip("+-") in ("nan", "inf", "infinity", "∞"):
+        raise ValueError("is not a finite number")
+    if text.startswith("(") and text.endswith(")"):  # An accountant's minus sign.
+        return -abs(_quantity(text[1:-1], days, percent))
+    top, slash, bottom = (part.strip() for part in text.partition("/"))
+    if not (slash and bottom[:1].isdigit()):
+        return _quantity(text, days, percent)
+    if not top[-1:].isdigit() or not bottom[-1].isdigit():
+        raise ValueError("is not a number")
+    divisor = _quantity(bottom, days, percent)
+    if divisor == 0:
+        raise ValueError("divides by zero")
+    return _quantity(top, days, percent) / divisor
+
+
+def tidy(text: str) -> str:
+    """The text trimmed, with ASCII in place of the characters that look like it."""
+    return (text if text.isascii() else text.translate(_LOOKALIKES)).strip()
+
+
+def decimal_marks(text: str) -> set[str]:
+    """The decimal marks that the numbers in a value imply: `.`, `,` or `EITHER`."""
+    marks: set[str] = set()
+    for match in _quantities(text):
+        readings = _readings(match)
+        if len(readings) == 1:
+            marks.update(readings)
+        elif len(set(readings.values())) == 2:
+            marks.add(EITHER)
+    return marks
+
+
+def with_decimal_point(text: str, mark: str) -> str:
+    """The value with its numbers beyond doubt, given that `mark` is the decimal mark."""
+
+    def rewritten(piece: str) -> str:
+        match = _match(piece)
+        if not match or not (readings := _readings(match)):
+            return piece
+        digits = readings.get(mark) or next(iter(readings.values()))
+        if match["before"] + match["after"] and _TWO_WAY.fullmatch(digits):
+            digits += "0"  # Beside a currency sign, 1.500 would be in doubt again.
+        return piece[: match.start("digits")] + digits + piece[match.end("digits") :]
+
+    return "".join(map(rewritten, re.split("([|/])", tidy(text))))
+
+
+def currencies(texts: Iterable[str]) -> set[str]:
+    """The currencies that some values name, by code where a sign has a usual one."""
+    found = {
+        _currency(match[side].strip("+-() "))
+        for text in texts
+        for match in _quantities(text)
+        for side in ("before", "after")
+    }
+    return found - {""}
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
+
+
+def _quantities(text: str) -> list[re.Match[str]]:
+    return [match for piece in re.split("[|/]", tidy(text)) if (match := _match(piece))]
+
+
+def _readings(quantity: re.Match[str]) -> dict[str, str]:
+    """The digits as `float` takes them, under each decimal mark that explains them."""
+    readings = {}
+    for mark, spelling in _SPELLINGS.items():
+        match = spelling.fullmatch(quantity["digits"])
+        # Nobody groups thousands before an exponent.
+        if match and ((whole := match["whole"]).isdigit() or not whole or not quantity["power"]):
+            whole = whole if whole.isdigit() else re.sub("[^0-9]", "", whole)
+            readings[mark] = whole if match["part"] is None else f"{whole}.{match['part']}"
+    return readings
+
+
+def _currency(word: str) -> str:
+    """The currency that a word names, or nothing. A cent sign is a scale, not a currency."""
+    word = word.upper()
+    is_sign = len(word) == 1 and unicodedata.category(word) == "Sc" and word not in "¢￠₥"
+    return _CURRENCY_CODES.get(word, word) if is_sign or _CURRENCY_WORD.fullmatch(word) else ""
+
+
+def _quantity(text: str, days: bool, percent: bool) -> float:
+    match = _match(text)
+    if not match:
+        # The accounting format shows a zero amount as a sign and a dash.
+        if text.count("-") == 1 and _currency(text.strip("- ")) and not (days or percent):
+            return 0.0
+        raise ValueError("is not a number")
+    before, after = match["before"].strip(), match["after"].strip().lower()
+    prefix = before.strip("+- ")
+    if before.count("-") + before.count("+") > 1 or (prefix and not _currency(prefix)):
+        raise ValueError("is not a number")
+    currency = _currency(prefix or after) if prefix or after else ""
+    if currency and (days or percent):
+        raise ValueError(f"is money, not a {'period' if days else 'rate or share'}")
+    power, divisor = int(match["power"] or 0), 1.0
+    if _PERCENT.fullmatch(after):
+        if not percent:
+            raise ValueError("is a percentage, which only a rate or a share can be")
+        power -= 2  # Not a division, so that 3.5% is the same float as 0.035.
+    elif after in _PER_YEAR:
+        if not days:
+            raise ValueError("is a length of time, which only a period can be")
+        divisor = _PER_YEAR[after]
+    elif after and _currency(after) != (currency or None):
+        raise ValueError(f"is not a number: write it in full, without {match['after'].strip()!r}")
+    number = float(f"{_one_reading(match, currency)}e{power}") / divisor
+    return -number if "-" in before else number
+
+
+def _one_reading(quantity: re.Match[str], currency: str) -> str:
+    readings = _readings(quantity)
+    if not readings:
+        raise ValueError("is not a number: its separators do not mark thousands")
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    # A point is a decimal point, unless the currency is one that is often written 1.500,00.
+    if "." in quantity["digits"] and currency in ("", "USD", "GBP"):
+        return readings["."]
+    thousands, decimal = sorted(readings.values(), key=len)
+    decimal = f"{decimal}0" if currency and decimal[-1] != "0" else f"{float(decimal):g}"
+    raise ValueError(
+        f"is ambiguous: write {thousands} if the mark separates thousands, or else {decimal}"
+    )
