@@ -1,0 +1,91 @@
+"""CSV and TSV text as rows of cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+from jels.errors import InputError
+from jels.files import limits
+from jels.files.grid import Row, find_header, is_blank, is_blank_row
+from jels.files.text import Warn
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+# Excel takes this line as an instruction, and gives it no row number.
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_SAMPLE_LENGTH = 500_000
+
+
+def read_rows(text: str, delimiter: str | None) -> tuple[list[Row], str]:
+    """The rows, blank ones included, and the delimiter that was given, declared or found."""
+    if declared := _SEP_LINE.match(text):
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
+    lines = max(text.count("\n"), text.count("\r"))
+    limits.check_shape(rows=lines)
+    sample = text[:_SAMPLE_LENGTH]
+    # The right delimiter is the one under which a header appears.
+    delimiter = max(
+        [_one_character(delimiter)] if delimiter else _DELIMITERS.values(),
+        key=lambda candidate: find_header(_sample_rows(sample, candidate)),
+    )
+    limits.check_shape(cells=text.count(delimiter))
+    top = list(_sample_rows(sample, delimiter))
+    later_names = top[find_header(top).position][1:] if top else []
+    # Spaces belong to a cell, unless the header shows one after each delimiter.
+    spaced = any(later_names) and all(name[:1] in ("", " ") for name in later_names)
+    return _split(text, delimiter, spaced), delimiter
+
+
+def overlong_rows(header: Row, rows: list[Row], numbers: list[int], warn: Warn) -> dict[int, str]:
+    """By position, the fault of each row whose cells may have slid into the wrong columns."""
+    width, lengths = len(header), Counter(map(len, rows))
+    if set(lengths) <= {width}:
+        return {}
+    named = max(place for place, name in enumerate(header) if not is_blank(name)) + 1
+    if short := [number for number, row in zip(numbers, rows, strict=True) if len(row) < named]:
+        others = f" (and {len(short) - 1:,} more)" if len(short) > 1 else ""
+        warn(f"row {short[0]}{others} has fewer cells than the header; the last are taken as blank")
+    # Spare delimiters are harmless, unless a blank last cell could be what slid over the edge.
+    may_end_blank = any(len(row) == width and is_blank(row[-1]) for row in rows)
+    return {
+        position: f"row {numbers[position]} has {len(row)} cells and the header {width}; "
+        "put quotes around a value that contains the delimiter"
+        for position, row in enumerate(rows)
+        if len(row) > width and (may_end_blank or not is_blank_row(row[width:]))
+    }
+
+
+def _one_character(delimiter: str) -> str:
+    character = _DELIMITERS.get(delimiter.lower(), delimiter.replace("\\t", "\t"))
+    if len(character) != 1 or character in '"\r\n':
+        names = ", ".join(_DELIMITERS)
+        raise InputError(f"--delimiter {delimiter!r} must be one character, or one of {names}")
+    return character
+
+
+def _sample_rows(sample: str, delimiter: str) -> Iterator[Row]:
+    with suppress(csv.Error):  # Reported when the whole file is read.
+        for row in csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter):
+            yield [cell.replace('"', "") for cell in row]
+
+
+def _split(text: str, delimiter: str, spaced: bool) -> list[Row]:
+    def reader(strict: bool) -> Iterator[Row]:
+        lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=spaced, strict=strict)
+
+    rows: list[Row] = []
+    try:
+        rows.extend(reader(strict=True))
+    except csv.Error as error:
+        fault = f"row {len(rows) + 1} cannot be read ({error}); look for a quote that is not closed"
+    else:
+        return rows
+    # Text after a closing quote does no harm. A quote that runs on swallows the rows below it.
+    with suppress(csv.Error):
+        rows = list(reader(strict=False))
+        if "end of data" not in fault and not any(re.search("[\r\n]", "".join(r)) for r in rows):
+            return rows
+    raise InputError(fault)
