@@ -18,40 +18,67 @@ if TYPE_CHECKING:
     from jels.models.result import Result
     from jels.models.two_part_credit import TwoPartCredit
     from jels.models.two_warehouse import TwoWarehouse
+    from jels.programs.block import PairBlock, build_model
+    from jels.programs.export import export
     from jels.solvers.methods import solve
+    from jels.studies.comparison import Comparison, compare
+    from jels.studies.portfolio import Portfolio, solve_portfolio
+    from jels.studies.reproduction import reproduce
+    from jels.studies.sweeps import sweep
+    from jels.studies.tables import solve_table
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "AdvanceCashCredit": "models.advance_cash_credit",
+    "Comparison": "studies.comparison",
     "InputError": "errors",
     "Pair": "models.pair",
+    "PairBlock": "programs.block",
     "PartialCredit": "models.partial_credit",
+    "Portfolio": "studies.portfolio",
     "Result": "models.result",
     "SolveError": "errors",
     "TwoPartCredit": "models.two_part_credit",
     "TwoWarehouse": "models.two_warehouse",
+    "build_model": "programs.block",
+    "compare": "studies.comparison",
     "evaluate": "models.evaluation",
     "example": "files.pairs",
+    "export": "programs.export",
     "from_dict": "models.catalogue",
     "load": "files.pairs",
+    "reproduce": "studies.reproduction",
     "solve": "solvers.methods",
+    "solve_portfolio": "studies.portfolio",
+    "solve_table": "studies.tables",
+    "sweep": "studies.sweeps",
 }
 
 __all__ = [
     "AdvanceCashCredit",
+    "Comparison",
     "InputError",
     "Pair",
+    "PairBlock",
     "PartialCredit",
+    "Portfolio",
     "Result",
     "SolveError",
     "TwoPartCredit",
     "TwoWarehouse",
+    "build_model",
+    "compare",
     "evaluate",
     "example",
+    "export",
     "from_dict",
     "load",
+    "reproduce",
     "solve",
+    "solve_portfolio",
+    "solve_table",
+    "sweep",
 ]
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from jels.errors import InputError, not_one_of
 from jels.models.advance_cash_credit import AdvanceCashCredit
-from jels.models.pair import REGISTRY, Pair
+from jels.models.pair import REGISTRY, Pair, field_named
 from jels.models.parameters import plain_name
 from jels.models.partial_credit import PartialCredit
 from jels.models.two_part_credit import TwoPartCredit
@@ -40,3 +40,17 @@ def require_pair(pair: object) -> None:
             f"expected a pair, not a {type(pair).__name__}; "
             "make one with jels.load, jels.from_dict or jels.example"
         )
+
+
+def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A pair's raw mapping with some entries replaced, however each side spells their names."""
+    names = [value for key, value in {**values, **changes}.items() if plain_name(key) == "model"]
+    model = REGISTRY.get(plain_name(names[-1])) if names else None
+
+    def meaning(key: str) -> str:
+        return (field_named(model, key) if model else None) or plain_name(key)
+
+    changed = set(map(meaning, changes))
+    return {key: value for key, value in values.items() if meaning(key) not in changed} | {
+        **changes
+    }

@@ -71,7 +71,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
             pair: The pair to embed.
             form: `"gdp"` is exact and nonlinear; `"linear"` is a MILP, within `tolerance`.
             optional: Let the host switch the pair off through `active`. Every port is then 0.
-            tolerance: Money per year, for the linear form. The default is 0.2% of the yearly
+            tolerance: Money per year, for the linear form. The default is 0.5% of the yearly
                 costs that the decisions control, at the pair's own optimum.
             ranges: (least, most) for any of `shipments`, `cycle_time`, `run_time` and
                 `defect_rate`, in place of the defaults that `ranges` shows.

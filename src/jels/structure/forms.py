@@ -77,6 +77,12 @@ def basis_slopes(rate: Array) -> tuple[Array, Array, Array]:
     return np.ones_like(rate), inverse_square, inverse_square * (1 + rate) / (1 - rate)
 
 
+def basis_bends(rate: Array) -> tuple[Array, Array, Array]:
+    """Second derivatives in ln λ. Each rises with λ, and exceeds the first derivative in ln λ."""
+    u = 1 / (1 - rate)
+    return rate, rate * u**2 * (1 + 2 * rate * u), rate * u**4 * (1 + 4 * rate + rate**2)
+
+
 def at_rate(function: Array, rate: Array) -> Array:
     """One term's function of the defect rate, evaluated."""
     if len(function) == 1:

@@ -106,11 +106,12 @@ def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
     shortest, longest = given.get("cycle_time", (cycle / WIDE_BELOW, cycle * WIDE_ABOVE))
     # Short cycles are best served by about the same run time, in more shipments.
     fewest, most = given.get("shipments", (1, max(math.ceil(1.5 * run / shortest), 10)))
+    shortest_run = min(run / WIDE_BELOW, most * shortest)
     longest_run = max(run * WIDE_ABOVE, fewest * longest, 2 * most * shortest)
     ranges = Ranges(
         shipments=(fewest, most),
         cycle_time=(shortest, longest),
-        run_time=given.get("run_time", (0.0, longest_run)),
+        run_time=given.get("run_time", (shortest_run, longest_run)),
         defect_rate=given.get("defect_rate", (best.rate[0] / WIDE_BELOW, 1.0)),
     )
     return _possible(ranges, shape)

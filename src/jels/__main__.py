@@ -1,0 +1,6 @@
+"""`python -m jels`."""
+
+from jels.cli.app import main
+
+if __name__ == "__main__":
+    main()

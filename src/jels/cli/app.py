@@ -1,0 +1,74 @@
+"""The `jels` command: its subcommands, and what each kind of failure exits with."""
+
+import io
+import re
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+import jels
+from jels.cli import pair_commands
+from jels.cli.batch import batch
+from jels.cli.common import warn
+from jels.cli.reproduce import reproduce
+from jels.errors import InputError, SolveError
+
+_ASSIGNING = ("--set", "--fix", "--policy", "--limit", "--vary")
+_ASSIGNMENT = re.compile(r"[A-Za-z][\w -]*=.*", re.DOTALL)
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Let one flag take several `name=value` words: `--policy a=1 b=2`."""
+        spread: list[str] = []
+        for word in args:
+            if len(spread) > 1 and spread[-2] in _ASSIGNING and _ASSIGNMENT.fullmatch(word):
+                spread.append(spread[-2])
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+class _Group(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, SolveError) as error:
+            warn(f"error: {error}")
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+
+app = typer.Typer(
+    cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
+for command in (
+    pair_commands.example,
+    pair_commands.solve,
+    pair_commands.evaluate,
+    batch,
+    pair_commands.export,
+    reproduce,
+):
+    app.command(cls=_Command)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"jels {jels.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Joint economic lot sizing: how much a supplier should ship, how often, and on which terms."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A narrow code page must not crash it.
+    app(prog_name="jels")

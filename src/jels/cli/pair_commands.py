@@ -1,0 +1,112 @@
+"""The commands on one pair: `example`, `solve`, `evaluate` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jels.cli.common import AsJson, Example, PairFile, Settings, assignments, print_json, read_pair
+from jels.errors import SolveError
+
+
+def example(
+    name: Annotated[
+        str | None, typer.Argument(help="The example to print.", show_default=False)
+    ] = None,
+) -> None:
+    """Print a commented TOML file to start from, or list the examples."""
+    from jels.files.pairs import example_names, example_path
+
+    if name is not None:
+        # TOML is UTF-8, whatever the terminal's encoding.
+        typer.echo(example_path(name).read_bytes(), nl=False)
+        return
+    for known in example_names():
+        title = example_path(known).read_text(encoding="utf-8").partition("\n")[0]
+        typer.echo(f"{known:<21}{title.removeprefix('# ')}")
+
+
+def solve(
+    file: PairFile = None,
+    example: Example = None,
+    method: Annotated[str, typer.Option(help="minlp, exact, paper or scip.")] = "minlp",
+    settings: Settings = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Hold a decision. Repeat for more."),
+    ] = None,
+    solver: Annotated[
+        str | None, typer.Option(help="The MINLP's engine: ipopt (if installed) or slsqp.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For --method scip; 60 by default.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the policy with the highest joint profit."""
+    from jels.cli.report import iteration_report, solve_report
+    from jels.solvers import methods
+
+    pair = read_pair(file, example, settings)
+    result = methods.solve(pair, method, fix=assignments(fix), solver=solver, time_limit=time_limit)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    typer.echo(solve_report(result))
+    if result.iterations:
+        typer.echo(iteration_report(result.iterations))
+
+
+def evaluate(
+    file: PairFile = None,
+    example: Example = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE ...", help="Today's decisions: shipments=6 shipment_size=2500"
+        ),
+    ] = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what a policy earns, beside the best one."""
+    from jels.cli.report import evaluation_report
+    from jels.models import evaluation
+    from jels.models.result import with_notes
+    from jels.solvers import methods
+    from jels.studies.comparison import compare
+
+    pair = read_pair(file, example, settings)
+    today = evaluation.evaluate(pair, **assignments(policy))
+    try:
+        comparison = compare(today, methods.solve(pair, "exact"))
+    except SolveError as cause:
+        today, comparison = with_notes(today, str(cause)), None
+    if as_json:
+        beside = comparison and {k: v for k, v in comparison.to_dict().items() if k != "today"}
+        print_json(today.to_dict() | {"comparison": beside})
+    else:
+        typer.echo(evaluation_report(today, comparison))
+
+
+def export(
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", help=".nl or .gms for the MINLP; .lp or .mps for the linear form."
+        ),
+    ],
+    file: PairFile = None,
+    example: Example = None,
+    settings: Settings = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="The linear form's accuracy, in money per year.")
+    ] = None,
+) -> None:
+    """Write the model as a file for another solver."""
+    from jels.files.output import check_output
+    from jels.programs import export
+
+    check_output(output, [file] if file else [], export.SUFFIXES)
+    for written in export.export(read_pair(file, example, settings), output, tolerance=tolerance):
+        typer.echo(f"wrote {written}")
