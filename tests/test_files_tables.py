@@ -103,6 +103,7 @@ def test_a_clean_file_gets_no_warning(read):
         ("demand,order_cots\n1,2\n", "did you mean order_cost?"),
         ("demand,Order cost (thousands)\n1,2\n", "did you mean order_cost?"),
         ("demand,i_rp\n1,2\n", "did you mean I_Rp?"),
+        ("demand,M_i\nunits,days\n1,2\n", "if it gives units, they are not applied"),
         ("demand,note,note\n1,a,b\n", "'note (column C)'"),
     ],
 )
@@ -148,6 +149,7 @@ def test_refusals_name_the_cause(read, content, options, cause):
         ("demand,v\n1.500,2\n", {}, 1.5),
         ("demand;v\n1,500;0,125\n", {}, 1.5),
         ("demand;v\n1,500;0.125\n", {}, 1500),
+        ("demand;v;c_2\n1.500;0,5;2.5e-05\n", {}, 1500),
         ("demand;unit_volume\n1.500;0,2\n", {}, 1500),
         ("demand;M_i\n1.500;15 days|22,5 days\n", {}, 1500),
         ("demand;v\n1,500;2\n", {"decimal": "."}, 1500),

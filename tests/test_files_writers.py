@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from jels import InputError
 from jels.files import limits
 from jels.files.output import atomic_output, check_output
-from jels.files.writers import delimited_text, write_table
+from jels.files.writers import delimited_blocks, write_table
 
 TEXTS = ["=1+1", "+4912", "-2+3", "@SUM(A1)", " =1", "-007", "#N/A", "007", "Größe"]
 NUMBERS = [-1.5, 0.1 + 0.2, 1e-300, 812429.6100000001, np.nan, 0.0, 1.0, 2.0, 3.0]
@@ -34,7 +34,9 @@ def test_delimited_text_stays_text_and_numbers_numbers(tmp_path, name, delimiter
 
 
 def test_a_negative_number_that_came_as_text_is_not_escaped():
-    assert delimited_text(pd.DataFrame({"margin": ["-4.5", "-"]})) == "margin\n-4.5\n'-\n"
+    assert (
+        "".join(delimited_blocks(pd.DataFrame({"margin": ["-4.5", "-"]}))) == "margin\n-4.5\n'-\n"
+    )
 
 
 def test_xlsx_text_stays_text_and_numbers_keep_every_digit(tmp_path):
@@ -75,7 +77,7 @@ def test_json_is_strict(tmp_path):
 @settings(derandomize=True, max_examples=100, deadline=None, database=None)
 @given(st.lists(st.tuples(st.text('a,;"\r\n\t é'), st.floats(allow_nan=False)), min_size=1))
 def test_csv_reads_back_exactly(rows):
-    _, *found = csv.reader(io.StringIO(delimited_text(pd.DataFrame(rows)), newline=""))
+    _, *found = csv.reader(io.StringIO("".join(delimited_blocks(pd.DataFrame(rows))), newline=""))
     assert [(text, float(number)) for text, number in found] == rows
 
 

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jels.errors import InputError, not_one_of
@@ -130,9 +131,17 @@ def read_table(path: str | PathLike[str], options: TableOptions | None = None) -
     warn_of_currencies(figures, warn)
     columns.warn_of_near_misses(list(cells), models, warn)
 
-    written = pd.DataFrame({name: pd.Series(cells[name], dtype=object) for name in cells})
+    written = pd.DataFrame(
+        {name: np.fromiter(cells[name], object) for name in cells}, dtype=object, copy=False
+    )
     values = _values(written, figures, mark, insist=bool(options.decimal))
     _spoil(values, list(faults), list(held))
+    first = "".join(str(cells[name][0]) for name in held).strip()
+    if first and not any(map(str.isdigit, first)):
+        warn(
+            f"row {numbers[0]} has no figures; if it gives units, they are not applied: "
+            "delete it, and write them in the cells, as in 45 days or 3%"
+        )
     if _ends_in_totals(rows[-1], values[list(held)]):
         warn(f"row {numbers[-1]} holds totals, so it is left out")
         written, values, numbers = written.iloc[:-1], values.iloc[:-1], numbers[:-1]

@@ -4,13 +4,14 @@ import datetime
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter
 
 from jels.errors import InputError
 from jels.files import limits
@@ -18,6 +19,8 @@ from jels.files.output import atomic_output, check_output
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 
+_BLOCK_ROWS = 4000
+_FLOATS = TypeAdapter(list[float])
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _ANY_FORMULA = re.compile(f"\0{_FORMULA.pattern}")
 _NEGATIVE_NUMBER = re.compile(r"\s*-(?!0[0-9])\.?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%?\s*")
@@ -42,9 +45,7 @@ def write_table(
         elif suffix == ".json":
             _write_json(frame, draft)
         else:
-            text = delimited_text(frame, "\t" if suffix == ".tsv" else ",")
-            # Without a byte-order mark, Excel takes UTF-8 for the local code page.
-            draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+            _write_delimited(frame, draft, "\t" if suffix == ".tsv" else ",")
 
 
 def check_fits(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
@@ -59,15 +60,16 @@ def check_fits(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
         raise InputError(f"cannot write {path}: in JSON, each column needs a name of its own")
 
 
-def delimited_text(frame: pd.DataFrame, delimiter: str = ",") -> str:
-    """A table as CSV in which no text can become a formula."""
+def delimited_blocks(frame: pd.DataFrame, delimiter: str = ",") -> Iterator[str]:
+    """A table as CSV in which no text can become a formula, some thousand lines at a time."""
     # Quoted by the column: csv.writer takes longer, and leaves a carriage return unquoted.
-    header = _fields([str(name) for name in frame.columns], delimiter)
-    columns = [
-        _number_fields(column) if column.dtype == float else _fields(_cells(column), delimiter)
-        for _, column in frame.items()
-    ]
-    return "\n".join(map(delimiter.join, [header, *zip(*columns, strict=True), ()]))
+    yield delimiter.join(_fields([str(name) for name in frame.columns], delimiter)) + "\n"
+    for start in range(0, len(frame), _BLOCK_ROWS):
+        columns = [
+            _number_fields(column) if column.dtype == float else _fields(_cells(column), delimiter)
+            for _, column in frame.iloc[start : start + _BLOCK_ROWS].items()
+        ]
+        yield "\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n"
 
 
 def _cells(column: "pd.Series[Any]") -> list[Any]:
@@ -92,7 +94,10 @@ def _plain(cell: object) -> object:
 
 
 def _number_fields(column: "pd.Series[float]") -> list[str]:
-    return ["" if text == "nan" else text for text in map(repr, column.tolist())]
+    """The shortest text that reads back exactly, as `repr` gives it but several times sooner."""
+    if np.isinf(column.to_numpy()).any():
+        return _fields(_cells(column), ",")
+    return _FLOATS.dump_json(column.tolist()).decode()[1:-1].replace("null", "").split(",")
 
 
 def _fields(cells: list[Any], delimiter: str) -> list[str]:
@@ -118,6 +123,14 @@ def _looks_like_formula(cell: object) -> bool:
     return bool(
         isinstance(cell, str) and _FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell)
     )
+
+
+def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
+    blocks = list(delimited_blocks(frame, delimiter))
+    # Without a byte-order mark, Excel takes UTF-8 for the local code page.
+    encoding = "ascii" if all(map(str.isascii, blocks)) else "utf-8-sig"
+    with path.open("w", encoding=encoding, errors="replace", newline="") as file:
+        file.writelines(blocks)
 
 
 def _write_json(frame: pd.DataFrame, path: Path) -> None:

@@ -1,0 +1,94 @@
+"""`jels batch`: many independent pairs, from a table to a table."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jels.cli import table_options as options
+from jels.cli.common import Jobs, Scheduler, Settings, progress_bar, warn, workers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ERRORS_SHOWN = 5
+
+
+def batch(
+    path: options.TablePath,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="A .csv, .tsv, .xlsx or .json file. Without it, CSV is printed."
+        ),
+    ] = None,
+    model: options.Model = None,
+    settings: Settings = None,
+    defaults: options.Defaults = None,
+    method: Annotated[str, typer.Option(help="exact, minlp, paper or scip.")] = "exact",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    sheet: options.Sheet = None,
+    duplicates: options.Duplicates = None,
+) -> None:
+    """Solve every row of a table. A bad row is reported, and the others are still solved."""
+    from jels.files.output import check_output
+    from jels.files.writers import SUFFIXES, check_fits, delimited_blocks, write_table
+    from jels.studies.tables import beside, solve_rows
+
+    if output:
+        check_output(output, [path, defaults], SUFFIXES)
+    table, model, shared = options.read_input(
+        path,
+        model=model,
+        settings=settings,
+        defaults=defaults,
+        decimal=decimal,
+        encoding=encoding,
+        delimiter=delimiter,
+        sheet=sheet,
+        duplicates=duplicates,
+    )
+    if output:
+        check_fits(table.cells, output)
+    with workers(jobs, scheduler) as executor, progress_bar("Solving") as progress:
+        results = solve_rows(
+            table.values,
+            model=model,
+            defaults=shared,
+            method=method,
+            executor=executor,
+            progress=progress,
+            row_numbers=table.row_numbers,
+        )
+    for position, fault in table.faults.items():
+        results.loc[position, "message"] = fault
+    report = beside(table.echo(output), results)
+    if output:
+        write_table(report, output, [path, defaults])
+    else:
+        # As bytes, so that it is UTF-8 in any locale.
+        sys.stdout.buffer.writelines(b.encode(errors="replace") for b in delimited_blocks(report))
+        sys.stdout.flush()
+    if _summarise(results, output):
+        raise typer.Exit(1)
+
+
+def _summarise(results: "pd.DataFrame", output: Path | None) -> int:
+    """Say on standard error how the rows fared. Returns how many failed."""
+    errors = results["message"][results["status"] == "error"].tolist()
+    for message in errors[:_ERRORS_SHOWN]:
+        warn(message)
+    parts = [f"Solved {len(results) - len(errors):,} of {len(results):,} rows"]
+    if errors:
+        parts.append(f"{len(errors):,} failed (see the message column)")
+    if noted := results["notes"].fillna("").astype(bool).sum():
+        parts.append(f"{noted:,} with notes (see the notes column)")
+    if output:
+        parts.append(f"wrote {output}")
+    typer.echo("; ".join(parts) + ".", err=True)
+    return len(errors)

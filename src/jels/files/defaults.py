@@ -1,0 +1,63 @@
+"""What all the rows of a table share: a defaults file, overridden by single settings."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from os import PathLike
+from typing import Any
+
+from jels.errors import InputError
+from jels.files.grid import known_models
+from jels.files.pairs import read_values
+from jels.files.tables import Table
+from jels.files.text import Warn
+from jels.models.notation import EITHER, decimal_marks
+from jels.models.pair import field_named
+from jels.models.parameters import plain_name
+
+
+def read_defaults(
+    path: str | PathLike[str] | None, warn: Warn
+) -> tuple[str | None, dict[str, Any]]:
+    """The model that a defaults file names, if any, and its other values."""
+    return without_model(read_values(path, warn) if path else {})
+
+
+def without_model(values: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]]:
+    models = [str(value) for name, value in values.items() if plain_name(name) == "model"]
+    if len(models) > 1:
+        raise InputError(f"model is given twice, as {models[0]!r} and {models[1]!r}; keep one")
+    others = {name: value for name, value in values.items() if plain_name(name) != "model"}
+    return models[0] if models else None, others
+
+
+def merged(
+    table: Table, filed: Mapping[str, Any], settings: Mapping[str, str], warn: Warn
+) -> dict[str, Any]:
+    """The file's values under the settings, whether each uses a name or a symbol."""
+    models = table.models or known_models()
+
+    def meanings(*names: str) -> set[tuple[str, str]]:
+        return {(m.model, field) for m in models for n in names if (field := field_named(m, n))}
+
+    known = ([name for name in given if meanings(name)] for given in (filed, settings))
+    for first, second in (two for names in known for two in combinations(names, 2)):
+        if same := meanings(first) & meanings(second):
+            raise InputError(
+                f"{min(same)[1]} is given twice, as {first!r} and {second!r}; keep one"
+            )
+    filled = meanings(*(n for n in table.parameter_columns if table.values[n].notna().all()))
+    for name, text in settings.items():
+        if table.decimal == "," and "." in text and EITHER in decimal_marks(text):
+            raise InputError(
+                f"--set {name}={text} is ambiguous beside a table with decimal commas; "
+                "leave the point out if it separates thousands, or else add a 0"
+            )
+        if meanings(name) and meanings(name) <= filled:
+            warn(f"--set {name} changes nothing: it fills blank cells, and its column has none")
+    overridden = meanings(*settings)
+    kept = {
+        name: value
+        for name, value in filed.items()
+        if not (meanings(name) and meanings(name) <= overridden)
+    }
+    return {**kept, **settings}
