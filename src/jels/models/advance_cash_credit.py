@@ -155,7 +155,7 @@ class AdvanceCashCredit(Pair):
             setup=self.setup_cost / (n * T),
             freight=self.shipment_cost / T + self.unit_freight_cost * lot.intake,
             holding=self.supplier_holding_cost * stock,
-            defect_handling=self.defect_handling_cost * (lot.intake - lot.paid_for),
+            defect_handling=self.defect_handling_cost * defective * lot.intake,
             quality_investment=(1 - self.retailer_investment_share) * capital_cost,
             cost_of_credit=self.interest_charged * gamma * self.production_cost * lot.paid_for * M,
         )

@@ -129,7 +129,7 @@ def regions_of(pair: Pair, traces: Sequence[Trace], rows: int, fix: Mapping[str,
         open_high=flat(open_high),
         initial_rate=flat(np.broadcast_to(initial_rate, shape)),
         intake=flat(size[forms.CYCLE]),
-        held_size=np.full(len(traces) * rows, fix.get("shipment_size", np.nan)),
+        held_size=flat(np.full(shape, fix.get("shipment_size", np.nan), dtype=float)),
     )
     for quantity, name in enumerate(LIMITED):
         if name in fix:

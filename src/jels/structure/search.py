@@ -22,6 +22,8 @@ TIE = 1e-10
 # A search still open past this many shipments a run is reported as having no end.
 MOST_SHIPMENTS = 1_000_000
 _EAGER_BOXES = 96
+# A row with more open boxes stops where it is, with a valid bound and a wider gap.
+_MOST_BOXES = 200_000
 _EPSILON = float(np.finfo(float).eps)
 
 FOUND, NO_POLICY, ENDLESS_SHIPMENTS, VANISHING_CYCLE, ENDLESS_CYCLE, FREE_QUALITY = range(6)
@@ -140,6 +142,8 @@ class _Search:
         too_far = promising & (fewest > MOST_SHIPMENTS) & many
         np.maximum.at(self.unfinished, row[too_far], ceiling[too_far])
         going = promising & (many | wide) & ~too_far
+        if len(row) > _MOST_BOXES:
+            going &= np.bincount(row)[row] <= _MOST_BOXES
         # A step of OPEN_STEP, out to an open end, moves profit by at most that share of the stake.
         np.maximum.at(best.bound, row[~going], (ceiling + 4 * OPEN_STEP * point.stake)[~going])
 
@@ -149,9 +153,11 @@ class _Search:
             at = rate[both]
             part = Boxes(regions.take(both), form.take(both, axis=-1), *box[:2, both], at, at)
             narrowed = part.ceiling()[0]
-            reached = np.maximum(point.value[both], peak[both] - tie[both])
+            # Split the rate where it explains more of the ceiling's excess than the shipments do.
             with np.errstate(invalid="ignore"):
-                by_rate[both] = ceiling[both] - narrowed > narrowed - reached
+                by_count = np.fmax(narrowed - point.value[both], tie[both] / 4)
+            settled = ceiling[both] <= peak[both] + tie[both] / 4
+            by_rate[both] = (ceiling[both] - narrowed > by_count) & ~settled
         return np.tile(piece[going], 2), _halves(box[:, going], by_rate[going])
 
     def _record(self, piece: Array, row: Array, *found: Array) -> None:
