@@ -19,6 +19,7 @@ from jels.files.grid import Row, find_header
 from jels.files.text import Warn
 from jels.models.notation import with_decimal_point
 
+_FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[\s/>]")
 _CODE_FORMAT = re.compile(r"0[0 -]*0")
 _UNIT_FORMAT = re.compile(r"[#0,.]+ *(%|d|days?|weeks?|months?)", re.IGNORECASE)
 
@@ -43,6 +44,9 @@ def _read_rows(data: bytes, wanted: str | int | None, warn: Warn) -> list[Row]:
         limits.check_bytes(size, limits.UNZIPPED_BYTES, "unzipped, the workbook")
         # Programs that cannot calculate set this, and store 0 as the value of every formula.
         uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+        # Finding the formulas takes a second pass, which a quick look can often spare.
+        parts = (name for name in archive.namelist() if name.lower().endswith(".xml"))
+        has_formulas = any(_FORMULA_TAG.search(archive.read(name)) for name in parts)
     rows: list[Row] = []
     doubtful: dict[int, list[int]] = {}
     with closing(_open(data, formulas=False)) as book:
@@ -58,7 +62,7 @@ def _read_rows(data: bytes, wanted: str | int | None, warn: Warn) -> list[Row]:
             ]
             if places:
                 doubtful[position] = places
-    if doubtful:
+    if doubtful and has_formulas:
         _expose_formulas(data, sheet.title, rows, doubtful)
     return rows
 
