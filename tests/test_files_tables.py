@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from jels import InputError
 from jels.files import limits
-from jels.files.tables import TableOptions, read_frame, read_table
+from jels.files.tables import TableOptions, read_table, open_table
 from jels.models.parameters import AMOUNT
 
 CLEAN = "sku,name,demand,retail_price,I_Rp\n007,Café,30000,40.5,0.15\n010,Größe,1500,1234.5,0.035\n"
@@ -44,7 +44,7 @@ def read(tmp_path):
     def save_and_read(content, **options):
         path = tmp_path / "items.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, TableOptions(**{"model": "two-warehouse", **options}))
+        return open_table(path, TableOptions(**{"model": "two-warehouse", **options}))
 
     return save_and_read
 
@@ -214,14 +214,14 @@ def test_an_item_called_total_is_kept(read):
 def test_a_frame_for_python_users(tmp_path):
     (tmp_path / "items.csv").write_bytes(SAVED["cp1252"])
     with pytest.warns(UserWarning, match="cp1252"):
-        frame = read_frame(tmp_path / "items.csv")
+        frame = read_table(tmp_path / "items.csv")
     assert (frame["demand"].dtype, frame["sku"].tolist()) == (float, ["007", "010"])
 
 
 def test_number_formats_that_carry_meaning(book):
     header = ["sku", "I_Rp", "I_Re", "credit_period", "demand"]
     row = [(7, "00-000"), (0.15, "0%"), (20, '0"%"'), (73, '0 "days"'), (1.125, "#,##0")]
-    table = read_table(book(Items=[["Plan"], [], [None, *header], [None, *row]]))
+    table = open_table(book(Items=[["Plan"], [], [None, *header], [None, *row]]))
     assert table.values.iloc[0].tolist() == ["00-007", 0.15, 0.2, 0.2, 1.125]
     assert table.row_numbers == [4]
 
@@ -236,7 +236,7 @@ def test_number_formats_that_carry_meaning(book):
     ],
 )
 def test_cells_that_are_no_numbers_are_neither_numbers_nor_blank(book, cell, quoted):
-    text = read_table(book(Items=[["demand"], [cell], [0]])).values["demand"][0]
+    text = open_table(book(Items=[["demand"], [cell], [0]])).values["demand"][0]
     assert quoted in text
     with pytest.raises(ValueError, match="not a number"):
         AMOUNT.read(text)
@@ -246,7 +246,7 @@ def test_a_formula_gives_its_saved_value_but_not_a_placeholder(book):
     path = book(Items=[["demand", "v", "p"], ["=1+1", "=2+2", 0]])
     rewrite_sheet(path, b"1+1</f><v />", b"1+1</f><v>2</v>")
     rewrite_sheet(path, b"2+2</f><v />", b"2+2</f><v>0</v>")
-    saved, placeholder, zero = read_table(path).values.iloc[0]
+    saved, placeholder, zero = open_table(path).values.iloc[0]
     assert (saved, zero) == (2, 0)
     assert "formula" in placeholder
 
@@ -254,25 +254,25 @@ def test_a_formula_gives_its_saved_value_but_not_a_placeholder(book):
 def test_a_wrongly_declared_size_cuts_nothing_off(book):
     path = book(Items=[["demand"], [1], [2]])
     rewrite_sheet(path, b'ref="A1:A3"', b'ref="A1:A1"')
-    assert read_table(path).values["demand"].tolist() == [1, 2]
+    assert open_table(path).values["demand"].tolist() == [1, 2]
 
 
 def test_sheets(book):
     first, second = [["demand", "v"], [1, 1]], [["demand", "v"], [2, 2]]
-    assert read_frame(book(Notes=[["Read me"]], Items=second))["demand"][0] == 2
+    assert read_table(book(Notes=[["Read me"]], Items=second))["demand"][0] == 2
     path = book(North=first, South=second)
     with pytest.raises(InputError, match=r"'North', 'South'.*--sheet"):
-        read_table(path)
-    assert read_frame(path, sheet="south")["demand"][0] == read_frame(path, sheet=2)["v"][0] == 2
+        open_table(path)
+    assert read_table(path, sheet="south")["demand"][0] == read_table(path, sheet=2)["v"][0] == 2
     with pytest.raises(InputError, match="not one of North, South"):
-        read_frame(path, sheet="West")
+        read_table(path, sheet="West")
 
 
 @pytest.mark.parametrize("limit", ["TABLE_BYTES", "UNZIPPED_BYTES", "CELLS", "ROWS"])
 def test_limits_on_a_workbook(book, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 2)
     with pytest.raises(InputError, match="limit"):
-        read_table(book(Items=[["demand"], [1], [2]]))
+        open_table(book(Items=[["demand"], [1], [2]]))
 
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)
@@ -288,9 +288,9 @@ def test_a_local_file_is_read_rightly_or_refused(tmp_path_factory, wholes, place
     lines = [f"a{gap}" + f"{number:,.{places}f}".translate(local) for number in numbers]
     path = tmp_path_factory.getbasetemp() / "local.csv"
     path.write_text("\n".join([f"sku{gap}demand", *lines]))
-    assert read_frame(path, decimal=marks[0])["demand"].tolist() == numbers
+    assert read_table(path, decimal=marks[0])["demand"].tolist() == numbers
     try:
-        outcome = read_table(path).values["demand"].tolist()
+        outcome = open_table(path).values["demand"].tolist()
     except InputError as error:
         outcome = str(error)
     assert outcome == numbers or "ambiguous" in outcome

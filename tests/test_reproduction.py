@@ -14,7 +14,6 @@ from jels.heuristics.run import run_algorithm
 from jels.studies import reproduction
 from jels.studies.reproduction import Erratum, errata, reproduce
 from jels.studies.reproduction.figures import Calculator
-from jels.studies.reproduction.polish import polished
 from jels.studies.reproduction.published import agrees, printed_rows
 from jels.studies.reproduction.variants import VARIANTS
 from jels.studies.reproduction.verdicts import judge
@@ -129,14 +128,6 @@ def test_a_step_that_the_algorithm_never_takes_is_unexplained():
     row = printed_row("two-warehouse", "Table 3", "m=7, i=1")
     beyond = dataclasses.replace(row, figures=row.figures | {"shipments": "8"})
     assert judge(beyond, [], Calculator())["verdict"] == "unexplained"
-
-
-@pytest.mark.parametrize(("error", "left"), [(2e-7, 0), (1e-4, 1e-4)])
-def test_polishing_settles_digits_but_hides_no_miss(error, left):
-    pair = jels.example("two-warehouse")
-    best = run_algorithm(pair).policy["cycle_time"]
-    near = jels.evaluate(pair, shipments=6, cycle_time=best * (1 + error))
-    assert polished(pair, near).policy["cycle_time"] == pytest.approx(best * (1 + left), rel=2e-9)
 
 
 def test_errata_list_slips_in_the_text_and_in_the_rows():

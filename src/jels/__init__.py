@@ -8,24 +8,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jels.errors import InputError, SolveError
-    from jels.files.pairs import example, load
     from jels.models.advance_cash_credit import AdvanceCashCredit
-    from jels.models.catalogue import from_dict
-    from jels.models.evaluation import evaluate
+    from jels.studies.comparison import Comparison
+    from jels.errors import InputError
     from jels.models.pair import Pair
+    from jels.programs.block import PairBlock
     from jels.models.partial_credit import PartialCredit
+    from jels.studies.portfolio.planning import Portfolio
     from jels.models.result import Result
+    from jels.errors import SolveError
     from jels.models.two_part_credit import TwoPartCredit
     from jels.models.two_warehouse import TwoWarehouse
-    from jels.programs.block import PairBlock, build_model
+    from jels.programs.block import build_model
+    from jels.studies.comparison import compare
+    from jels.models.evaluation import evaluate
+    from jels.files.pairs import example
     from jels.programs.export import export
-    from jels.solvers.methods import solve
-    from jels.studies.comparison import Comparison, compare
-    from jels.studies.portfolio import Portfolio, solve_portfolio
+    from jels.models.catalogue import from_dict
+    from jels.files.pairs import load
+    from jels.files.tables import read_table
     from jels.studies.reproduction import reproduce
-    from jels.studies.sweeps import sweep
+    from jels.solvers.methods import solve
+    from jels.studies.portfolio.planning import solve_portfolio
     from jels.studies.tables import solve_table
+    from jels.studies.sweeps import sweep
 
 __version__ = "0.1.0"
 
@@ -36,7 +42,7 @@ _HOMES = {
     "Pair": "models.pair",
     "PairBlock": "programs.block",
     "PartialCredit": "models.partial_credit",
-    "Portfolio": "studies.portfolio",
+    "Portfolio": "studies.portfolio.planning",
     "Result": "models.result",
     "SolveError": "errors",
     "TwoPartCredit": "models.two_part_credit",
@@ -48,9 +54,10 @@ _HOMES = {
     "export": "programs.export",
     "from_dict": "models.catalogue",
     "load": "files.pairs",
+    "read_table": "files.tables",
     "reproduce": "studies.reproduction",
     "solve": "solvers.methods",
-    "solve_portfolio": "studies.portfolio",
+    "solve_portfolio": "studies.portfolio.planning",
     "solve_table": "studies.tables",
     "sweep": "studies.sweeps",
 }
@@ -74,6 +81,7 @@ __all__ = [
     "export",
     "from_dict",
     "load",
+    "read_table",
     "reproduce",
     "solve",
     "solve_portfolio",

@@ -12,7 +12,10 @@ import jels
 from jels.cli import pair_commands
 from jels.cli.batch import batch
 from jels.cli.common import warn
+from jels.cli.plot import plot
+from jels.cli.portfolio import portfolio
 from jels.cli.reproduce import reproduce
+from jels.cli.sweep import sweep
 from jels.errors import InputError, SolveError
 
 _ASSIGNING = ("--set", "--fix", "--policy", "--limit", "--vary")
@@ -46,7 +49,10 @@ for command in (
     pair_commands.example,
     pair_commands.solve,
     pair_commands.evaluate,
+    sweep,
+    plot,
     batch,
+    portfolio,
     pair_commands.export,
     reproduce,
 ):

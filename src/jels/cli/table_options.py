@@ -58,12 +58,12 @@ def read_input(
 ) -> TableInput:
     """Read a table as the options ask, and print the reader's warnings."""
     from jels.files.defaults import merged, read_defaults, without_model
-    from jels.files.tables import TableOptions, read_table
+    from jels.files.tables import TableOptions, open_table
 
     set_model, set_values = without_model(assignments(settings or []))
     filed_model, filed_values = read_defaults(defaults, warn)
     model = model or set_model or filed_model
-    table = read_table(path, TableOptions(model, decimal, encoding, delimiter, sheet, duplicates))
+    table = open_table(path, TableOptions(model, decimal, encoding, delimiter, sheet, duplicates))
     for warning in table.warnings:
         warn(warning)
     return TableInput(table, model, merged(table, filed_values, set_values, warn))

@@ -142,9 +142,9 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _only_row(path: str | PathLike[str], warn: Warn) -> dict[str, Any]:
-    from jels.files.tables import read_table  # Here, because it brings pandas.
+    from jels.files.tables import open_table  # Here, because it brings pandas.
 
-    table = read_table(path)
+    table = open_table(path)
     if len(table.values) > 1:
         raise InputError(
             f"{path}: it has {len(table.values):,} rows, and one is needed; "

@@ -79,7 +79,7 @@ class Table:
         return echoed
 
 
-def read_frame(
+def read_table(
     path: str | PathLike[str],
     *,
     model: str | None = None,
@@ -94,13 +94,13 @@ def read_frame(
     The keywords are the options of `jels batch`. What the reader had to assume is raised as a
     `UserWarning`, and what it cannot settle as an `InputError`.
     """
-    table = read_table(path, TableOptions(model, decimal, encoding, delimiter, sheet, duplicates))
+    table = open_table(path, TableOptions(model, decimal, encoding, delimiter, sheet, duplicates))
     for warning in table.warnings:
         warnings.warn(warning, stacklevel=2)
     return table.values
 
 
-def read_table(path: str | PathLike[str], options: TableOptions | None = None) -> Table:
+def open_table(path: str | PathLike[str], options: TableOptions | None = None) -> Table:
     """Read a table. A bad cell is left for its row to report; a bad file raises InputError."""
     options, remarks = options or TableOptions(), []
     default_models = [model_named(options.model)] if options.model else []

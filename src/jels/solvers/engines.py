@@ -1,5 +1,6 @@
 """Local solvers for one nonlinear programme: Ipopt through cyipopt, and SciPy's SLSQP."""
 
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,10 +23,12 @@ _IPOPT_OPTIONS = {
     # By default Ipopt steps over bounds by 1e-8, which is enough to change the case.
     "bound_relax_factor": 0.0,
     "mu_strategy": "adaptive",
-    "mu_oracle": "loqo",
+    "mu_oracle": "probing",
     "mu_min": 1e-13,
     "max_iter": 300,
 }
+# MUMPS, Ipopt's linear solver, keeps global state.
+_IPOPT_LOCK = threading.Lock()
 _IPOPT_STATUS: dict[int, Literal["solved", "infeasible"]] = {
     0: "solved",
     1: "solved",
@@ -82,8 +85,9 @@ def _ipopt(nlp: Nlp, lower: Array, upper: Array, start: Array) -> Outcome:
     )
     for name, setting in _IPOPT_OPTIONS.items():
         problem.add_option(name, setting)
-    x, info = problem.solve(start)
-    problem.close()
+    with _IPOPT_LOCK:
+        x, info = problem.solve(start)
+        problem.close()
     return Outcome(_IPOPT_STATUS.get(info["status"], "failed"), x, info["status_msg"].decode())
 
 
@@ -131,7 +135,32 @@ def _slsqp(nlp: Nlp, lower: Array, upper: Array, start: Array) -> Outcome:
     if nlp.violation(x) > FEASIBILITY:
         return Outcome("infeasible", x, found.message)
     # Status 8: no step improves on the point, which at this tolerance is rounding at the optimum.
-    return Outcome("solved" if found.status in (0, 8) else "failed", x, found.message)
+    if found.status not in (0, 8):
+        return Outcome("failed", x, found.message)
+    return Outcome("solved", _newton_step(nlp, lower, upper, x))
+
+
+def _newton_step(nlp: Nlp, lower: Array, upper: Array, x: Array) -> Array:
+    """The last digits. SLSQP stops on the objective's value, which is flat 1e-7 from the optimum."""
+    room = 1e-9 * np.maximum(abs(x), 1)
+    free = np.flatnonzero((x > lower + room) & (x < upper - room))
+    rows = nlp.values(x)[1:]
+    binding = np.flatnonzero(np.minimum(rows - nlp.row_lower, nlp.row_upper - rows) < FEASIBILITY)
+    slopes = nlp.slopes(x)[:, free]
+    normals = slopes[binding + 1]
+    if len(free) <= len(binding):
+        return x
+    weights = np.eye(len(rows) + 1)[0]
+    weights[binding + 1] = -np.linalg.lstsq(normals.T, slopes[0])[0]
+    triangle = np.zeros((len(x), len(x)))
+    triangle[np.tril_indices(len(x))] = nlp.curvature(x, weights)
+    hessian = (triangle + np.tril(triangle, -1).T)[np.ix_(free, free)]
+    system = np.block([[hessian, normals.T], [normals, np.zeros((len(binding),) * 2)]])
+    step = np.linalg.lstsq(system, np.append(-slopes[0], np.zeros(len(binding))))[0][: len(free)]
+    moved = x.copy()
+    moved[free] = np.clip(x[free] + step, lower[free], upper[free])
+    small = np.all(abs(step) <= 1e4 * room[free])
+    return moved if small and nlp.violation(moved) <= FEASIBILITY else x
 
 
 ENGINES: dict[str, Callable[[Nlp, Array, Array, Array], Outcome]] = {

@@ -87,10 +87,26 @@ class Boxes:
         last = np.where(endless, self.fewest, self.most)
         pivot = np.floor((self.fewest + last) / 2)
         per_run = np.where(endless, 0.0, form[PER_RUN, 0] / (pivot * (pivot + 1)))
-        for rate, c, cycle, run in self._rate_ends():
+        tied = form.shape[1] > 1 and not np.isnan(self.regions.held_size).any()
+        for rate, constant, cycle, run in self._rate_ends():
             for count in (self.fewest, last):
+                c = constant + form[COUNT, 0] * count
                 a = -form[PER_CYCLE, 0] - per_run * (2 * pivot + 1 - count)
-                yield count, rate, c + form[COUNT, 0] * count, a, -cycle - run * count
+                b = -cycle - run * count
+                if tied:
+                    price = self._price_of_held_size(a, count)
+                    c, b = c - price * self.regions.held_cycle(rate), b - price
+                yield count, rate, c, a, b
+
+    def _price_of_held_size(self, a: Array, count: Array) -> Array:
+        """A multiplier for T = T(λ), the straight line that a held shipment size ties them to.
+
+        Any multiple of T - T(λ) may be added to profit. This one levels it in T at the box's
+        middle, so that letting T roam costs the ceiling only a second-order error.
+        """
+        middle = (self.least_rate + self.most_rate) / 2
+        cycle, run = (forms.at_rate(self.form[term], middle) for term in (CYCLE, RUN))
+        return np.asarray(-cycle - run * count - a / self.regions.held_cycle(middle) ** 2)
 
     def ceiling(self) -> tuple[Array, Array, Array]:
         """A bound on profit in each box, and the shipments and rate of the corner that gives it."""

@@ -66,6 +66,10 @@ class Regions:
         self.low[quantity] = np.maximum(self.low[quantity], low)
         self.high[quantity] = np.minimum(self.high[quantity], high)
 
+    def held_cycle(self, rate: Array) -> Array:
+        """The cycle time that the held shipment size implies."""
+        return np.asarray(self.held_size / forms.at_rate(self.intake, rate))
+
     def cycle_range(
         self, fewest: Array, most: Array, least_rate: Array, most_rate: Array
     ) -> tuple[Array, Array, Array]:
@@ -73,7 +77,7 @@ class Regions:
         low = np.maximum(self.low[CYCLE_TIME], self.low[RUN_TIME] / most)
         high = np.minimum(self.high[CYCLE_TIME], self.high[RUN_TIME] / fewest)
         if not np.isnan(self.held_size).all():
-            ends = [self.held_size / forms.at_rate(self.intake, r) for r in (least_rate, most_rate)]
+            ends = self.held_cycle(least_rate), self.held_cycle(most_rate)
             low, high = np.fmax(low, np.minimum(*ends)), np.fmin(high, np.maximum(*ends))
         return low, high, low <= high * (1 + ROUNDING / 2)
 
@@ -156,7 +160,7 @@ def _limit(disjunction: str, condition: Condition) -> tuple[int, bool, Value] | 
 
 def _enter_size(form: Array, pair: Pair, trace: Trace) -> None:
     terms = terms_of(trace.shipment_size)
-    if any(key[:4] != (0, 1, 0, 0) or key[4:] not in ((0, 0), (0, -1)) for key in terms):
+    if list(terms) not in ([Powers(cycle=1)], [Powers(cycle=1, good=-1)]):
         raise InputError(
             f"{pair.model}: economics() must set book.shipment_size to a multiple of cycle_time, "
             "or of cycle_time / (1 - defect_rate)"

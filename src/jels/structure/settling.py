@@ -7,7 +7,6 @@ import numpy as np
 
 from jels.models.book import Value
 from jels.models.pair import Pair
-from jels.structure import forms
 from jels.structure.forms import Array
 from jels.structure.regions import CYCLE_TIME, DEFECT_RATE, RUN_TIME, STOCK_TIME, Regions
 
@@ -38,7 +37,7 @@ def settle(
     if np.isnan(regions.held_size).all():
         cycle = _within(cycle, shortest * _ROUND_UP, longest)
     else:
-        cycle = regions.held_size / forms.at_rate(regions.intake, rate)
+        cycle = regions.held_cycle(rate)
         if len(regions.intake) > 1:
             # The size is (a + b·λ/(1-λ))·T, so a rate that is free moves to keep T in its case.
             fixed, by_odds = regions.intake[0], regions.intake[2]
@@ -46,7 +45,7 @@ def settle(
             odds = (regions.held_size / inside - fixed) / np.where(by_odds == 0, 1, by_odds)
             moved = np.clip(odds / (1 + odds), low[DEFECT_RATE], high[DEFECT_RATE])
             rate = np.where((inside != cycle) & (by_odds != 0), moved, rate)
-            cycle = regions.held_size / forms.at_rate(regions.intake, rate)
+            cycle = regions.held_cycle(rate)
         cycle = cycle * _ROUND_UP
     held = regions.low[CYCLE_TIME] == regions.high[CYCLE_TIME]
     cycle = np.where(held, regions.low[CYCLE_TIME], cycle)

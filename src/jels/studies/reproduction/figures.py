@@ -10,7 +10,6 @@ from jels.models.pair import Pair
 from jels.models.result import Result
 from jels.models.two_part_credit import TwoPartCredit
 from jels.models.two_warehouse import TwoWarehouse
-from jels.studies.reproduction.polish import polished
 from jels.studies.reproduction.published import PrintedRow, agrees
 
 Figures = dict[str, Any]
@@ -44,7 +43,7 @@ class Calculator:
 
 
 def _optimum(pair: Pair, solver: str | None) -> Result:
-    return polished(pair, jels.solve(pair, solver=solver))
+    return jels.solve(pair, solver=solver)
 
 
 def step_figures(row: PrintedRow, pair: Pair, run: PaperRun) -> Figures:

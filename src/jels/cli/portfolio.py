@@ -1,0 +1,127 @@
+"""`jels portfolio`: many pairs under shared limits."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jels.cli import table_options as options
+from jels.cli.common import AsJson, Settings, assignments, print_json, status_line, warn
+from jels.errors import InputError
+
+if TYPE_CHECKING:
+    from jels.studies.portfolio.planning import Portfolio
+
+_ROWS_SHOWN = 20
+
+
+def portfolio(
+    path: options.TablePath,
+    limit: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE ...", help="space, deliveries, investment or credit_outstanding."
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The plan, as .csv, .tsv, .xlsx or .json.")
+    ] = None,
+    model: options.Model = None,
+    settings: Settings = None,
+    defaults: options.Defaults = None,
+    gap: Annotated[float, typer.Option(help="Stop at this proved relative gap.")] = 1e-5,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Then return the best plan so far.")
+    ] = 120.0,
+    as_json: AsJson = False,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    sheet: options.Sheet = None,
+    duplicates: options.Duplicates = None,
+) -> None:
+    """Plan many pairs under shared limits, choosing among rival suppliers."""
+    from jels.cli.report import money
+    from jels.files.output import check_output
+    from jels.files.writers import SUFFIXES, check_fits, write_table
+    from jels.studies.columns import beside
+    from jels.studies.portfolio.planning import plan_rows
+
+    if output:
+        check_output(output, [path, defaults], SUFFIXES)
+    table, model, shared = options.read_input(
+        path,
+        model=model,
+        settings=settings,
+        defaults=defaults,
+        decimal=decimal,
+        encoding=encoding,
+        delimiter=delimiter,
+        sheet=sheet,
+        duplicates=duplicates,
+    )
+    if table.faults:
+        raise InputError(*table.faults.values())
+    if output:
+        check_fits(table.cells, output)
+    with status_line() as show:
+
+        def progress(profit: float | None, bound: float) -> None:
+            best = "no plan yet" if profit is None else f"best plan {money(profit)}"
+            show(f"Planning: {best}, upper bound {money(bound)}")
+
+        found = plan_rows(
+            table.values,
+            assignments(limit),
+            model,
+            shared,
+            gap,
+            time_limit,
+            progress,
+            table.row_numbers,
+        )
+    if output:
+        write_table(beside(table.echo(output), found.plan), output, [path, defaults])
+        warn(f"wrote {output}")
+    if as_json:
+        plan = beside(table.echo(Path("plan.json")), found.plan)
+        print_json(replace(found, plan=plan).to_dict())
+    else:
+        typer.echo(_report(found, list(table.row_numbers), with_rows=output is None))
+
+
+def _report(found: "Portfolio", row_numbers: list[int], *, with_rows: bool) -> str:
+    from jels.cli.report import bullets, money, quantity, table
+    from jels.models.notation import DAYS_PER_YEAR
+
+    chosen = found.plan.assign(row=row_numbers)[found.plan["chosen"]]
+    limits = [["Resource", "used", "limit", "shadow price"]]
+    for name, used in found.usage.items():
+        capped = name in found.limits
+        price = quantity(found.shadow_prices[name]) if capped else "-"
+        limits.append([name, money(used), money(found.limits[name]) if capped else "-", price])
+    lines = [
+        f"Plan for {len(chosen):,} items: {money(found.joint_profit)} a year in joint profit",
+        f"No plan earns more than {money(found.upper_bound)} (gap {found.gap:.0e}, {found.status}).",
+        "",
+        *table(limits),
+    ]
+    if with_rows:
+        rows = [["Row", "ship", "every (days)", "shipments a run", "joint profit"]]
+        rows += [
+            [
+                str(row["row"]),
+                quantity(row["shipment_size"]),
+                f"{row['cycle_time'] * DAYS_PER_YEAR:,.1f}",
+                str(row["shipments"]),
+                money(row["joint_profit"]),
+            ]
+            for row in chosen.head(_ROWS_SHOWN).to_dict("records")
+        ]
+        lines += ["", *table(rows)]
+        if len(chosen) > _ROWS_SHOWN:
+            lines.append(
+                f"and {len(chosen) - _ROWS_SHOWN:,} more: write the whole plan with -o FILE"
+            )
+    return "\n".join([*lines, *bullets("Notes", found.notes)])
