@@ -1,0 +1,117 @@
+"""`jels sweep`: how the best policy moves with the parameters."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jels.cli import common
+from jels.cli.plot import PICTURES
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from jels.studies.sweeps import Grid, OneAtATime
+
+_ERRORS_SHOWN = 5
+
+
+def sweep(
+    file: common.PairFile = None,
+    example: common.Example = None,
+    settings: common.Settings = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="Values (600,800,1000), a range with its count (600:1000:9) or signed relative "
+            "changes (-10%,+10%). Repeat for a grid. Names alone move one at a time.",
+        ),
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="PERCENTS", help="The steps one at a time; 10%,20% by default."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The table (.csv, .tsv, .xlsx, .json) or the plot (.png, .svg)."
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="A .png or .svg: a tornado chart, curves, or for two parameters a map."),
+    ] = None,
+    as_json: common.AsJson = False,
+    method: Annotated[str, typer.Option(help="exact, minlp, paper or scip.")] = "exact",
+    jobs: common.Jobs = None,
+    scheduler: common.Scheduler = None,
+) -> None:
+    """Solve again with parameters changed: by default each in turn, by ±10% and ±20%."""
+    from jels.cli.sweep_report import grid_report, one_at_a_time_report
+    from jels.files.output import check_output
+    from jels.files.writers import SUFFIXES, write_table
+    from jels.studies.sweeps import Grid, plan_sweep
+
+    pictures = [plot] if plot else []
+    if output:
+        check_output(output, [file], SUFFIXES + PICTURES)
+        if output.suffix.lower() in PICTURES:
+            pictures, output = [*pictures, output], None
+    for picture in pictures:
+        check_output(picture, [file], PICTURES)
+    pair = common.read_pair(file, example, settings)
+    names = [name for text in vary or [] if "=" not in text for name in text.split(",")]
+    values = common.assignments([text for text in vary or [] if "=" in text])
+    plan = plan_sweep(pair, names, values, by, common.warn)
+    draw = _painter(plan, method) if pictures else None
+
+    with common.workers(jobs, scheduler) as executor, common.progress_bar("Solving") as progress:
+        table = plan.run(method=method, executor=executor, progress=progress)
+    if as_json:
+        common.print_json(_records(table))
+    else:
+        typer.echo((grid_report if isinstance(plan, Grid) else one_at_a_time_report)(pair, table))
+    failed = _report_errors(table)
+    if output:
+        write_table(table, output, [file])
+        common.warn(f"wrote {output}")
+    if draw:
+        from jels.cli.plots.style import save
+
+        figure = draw(table)
+        for picture in pictures:
+            save(figure, picture)
+            common.warn(f"wrote {picture}")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _painter(plan: "Grid | OneAtATime", method: str) -> "Callable[[pd.DataFrame], Figure]":
+    """How to draw the sweep's table. A sweep that has no picture is refused before it runs."""
+    from jels.cli.plots.response import curve_figure, map_figure
+    from jels.cli.plots.tornado import tornado_figure
+    from jels.studies.responses import Response
+    from jels.studies.sweeps import OneAtATime
+
+    if isinstance(plan, OneAtATime):
+        return lambda table: tornado_figure(plan.pair, table, method)
+    response = Response(plan)
+    if len(response.axes) == 1:
+        return lambda table: curve_figure(response, table, method)
+    return lambda _: map_figure(response)
+
+
+def _records(table: "pd.DataFrame") -> object:
+    return table.astype(object).where(table.notna() & (table != ""), None).to_dict("records")
+
+
+def _report_errors(table: "pd.DataFrame") -> int:
+    errors = table["message"][table["status"] == "error"].tolist()
+    for message in errors[:_ERRORS_SHOWN]:
+        common.warn(message)
+    if errors:
+        common.warn(f"{len(errors):,} of {len(table):,} points could not be solved.")
+    return len(errors)
