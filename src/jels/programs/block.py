@@ -13,6 +13,7 @@ from jels.models.pair import Pair
 from jels.models.policy import read_decisions
 from jels.models.result import Result, with_notes
 from jels.programs.disjunctive import build_disjunctive
+from jels.programs.host import broken_promises
 from jels.programs.ports import Switch
 from jels.structure.ranges import Ranges, changed, edge_notes, tight_ranges, wide_ranges
 from jels.structure.shape import Shape
@@ -64,6 +65,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         optional: bool = False,
         tolerance: float | None = None,
         ranges: Mapping[str, tuple[float, float]] | None = None,
+        strict: bool = False,
     ) -> None:
         """Fill the block.
 
@@ -71,18 +73,20 @@ class PairBlockData(BlockData):  # type: ignore[misc]
             pair: The pair to embed.
             form: `"gdp"` is exact and nonlinear; `"linear"` is a MILP, within `tolerance`.
             optional: Let the host switch the pair off through `active`. Every port is then 0.
-            tolerance: Money per year, for the linear form. The default is 0.5% of the yearly
+            tolerance: Money per year, for the linear form. The default is 1% of the yearly
                 costs that the decisions control, at the pair's own optimum.
             ranges: (least, most) for any of `shipments`, `cycle_time`, `run_time` and
                 `defect_rate`, in place of the defaults that `ranges` shows.
+            strict: Give the linear form a few more binaries, so that its guarantee holds even in
+                a host that does not reward profit. Large hosts then take much longer.
         """
         require_pair(pair)
         if self._form is not None:
             raise InputError(f"{self.name} is already built; use a new PairBlock for each pair")
         if form not in FORMS:
             raise InputError(not_one_of("form", form, FORMS))
-        if form == "gdp" and tolerance is not None:
-            raise InputError("tolerance is for form='linear'; form='gdp' is exact")
+        if form == "gdp" and (tolerance is not None or strict):
+            raise InputError("tolerance and strict are for form='linear'; form='gdp' is exact")
         shape = Shape(pair, detailed=form == "linear")
         spans = wide_ranges(shape, ranges or {})
         if form == "gdp":
@@ -92,7 +96,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
 
             linear = LinearForm(shape, spans, tolerance)
             self._add_switch(optional)
-            linear.fill(self)
+            linear.fill(self, strict=strict)
             self._form = linear
 
     def _add_switch(self, optional: bool) -> None:
@@ -111,8 +115,6 @@ class PairBlockData(BlockData):  # type: ignore[misc]
 
     def result(self) -> Result | None:
         """The policy that the solved host chose, evaluated exactly; None if it is switched off."""
-        from jels.programs.host import breach_notes
-
         form = self._built()
         if self.switch.value is None:
             raise SolveError(f"{self.name} holds no solution: solve the host model first")
@@ -121,7 +123,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         policy = form.read(self)
         result = result_at(form.shape.pair, policy, method="block", solver=None)
         edges = edge_notes(form.ranges, form.shape.pair, result.policy)
-        return with_notes(result, *edges, *breach_notes(self, result))
+        return with_notes(result, *edges, *broken_promises(self, result))
 
 
 if TYPE_CHECKING:
@@ -151,6 +153,8 @@ def build_model(
     bounds are tight around the optimum: to add limits of your own, widen them with `ranges` or
     use `PairBlock` itself. Building one also registers the solvers `jels.ipopt` and `jels.slsqp`.
     """
+    import jels.solvers.bridge  # noqa: F401
+
     require_pair(pair)
     shape = Shape(pair, read_decisions(pair, fix or {}, whole=False))
     return model_of(shape, changed(tight_ranges(shape), shape, ranges or {}))

@@ -16,41 +16,55 @@ from jels.structure.pieces import JOINT, SUPPLIER, Pieces
 from jels.structure.regions import CYCLE_TIME, DEFECT_RATE, RUN_TIME, SHIPMENTS
 
 MOST_COLUMNS = 1_000_000
-# How one party's allowed error is shared out among its sources. Each set adds up to 1.
-_SHARES_WITHOUT_RATE = {"open": 0.04, "curve": 0.96}
-_SHARES_WITH_RATE = {
-    "open": 0.04,
-    "curve": 0.3,
-    "rate": 0.16,
-    "size": 0.3,
-    "cycle": 0.1,
-    "run": 0.1,
-}
+# How the tolerance is shared out among the sources of error. Each set adds up to 1.
+_SHARES_WITHOUT_RATE = {"open": 0.03, "count": 0.01, "curve": 0.96}
+_SHARES_WITH_RATE = {"open": 0.03, "count": 0.01, "curve": 0.3, "size": 0.36}
+# These errors have either sign, so each party's port is lowered by its part of them.
+_TWO_SIDED = {"rate": 0.08, "bow": 0.04, "cycle": 0.08, "run": 0.1}
 # An open end is kept this far away where the tolerance allows, so that no solver can blur it.
 _WIDEST_STEP = 1e-5
+_RUN_RATIO = 1.06
+
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The policies on one piece with `fewest` to `most` shipments."""
+    """The policies on one piece with some numbers of shipments."""
+
+    piece: int
+    cycles: Array
+    #: For each party and breakpoint, the most that interpolation can overstate its profit.
+    overstatement: Array
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A family's sheets for `fewest` to `most` shipments."""
 
     fewest: int
     most: int
-    cycles: Array
-    #: Breakpoints of the run time. A sheet with one number of shipments needs none.
+    sheets: list[Sheet]
+    #: Breakpoints of the run time. A layer with one number of shipments needs none.
     runs: Array | None
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One piece's breakpoints. The coarse ones carry the products of a time and the defect rate."""
+    """A family's breakpoints. The coarse ones carry the products of a time and the defect rate."""
 
-    sheets: list[Sheet]
+    layers: list[Layer]
+    run_range: Span
     rates: Array
+    coarse_rates: Array
     coarse_cycles: Array
     coarse_runs: Array
-    #: How far inside its open ends the piece is kept.
+    #: How far inside their open ends the pieces are kept.
     step: float
+    #: How much each party's port is lowered.
+    margin: float
+    #: What may be spent on making the relaxation prefer neighbouring numbers of shipments.
+    nudge: float
 
 
 def too_fine() -> InputError:
@@ -75,22 +89,27 @@ def _refined(nodes: Array, parts_needed: Callable[[Array, Array], Array]) -> Arr
     return nodes
 
 
-def _span(low: float, high: float, *extra: Array, ratio: float = 1.5) -> Array:
-    """From low to high in steps of at most `ratio`, through any extra points between them."""
-    if low >= high:
-        return np.array([high])
-    nodes = np.geomspace(low, high, math.ceil(math.log(high / low, ratio)) + 1)
-    inner = np.concatenate([nodes[:0], *extra])
-    inner = inner[(inner > low * (1 + 1e-12)) & (inner < high * (1 - 1e-12))]
-    if len(inner):
-        return _refined(
-            np.unique([low, *inner, high]), lambda a, b: np.log(b / a) / math.log(ratio)
-        )
-    return nodes
+def _span(low: float, high: float, *through: Array, ratio: float = 1.5) -> Array:
+    """From low to high in steps of at most `ratio`, through any given points between them."""
+    inner = np.concatenate([np.zeros(0), *through])
+    inner = inner[(inner > low * (1 + 1e-9)) & (inner < high * (1 - 1e-9))]
+    nodes = np.unique([min(low, high), *inner, high])
+    nodes = nodes[np.append(np.diff(nodes) > 1e-12 * nodes[1:], True)]
+    return _refined(nodes, lambda short, long: np.log(long / short) / math.log(ratio))
 
 
-def spread(low: Array, high: Array) -> Array:
-    """The most by which mean(x)·mean(1/x) exceeds 1, over weights on two points."""
+def _even(span: Span, parts: float) -> Array:
+    if parts > MOST_COLUMNS:
+        raise too_fine()
+    return np.unique(np.linspace(*span, max(math.ceil(parts), 1) + 1))
+
+
+def spread(nodes: Array) -> Array:
+    """For each interval, the most by which mean(x)·mean(1/x) exceeds 1 over weights on its ends."""
+    return _spread(nodes[:-1], nodes[1:])
+
+
+def _spread(low: Array, high: Array) -> Array:
     return np.asarray((high - low) ** 2 / (4 * low * high))
 
 
@@ -99,9 +118,10 @@ def bend(function: Array, rate: Array) -> Array:
     return np.asarray(abs(function[..., 1:]) @ np.array(forms.basis_bends(rate)))
 
 
-def around(widths: Array) -> Array:
-    """For each breakpoint, the larger of the values on its two intervals."""
-    return np.asarray(np.maximum(np.append(widths, 0), np.append(0, widths)))
+def around(values: Array) -> Array:
+    """For each breakpoint, the larger of the values on its two intervals, along the last axis."""
+    edge = np.zeros((*values.shape[:-1], 1))
+    return np.asarray(np.maximum(np.append(values, edge, -1), np.append(edge, values, -1)))
 
 
 def along_rates(function: Array, rates: Array) -> Array:
@@ -111,144 +131,196 @@ def along_rates(function: Array, rates: Array) -> Array:
 
 
 class Planner:
-    """Plans one piece so that each party's profit is interpolated to within `error`."""
+    """Plans a family: pieces that differ only in their cycles and in terms free of n and λ."""
 
-    def __init__(self, piece: Pieces, error: float) -> None:
-        self._piece = piece
-        joint, supplier = piece.forms[JOINT, ..., 0], piece.forms[SUPPLIER, ..., 0]
-        self._parties = np.array([supplier, joint - supplier])
-        self._low, self._high = piece.low[:, 0].copy(), piece.high[:, 0].copy()
-        self._varies = self._low[DEFECT_RATE] < self._high[DEFECT_RATE]
+    def __init__(self, family: Pieces, tolerance: float) -> None:
+        self._family = family
+        joint, supplier = family.forms[JOINT], family.forms[SUPPLIER]
+        #: Indexed by piece, party, term and basis.
+        self._parties = np.moveaxis(np.array([supplier, joint - supplier]), -1, 0)
+        self._intake = family.intake[:, 0]
+        self._low, self._high = family.low.copy(), family.high.copy()
+        self._varies = family.low[DEFECT_RATE, 0] < family.high[DEFECT_RATE, 0]
         shares = _SHARES_WITH_RATE if self._varies else _SHARES_WITHOUT_RATE
-        self._allowed = {source: share * error for source, share in shares.items()}
-        #: The most that each term's coefficient can be, for each party.
-        self._size = along_rates(abs(self._parties), self._high[[DEFECT_RATE]])
+        self._allowed = {source: share * tolerance for source, share in shares.items()}
+        self._allowed |= {source: share * tolerance / 4 for source, share in _TWO_SIDED.items()}
+        #: The most that each term's coefficient can be on each piece, both parties' added up.
+        self._size = along_rates(abs(self._parties).sum(axis=1), family.high[DEFECT_RATE, :1])
 
     def plan(self, groups: list[tuple[int, int]]) -> Grid:
-        """The piece's grid, with a sheet for each range of shipments that meets it."""
+        """The family's grid, with a layer for each range of shipments that meets it."""
         step = self._step_inside()
-        low, high = self._low, self._high
-        counts = int(low[SHIPMENTS]), int(high[SHIPMENTS])
-        cycles, runs = self._times(*counts)
-        rates, coarse_cycles, coarse_runs = high[[DEFECT_RATE]], np.zeros(0), np.zeros(0)
-        if self._varies and cycles[0] <= cycles[1]:
-            rates = self._rates(cycles, runs)
-            coarse_cycles = self._coarse_cycles(cycles, rates)
-            coarse_runs = _refined(np.unique(runs), self._product_error(RUN, "run", rates))
-        sheets = [self._sheet(*group, coarse_cycles, coarse_runs) for group in groups]
-        return Grid([s for s in sheets if s is not None], rates, coarse_cycles, coarse_runs, step)
+        cycles, runs = self._times(slice(None), *self._counts)
+        rates = coarse_rates = self._high[DEFECT_RATE, :1]
+        coarse_cycles = coarse_runs = np.zeros(0)
+        margin = 0.0
+        if self._low[DEFECT_RATE, 0] < self._high[DEFECT_RATE, 0] and cycles[0] <= cycles[1]:
+            coarse_rates = self._coarse_rates(cycles, runs)
+            coarse_cycles = self._coarse_cycles(cycles, coarse_rates)
+            # Half of this error is for the run's weights, which may stray beyond one interval.
+            rise = self._rise(RUN, coarse_rates)
+            coarse_runs = _even(runs, (runs[1] - runs[0]) * rise / 2 / self._allowed["run"])
+            rates = self._fine_rates(coarse_rates, cycles, runs)
+            margin = sum(self._allowed[source] for source in _TWO_SIDED)
+        layers = (self._layer(*group, coarse_cycles, coarse_runs) for group in groups)
+        return Grid(
+            layers=[layer for layer in layers if layer.sheets],
+            run_range=runs,
+            rates=rates,
+            coarse_rates=coarse_rates,
+            coarse_cycles=coarse_cycles,
+            coarse_runs=coarse_runs,
+            step=step,
+            margin=margin,
+            nudge=self._allowed["count"],
+        )
 
-    def _times(self, fewest: int, most: int) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The ranges of the cycle and of the run, for a range of shipments."""
-        low, high = self._low, self._high
-        first = max(low[CYCLE_TIME], low[RUN_TIME] / most)
-        last = min(high[CYCLE_TIME], high[RUN_TIME] / fewest)
-        return (first, last), (max(low[RUN_TIME], fewest * first), min(high[RUN_TIME], most * last))
+    @property
+    def _counts(self) -> tuple[int, int]:
+        return int(self._low[SHIPMENTS, 0]), int(self._high[SHIPMENTS, 0])
 
-    def _steepness(self, short: Array, long: Array, fewest: float, most: float) -> Array:
-        """A bound on either party's profit change per relative change of a cycle in an interval."""
-        size = self._size
-        shortest_run = np.maximum(fewest * short, self._low[RUN_TIME])
-        longest_run = np.minimum(most * long, self._high[RUN_TIME])
-        by_cycle = size[:, PER_CYCLE] / short + size[:, CYCLE] * long
-        by_run = size[:, PER_RUN] / shortest_run + size[:, RUN] * longest_run
-        return np.asarray((by_cycle + by_run).max(axis=0))
+    def _times(self, pieces: int | slice, fewest: int, most: int) -> tuple[Span, Span]:
+        """The ranges of the cycle and of the run, for some pieces and a range of shipments."""
+        low, high = self._low[RUN_TIME, 0], self._high[RUN_TIME, 0]
+        first = max(self._low[CYCLE_TIME, pieces].min(), low / most)
+        last = min(self._high[CYCLE_TIME, pieces].max(), high / fewest)
+        return (first, last), (max(low, fewest * first), min(high, most * last))
+
+    def _steepness(self, piece: int, short: Array, long: Array, fewest: int, most: int) -> Array:
+        """A bound on |a|/T + |b|·T, over an interval of cycles and a range of shipments."""
+        size = self._size[piece]
+        shortest_run = np.maximum(fewest * short, self._low[RUN_TIME, 0])
+        longest_run = np.minimum(most * long, self._high[RUN_TIME, 0])
+        by_cycle = size[PER_CYCLE] / short + size[CYCLE] * long
+        return np.asarray(by_cycle + size[PER_RUN] / shortest_run + size[RUN] * longest_run)
 
     def _steepest(self, short: Array, long: Array) -> Array:
-        return self._steepness(short, long, self._low[SHIPMENTS], self._high[SHIPMENTS])
+        """The same over all shipments, and over whichever pieces meet each interval."""
+        steepest = np.zeros(len(short))
+        for piece, (low, high) in enumerate(zip(self._low.T, self._high.T, strict=True)):
+            first, last = np.maximum(short, low[CYCLE_TIME]), np.minimum(long, high[CYCLE_TIME])
+            own = self._steepness(piece, first, last, *self._counts)
+            steepest = np.where(first <= last, np.maximum(steepest, own), steepest)
+        return steepest
 
-    def _by_rate(
-        self, rate: Array, cycles: tuple[float, float], runs: tuple[float, float]
-    ) -> Array:
-        """A bound on how either party's profit bends in ln λ, the shipment size's part included."""
-        terms = bend(self._parties, rate)
-        own = terms[:, CONSTANT] + terms[:, CYCLE] * cycles[1] + terms[:, RUN] * runs[1]
-        intake, ends = self._piece.intake[:, 0], np.array(cycles)
-        steepest = self._steepest(ends[:1], ends[1:])
-        return np.asarray(own.max(axis=0) + steepest * bend(intake, rate) / intake[0])
+    def _by_rate(self, bends: Callable[[Array], Array], cycles: Span, runs: Span) -> Array:
+        """A bound on how a party's terms in T and nT bend with λ, and profit through the size."""
+        terms = bends(self._parties[0])
+        own = terms[:, CYCLE] * cycles[1] + terms[:, RUN] * runs[1]
+        steepest = self._steepest(np.array(cycles[:1]), np.array(cycles[1:]))
+        return np.asarray(own.max(axis=0) + steepest * bends(self._intake) / self._intake[0])
+
+    def _in_log_rate(self, rate: Array, cycles: Span, runs: Span) -> Array:
+        constant = bend(self._parties[0, :, CONSTANT], rate).max(axis=0)
+        return np.asarray(constant + self._by_rate(lambda f: bend(f, rate), cycles, runs))
 
     def _step_inside(self) -> float:
-        piece, low, high = self._piece, self._low, self._high
-        opens = piece.open_low[:, 0], piece.open_high[:, 0]
-        cycles, runs = self._times(int(low[SHIPMENTS]), int(high[SHIPMENTS]))
-        slope = 1e-300
-        for end, is_open in zip(np.array(cycles)[:, None], opens, strict=True):
-            if is_open[CYCLE_TIME]:
-                slope += self._steepest(end, end)[0]
-            if is_open[RUN_TIME]:
-                slope += self._steepest(np.array(cycles[:1]), np.array(cycles[1:]))[0]
-            if is_open[DEFECT_RATE] and self._varies:
-                by_rate = self._by_rate(high[[DEFECT_RATE]], cycles, runs)[0]
-                slope += by_rate + self._size[:, IMPROVEMENT].max()
+        family, low, high = self._family, self._low, self._high
+        cycles, runs = self._times(slice(None), *self._counts)
+        is_open = (family.open_low | family.open_high).any(axis=1)
+        ends = np.append(
+            low[CYCLE_TIME][family.open_low[CYCLE_TIME]],
+            high[CYCLE_TIME][family.open_high[CYCLE_TIME]],
+        )
+        slope = self._steepest(ends, ends).max(initial=1e-300)
+        if is_open[RUN_TIME]:
+            slope += self._steepest(np.array(cycles[:1]), np.array(cycles[1:]))[0]
+        if is_open[DEFECT_RATE] and self._varies:
+            slope += 2 * self._in_log_rate(high[DEFECT_RATE, :1], cycles, runs)[0]
+            slope += self._size[0, IMPROVEMENT, 0]
         step = min(_WIDEST_STEP, self._allowed["open"] / slope)
-        inner_low, inner_high = low * (1 + step * opens[0]), high * (1 - step * opens[1])
+        inner_low, inner_high = (
+            low * (1 + step * family.open_low),
+            high * (1 - step * family.open_high),
+        )
         self._low, self._high = np.minimum(inner_low, high), np.maximum(inner_high, low)
-        self._varies &= self._low[DEFECT_RATE] < self._high[DEFECT_RATE]
         return float(step)
 
-    def _rates(self, cycles: tuple[float, float], runs: tuple[float, float]) -> Array:
-        def curvature(low: Array, high: Array) -> Array:
-            error = np.log(high / low) ** 2 / 8 * self._by_rate(high, cycles, runs)
+    def _rise(self, term: int, rates: Array) -> float:
+        """The most that a party's coefficient changes between neighbouring rates."""
+        return float(abs(np.diff(along_rates(self._parties[0, :, term], rates))).max())
+
+    def _coarse_rates(self, cycles: Span, runs: Span) -> Array:
+        ends = self._low[DEFECT_RATE, 0], self._high[DEFECT_RATE, 0]
+        # A product's error goes with a cell's area, so the two axes share the cells needed evenly.
+        balanced = math.sqrt(len(self._coarse_cycles(cycles, np.array(ends))))
+        u = 1 / (1 - ends[1])
+        bows = np.array([0, 0, 2 * u**3, 6 * u**4 - 2 * u**3])[:, None]
+        bow = self._by_rate(lambda function: abs(function) @ bows, cycles, runs)[0]
+        straight = (ends[1] - ends[0]) * math.sqrt(bow / 8 / self._allowed["bow"])
+        steepest = abs(self._parties[0, :, RUN, 1:]) @ np.array(
+            forms.basis_slopes(np.array(ends[1]))
+        )
+        stray = (_RUN_RATIO - 1) * runs[1] * (ends[1] - ends[0]) * steepest.max()
+        return _even(ends, max(balanced, straight, stray / self._allowed["run"]))
+
+    def _fine_rates(self, coarse: Array, cycles: Span, runs: Span) -> Array:
+        def parts(low: Array, high: Array) -> Array:
+            error = np.log(high / low) ** 2 / 8 * self._in_log_rate(high, cycles, runs)
             return np.asarray(np.sqrt(error / self._allowed["rate"]))
 
-        ends = np.array([self._low[DEFECT_RATE], self._high[DEFECT_RATE]])
-        # A product's error goes with a cell's area, so the two axes share the cells needed evenly.
-        bands = math.sqrt(len(self._coarse_cycles(cycles, ends)) - 1) or 1.0
-        width = (ends[1] - ends[0]) / bands
-        start = _span(*ends, ratio=4)
-        return _refined(start, lambda a, b: np.maximum(curvature(a, b), (b - a) / width))
+        return _refined(_span(coarse[0], coarse[-1], coarse, ratio=3), parts)
 
-    def _product_error(
-        self, term: int, source: str, rates: Array
-    ) -> Callable[[Array, Array], Array]:
+    def _coarse_cycles(self, cycles: Span, rates: Array) -> Array:
         """Weights on a cell's corners misstate a product by at most a quarter of the cell's area."""
-        rise = abs(np.diff(along_rates(self._parties[:, term], rates))).max()
-        return lambda short, long: (long - short) * rise / 4 / self._allowed[source]
-
-    def _coarse_cycles(self, cycles: tuple[float, float], rates: Array) -> Array:
-        intake = along_rates(self._piece.intake[:, 0], rates)
-        rise = abs(np.diff(intake)).max() / intake.min()
-        cost_error = self._product_error(CYCLE, "cycle", rates)
+        intake = along_rates(self._intake, rates)
+        size_rise, cost_rise = abs(np.diff(intake)).max() / intake.min(), self._rise(CYCLE, rates)
+        if not size_rise:
+            return _even(cycles, (cycles[1] - cycles[0]) * cost_rise / 4 / self._allowed["cycle"])
 
         def parts(short: Array, long: Array) -> Array:
             # The size port has a margin for this error, which reaches into the next cells too.
             per_year = around(self._steepest(short, long) / short)
-            size_error = (long - short) * rise / 2 * np.maximum(per_year[:-1], per_year[1:])
-            return np.asarray(
-                np.maximum(cost_error(short, long), size_error / self._allowed["size"])
+            by_size = (
+                size_rise / 2 * np.maximum(per_year[:-1], per_year[1:]) / self._allowed["size"]
             )
+            by_cost = cost_rise / 4 / self._allowed["cycle"]
+            return np.asarray((long - short) * np.maximum(by_size, by_cost))
 
-        return _refined(_span(*cycles, ratio=1.25) if rise else np.unique(cycles), parts)
+        return _refined(_span(*cycles, ratio=1.3), parts)
 
-    def _sheet(
-        self, fewest: int, most: int, coarse_cycles: Array, coarse_runs: Array
-    ) -> Sheet | None:
+    def _layer(self, fewest: int, most: int, coarse_cycles: Array, coarse_runs: Array) -> Layer:
         low, high = self._low, self._high
-        fewest = max(fewest, math.ceil(low[RUN_TIME] / high[CYCLE_TIME] * (1 - 1e-12)))
-        most = min(most, math.floor(high[RUN_TIME] / low[CYCLE_TIME] * (1 + 1e-12)))
+        fewest = max(fewest, math.ceil(low[RUN_TIME, 0] / high[CYCLE_TIME].max() * (1 - 1e-12)))
+        most = min(most, math.floor(high[RUN_TIME, 0] / low[CYCLE_TIME].min() * (1 + 1e-12)))
         if fewest > most:
-            return None
-        cycles, runs = self._times(fewest, most)
-        if cycles[0] > cycles[1] * (1 + 1e-12):
-            return None
-        single = fewest == most
-        allowed = self._allowed["curve"] / (1 if single else 2)
-
-        def by_cycle(short: Array, long: Array) -> Array:
-            error = spread(short, long) * self._steepness(short, long, fewest, most)
-            return np.asarray(np.sqrt(error / allowed))
-
-        def by_run(short: Array, long: Array) -> Array:
-            steepness = (self._size[:, PER_RUN] / short + self._size[:, RUN] * long).max(axis=0)
-            return np.asarray(np.sqrt(spread(short, long) * steepness / allowed))
-
+            return Layer(fewest, most, [], None)
         # Each coarse breakpoint is a fine one too, so that no fine interval straddles two cells.
-        if single:
-            start = _span(*cycles, coarse_cycles, coarse_runs / fewest)
-            return Sheet(fewest, most, _refined(start, by_cycle), None)
-        return Sheet(
+        through = [coarse_cycles, coarse_runs / fewest] if fewest == most else [coarse_cycles]
+        sheets = (self._sheet(piece, fewest, most, through) for piece in range(len(self._family)))
+        runs = self._times(slice(None), fewest, most)[1]
+        return Layer(
             fewest,
             most,
-            _refined(_span(*cycles, coarse_cycles), by_cycle),
-            _refined(_span(*runs, coarse_runs), by_run),
+            [sheet for sheet in sheets if sheet is not None],
+            None if fewest == most else _span(*runs, coarse_runs, ratio=_RUN_RATIO),
         )
+
+    def _sheet(self, piece: int, fewest: int, most: int, through: list[Array]) -> Sheet | None:
+        cycles, _ = self._times(piece, fewest, most)
+        if cycles[0] > cycles[1] * (1 + 1e-12):
+            return None
+        rates = np.linspace(self._low[DEFECT_RATE, piece], self._high[DEFECT_RATE, piece], 9)
+        terms, counts = (
+            along_rates(self._parties[piece], rates),
+            np.array([fewest, most])[:, None, None],
+        )
+        # A party that gains from 1/T or from T has a convex profit, which a chord overstates.
+        gains = [
+            np.maximum(gain.max(axis=(0, 2)), 0)[:, None]
+            for gain in (
+                terms[:, PER_CYCLE] + terms[:, PER_RUN] / counts,
+                terms[:, CYCLE] + terms[:, RUN] * counts,
+            )
+        ]
+        allowed = self._allowed["curve"] / (2 if np.any(gains) else 1)
+
+        def parts(short: Array, long: Array) -> Array:
+            error = _spread(short, long) * self._steepness(piece, short, long, fewest, most)
+            return np.asarray(np.sqrt(error / allowed))
+
+        # With many counts, the run's weights stray as far as a cycle interval is wide.
+        ratio = _RUN_RATIO if fewest < most and self._varies else 1.5
+        nodes = _refined(_span(*cycles, *through, ratio=ratio), parts)
+        over = spread(nodes) * (gains[0] / nodes[:-1] + gains[1] * nodes[1:])
+        return Sheet(piece, nodes, around(over))

@@ -80,10 +80,19 @@ def _strain(name: str, old: float, new: float, low: float | None, high: float | 
     return Strain(name, max(over, under, 0.0) / size, toward and abs(new - old) > 1e-9 * size)
 
 
-def breach_notes(block: Any, result: Result) -> list[str]:
-    return [
+def broken_promises(block: Any, result: Result) -> list[str]:
+    """A note wherever the exact policy is at odds with what the host was told."""
+    remedy = "; build the block with strict=True or a smaller tolerance" if block.tolerance else ""
+    notes = [
         f"at the policy's exact values, the host's {strain.name} is off by {strain.breach:.2g} "
-        "of its size; a smaller tolerance narrows this"
+        f"of its size{remedy}"
         for strain in strains(block, [result])[0]
         if strain.breach > _BREACH
     ]
+    told = block.joint_profit.value
+    allowed = block.tolerance + _BREACH * max(abs(result.joint_profit), abs(result.supplier_profit))
+    if told is not None and abs(result.joint_profit - told) > allowed:
+        notes.append(
+            f"the port joint_profit says {told:,.2f}, which the policy does not earn{remedy}"
+        )
+    return notes

@@ -51,10 +51,10 @@ class Matrix:
         left, right = (_gray(np.clip(side, 0, intervals - 1)) for side in (at - 1, at))
         self._encode(axis, weights, left, right, intervals)
 
-    def keep_single(self, axis: str, weights: Sequence[Any]) -> None:
-        """At most one of the weights may be above 0."""
-        codes = _gray(np.arange(len(weights)))
-        self._encode(axis, weights, codes, codes, len(weights))
+    def keep_single(self, axis: str, weights: Sequence[Any], groups: Array) -> None:
+        """The weights above 0 must all be in one of the groups, which are numbered from 0."""
+        codes = _gray(groups)
+        self._encode(axis, weights, codes, codes, groups.max() + 1)
 
     def _encode(
         self, axis: str, weights: Sequence[Any], left: Array, right: Array, count: int

@@ -1,5 +1,6 @@
 """The same Pyomo model on SCIP, a global solver, as an independent check."""
 
+import threading
 from importlib.util import find_spec
 from typing import Any
 
@@ -9,6 +10,8 @@ from jels.errors import SolveError
 from jels.programs.disjunctive import DisjunctiveForm
 
 DEFAULT_TIME_LIMIT = 60.0
+# Pyomo redirects the whole process's output during a solve, which deadlocks across threads.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def solve_with_scip(
@@ -30,13 +33,14 @@ def solve_with_scip(
         "numerics/feastol": 1e-8,
     }
     try:
-        found = SolverFactory("scip_direct").solve(
-            model,
-            time_limit=time_limit,
-            solver_options=options,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        )
+        with _ONE_AT_A_TIME:
+            found = SolverFactory("scip_direct").solve(
+                model,
+                time_limit=time_limit,
+                solver_options=options,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+            )
     except Exception as error:  # PySCIPOpt raises a bare Exception for SCIP's own errors.
         raise SolveError(f"SCIP failed: {error}") from error
     ending = found.termination_condition.name

@@ -105,7 +105,7 @@ def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
     cycle, run = best.cycle[0], best.count[0] * best.cycle[0]
     shortest, longest = given.get("cycle_time", (cycle / WIDE_BELOW, cycle * WIDE_ABOVE))
     # Short cycles are best served by about the same run time, in more shipments.
-    fewest, most = given.get("shipments", (1, max(math.ceil(1.5 * run / shortest), 10)))
+    fewest, most = given.get("shipments", (1, max(math.ceil(1.25 * run / shortest), 10)))
     shortest_run = min(run / WIDE_BELOW, most * shortest)
     longest_run = max(run * WIDE_ABOVE, fewest * longest, 2 * most * shortest)
     ranges = Ranges(
