@@ -84,6 +84,7 @@ class AdvanceCashCredit(Pair):
         alpha, beta, gamma = self.advance_share, self.cash_share, self.credit_share
 
         good_stock, defective_stock = terms.inspected_stock(T, D, defective, self.inspection_rate)
+        inspected_intake = D / (1 - defective)
         lot = book.choose(
             "inspection",
             Case(
@@ -91,6 +92,8 @@ class AdvanceCashCredit(Pair):
                 "no inspection: customers return the defectives",
                 when=[at_most(defective, self.no_inspection_threshold)],
                 intake=D,
+                size=D * T,
+                supplier_stock=terms.supplier_stock(n, T, D, self.production_rate),
                 paid_for=D * (1 - defective),
                 inspection=0.0,
                 penalty=self.penalty_cost * defective * D,
@@ -101,9 +104,11 @@ class AdvanceCashCredit(Pair):
                 "inspection",
                 "the retailer inspects every shipment",
                 when=[above(defective, self.no_inspection_threshold)],
-                intake=D / (1 - defective),
+                intake=inspected_intake,
+                size=inspected_intake * T,
+                supplier_stock=terms.supplier_stock(n, T, inspected_intake, self.production_rate),
                 paid_for=D,
-                inspection=self.inspection_cost * D / (1 - defective),
+                inspection=self.inspection_cost * inspected_intake,
                 penalty=0.0,
                 holding=self.retailer_holding_cost * good_stock,
                 defective_holding=self.defective_holding_cost * defective_stock,
@@ -140,11 +145,10 @@ class AdvanceCashCredit(Pair):
         )
         years_paid_ahead = alpha * (N + self.advance_period) + beta * N + (alpha + beta) * T / 2
 
-        book.shipment_size = lot.intake * T
+        book.shipment_size = lot.size
         book.investment = terms.quality_investment(x.improvement, self.investment_efficiency)
         book.credit_outstanding = gamma * purchases * M
         capital_cost = self.investment_cost_rate * book.investment
-        stock = terms.supplier_stock(n, T, lot.intake, self.production_rate)
 
         book.supplier.earns(
             sales=purchases,
@@ -154,7 +158,7 @@ class AdvanceCashCredit(Pair):
             production=self.production_cost * lot.intake,
             setup=self.setup_cost / (n * T),
             freight=self.shipment_cost / T + self.unit_freight_cost * lot.intake,
-            holding=self.supplier_holding_cost * stock,
+            holding=self.supplier_holding_cost * lot.supplier_stock,
             defect_handling=self.defect_handling_cost * defective * lot.intake,
             quality_investment=(1 - self.retailer_investment_share) * capital_cost,
             cost_of_credit=self.interest_charged * gamma * self.production_cost * lot.paid_for * M,

@@ -5,20 +5,21 @@ that the hull needs no perspective function and every big-M comes from a finite 
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import polynomial_degree
 from pyomo.gdp import Disjunct, Disjunction
 
 from jels.errors import SolveError
-from jels.models.book import Book, Case, Condition, Decisions, Value
+from jels.models.book import Account, Book, Case, Condition, Value
 from jels.models.evaluation import Accounts, holds
+from jels.programs.variables import Bounds, Variables, bounds_of, count_variable, decisions_in
+from jels.structure.polynomial import ONE, Polynomial
 from jels.structure.ranges import Ranges
 from jels.structure.settling import open_step, plain_policy
 from jels.structure.shape import Shape
@@ -59,7 +60,7 @@ class DisjunctiveForm:
         return self.policy(block, self.shape.combinations.index(chosen))
 
     def policy(self, block: Any, combination: int) -> dict[str, Any]:
-        x = _decisions(block, self.shape, self.scales.cycle)
+        x = decisions_in(block, self.shape, self.scales.cycle)
         found = round(pyo.value(x.shipments)), x.cycle_time, x.defect_rate, x.stock_time
         arrays = (np.array([float(pyo.value(value))]) for value in found)
         region = self.shape.regions.take(np.array([combination]))
@@ -72,28 +73,22 @@ def disjuncts(block: Any, disjunction: str) -> Any:
     return block.component(f"{disjunction}_case")
 
 
-def count_variable(block: Any) -> Any:
-    """The integer number of shipments, which is the port itself unless the block is optional."""
-    inner = block.component("shipments_if_active")
-    return block.shipments if inner is None else inner
-
-
 def build_disjunctive(
     block: Any, shape: Shape, ranges: Ranges, *, optional: bool, margin: float
 ) -> DisjunctiveForm:
     """Fill a block. Strict conditions hold by the relative `margin`; at 0 they are closed."""
     scales = _scales(shape, ranges)
-    _declare_decisions(block, shape, ranges, scales, optional)
-    x = _decisions(block, shape, scales.cycle)
-    book = _PyomoBook(block, shape, margin)
+    variables = Variables(block, shape, ranges, scales.cycle, optional=optional)
+    book = _PyomoBook(block, variables, shape.fix, margin)
+    x = variables.decisions
     shape.pair.economics(x, book)
 
-    supplier = book.define(
-        "supplier_gain", (book.supplier.profit - scales.supplier_profit) / scales.stake
-    )
-    retailer = book.define(
-        "retailer_gain", (book.retailer.profit - scales.retailer_profit) / scales.stake
-    )
+    def gain(party: str, account: Account, usual: float) -> Any:
+        scaled = (account.profit - usual) / scales.stake
+        return variables.define(f"{party}_gain", variables.expression(scaled))
+
+    supplier = gain("supplier", book.supplier, scales.supplier_profit)
+    retailer = gain("retailer", book.retailer, scales.retailer_profit)
     block.gain = pyo.Expression(expr=supplier + retailer)
     figures = {
         "cycle_time": x.cycle_time,
@@ -106,19 +101,18 @@ def build_disjunctive(
         "joint_profit": scales.joint_profit + scales.stake * (supplier + retailer),
     }
     if optional:
-        for name, figure in {"shipments": x.shipments, **figures}.items():
-            _switched_port(block, name, book.define(f"{name}_when_on", figure))
-    else:
-        for name, figure in figures.items():
-            book.define(name, figure)
+        figures["shipments"] = count_variable(block)
+    for name, figure in figures.items():
+        defined = variables.define(name + "_when_on" * optional, variables.expression(figure))
+        if optional:
+            _switched_port(block, name, defined)
 
-    shortest, longest = ranges.run_time
+    shortest, longest = (run / scales.cycle for run in ranges.run_time)
     if shortest > 0 or math.isfinite(longest):
-        run = x.shipments * block.scaled_cycle
-        limits = shortest / scales.cycle, longest / scales.cycle
-        block.run_time_range = pyo.Constraint(expr=(limits[0], run, limits[1]))
+        block.run_time_range = pyo.Constraint(expr=(shortest, variables.scaled_run(), longest))
     if "shipment_size" in shape.fix:
-        block.held_size = pyo.Constraint(expr=book.shipment_size / shape.fix["shipment_size"] == 1)
+        size = variables.expression(book.shipment_size)
+        block.held_size = pyo.Constraint(expr=size / shape.fix["shipment_size"] - 1 == 0)
     return DisjunctiveForm(shape, ranges, scales)
 
 
@@ -148,41 +142,6 @@ def _scales(shape: Shape, ranges: Ranges) -> Scales:
     return Scales(cycle, float(stake) or 1.0, supplier, retailer)
 
 
-def _declare_decisions(
-    block: Any, shape: Shape, ranges: Ranges, scales: Scales, optional: bool
-) -> None:
-    def declare(name: str, low: float, high: float, start: float, **options: Any) -> None:
-        start = min(max(start, low), high)
-        block.add_component(name, pyo.Var(bounds=(low, high), initialize=start, **options))
-
-    fewest, most = ranges.shipments
-    count = "shipments_if_active" if optional else "shipments"
-    declare(count, fewest, most, round(math.sqrt(fewest * most)), domain=pyo.Integers)
-    shortest, longest = (cycle / scales.cycle for cycle in ranges.cycle_time)
-    declare("scaled_cycle", shortest, longest, 1.0)
-    if "defect_rate" in shape.pair.decisions:
-        initial = float(shape.pair.defect_rate_range()[1])
-        most, least = (math.log(initial / rate) if initial else 0.0 for rate in ranges.defect_rate)
-        declare("improvement", least, most, (least + most) / 2)
-    if "stock_time" in shape.pair.decisions:
-        held = shape.fix.get("stock_time")
-        span = (0.0, longest) if held is None else (held / scales.cycle,) * 2
-        declare("scaled_stock", span[0], span[1], 0.5)
-        block.stock_within_cycle = pyo.Constraint(expr=block.scaled_stock <= block.scaled_cycle)
-
-
-def _decisions(block: Any, shape: Shape, cycle: float) -> Decisions:
-    initial = float(shape.pair.defect_rate_range()[1])
-    invests = "defect_rate" in shape.pair.decisions and initial > 0
-    return Decisions(
-        shipments=count_variable(block),
-        cycle_time=cycle * block.scaled_cycle,
-        defect_rate=initial * pyo.exp(-block.improvement) if invests else 0.0,
-        improvement=block.improvement if invests else 0.0,
-        stock_time=cycle * block.scaled_stock if "stock_time" in shape.pair.decisions else 0.0,
-    )
-
-
 def _switched_port(block: Any, name: str, figure: Any) -> None:
     """port = active × figure, which four inequalities state exactly for a binary."""
     low, high = figure.bounds
@@ -197,87 +156,64 @@ def _switched_port(block: Any, name: str, figure: Any) -> None:
 
 
 class _PyomoBook(Book):
-    def __init__(self, block: Any, shape: Shape, margin: float) -> None:
+    def __init__(
+        self, block: Any, variables: Variables, fix: Mapping[str, Any], margin: float
+    ) -> None:
         super().__init__()
-        self._block, self._fix, self._margin = block, shape.fix, margin
+        self._block, self._variables, self._fix, self._margin = block, variables, fix, margin
 
-    def _bounds(self, expression: Value) -> tuple[float, float]:
-        """Interval arithmetic, on slices of the cycle's range because it overstates on wide ones."""
-        if pyo.is_constant(expression):
-            return float(expression), float(expression)
-        cycle = self._block.scaled_cycle
-        whole = cycle.bounds
-        slices = max(round(math.log(whole[1] / whole[0], 3)), 1)
-        found = []
-        for cycle.bounds in pairwise(np.geomspace(*whole, slices + 1).tolist()):
-            found.append(compute_bounds_on_expr(expression))
-        cycle.bounds = whole
-        return min(low for low, _ in found), max(high for _, high in found)
-
-    def _variable(self, name: str, low: float, high: float, start: float) -> Any:
-        # A bound that a definition can touch would make the solver's multipliers degenerate.
-        room = 1e-3 * (high - low) + 1e-9 * max(abs(low), abs(high))
-        variable = pyo.Var(bounds=(low - room, high + room), initialize=min(max(start, low), high))
-        self._block.add_component(name, variable)
-        return variable
-
-    def define(
-        self, name: str, expression: Value, bounds: tuple[float, float] | None = None
-    ) -> Any:
-        """A new variable that equals an expression."""
-        low, high = bounds or self._bounds(expression)
-        variable = self._variable(name, low, high, pyo.value(expression))
-        self._block.add_component(f"{name}_definition", pyo.Constraint(expr=variable == expression))
-        return variable
-
-    def _linear(self, name: str, expression: Value, bounds: tuple[float, float] | None) -> Value:
+    def _linear(self, name: str, expression: Value, bounds: Bounds | None = None) -> Value:
         if polynomial_degree(expression) in (0, 1):
             return expression
-        return self.define(name, expression, bounds)
-
-    def _allows(self, case: Case) -> bool:
-        on_data = (c for c in case.when if pyo.is_constant(c.left) and pyo.is_constant(c.right))
-        held = all(self._fix.get(name, answer) == answer for name, answer in case.decides.items())
-        return held and all(map(holds, on_data))
+        return self._variables.define(name, expression, bounds)
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
-        allowed = [case for case in cases if self._allows(case)]
+        tests = {case.name: self._tests(case) for case in cases}
+        allowed = [case for case in cases if tests[case.name] is not None]
         sides = Disjunct([case.name for case in allowed])
         self._block.add_component(f"{name}_case", sides)
-        for case in allowed:
-            side = sides[case.name]
+        for case, side in sides.items():
             side.rules = pyo.ConstraintList()
-            for number, condition in enumerate(case.when, start=1):
-                self._require(side, f"{name}_{case.name}_test{number}", condition)
+            for number, test in enumerate(tests[case] or (), start=1):
+                side.rules.add(self._linear(f"{name}_{case}_test{number}", test) <= 0)
         terms = {term: self._term(name, term, allowed) for term in cases[0].terms}
         self._block.add_component(f"{name}_choice", Disjunction(expr=list(sides.values())))
         return SimpleNamespace(**terms)
 
-    def _require(self, side: Any, name: str, condition: Condition) -> None:
-        left, right, strict = condition
-        if pyo.is_constant(left) and pyo.is_constant(right):
-            return
-        size = max(abs(pyo.value(left)), abs(pyo.value(right))) or 1.0
-        if strict:
-            left, right = left * (1 + self._margin / 2), right * (1 - self._margin / 2)
-        side.rules.add(self._linear(name, (left - right) / size, None) <= 0)
+    def _tests(self, case: Case) -> list[Value] | None:
+        """Scaled expressions that are at most 0 in the case, or None if the data rules it out."""
+        if any(self._fix.get(name, answer) != answer for name, answer in case.decides.items()):
+            return None
+        tests = []
+        for condition in case.when:
+            left, right = map(self._variables.expression, condition[:2])
+            if pyo.is_constant(left) and pyo.is_constant(right):
+                if not holds(Condition(left, right, condition.strict)):
+                    return None
+                continue
+            size = max(abs(pyo.value(left)), abs(pyo.value(right))) or 1.0
+            margin = self._margin / 2 * condition.strict
+            tests.append((left * (1 + margin) - right * (1 - margin)) / size)
+        return tests
 
     def _term(self, disjunction: str, term: str, cases: list[Case]) -> Value:
         """A scaled variable that each case sets to its own value of the term."""
-        values = [case.terms[term] for case in cases]
-        spans = [self._bounds(value) for value in values]
+        values = [self._variables.expression(case.terms[term]) for case in cases]
+        spans = [bounds_of(value) for value in values]
         low, high = min(span[0] for span in spans), max(span[1] for span in spans)
-        if low == high:
-            return low
+        if low == high or len(cases) == 1:
+            return cases[0].terms[term]
         typical = [float(pyo.value(value)) for value in values]
         width = high - low
         origin = low if low > width else 0.0
         scale = min(max(*map(abs, typical), width / 100), width)
         low, high, start = ((value - origin) / scale for value in (low, high, typical[0]))
-        variable = self._variable(f"{disjunction}_{term}", low, high, start)
+        variable = self._variables.declare(f"{disjunction}_{term}", (low, high), start)
         for case, value, span in zip(cases, values, spans, strict=True):
             bounds = (span[0] - origin) / scale, (span[1] - origin) / scale
             name = f"{disjunction}_{term}_if_{case.name}"
             scaled = self._linear(name, (value - origin) / scale, bounds)
             disjuncts(self._block, disjunction)[case.name].rules.add(variable == scaled)
-        return origin + scale * variable
+        chosen = origin + scale * variable
+        lifted = isinstance(self._variables.decisions.cycle_time, Polynomial)
+        return Polynomial({ONE: chosen}) if lifted else chosen

@@ -36,21 +36,26 @@ def export(pair: Pair, path: str | PathLike[str], *, tolerance: float | None = N
         model = build_model(pair)
         pyo.TransformationFactory("gdp.hull").apply_to(model)
     if suffix == ".nl":
-        return _write_nl(model, target)
+        write_nl(model, target)
+        return _with_name_files(target)
     with atomic_output(target) as draft:
         form = "gams" if suffix == ".gms" else suffix[1:]
         model.write(str(draft), format=form, io_options={"symbolic_solver_labels": True})
     return [target]
 
 
-def _write_nl(model: Any, target: Path) -> list[Path]:
+def _with_name_files(target: Path) -> list[Path]:
+    return [target, target.with_suffix(".row"), target.with_suffix(".col")]
+
+
+def write_nl(model: Any, target: Path) -> dict[str, Any]:
+    """Write an `.nl` file and its two files of names. Returns the variables by those names."""
     from pyomo.repn.plugins.nl_writer import NLWriter
 
-    paths = [target, target.with_suffix(".row"), target.with_suffix(".col")]
     with ExitStack() as stack:
-        drafts = [stack.enter_context(atomic_output(path)) for path in paths]
+        drafts = [stack.enter_context(atomic_output(path)) for path in _with_name_files(target)]
         files = [stack.enter_context(d.open("w", encoding="utf-8", newline="\n")) for d in drafts]
         # Presolve would take the ports out, and scaling would change the objective's units.
         options = {"linear_presolve": False, "scale_model": False}
-        NLWriter().write(model, *files, symbolic_solver_labels=True, **options)
-    return paths
+        written = NLWriter().write(model, *files, symbolic_solver_labels=True, **options)
+    return dict(zip(written.column_labels, written.variables, strict=True))

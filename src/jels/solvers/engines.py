@@ -22,9 +22,13 @@ _IPOPT_OPTIONS = {
     "constr_viol_tol": 1e-9,
     # By default Ipopt steps over bounds by 1e-8, which is enough to change the case.
     "bound_relax_factor": 0.0,
-    "mu_strategy": "adaptive",
-    "mu_oracle": "probing",
-    "mu_min": 1e-13,
+    # Starts are good and the problems nearly convex, so the barrier begins low and falls fast.
+    "mu_init": 1e-5,
+    "bound_mult_init_method": "mu-based",
+    "barrier_tol_factor": 1e3,
+    "mu_superlinear_decrease_power": 1.99,
+    # On systems this small a call to MUMPS is nearly all overhead, so none is made needlessly.
+    "min_refinement_steps": 0,
     "max_iter": 300,
 }
 # MUMPS, Ipopt's linear solver, keeps global state.

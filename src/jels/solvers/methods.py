@@ -14,7 +14,7 @@ from jels.models.pair import Pair
 from jels.models.parameters import POSITIVE, shown
 from jels.models.policy import read_decisions
 from jels.models.result import Result, with_bound, with_notes
-from jels.structure.ranges import edge_notes, tight_ranges
+from jels.structure.ranges import edge_notes, screened, tight_ranges
 from jels.structure.settling import plain_policy
 from jels.structure.shape import Shape
 
@@ -96,12 +96,12 @@ def _by_minlp(shape: Shape, solver: str | None) -> Result:
     from jels.solvers.minlp import Tree
 
     engine = engine_named(solver)
-    ranges = tight_ranges(shape)
+    ranges, combinations = screened(shape)
     model = model_of(shape, ranges)
     tree = Tree(model.pair, model.pair._form, engine)
 
     def attempt(*, thorough: bool) -> Result | None:
-        policy = tree.search(thorough=thorough)
+        policy = tree.search(combinations, thorough=thorough)
         if policy is None:
             return None
         return result_at(shape.pair, policy, method="minlp", solver=engine)
@@ -180,7 +180,7 @@ def _by_scip(shape: Shape, time_limit: float | None) -> Result:
     ranges = tight_ranges(shape)
     model = model_of(shape, ranges)
     form = model.pair._form
-    bound, ending = solve_with_scip(model, form, limit)
+    bound, ending = solve_with_scip(model, form.scales, limit)
     result = result_at(shape.pair, form.read(model.pair), method="scip", solver="scip")
     result = with_notes(result, *edge_notes(ranges, shape.pair, result.policy))
     if bound is not None and shape.is_bounded:

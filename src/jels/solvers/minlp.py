@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from jels.programs.disjunctive import DisjunctiveForm, count_variable, disjuncts
+from jels.programs.disjunctive import DisjunctiveForm, disjuncts
+from jels.programs.variables import count_variable
 from jels.solvers.engines import run_engine
 from jels.solvers.nlp import Nlp
 from jels.structure.forms import Array
@@ -49,7 +50,7 @@ class Tree:
         #: Subproblems that the engine could not solve from any start.
         self.failures: list[str] = []
 
-    def search(self, *, thorough: bool = False) -> dict[str, Any] | None:
+    def search(self, combinations: list[int], *, thorough: bool) -> dict[str, Any] | None:
         """The best policy found. A thorough search starts each subproblem from every corner."""
         self.failures = []
         queue: list[_Node] = []
@@ -59,8 +60,9 @@ class Tree:
             if node is not None:
                 heapq.heappush(queue, node)
 
-        for combination in np.flatnonzero(self._regions.inhabited()).tolist():
-            visit(combination, *map(int, self._form.ranges.shipments), None)
+        fewest, most = map(int, self._form.ranges.shipments)
+        for combination in np.intersect1d(combinations, np.flatnonzero(self._regions.inhabited())):
+            visit(int(combination), fewest, most, None)
         while queue:
             node = heapq.heappop(queue)
             if not self._may_win(node):

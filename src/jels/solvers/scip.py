@@ -1,52 +1,74 @@
-"""The same Pyomo model on SCIP, a global solver, as an independent check."""
+"""A Pyomo model on SCIP, a global solver, as an independent check.
 
-import threading
+SCIP runs in a process of its own. Inside this one it can outlast any time limit: Pyomo reads its
+output through a pipe, which SCIP's warnings can fill while the reading thread cannot run.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
 from importlib.util import find_spec
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
 from jels.errors import SolveError
-from jels.programs.disjunctive import DisjunctiveForm
+from jels.programs.disjunctive import Scales
+from jels.programs.export import write_nl
 
 DEFAULT_TIME_LIMIT = 60.0
-# Pyomo redirects the whole process's output during a solve, which deadlocks across threads.
-_ONE_AT_A_TIME = threading.Lock()
+# For the process to start, read the model and wind down, before it is killed.
+_GRACE_SECONDS = 5.0
 
 
-def solve_with_scip(
-    model: Any, form: DisjunctiveForm, time_limit: float
-) -> tuple[float | None, str]:
-    """Load SCIP's best solution into the model. Returns its bound on profit, and how it ended."""
+class ScipOutcome(NamedTuple):
+    #: On the objective, if SCIP has one.
+    bound: float | None
+    ending: str
+
+
+def run_scip(model: Any, settings: Mapping[str, Any], time_limit: float) -> ScipOutcome:
+    """Solve a model that has no disjunctions left, and load the best solution into it."""
     if find_spec("pyscipopt") is None:
-        raise SolveError("method='scip' needs PySCIPOpt: install the extra [scip]")
-    from pyomo.contrib.solver.common.factory import SolverFactory
+        raise SolveError("SCIP is not installed: install the extra [scip]")
+    with tempfile.TemporaryDirectory() as folder:
+        problem, answer = Path(folder, "model.nl"), Path(folder, "outcome.json")
+        variables = write_nl(model, problem)
+        options = json.dumps({**settings, "limits/time": min(time_limit, 1e9)})
+        script = Path(__file__).with_name("scip_process.py")
+        try:
+            process = subprocess.run(
+                [sys.executable, "-P", script, problem, options, answer],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=min(time_limit + _GRACE_SECONDS, 1e6),
+            )
+        except subprocess.TimeoutExpired:
+            raise SolveError(f"SCIP overran its time limit of {time_limit:g} s") from None
+        if not answer.exists():
+            last_words = process.stderr.decode(errors="replace").strip().splitlines()[-1:]
+            raise SolveError(f"SCIP failed with status {process.returncode}: {''.join(last_words)}")
+        outcome = json.loads(answer.read_text(encoding="utf-8"))
+    if outcome["values"] is None:
+        raise SolveError(f"SCIP found no policy within {time_limit:g} s ({outcome['ending']})")
+    for name, variable in variables.items():
+        variable.set_value(outcome["values"][name], skip_validation=True)
+    return ScipOutcome(outcome["bound"], outcome["ending"])
 
-    scales = form.scales
+
+def solve_with_scip(model: Any, scales: Scales, time_limit: float) -> ScipOutcome:
+    """Solve one pair's model on its scaled objective. The bound is on the joint profit."""
     model.joint_profit.deactivate()
     model.gain = pyo.Objective(expr=model.pair.gain, sense=pyo.maximize)
     pyo.TransformationFactory("gdp.hull").apply_to(model)
-    options = {
-        # A long log can block the pipe that Pyomo reads it from, past any time limit.
-        "display/verblevel": 0,
-        "limits/absgap": max(min(2e-8 * abs(scales.joint_profit) / scales.stake, 1e-6), 1e-8),
+    settings = {
+        "limits/absgap": max(min(5e-8 * abs(scales.joint_profit) / scales.stake, 1e-6), 2e-8),
         "numerics/feastol": 1e-8,
     }
-    try:
-        with _ONE_AT_A_TIME:
-            found = SolverFactory("scip_direct").solve(
-                model,
-                time_limit=time_limit,
-                solver_options=options,
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-            )
-    except Exception as error:  # PySCIPOpt raises a bare Exception for SCIP's own errors.
-        raise SolveError(f"SCIP failed: {error}") from error
-    ending = found.termination_condition.name
-    if found.incumbent_objective is None:
-        raise SolveError(f"SCIP found no policy within {time_limit:g} s ({ending})")
-    found.solution_loader.load_vars()
-    bound = found.objective_bound
-    known = bound is not None and abs(bound) < 1e19
-    return (scales.joint_profit + scales.stake * bound if known else None), ending
+    bound, ending = run_scip(model, settings, time_limit)
+    return ScipOutcome(
+        None if bound is None else scales.joint_profit + scales.stake * bound, ending
+    )

@@ -34,16 +34,13 @@ _TERM_OF = {
     (0, -1, 1, 0): STOCK_SHARE,
     (0, -1, 2, 0): STOCK_SQUARED,
 }
-# λ^j / (1-λ)^k in the basis, by (j, k).
+# Functions λ^j / (1-λ)^k, by (j, k): the basis, and others as sums of its members.
+_BASIS = ((0, 0), (1, 0), (1, 1), (1, 2))
 _IN_BASIS = {
-    (0, 0): {0: 1},
-    (1, 0): {1: 1},
-    (0, 1): {0: 1, 2: 1},
-    (1, 1): {2: 1},
-    (2, 1): {2: 1, 1: -1},
-    (0, 2): {0: 1, 2: 1, 3: 1},
-    (1, 2): {3: 1},
-    (2, 2): {3: 1, 2: -1},
+    (0, 1): {(0, 0): 1, (1, 1): 1},
+    (2, 1): {(1, 1): 1, (1, 0): -1},
+    (0, 2): {(0, 0): 1, (1, 1): 1, (1, 2): 1},
+    (2, 2): {(1, 2): 1, (1, 1): -1},
 }
 
 
@@ -51,12 +48,18 @@ class OutsideFormError(Exception):
     """A model's figure has a term that the form lacks."""
 
 
+def in_basis(key: Key) -> dict[tuple[int, int], int]:
+    """A monomial's function of λ as a signed sum over the basis, or itself if it is none."""
+    own = key[4], -key[5]
+    return _IN_BASIS.get(own, {own: 1})
+
+
 @cache
 def _slots(key: Key) -> tuple[tuple[int, int, int], ...]:
-    term, basis = _TERM_OF.get(key[:4]), _IN_BASIS.get((key[4], -key[5]))
-    if term is None or basis is None or (term > RUN and any(key[4:])):
+    term, parts = _TERM_OF.get(key[:4]), in_basis(key)
+    if term is None or not parts.keys() <= set(_BASIS) or (term > RUN and any(key[4:])):
         raise OutsideFormError
-    return tuple((term, index, sign) for index, sign in basis.items())
+    return tuple((term, _BASIS.index(part), sign) for part, sign in parts.items())
 
 
 def add_to_form(form: Array, value: Value) -> None:

@@ -38,13 +38,12 @@ def pieces_of(pair: Pair, traces: Sequence[Trace], regions: Regions, *, detailed
     found, turnovers = [], []
     for trace, wanted in zip(traces, inhabited, strict=True):
         form, turnover = np.zeros(shape), np.zeros(rows)
-        if wanted.any():
-            supplier = trace.supplier.profit
-            figures = supplier + trace.retailer.profit, supplier, trace.investment
-            for target, figure in zip(form, (*figures, trace.credit_outstanding), strict=False):
-                forms.add_to_form(target, figure)
-            lines = *trace.supplier.lines.values(), *trace.retailer.lines.values()
-            turnover += sum(abs(terms_of(line).get(ONE, 0.0)) for line in lines)
+        supplier = trace.supplier.profit
+        figures = supplier + trace.retailer.profit, supplier, trace.investment
+        for target, figure in zip(form, (*figures, trace.credit_outstanding), strict=False):
+            forms.add_to_form(target, figure)
+        lines = *trace.supplier.lines.values(), *trace.retailer.lines.values()
+        turnover += sum(abs(terms_of(line).get(ONE, 0.0)) for line in lines)
         found.append(form.compress(wanted, axis=-1))
         turnovers.append(turnover[wanted])
     count = int(inhabited.sum())

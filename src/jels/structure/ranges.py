@@ -40,8 +40,13 @@ class Ranges:
 
 def tight_ranges(shape: Shape) -> Ranges:
     """Ranges that hold the optimum: outside them a proved ceiling is below a profit in hand."""
+    return screened(shape)[0]
+
+
+def screened(shape: Shape) -> tuple[Ranges, list[int]]:
+    """The tight ranges, and the combinations of cases that the same test does not rule out."""
     if not shape.is_bounded:
-        return _declared_ranges(shape)
+        return _declared_ranges(shape), list(range(len(shape.combinations)))
     shape.require_optimum()
     best, pieces = shape.best, shape.pieces
     floor = best.value[0] - _NEAR * best.stake[0] - 1e-12 * abs(best.value[0])
@@ -67,7 +72,7 @@ def tight_ranges(shape: Shape) -> Ranges:
     shortest, longest = _cycles_above(boxes, floor)
     cycle, rate = best.cycle[0], best.rate[0]
     ranges = Ranges(
-        shipments=(1, boxes.most[near].max()),
+        shipments=(1, boxes.most[near].max() + 1),
         cycle_time=(
             np.clip(shortest[near].min(), cycle / 1000, cycle) / 1.25,
             np.clip(longest[near].max(), cycle, cycle * 1000) * 1.25,
@@ -75,7 +80,7 @@ def tight_ranges(shape: Shape) -> Ranges:
         run_time=(0.0, math.inf),
         defect_rate=(np.clip(boxes.least_rate[near].min(), rate / 100, rate) / 2, 1.0),
     )
-    return _possible(ranges, shape)
+    return _possible(ranges, shape), np.unique(boxes.regions.combination[near]).tolist()
 
 
 def _cycles_above(boxes: Boxes, floor: float) -> tuple[Any, Any]:

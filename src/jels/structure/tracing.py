@@ -8,6 +8,19 @@ from jels.models.pair import Pair
 from jels.structure.polynomial import symbol
 
 
+def symbols(pair: Pair) -> Decisions:
+    """A symbol for each decision that the model makes."""
+    decides = pair.decisions
+    invests = "defect_rate" in decides
+    return Decisions(
+        shipments=symbol(shipments=1) if "shipments" in decides else 1,
+        cycle_time=symbol(cycle=1),
+        defect_rate=symbol(defect=1) if invests else 0.0,
+        improvement=symbol(improvement=1) if invests else 0.0,
+        stock_time=symbol(stock=1) if "stock_time" in decides else 0.0,
+    )
+
+
 class Trace(Book):
     """A book of polynomials, with one case taken in each disjunction."""
 
@@ -16,16 +29,7 @@ class Trace(Book):
         self._path = iter(path)
         self.taken: dict[str, Case] = {}
         self.forks: list[tuple[int, int]] = []
-        decides = pair.decisions
-        invests = "defect_rate" in decides
-        decisions = Decisions(
-            shipments=symbol(shipments=1) if "shipments" in decides else 1,
-            cycle_time=symbol(cycle=1),
-            defect_rate=symbol(defect=1) if invests else 0.0,
-            improvement=symbol(improvement=1) if invests else 0.0,
-            stock_time=symbol(stock=1) if "stock_time" in decides else 0.0,
-        )
-        pair.economics(decisions, self)
+        pair.economics(symbols(pair), self)
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
         position = next(self._path, 0)
