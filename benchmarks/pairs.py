@@ -1,4 +1,4 @@
-"""A seeded generator of wide-ranging pairs: each figure is a quarter to four times the example's."""
+"""A seeded generator of wide-ranging pairs: each figure a quarter to four times the example's."""
 
 from typing import Any
 
@@ -36,7 +36,9 @@ def generate_table(model: str, count: int, seed: int = 0) -> pd.DataFrame:
             surplus = around(example[name] / example["demand"] - 1)
             frame[name] = frame["demand"] * (1 + surplus) / (1 - defective)
     if "advance_share" in frame:
-        frame[_PAYMENT_SHARES] = frame[_PAYMENT_SHARES].div(frame[_PAYMENT_SHARES].sum(axis=1), axis=0)
+        frame[_PAYMENT_SHARES] = frame[_PAYMENT_SHARES].div(
+            frame[_PAYMENT_SHARES].sum(axis=1), axis=0
+        )
     for name in ("credit_share", "retailer_investment_share"):
         if name in frame:
             frame[name] = frame[name].clip(upper=1.0)

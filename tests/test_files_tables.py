@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from jels import InputError
 from jels.files import limits
-from jels.files.tables import TableOptions, read_table, open_table
+from jels.files.tables import TableOptions, open_table, read_table
 from jels.models.parameters import AMOUNT
 
 CLEAN = "sku,name,demand,retail_price,I_Rp\n007,Café,30000,40.5,0.15\n010,Größe,1500,1234.5,0.035\n"

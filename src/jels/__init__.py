@@ -8,30 +8,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jels.errors import InputError, SolveError
+    from jels.files.pairs import example, load
+    from jels.files.tables import read_table
     from jels.models.advance_cash_credit import AdvanceCashCredit
-    from jels.studies.comparison import Comparison
-    from jels.errors import InputError
+    from jels.models.catalogue import from_dict
+    from jels.models.evaluation import evaluate
     from jels.models.pair import Pair
-    from jels.programs.block import PairBlock
     from jels.models.partial_credit import PartialCredit
-    from jels.studies.portfolio.planning import Portfolio
     from jels.models.result import Result
-    from jels.errors import SolveError
     from jels.models.two_part_credit import TwoPartCredit
     from jels.models.two_warehouse import TwoWarehouse
-    from jels.programs.block import build_model
-    from jels.studies.comparison import compare
-    from jels.models.evaluation import evaluate
-    from jels.files.pairs import example
+    from jels.programs.block import PairBlock, build_model
     from jels.programs.export import export
-    from jels.models.catalogue import from_dict
-    from jels.files.pairs import load
-    from jels.files.tables import read_table
-    from jels.studies.reproduction import reproduce
     from jels.solvers.methods import solve
-    from jels.studies.portfolio.planning import solve_portfolio
-    from jels.studies.tables import solve_table
+    from jels.studies.comparison import Comparison, compare
+    from jels.studies.portfolio.planning import Portfolio, solve_portfolio
+    from jels.studies.reproduction import reproduce
     from jels.studies.sweeps import sweep
+    from jels.studies.tables import solve_table
 
 __version__ = "0.1.0"
 

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -59,6 +59,7 @@ def assignments(texts: list[str] | None) -> dict[str, str]:
 def read_pair(file: Path | None, example: str | None, settings: list[str] | None) -> "Pair":
     """The pair in FILE or --example, with --set applied before it is validated."""
     from jels.files.pairs import example_path, read_values
+    from jels.files.text import naming
     from jels.models.catalogue import from_dict, overridden
 
     if file is not None and example is None:
@@ -67,7 +68,9 @@ def read_pair(file: Path | None, example: str | None, settings: list[str] | None
         source = example_path(example)
     else:
         raise InputError("give either a FILE or --example NAME; `jels example` lists the names")
-    return from_dict(overridden(read_values(source, warn), assignments(settings)))
+    values = overridden(read_values(source, warn), assignments(settings))
+    with naming(source) if file else nullcontext():
+        return from_dict(values)
 
 
 def warn(text: str) -> None:

@@ -103,7 +103,7 @@ def _report(found: "Portfolio", row_numbers: list[int], *, with_rows: bool) -> s
         limits.append([name, money(used), money(found.limits[name]) if capped else "-", price])
     lines = [
         f"Plan for {len(chosen):,} items: {money(found.joint_profit)} a year in joint profit",
-        f"No plan earns more than {money(found.upper_bound)} (gap {found.gap:.0e}, {found.status}).",
+        f"No plan can top {money(found.upper_bound)} (gap {found.gap:.0e}, {found.status}).",
         "",
         *table(limits),
     ]

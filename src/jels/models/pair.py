@@ -136,7 +136,8 @@ def broken_rules(rules: Iterable[Rule], values: Mapping[str, Any]) -> list[str]:
 
 def _checked(model: type[Pair], given: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     known = parameters(model)
-    faults, values, spelt = [], {}, {}
+    faults, values = [], {}
+    spelt: dict[str, str] = {}
     for key, value in given:
         name = field_named(model, key)
         if plain_name(key) == "model":

@@ -1,7 +1,7 @@
 """A pair as a Pyomo block, and the stand-alone model that is one block plus an objective."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
@@ -126,8 +126,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         return with_notes(result, *edges, *broken_promises(self, result))
 
 
-if TYPE_CHECKING:
-    PairBlock: Any  # `declare_custom_block` puts it in this module.
+PairBlock: Any = globals()["PairBlock"]  # `declare_custom_block` put it there.
 
 
 def model_of(shape: Shape, ranges: Ranges) -> Any:

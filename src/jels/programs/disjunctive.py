@@ -62,10 +62,10 @@ class DisjunctiveForm:
     def policy(self, block: Any, combination: int) -> dict[str, Any]:
         x = decisions_in(block, self.shape, self.scales.cycle)
         found = round(pyo.value(x.shipments)), x.cycle_time, x.defect_rate, x.stock_time
-        arrays = (np.array([float(pyo.value(value))]) for value in found)
+        count, cycle, rate, stock = (np.array([float(pyo.value(value))]) for value in found)
         region = self.shape.regions.take(np.array([combination]))
         step = open_step(self.scales.joint_profit, self.scales.stake)
-        return plain_policy(self.shape.policies_in(region, *arrays, step=step))
+        return plain_policy(self.shape.policies_in(region, count, cycle, rate, stock, step))
 
 
 def disjuncts(block: Any, disjunction: str) -> Any:

@@ -217,7 +217,7 @@ class Planner:
     def _step_inside(self) -> float:
         family, low, high = self._family, self._low, self._high
         cycles, runs = self._times(slice(None), *self._counts)
-        is_open = (family.open_low | family.open_high).any(axis=1)
+        is_open = np.asarray((family.open_low | family.open_high).any(axis=1))
         ends = np.append(
             low[CYCLE_TIME][family.open_low[CYCLE_TIME]],
             high[CYCLE_TIME][family.open_high[CYCLE_TIME]],
@@ -242,7 +242,7 @@ class Planner:
 
     def _coarse_rates(self, cycles: Span, runs: Span) -> Array:
         ends = self._low[DEFECT_RATE, 0], self._high[DEFECT_RATE, 0]
-        # A product's error goes with a cell's area, so the two axes share the cells needed evenly.
+        # A product's error goes with a cell's area, so both axes get as many cells.
         balanced = math.sqrt(len(self._coarse_cycles(cycles, np.array(ends))))
         u = 1 / (1 - ends[1])
         bows = np.array([0, 0, 2 * u**3, 6 * u**4 - 2 * u**3])[:, None]
@@ -262,7 +262,7 @@ class Planner:
         return _refined(_span(coarse[0], coarse[-1], coarse, ratio=3), parts)
 
     def _coarse_cycles(self, cycles: Span, rates: Array) -> Array:
-        """Weights on a cell's corners misstate a product by at most a quarter of the cell's area."""
+        """Weights on a cell's corners misstate a product by at most a quarter of its area."""
         intake = along_rates(self._intake, rates)
         size_rise, cost_rise = abs(np.diff(intake)).max() / intake.min(), self._rise(CYCLE, rates)
         if not size_rise:

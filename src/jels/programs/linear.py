@@ -1,7 +1,7 @@
 """The linear form of a pair: a MILP whose ports are weighted sums over breakpoints.
 
 One binary picks a sheet: a piece and its number of shipments, or a range of them. The weights lie
-on real policies, so the relaxation is close to their convex hull. `docs/embedding.md` has the guarantee.
+on real policies, so the relaxation is close to their convex hull. See `docs/embedding.md`.
 """
 
 import math
@@ -38,7 +38,8 @@ class LinearForm:
         pieces = shape.pieces.take(np.arange(len(shape.pieces)))
         ranges.confine(pieces)
         inhabited = np.flatnonzero(pieces.inhabited())
-        groups = _shipment_groups(*map(int, ranges.shipments), shape.best.count[0])
+        fewest, most = map(int, ranges.shipments)
+        groups = _shipment_groups(fewest, most, shape.best.count[0])
         #: Each family's pieces and grid, by its name.
         self._families: dict[str, tuple[Array, Grid]] = {}
         for number, members in enumerate(_families(pieces.take(inhabited)), start=1):
@@ -114,7 +115,7 @@ def _tolerance(shape: Shape, given: float | None) -> float:
 
 
 def _shipment_groups(fewest: int, most: int, best: float) -> list[tuple[int, int]]:
-    """A sheet of its own for each small number near the best, and one on either side for the rest."""
+    """A sheet for each small number near the best, and one on either side for the rest."""
     best = min(best, most)
     first = max(math.ceil(best / 2.5), fewest)
     last = min(math.ceil(best * 2.5), _MOST_OWN_SHEETS, most)

@@ -132,7 +132,7 @@ class Variables:
             block.component("scaled_stock"),
             self._plain.improvement,
         )
-        product = math.prod(base**p for base, p in zip(bases, powers, strict=True) if p)
+        product: Value = math.prod(base**p for base, p in zip(bases, powers, strict=True) if p)
         if pyo.is_constant(product) or product.is_variable_type():
             return self._time_scale ** (cycle + stock) * product
         if powers == _SETUPS:

@@ -36,7 +36,9 @@ class Matrix:
         used = np.flatnonzero(factors)
         coefficients, members = self._rows[family, key]
         coefficients += factors[used].tolist()
-        members += variables if len(used) == len(variables) else [variables[at] for at in used]
+        members += (
+            variables if len(used) == len(variables) else [variables[at] for at in used.tolist()]
+        )
 
     def at_most_zero(self, family: str) -> None:
         self._inequalities.add(family)

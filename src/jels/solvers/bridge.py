@@ -8,14 +8,13 @@ from pyomo.common.collections import Bunch
 from pyomo.gdp import Disjunction
 from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
-from jels.errors import InputError
+from jels.errors import InputError, SolveError
 from jels.solvers.engines import engine_named, has_ipopt, run_engine
 from jels.solvers.nlp import Nlp
 
 _ENDINGS = {
     "solved": (SolverStatus.ok, TerminationCondition.locallyOptimal),
     "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
-    "failed": (SolverStatus.error, TerminationCondition.solverFailure),
 }
 
 
@@ -48,17 +47,21 @@ class _Bridge:
             raise InputError(f"{self.name} needs one active objective, not {len(objectives)}")
         if next(model.component_data_objects(Disjunction, active=True), None) is not None:
             raise InputError(f"{self.name} cannot choose among disjuncts: use it under GDPopt")
-        objective, constraints = (
-            objectives[0],
-            model.component_data_objects(pyo.Constraint, active=True),
-        )
+        objective = objectives[0]
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         nlp = Nlp(objective.expr, float(objective.sense), constraints)
         # Relaxing an integer in silence would let a caller report 3.4 shipments as optimal.
         if loose := [v.name for v in nlp.variables if not v.is_continuous()]:
             raise InputError(f"{self.name} solves continuous models: fix {', '.join(loose)} first")
 
         start = np.array([variable.value or 0.0 for variable in nlp.variables], dtype=float)
+        # The engines' tolerances are absolute, so the objective is scaled to slopes of about 1.
+        steepest = abs(nlp.slopes(np.clip(start, nlp.lower, nlp.upper))[0]).max(initial=1.0)
+        nlp = Nlp(objective.expr, float(objective.sense) / steepest, constraints)
         outcome = run_engine(engine_named(self.engine), nlp, nlp.lower, nlp.upper, start)
+        if outcome.status == "failed":
+            # GDPopt would take most failures for an infeasible case, and drop it in silence.
+            raise SolveError(f"{self.name} failed on {model.name}: {outcome.message}")
         results = SolverResults()
         results.solver.name, results.solver.message = self.name, outcome.message
         results.solver.status, results.solver.termination_condition = _ENDINGS[outcome.status]

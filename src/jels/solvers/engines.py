@@ -1,6 +1,5 @@
 """Local solvers for one nonlinear programme: Ipopt through cyipopt, and SciPy's SLSQP."""
 
-import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,8 +30,6 @@ _IPOPT_OPTIONS = {
     "min_refinement_steps": 0,
     "max_iter": 300,
 }
-# MUMPS, Ipopt's linear solver, keeps global state.
-_IPOPT_LOCK = threading.Lock()
 _IPOPT_STATUS: dict[int, Literal["solved", "infeasible"]] = {
     0: "solved",
     1: "solved",
@@ -89,9 +86,8 @@ def _ipopt(nlp: Nlp, lower: Array, upper: Array, start: Array) -> Outcome:
     )
     for name, setting in _IPOPT_OPTIONS.items():
         problem.add_option(name, setting)
-    with _IPOPT_LOCK:
-        x, info = problem.solve(start)
-        problem.close()
+    x, info = problem.solve(start)
+    problem.close()
     return Outcome(_IPOPT_STATUS.get(info["status"], "failed"), x, info["status_msg"].decode())
 
 
@@ -111,10 +107,11 @@ def _slsqp(nlp: Nlp, lower: Array, upper: Array, start: Array) -> Outcome:
 
     def rows(kind: str, chosen: Array, limit: Array, sign: int) -> dict[str, Any]:
         at = np.flatnonzero(chosen)
+        factor = sign / np.maximum(abs(nlp.slopes(start)[at + 1][:, free] * scale).max(axis=1), 1)
         return {
             "type": kind,
-            "fun": lambda y: sign * (nlp.values(point(y))[at + 1] - limit[at]),
-            "jac": lambda y: sign * nlp.slopes(point(y))[at + 1][:, free] * scale,
+            "fun": lambda y: factor * (nlp.values(point(y))[at + 1] - limit[at]),
+            "jac": lambda y: factor[:, None] * nlp.slopes(point(y))[at + 1][:, free] * scale,
         }
 
     low, high = nlp.row_lower, nlp.row_upper
@@ -145,7 +142,7 @@ def _slsqp(nlp: Nlp, lower: Array, upper: Array, start: Array) -> Outcome:
 
 
 def _newton_step(nlp: Nlp, lower: Array, upper: Array, x: Array) -> Array:
-    """The last digits. SLSQP stops on the objective's value, which is flat 1e-7 from the optimum."""
+    """The last digits. SLSQP stops on the objective, which is flat 1e-7 from the optimum."""
     room = 1e-9 * np.maximum(abs(x), 1)
     free = np.flatnonzero((x > lower + room) & (x < upper - room))
     rows = nlp.values(x)[1:]

@@ -1,6 +1,7 @@
 """`solve`: the four methods, and how each one's answer is judged."""
 
 import dataclasses
+import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,6 +22,8 @@ from jels.structure.shape import Shape
 METHODS = ("minlp", "exact", "paper", "scip")
 # The paper's algorithm agrees if it loses less than this share of the profit.
 _AGREEMENT = 1e-7
+# Pyomo's expression walkers and MUMPS, Ipopt's linear solver, both keep global state.
+_PYOMO_LOCK = threading.Lock()
 
 
 def solve(
@@ -65,9 +68,10 @@ def solve(
     shape = Shape(pair, held)
     if method == "exact":
         return _exactly(shape)
-    if method == "scip":
-        return _by_scip(shape, time_limit)
-    result = _by_minlp(shape, solver)
+    with _PYOMO_LOCK:
+        if method == "scip":
+            return _by_scip(shape, time_limit)
+        result = _by_minlp(shape, solver)
     return _checked_against_paper(result, pair) if has_algorithm(pair) and not held else result
 
 

@@ -80,9 +80,7 @@ class Tree:
                 spans = [(node.fewest, whole - 1), (whole, whole)]
                 spans += [(whole + 1, node.most)] if thorough else []
             for fewest, most in spans:
-                if fewest == most == whole and node.x[position] == whole:
-                    heapq.heappush(queue, _Node(node.cost, fewest, node.combination, most, node.x))
-                elif fewest <= most:
+                if fewest <= most:
                     visit(node.combination, fewest, most, node.x)
         if self._best is None:
             return None
@@ -128,7 +126,8 @@ class Tree:
         nlp, position = self._subproblem(combination)
         lower, upper = nlp.lower.copy(), nlp.upper.copy()
         if position is not None:
-            lower[position], upper[position] = fewest, most
+            lower[position] = max(lower[position], fewest)
+            upper[position] = min(upper[position], most)
         if near is None:
             near = np.array([self._starts[id(v)] for v in nlp.variables], dtype=float)
 

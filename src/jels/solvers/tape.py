@@ -23,7 +23,7 @@ Operation = tuple[Any, ...]
 
 
 class Tape:
-    """Records expressions. A variable in `definitions`, by its id, is replaced by its expression."""
+    """Records expressions. A variable whose id is in `definitions` gives way to its expression."""
 
     def __init__(self, definitions: Mapping[int, Any]) -> None:
         self._definitions = definitions

@@ -22,7 +22,7 @@ CONSTANT, CYCLE, RUN, PER_CYCLE, PER_RUN, COUNT, IMPROVEMENT = range(7)
 STOCK, STOCK_SHARE, STOCK_SQUARED = range(7, 10)
 TERMS, TERMS_WITH_STOCK, BASIS_SIZE = 7, 10, 4
 
-_TERM_OF = {
+_TERM_OF: dict[Key, int] = {
     (0, 0, 0, 0): CONSTANT,
     (0, 1, 0, 0): CYCLE,
     (1, 1, 0, 0): RUN,

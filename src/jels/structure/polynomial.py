@@ -46,10 +46,10 @@ class Polynomial:
         return Polynomial({key: -coefficient for key, coefficient in self.terms.items()})
 
     def __sub__(self, other: Any) -> "Polynomial":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "Polynomial":
-        return -self + other
+        return (-self).__add__(other)
 
     def __mul__(self, other: Any) -> "Polynomial":
         if not isinstance(other, Polynomial):
@@ -69,7 +69,7 @@ class Polynomial:
         return Polynomial({key: value / other for key, value in self.terms.items()})
 
     def __rtruediv__(self, other: Any) -> "Polynomial":
-        return self._reciprocal() * other
+        return self._reciprocal().__mul__(other)
 
     def __pow__(self, exponent: Any) -> "Polynomial":
         if not isinstance(exponent, int):

@@ -136,8 +136,10 @@ def _declared_ranges(shape: Shape, given: Mapping[str, Span] | None = None) -> R
             f"c - a/T - b·T; its search_ranges() must give {' and '.join(missing)}"
         )
     initial = float(pair.defect_rate_range()[1])
-    defaults = {"shipments": (1, 1), "run_time": (0, math.inf), "defect_rate": (initial / 1e3, 1)}
-    return _possible(Ranges(**{**defaults, **spans}), shape)
+    defaults = {"shipments": (1.0, 1.0), "defect_rate": (initial / 1e3, 1.0)}
+    spans = defaults | spans
+    longest_run = 2 * spans["shipments"][1] * spans["cycle_time"][1]
+    return _possible(Ranges(**{"run_time": (0.0, longest_run), **spans}), shape)
 
 
 def _possible(ranges: Ranges, shape: Shape) -> Ranges:

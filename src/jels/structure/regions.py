@@ -33,7 +33,7 @@ OPEN_STEP = 1e-12
 
 @dataclass
 class Regions:
-    """One region for each pair and combination of cases. The last axis of each array counts them."""
+    """One region for each pair and combination of cases, along the last axis of each array."""
 
     row: Array
     combination: Array
@@ -86,6 +86,8 @@ class Regions:
         low, high = self.low, self.high
         rates = low[DEFECT_RATE], high[DEFECT_RATE]
         ordered = np.all(low <= high * (1 + ROUNDING / 2), axis=0)
+        # No investment is large enough to remove every defect.
+        ordered &= (rates[1] > 0) | (self.initial_rate == 0)
         return np.asarray(ordered & self.cycle_range(low[SHIPMENTS], high[SHIPMENTS], *rates)[2])
 
 
@@ -139,6 +141,12 @@ def regions_of(pair: Pair, traces: Sequence[Trace], rows: int, fix: Mapping[str,
         if name in fix:
             regions.narrow(quantity, fix[name], fix[name])
     regions.narrow(CYCLE_TIME, regions.low[STOCK_TIME], np.inf)
+    if invests and {"cycle_time", "shipment_size"} <= fix.keys():
+        # Where the size counts the defectives, holding both leaves one defect rate.
+        rate = 1 - fix["cycle_time"] * regions.intake[0] / regions.held_size
+        rate = np.where(rate > ROUNDING, rate, 0.0)
+        room = np.where(regions.intake[2] == 0, np.inf, ROUNDING / 8 * (rate > 0))
+        regions.narrow(DEFECT_RATE, rate - room, rate + room)
     return regions
 
 

@@ -151,7 +151,8 @@ class _Search:
         both = np.flatnonzero(by_rate & many)
         if len(both):
             at = rate[both]
-            part = Boxes(regions.take(both), form.take(both, axis=-1), *box[:2, both], at, at)
+            counts = fewest[both], most[both]
+            part = Boxes(regions.take(both), form.take(both, axis=-1), *counts, at, at)
             narrowed = part.ceiling()[0]
             # Split the rate where it explains more of the ceiling's excess than the shipments do.
             with np.errstate(invalid="ignore"):

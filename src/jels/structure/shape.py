@@ -52,7 +52,7 @@ class Shape:
     def pieces(self) -> Pieces:
         if self._pieces is None:
             raise InputError(
-                f"the profit of {self.pair.model} is not of the form c - a/T - b·T that this needs; "
+                f"the profit of {self.pair.model} lacks the form c - a/T - b·T that this needs; "
                 "give the model search_ranges() and solve it with method='minlp' or 'scip'"
             )
         return self._pieces
@@ -87,5 +87,5 @@ class Shape:
         """The best policies of some rows that have one."""
         best = self.best
         step = open_step(best.value[rows], best.stake[rows])
-        found = best.piece, best.count, best.cycle, best.rate
-        return self.policies_on(*(array[rows] for array in found), step=step)
+        found = best.count[rows], best.cycle[rows], best.rate[rows]
+        return self.policies_on(best.piece[rows], *found, step)

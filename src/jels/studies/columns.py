@@ -48,7 +48,8 @@ def assembled(
     parts: Iterable[Part], models: Sequence[type[Pair]], index: "pd.Index[Any]"
 ) -> pd.DataFrame:
     """One frame out of parts, with the columns that these models' results have."""
-    policy = dict.fromkeys(key for model in (Pair, *models) for key in policy_keys(model))
+    kinds: list[type[Pair]] = [Pair, *models]
+    policy = dict.fromkeys(key for model in kinds for key in policy_keys(model))
     names = ["status", "message", *PROFITS, *policy, *USAGE, "upper_bound", "gap", "case", "notes"]
     columns = {
         name: np.full(len(index), "", dtype=object)

@@ -66,7 +66,7 @@ def blanks(cells: "pd.Series[Any]") -> Array:
     empty = cells.isna().to_numpy()
     if cells.dtype.kind in "fiub":
         return empty
-    return empty | np.array(
+    return np.asarray(empty) | np.array(
         [isinstance(c, str) and not c.strip() for c in cells.tolist()], dtype=bool
     )
 

@@ -69,7 +69,7 @@ class BranchAndPrice:
             self._explore(node, rounding=self.plan is None or visit % _ROUND_EVERY == 0)
 
     def _finish(self) -> None:
-        """Re-optimise the plan with its discrete choices held, which also prices the limits there."""
+        """Re-optimise the plan with its discrete choices held, which prices the limits there."""
         self.prices = self.root.prices
         if self.plan is None or self.late:
             return
@@ -114,7 +114,7 @@ class BranchAndPrice:
         if not halves:
             self._closed = max(self._closed, node.bound)
             return
-        used = node.weights().any(axis=1)
+        used = np.asarray(node.weights().any(axis=1))
         plans = [plan for plan, kept in zip(node.plans, used, strict=True) if kept]
         for choices in halves:
             entry = -node.bound, next(self._order), choices, plans, node.prices
@@ -160,7 +160,7 @@ class BranchAndPrice:
         market, plans, choices = self._problem.market, node.stacked(), node.choices
         distance = np.einsum("r,pri->pi", node.prices, abs(plans.use - blend.use))
         score = elsewhere * (distance + 1e-9 * self._problem.stake)
-        source, item = np.unravel_index(score.argmax(), score.shape)
+        source, item = divmod(int(score.argmax()), score.shape[1])
         if plans.piece[source, item] == blend.piece[item]:
             cut = (plans.count[source, item] + blend.count[item]) // 2
             fewest, most = choices.fewest.copy(), choices.most.copy()
@@ -173,7 +173,7 @@ class BranchAndPrice:
         level = next(at for at in range(len(one)) if one[at] != other[at])
         own = np.flatnonzero((market.item == item) & choices.pieces)
         alike = np.array(
-            [market.lineage(piece)[level : level + 1] == (one[level],) for piece in own]
+            [market.lineage(piece)[level : level + 1] == (one[level],) for piece in own.tolist()]
         )
         halves = []
         for dropped in (own[alike], own[~alike]):

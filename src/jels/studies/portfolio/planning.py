@@ -239,7 +239,7 @@ def _why_no_plan(problem: Problem, tree: BranchAndPrice, names: list[str]) -> st
     clashing = [name for name, price in zip(names, prices, strict=True) if price > 0]
     nearest = "; ".join(
         f"{names[at]} of {over(at, limits[at] + root.mix.excess[at])}"
-        for at in np.flatnonzero(root.mix.excess)
+        for at in np.flatnonzero(root.mix.excess).tolist()
     )
     verdict = "cannot be met" if proved else "could not be met"
     return f"the limits on {' and '.join(clashing)} {verdict} together: the nearest needs {nearest}"

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint docs benchmark clean
+
+run: $(VENV)/.ready
+	$(BIN)/jels solve --example two-warehouse
+
+test: $(VENV)/.ready-to-test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.ready-to-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Rewrites the parts of formulations/ that come from the source.
+docs: $(VENV)/.ready
+	$(BIN)/python formulations/generate.py
+
+benchmark: $(VENV)/.ready-to-test
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV)
+
+$(VENV)/.ready: pyproject.toml scripts/install-ipopt.sh
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "jels needs Python 3.11 or newer: try make PYTHON=python3.11"; exit 1; }
+	@echo "==> Making a virtual environment in $(VENV), and installing jels in it"
+	@$(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@sh scripts/install-ipopt.sh $(BIN)/python
+	@touch $@
+
+$(VENV)/.ready-to-test: $(VENV)/.ready
+	@echo "==> Installing SCIP, Dask and the test tools"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[scip,dask,dev]'
+	@touch $@
