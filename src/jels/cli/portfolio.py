@@ -92,7 +92,7 @@ def portfolio(
 
 
 def _report(found: "Portfolio", row_numbers: list[int], *, with_rows: bool) -> str:
-    from jels.cli.report import bullets, money, quantity, table
+    from jels.cli.report import bullets, money, quantity, size_text, table
     from jels.models.notation import DAYS_PER_YEAR
 
     chosen = found.plan.assign(row=row_numbers)[found.plan["chosen"]]
@@ -112,7 +112,7 @@ def _report(found: "Portfolio", row_numbers: list[int], *, with_rows: bool) -> s
         rows += [
             [
                 str(row["row"]),
-                quantity(row["shipment_size"]),
+                size_text(row["shipment_size"], row["notes"]),
                 f"{row['cycle_time'] * DAYS_PER_YEAR:,.1f}",
                 str(row["shipments"]),
                 money(row["joint_profit"]),

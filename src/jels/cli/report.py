@@ -37,18 +37,17 @@ def _days(years: float) -> str:
     )
 
 
-def _size(result: Result) -> str:
-    """The shipment size, with digits enough that nobody copies it onto a boundary."""
-    size: float = result.policy["shipment_size"]
-    if any(note.startswith("the policy stays just under") for note in result.notes):
-        return f"just under {quantity(size)}" if float(f"{size:.5g}") >= size else quantity(size)
-    return quantity(size)
+def size_text(size: float, notes: str) -> str:
+    """A shipment size, marked where rounding puts it on an open boundary and in another case."""
+    onto_boundary = "stays just under" in notes and float(f"{size:.5g}") >= size
+    return f"just under {quantity(size)}" if onto_boundary else quantity(size)
 
 
 def _policy_lines(result: Result) -> dict[str, str]:
     policy, usage = result.policy, result.usage
+    size = size_text(policy["shipment_size"], " ".join(result.notes))
     lines = {
-        "Ship": f"{_size(result)} units at a time",
+        "Ship": f"{size} units at a time",
         "Every": f"{_days(policy['cycle_time'])} ({policy['cycle_time']:.5g} years), "
         f"{quantity(usage['deliveries'])} times a year",
         "Produce": f"{policy['shipments']} shipment{'s' * (policy['shipments'] > 1)} a run, "

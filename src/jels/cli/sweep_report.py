@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from jels.cli.report import bullets, money, quantity, table
+from jels.cli.report import bullets, money, quantity, size_text, table
 from jels.models.notation import DAYS_PER_YEAR
 from jels.models.pair import Pair, parameters
 from jels.models.parameters import Parameter
@@ -22,12 +22,6 @@ def setting_text(parameter: Parameter, value: Setting) -> str:
 
 def change_text(change: float) -> str:
     return f"{100 * change:+g}%"
-
-
-def size_text(size: float, notes: str) -> str:
-    """A shipment size, marked where rounding puts it on an open boundary and in another case."""
-    onto_boundary = "stays just under" in notes and float(f"{size:.5g}") >= size
-    return f"just under {quantity(size)}" if onto_boundary else quantity(size)
 
 
 def grid_report(pair: Pair, results: pd.DataFrame) -> str:

@@ -66,9 +66,8 @@ def blanks(cells: "pd.Series[Any]") -> Array:
     empty = cells.isna().to_numpy()
     if cells.dtype.kind in "fiub":
         return empty
-    return np.asarray(empty) | np.array(
-        [isinstance(c, str) and not c.strip() for c in cells.tolist()], dtype=bool
-    )
+    spaces = [isinstance(cell, str) and not cell.strip() for cell in cells.tolist()]
+    return np.asarray(empty | np.array(spaces, dtype=bool))
 
 
 def read_rows(frame: pd.DataFrame, model: str | None, defaults: Mapping[str, Any] | None) -> Rows:

@@ -6,8 +6,7 @@ from matplotlib.lines import Line2D
 
 from jels.cli.plots import style
 from jels.cli.plots.stretches import Panels, quality_panel
-from jels.cli.report import money
-from jels.cli.sweep_report import size_text
+from jels.cli.report import money, size_text
 from jels.models.pair import Pair
 from jels.studies.responses import case_words
 from jels.studies.size_profile import Jump, SizeProfile

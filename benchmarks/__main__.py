@@ -1,0 +1,44 @@
+"""Run the benchmarks, and print their tables in Markdown."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import scale
+from benchmarks.methods import compare_methods
+
+PARTS = ("methods", "tables", "batch", "hosts", "portfolios")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--pairs", type=int, default=1000, help="pairs of each model")
+    parser.add_argument("--slow-pairs", type=int, default=15, help="of those, for the slow peers")
+    parser.add_argument("--rows", type=int, default=100_000, help="rows of a large table")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--output", type=Path, default=Path("benchmarks/results"))
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    parts, seed = options.parts or PARTS, options.seed
+
+    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "pyomo", "highspy", "pyscipopt"))
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
+    if "methods" in parts:
+        options.output.mkdir(parents=True, exist_ok=True)
+        compare_methods(options.pairs, options.slow_pairs, seed, options.output)
+    if "tables" in parts:
+        scale.tables(options.rows, seed)
+    if "batch" in parts:
+        scale.batch(options.rows, seed)
+    if "hosts" in parts:
+        scale.hosts([(10, seed), (25, seed), *((50, seed + i) for i in range(5)), (100, seed)])
+    if "portfolios" in parts:
+        scale.portfolios([(size, seed + i) for size in (1000, 10_000) for i in range(2)])
+
+
+if __name__ == "__main__":
+    main()
