@@ -1,0 +1,35 @@
+"""A quick sample of the benchmarks, for their accuracy and not their speed."""
+
+import pandas as pd
+
+import jels
+from benchmarks.methods import compare_methods
+from benchmarks.obvious import solve_obviously
+from benchmarks.pairs import generate_table
+from benchmarks.sample_portfolio import sample_portfolio
+from jels.resources import data_path
+
+
+def test_minlp_and_exact_agree_and_no_bound_is_beaten(tmp_path):
+    runs = compare_methods(count=15, slow_count=0, seed=7, folder=tmp_path)
+    assert len(runs) >= 4 * 15 * 3
+    assert runs.loc[runs["method"] != "paper", "optimal"].all()
+    assert not runs["beats_bound"].any()
+
+
+def test_the_baseline_states_the_same_problem():
+    policy, claimed = solve_obviously(jels.example("two-warehouse"), time_limit=60)
+    assert (policy["shipments"], round(claimed, -1)) == (6, 812_430)
+
+
+def test_the_generator_is_seeded_and_wide(model):
+    frame = generate_table(model, 500, seed=1)
+    pd.testing.assert_frame_equal(frame, generate_table(model, 500, seed=1))
+    ratio = frame["order_cost"] / jels.example(model).order_cost
+    assert 0.25 <= ratio.min() < 0.27
+    assert 3.7 < ratio.max() <= 4
+
+
+def test_the_sample_portfolio_is_what_its_generator_writes():
+    written = sample_portfolio().to_csv(index=False, float_format="%g", lineterminator="\n")
+    assert data_path("portfolio.csv").read_text() == written
