@@ -251,6 +251,15 @@ def test_a_formula_gives_its_saved_value_but_not_a_placeholder(book):
     assert "formula" in placeholder
 
 
+def test_a_cell_merged_down_speaks_for_each_row(book):
+    path = book(Items=[["item", "demand", "v"], ["bolt", 5, 1], [None, None, 2], ["nut", 6, 3]])
+    workbook = openpyxl.load_workbook(path)
+    for cells in ("A2:A3", "B2:B3"):
+        workbook.active.merge_cells(cells)
+    workbook.save(path)
+    assert read_table(path).to_numpy().tolist() == [["bolt", 5, 1], ["bolt", 5, 2], ["nut", 6, 3]]
+
+
 def test_a_wrongly_declared_size_cuts_nothing_off(book):
     path = book(Items=[["demand"], [1], [2]])
     rewrite_sheet(path, b'ref="A1:A3"', b'ref="A1:A1"')

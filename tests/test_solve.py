@@ -12,7 +12,7 @@ import pytest
 
 import jels
 from benchmarks.pairs import generate_pairs
-from jels.solvers import engines
+from jels.solvers import engines, scip
 
 WAREHOUSE = jels.example("two-warehouse")
 OPTIMA = {
@@ -299,6 +299,13 @@ def test_scip_out_of_time_claims_nothing_false():
     with pytest.raises(jels.SolveError, match="no policy within"):
         jels.solve(pair, "scip", time_limit=1e-6)
     assert time.monotonic() - started < 30  # Not a speed test: it must not hang.
+
+
+def test_a_false_bound_from_scip_is_not_passed_on(monkeypatch):
+    real = scip.solve_with_scip
+    monkeypatch.setattr(scip, "solve_with_scip", lambda *given: real(*given)._replace(bound=8e5))
+    result = jels.solve(WAREHOUSE, "scip")
+    assert (result.status, result.upper_bound) == ("feasible", None)
 
 
 def test_scip_runs_in_threads():

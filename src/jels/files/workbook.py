@@ -12,6 +12,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.utils.cell import range_boundaries
 
 from jels.errors import InputError, not_one_of
 from jels.files import limits
@@ -20,6 +21,7 @@ from jels.files.text import Warn
 from jels.models.notation import with_decimal_point
 
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[\s/>]")
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _CODE_FORMAT = re.compile(r"0[0 -]*0")
 _UNIT_FORMAT = re.compile(r"[#0,.]+ *(%|d|days?|weeks?|months?)", re.IGNORECASE)
 
@@ -64,7 +66,21 @@ def _read_rows(data: bytes, wanted: str | int | None, warn: Warn) -> list[Row]:
                 doubtful[position] = places
     if doubtful and has_formulas:
         _expose_formulas(data, sheet.title, rows, doubtful)
+    _fill_merged(data, sheet._worksheet_path, rows)
     return rows
+
+
+def _fill_merged(data: bytes, part: str, rows: list[Row]) -> None:
+    """A cell merged down over several rows speaks for each, but is stored only in the first."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        merged = _MERGED.findall(archive.read(part))
+    header = find_header(iter(rows)).position if merged else 0
+    for reference in merged:
+        left, top, _, bottom = (edge - 1 for edge in range_boundaries(reference.decode()))
+        if header < top < len(rows) and left < len(rows[top]):
+            for row in rows[top + 1 : bottom + 1]:
+                row += [""] * (left + 1 - len(row))
+                row[left] = rows[top][left]
 
 
 def _open(data: bytes, formulas: bool) -> Any:

@@ -188,8 +188,11 @@ def _by_scip(shape: Shape, time_limit: float | None) -> Result:
     result = result_at(shape.pair, form.read(model.pair), method="scip", solver="scip")
     result = with_notes(result, *edge_notes(ranges, shape.pair, result.policy))
     if bound is not None and shape.is_bounded:
-        # SCIP proves its bound only to its own tolerances, so it can fall a hair below the profit.
-        result = with_bound(result, max(bound, result.joint_profit))
+        if bound < shape.best.value[0]:
+            return with_notes(
+                result, "SCIP's bound is wrong: method 'exact' finds a policy above it"
+            )
+        result = with_bound(result, bound)
     if result.status != "optimal":
         return with_notes(result, f"SCIP has not proved this policy the best ({ending})")
     return result

@@ -22,6 +22,7 @@ from jels.programs.export import write_nl
 DEFAULT_TIME_LIMIT = 60.0
 # For the process to start, read the model and wind down, before it is killed.
 _GRACE_SECONDS = 5.0
+_FEASIBILITY = 1e-8
 
 
 class ScipOutcome(NamedTuple):
@@ -66,9 +67,10 @@ def solve_with_scip(model: Any, scales: Scales, time_limit: float) -> ScipOutcom
     pyo.TransformationFactory("gdp.hull").apply_to(model)
     settings = {
         "limits/absgap": max(min(5e-8 * abs(scales.joint_profit) / scales.stake, 1e-6), 2e-8),
-        "numerics/feastol": 1e-8,
+        "numerics/feastol": _FEASIBILITY,
     }
     bound, ending = run_scip(model, settings, time_limit)
-    return ScipOutcome(
-        None if bound is None else scales.joint_profit + scales.stake * bound, ending
-    )
+    if bound is None:
+        return ScipOutcome(None, ending)
+    # SCIP's bound holds only to its feasibility tolerance, on each of a few equations.
+    return ScipOutcome(scales.joint_profit + scales.stake * (bound + 10 * _FEASIBILITY), ending)
