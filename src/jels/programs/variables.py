@@ -6,9 +6,10 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
+from jels.errors import InputError
 from jels.models.book import Decisions, Value
 from jels.structure import forms
-from jels.structure.polynomial import Key, Polynomial
+from jels.structure.polynomial import Key, Polynomial, is_monomial
 from jels.structure.ranges import Ranges
 from jels.structure.shape import Shape
 from jels.structure.tracing import symbols
@@ -112,6 +113,11 @@ class Variables:
         """A figure from the economics as a Pyomo expression, or a number."""
         if not isinstance(value, Polynomial):
             return value
+        if not all(map(is_monomial, value.terms)):
+            raise InputError(
+                "economics() mixes a case's term with a decision in a divisor or a power; "
+                "work that amount out in each case instead"
+            )
         merged: dict[tuple[Key, tuple[int, int]], Value] = {}
         for key, coefficient in value.terms.items():
             for rate_part, sign in forms.in_basis(key).items():

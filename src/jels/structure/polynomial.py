@@ -72,6 +72,8 @@ class Polynomial:
         return self._reciprocal().__mul__(other)
 
     def __pow__(self, exponent: Any) -> "Polynomial":
+        if self.terms.keys() == terms_of(exponent).keys() == {ONE}:
+            return Polynomial({ONE: self.terms[ONE] ** terms_of(exponent)[ONE]})
         if not isinstance(exponent, int):
             return Polynomial({_OTHER: 1.0})
         base = self if exponent >= 0 else self._reciprocal()
@@ -81,7 +83,7 @@ class Polynomial:
         return power
 
     def __rpow__(self, base: Any) -> "Polynomial":
-        return Polynomial({_OTHER: 1.0})
+        return Polynomial({ONE: base}) ** self
 
     def __bool__(self) -> bool:
         raise TypeError("economics() cannot branch on a decision; use book.choose() for cases")
@@ -95,6 +97,11 @@ class Polynomial:
         if terms.keys() == {ONE, _DEFECT} and np.all(terms[ONE] == -terms[_DEFECT]):
             return Polynomial({Powers(good=-1): 1 / terms[ONE]})
         return Polynomial({_OTHER: 1.0})
+
+
+def is_monomial(key: Key) -> bool:
+    """False for a term that only stands for some other function, and so has no value."""
+    return key[3] < _OTHER[3]
 
 
 def symbol(**powers: int) -> Polynomial:
