@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeAlias
 
+from jels.errors import InputError
+
 Value: TypeAlias = Any
 
 
@@ -82,10 +84,12 @@ class Account:
     lines: dict[str, Value] = field(default_factory=dict)
 
     def earns(self, **lines: Value) -> None:
+        if twice := self.lines.keys() & lines.keys():
+            raise InputError(f"economics() enters the line {min(twice)} twice for one party")
         self.lines.update(lines)
 
     def pays(self, **lines: Value) -> None:
-        self.lines.update({name: -amount for name, amount in lines.items()})
+        self.earns(**{name: -amount for name, amount in lines.items()})
 
     @property
     def profit(self) -> Value:
