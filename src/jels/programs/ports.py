@@ -1,5 +1,6 @@
 """The variables through which a host model sees a pair."""
 
+from contextlib import suppress
 from typing import Any
 
 from pyomo.core.base.var import ScalarVar
@@ -34,3 +35,10 @@ class Switch(ScalarVar):  # type: ignore[misc]
         return bool(self) != other if isinstance(other, bool) else NotImplemented
 
     __hash__ = ScalarVar.__hash__
+
+
+# Pyomo's direct interface to SCIP looks a variable up by its exact type, in a private table.
+with suppress(ImportError, KeyError):
+    from pyomo.contrib.solver.solvers.scip.base import _operator_map
+
+    _operator_map[Switch] = _operator_map[ScalarVar]
