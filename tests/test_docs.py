@@ -1,0 +1,190 @@
+"""The manual against the product: its examples, links, generated parts and rules on imports."""
+
+import ast
+import dataclasses
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pages
+import pandas as pd
+import pytest
+from pages import FENCE, ROOT
+
+import jels
+from formulations import generate
+from jels.cli.app import app
+from jels.models.catalogue import BUILT_IN, model_named
+from jels.structure.shape import Shape
+
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MARKDOWN = [
+    *sorted(ROOT.glob("*.md")),
+    *(
+        page
+        for folder in ("benchmarks", "data", "docs", "formulations")
+        for page in sorted((ROOT / folder).rglob("*.md"))
+    ),
+]
+RUNNABLE = [p for p in MANUAL if {"python", "console"} & {b.language for b in pages.blocks(p)}]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def run_page(page, folder, engine="ipopt"):
+    """A page in a process of its own, so that what it defines reaches no other test."""
+    work = folder / "work"
+    shutil.copytree(ROOT / "data", work / "data")
+    environment = dict(os.environ)
+    if engine == "slsqp" and find_spec("cyipopt"):
+        (folder / "cyipopt.py").write_text("raise ImportError('hidden by the test')")
+        environment["PYTHONPATH"] = str(folder)
+    return subprocess.run(
+        [sys.executable, pages.__file__, page],
+        cwd=work,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=600,
+    )
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=name_of)
+def test_the_examples_print_what_the_page_shows(page, engine, tmp_path):
+    done = run_page(page, tmp_path, engine)
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize(
+    ("language", "example", "passes"),
+    [
+        ("console", "$ printf 'a 1\\nb\\nc 23 d\\n'\na  1\n...\nc ... d", True),
+        ("console", "$ echo 12\n1", False),
+        ("console", "$ printf 'a\\nb\\n'\nb\na", False),
+        ("console", "$ false", False),
+        ("python", ">>> 1 + 1\n3", False),
+        ("python", "assert False", False),
+        ("sh", "false", True),
+    ],
+)
+def test_a_wrong_example_fails(language, example, passes, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(f"```{language}\n{example}\n```\n")
+    assert (run_page(page, tmp_path).returncode == 0) == passes
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", MARKDOWN, ids=name_of)
+def test_relative_links_and_images_resolve(page):
+    text = re.sub(r"`[^`\n]*`|\$[^$\n]*\$", "", prose(page))
+    broken = []
+    for link in re.findall(r"(?:\]\(|src=\")([^)\"\s]+)", text):
+        if re.match(r"\w+:", link):
+            continue
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert not broken
+
+
+@pytest.mark.parametrize("kind", BUILT_IN, ids=lambda kind: kind.model)
+def test_the_generated_parts_are_fresh(kind):
+    text = generate.page_of(kind).read_text(encoding="utf-8")
+    assert re.findall(r"<!-- generated: (\w+)", text) == ["symbols", "optimum", "errata"]
+    assert text == generate.refreshed(kind), "run `make docs`"
+
+
+def test_a_formulation_has_every_line_and_case(model):
+    text = generate.page_of(model_named(model)).read_text(encoding="utf-8")
+    pair = jels.example(model)
+    objective = text.partition("## Objective")[2].partition("## Bounds")[0]
+    listed, party = {}, None
+    for first, line in re.findall(r"^\| ?(\w*) \| `(\w+)` \|", objective, re.MULTILINE):
+        party = first or party
+        listed.setdefault(party, []).append(line)
+    breakdown = jels.solve(pair, "exact").breakdown
+    assert listed == {party: list(lines) for party, lines in breakdown.items()}
+    names = {name for cases in Shape(pair).combinations for item in cases.items() for name in item}
+    assert not [name for name in names if f"`{name}`" not in text]
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    frame = pd.DataFrame([jels.example(kind.model).to_dict() for kind in BUILT_IN])
+    names = [
+        *jels.__all__,
+        *(f.name for kind in (jels.Result, jels.Comparison) for f in dataclasses.fields(kind)),
+        *jels.solve_table(frame).columns.difference(frame.columns),
+        *(f"jels {command.callback.__name__}" for command in app.registered_commands),
+    ]
+    assert not [name for name in names if not re.search(rf"`(jels\.)?{name}\b", text)]
+
+
+MAY_IMPORT = {
+    "models": set(),
+    "files": {"models"},
+    "heuristics": {"models"},
+    "structure": {"models"},
+    "programs": {"models", "files", "structure"},
+    "solvers": {"models", "heuristics", "structure", "programs"},
+    "studies": {"models", "heuristics", "structure", "solvers"},
+}
+EXCEPTIONS = {
+    # Building a model registers the engines with Pyomo.
+    ("programs/block.py", "jels.solvers.bridge"),
+    # The published rows are recomputed as a user would, through the public names.
+    ("studies/reproduction/figures.py", "jels"),
+}
+
+
+def imports(package):
+    """(file, dotted name) for every import in a package, those inside functions too."""
+    source = ROOT / "src" / "jels"
+    for file in sorted((source / package).rglob("*.py")):
+        where = file.relative_to(source).as_posix()
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((where, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{where} has a relative import"
+                yield from ((where, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_run_one_way(package):
+    allowed = "|".join([package, "errors", "resources", *MAY_IMPORT[package]])
+    upward = {
+        (file, name)
+        for file, name in imports(package)
+        if re.match(rf"jels\b(?!\.({allowed})\b)", name)
+    }
+    assert upward <= EXCEPTIONS
+
+
+@pytest.mark.parametrize("package", ["models", "structure", "heuristics"])
+def test_the_core_needs_no_pyomo_pandas_or_solver(package):
+    used = {name.partition(".")[0] for _, name in imports(package)}
+    assert used - sys.stdlib_module_names <= {"jels", "numpy", "pydantic"}
+
+
+def test_the_papers_algorithms_share_no_formula_with_the_models():
+    shared = r"jels\.models\.(book|evaluation|terms)\b"
+    assert not [found for found in imports("heuristics") if re.match(shared, found[1])]
+    for file in (ROOT / "src" / "jels" / "heuristics").glob("*.py"):
+        assert ".economics(" not in file.read_text(encoding="utf-8")
