@@ -112,6 +112,7 @@ def test_a_floor_on_one_partys_profit_is_met(model):
     m.limits.add(m.pair.retailer_profit >= floor)
     solve(m)
     assert m.pair.result().retailer_profit >= floor - 1e-6
+    assert any("floor on a profit" in note for note in m.pair.result().notes)
 
 
 def test_strict_holds_where_the_host_wants_the_least_profit(model):
@@ -154,6 +155,18 @@ def test_optional_blocks_of_different_models(form):
     assert off.result() is None
     assert [off.component(port).value for port in PORTS] == pytest.approx([0] * 9, abs=1e-5)
     assert (pyo.value(on.active), pyo.value(off.active)) == pytest.approx((1, 0))
+
+
+@pytest.mark.parametrize("size", [200, 280, 350])
+def test_big_m_keeps_the_optimum_at_a_held_size(size):
+    # Products of the inspection's terms once made SCIP's presolve cut these optima off.
+    pair = jels.example("advance-cash-credit")
+    m = host(pair, "gdp")
+    m.limits.add(m.pair.shipment_size == size)
+    pyo.TransformationFactory("gdp.bigm").apply_to(m)
+    run_scip(m, {"limits/gap": 1e-7}, 60)
+    best = oracle.best_on_grid(pair, range(1, 9), [size / 1000], np.linspace(0.002, 0.005, 999))
+    assert m.pair.result().joint_profit == pytest.approx(best, rel=2e-7)
 
 
 def test_the_active_port_leaves_pyomos_deactivation_working():

@@ -109,6 +109,24 @@ def test_exactly_one_rival_is_chosen_even_at_a_loss():
     assert plan["joint_profit"].lt(0).tolist() == [False, True, False]
 
 
+def test_a_limit_of_zero_on_what_the_free_plan_does_not_use():
+    rivals = EXAMPLES.iloc[[1, 3]].assign(item="x")
+    portfolio = jels.solve_portfolio(rivals, {"investment": 0, "credit_outstanding": 10_000})
+    alone = oracle.best_on_grid(jels.example("partial-credit"), [2], [0.15 - 1e-9], [0.02])
+    assert portfolio.joint_profit == pytest.approx(alone, rel=1e-7)
+
+
+def test_limits_that_leave_one_policy():
+    portfolio = jels.solve_portfolio(EXAMPLES.tail(1), {"space": 2500, "deliveries": 12})
+    assert portfolio.plan["shipment_size"].item() == pytest.approx(2500, rel=1e-9)
+
+
+def test_more_of_a_limit_is_worth_nothing_on_the_edge_of_a_tier():
+    portfolio = jels.solve_portfolio(EXAMPLES.tail(1), {"deliveries": 6})
+    assert portfolio.joint_profit == pytest.approx(811_658, abs=0.5)  # The paper's Table 3.
+    assert portfolio.shadow_prices == {"deliveries": 0}
+
+
 def test_no_investment_at_all():
     portfolio = jels.solve_portfolio(EXAMPLES.head(1), {"investment": 0})
     assert portfolio.joint_profit == pytest.approx(27_867.647, abs=1e-3)

@@ -97,6 +97,17 @@ def test_equal_shipment_joint_lot_size(how, setup_cost):
     assert result.joint_profit == pytest.approx(30_000 * 29.5 - cost.min(), rel=1e-12)
 
 
+def test_output_barely_above_demand(how):
+    result = jels.solve(WAREHOUSE.replace(production_rate=30_000 * (1 + 1e-9)), **how)
+    assert result.status == "optimal"
+    assert result.policy["shipments"] > 10_000
+
+
+def test_a_size_held_a_hair_under_a_boundary(how):
+    result = jels.solve(WAREHOUSE, fix={"shipment_size": 5000 * (1 - 1e-13)}, **how)
+    assert result.regime["credit_tier"].startswith("tier 1")
+
+
 def test_an_exact_tie_goes_to_the_fewer_shipments(how):
     # (875 + K/n)(h₀ + h₁n) is the same at n = 2 and 3 when K·h₀ = 6 × 875 × h₁.
     h1, h0 = 0.1 / 3, 0.03 * 35 + 0.1 / 3

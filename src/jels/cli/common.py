@@ -69,7 +69,7 @@ def read_pair(file: Path | None, example: str | None, settings: list[str] | None
     else:
         raise InputError("give either a FILE or --example NAME; `jels example` lists the names")
     values = overridden(read_values(source, warn), assignments(settings))
-    with naming(source) if file else nullcontext():
+    with naming(source) if file and not settings else nullcontext():
         return from_dict(values)
 
 

@@ -76,7 +76,7 @@ def _fill_merged(data: bytes, part: str, rows: list[Row]) -> None:
         merged = _MERGED.findall(archive.read(part))
     header = find_header(iter(rows)).position if merged else 0
     for reference in merged:
-        left, top, _, bottom = (edge - 1 for edge in range_boundaries(reference.decode()))
+        left, top, _, bottom = ((edge or 1) - 1 for edge in range_boundaries(reference.decode()))
         if header < top < len(rows) and left < len(rows[top]):
             for row in rows[top + 1 : bottom + 1]:
                 row += [""] * (left + 1 - len(row))

@@ -95,6 +95,8 @@ class AdvanceCashCredit(Pair):
                 size=D * T,
                 supplier_stock=terms.supplier_stock(n, T, D, self.production_rate),
                 paid_for=D * (1 - defective),
+                paid_per_shipment=D * (1 - defective) * T,
+                returned=defective * D,
                 inspection=0.0,
                 penalty=self.penalty_cost * defective * D,
                 holding=self.retailer_holding_cost * D * T / 2,
@@ -108,6 +110,8 @@ class AdvanceCashCredit(Pair):
                 size=inspected_intake * T,
                 supplier_stock=terms.supplier_stock(n, T, inspected_intake, self.production_rate),
                 paid_for=D,
+                paid_per_shipment=D * T,
+                returned=defective * inspected_intake,
                 inspection=self.inspection_cost * inspected_intake,
                 penalty=0.0,
                 holding=self.retailer_holding_cost * good_stock,
@@ -115,6 +119,7 @@ class AdvanceCashCredit(Pair):
             ),
         )
         purchases = self.wholesale_price * lot.paid_for
+        stock_value = self.wholesale_price * lot.paid_per_shipment / 2
 
         # Interest on the share bought on credit, section 3.2(i).
         earning = self.retail_price * self.interest_earned * gamma * D
@@ -140,10 +145,11 @@ class AdvanceCashCredit(Pair):
                 "customers get longer credit than the retailer does",
                 when=[above(N, M)],
                 earned=0.0,
-                charged=self.interest_charged * gamma * purchases * (N - M + T / 2),
+                charged=self.interest_charged * gamma * (purchases * (N - M) + stock_value),
             ),
         )
-        years_paid_ahead = alpha * (N + self.advance_period) + beta * N + (alpha + beta) * T / 2
+        years_ahead = alpha * (N + self.advance_period) + beta * N
+        paid_ahead = purchases * years_ahead + (alpha + beta) * stock_value
 
         book.shipment_size = lot.size
         book.investment = terms.quality_investment(x.improvement, self.investment_efficiency)
@@ -159,7 +165,7 @@ class AdvanceCashCredit(Pair):
             setup=self.setup_cost / (n * T),
             freight=self.shipment_cost / T + self.unit_freight_cost * lot.intake,
             holding=self.supplier_holding_cost * lot.supplier_stock,
-            defect_handling=self.defect_handling_cost * defective * lot.intake,
+            defect_handling=self.defect_handling_cost * lot.returned,
             quality_investment=(1 - self.retailer_investment_share) * capital_cost,
             cost_of_credit=self.interest_charged * gamma * self.production_cost * lot.paid_for * M,
         )
@@ -172,6 +178,6 @@ class AdvanceCashCredit(Pair):
             holding=lot.holding,
             defective_holding=lot.defective_holding,
             quality_investment=self.retailer_investment_share * capital_cost,
-            interest_on_advance_and_cash=self.interest_charged * purchases * years_paid_ahead,
+            interest_on_advance_and_cash=self.interest_charged * paid_ahead,
             interest_charged=credit.charged,
         )

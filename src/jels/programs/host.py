@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import differentiate
 from pyomo.core.expr.visitor import identify_variables
 
 from jels.models.result import Result
@@ -80,6 +81,20 @@ def _strain(name: str, old: float, new: float, low: float | None, high: float | 
     return Strain(name, max(over, under, 0.0) / size, toward and abs(new - old) > 1e-9 * size)
 
 
+def _floors_a_profit(block: Any) -> bool:
+    """Whether the host needs one party's profit to be high enough."""
+    parties = block.supplier_profit, block.retailer_profit
+    if any(port.fixed or port.has_lb() for port in parties):
+        return True
+    for limit in _host_constraints(block):
+        if pyo.value(limit.body, exception=False) is None:
+            continue
+        for slope in differentiate(limit.body, wrt_list=parties):
+            if (slope > 0 and limit.has_lb()) or (slope < 0 and limit.has_ub()):
+                return True
+    return False
+
+
 def broken_promises(block: Any, result: Result) -> list[str]:
     """A note wherever the exact policy is at odds with what the host was told."""
     remedy = "; build the block with strict=True or a smaller tolerance" if block.tolerance else ""
@@ -89,6 +104,11 @@ def broken_promises(block: Any, result: Result) -> list[str]:
         for strain in strains(block, [result])[0]
         if strain.breach > _BREACH
     ]
+    if block.tolerance and _floors_a_profit(block):
+        notes.append(
+            f"the host puts a floor on a profit, which the ports understate by up to "
+            f"{block.tolerance:.3g}: a better policy that only just meets it may be missed"
+        )
     told = block.joint_profit.value
     allowed = block.tolerance + _BREACH * max(abs(result.joint_profit), abs(result.supplier_profit))
     if told is not None and abs(result.joint_profit - told) > allowed:

@@ -18,8 +18,11 @@ Bounds = tuple[float, float]
 
 # Monomials by their powers of n, T, t and the improvement.
 _RUN, _SETUPS = (1, 1, 0, 0), (-1, -1, 0, 0)
-_STOCK_RATIOS = {(0, -1, 1, 0): "stock_share", (0, -1, 2, 0): "scaled_stock_squared"}
-_NAMES = {
+_STOCK_RATIOS: dict[Key, str] = {
+    (0, -1, 1, 0): "stock_share",
+    (0, -1, 2, 0): "scaled_stock_squared",
+}
+_NAMES: dict[Key, str] = {
     (0, -1, 0, 0): "scaled_deliveries",
     _RUN: "scaled_run",
     _SETUPS: "scaled_setups",
@@ -124,14 +127,22 @@ class Variables:
                 slot = key[:4], rate_part
                 merged[slot] = merged.get(slot, 0.0) + sign * coefficient
         return sum(
-            coefficient * self._of_rate(*rate_part) * self._of_times(*time_part)
+            coefficient * self._monomial(time_part, *rate_part)
             for (time_part, rate_part), coefficient in merged.items()
             if not (pyo.is_constant(coefficient) and coefficient == 0)
         )
 
-    def _of_times(self, count: int, cycle: int, stock: int, improvement: int) -> Value:
-        """n^count · T^cycle · t^stock · s^improvement, through one scaled variable."""
-        block, powers = self._block, (count, cycle, stock, improvement)
+    def _monomial(self, powers: Key, defect: int, good: int) -> Value:
+        """One monomial, as a multiple of one scaled variable."""
+        times, rate = self._of_times(powers), self._of_rate(defect, good)
+        scale = self._time_scale ** (powers[1] + powers[2]) * self._initial**defect
+        if pyo.is_constant(times) or pyo.is_constant(rate):
+            return scale * times * rate
+        return scale * self.define(f"{times.local_name}_times_{rate.local_name}", times * rate)
+
+    def _of_times(self, powers: Key) -> Value:
+        """A product of powers of n, the scaled T and t, and the improvement."""
+        block = self._block
         bases = (
             self._plain.shipments,
             block.scaled_cycle,
@@ -140,22 +151,28 @@ class Variables:
         )
         product: Value = math.prod(base**p for base, p in zip(bases, powers, strict=True) if p)
         if pyo.is_constant(product) or product.is_variable_type():
-            return self._time_scale ** (cycle + stock) * product
+            return product
         if powers == _SETUPS:
             product = 1 / self.scaled_run()  # In this form a solver sees that it is convex.
         # The stock time is at most the cycle, which interval arithmetic does not know.
-        within = (0.0, block.scaled_cycle.ub ** (stock - 1)) if powers in _STOCK_RATIOS else None
+        within = (0, block.scaled_cycle.ub ** (powers[2] - 1)) if powers in _STOCK_RATIOS else None
         name = _NAMES.get(powers) or "monomial_" + "_".join(map(str, powers)).replace("-", "m")
-        return self._time_scale ** (cycle + stock) * self.define(name, product, within)
+        return self.define(name, product, within)
 
     def scaled_run(self) -> Value:
-        return self._of_times(*_RUN) / self._time_scale
+        return self._of_times(_RUN)
 
     def _of_rate(self, defect: int, good: int) -> Value:
-        """λ^defect / (1-λ)^good, through one scaled variable."""
+        """(λ/λ₀)^defect / (1-λ)^good"""
         if not (defect or good) or not self._initial:
-            return float(defect == 0)
-        share = pyo.exp(-self._block.improvement)
-        function = share**defect / (1 - self._initial * share) ** good
-        name = "relative_defect_rate" + (f"_{defect}_{good}" if (defect, good) != (1, 0) else "")
-        return self._initial**defect * self.define(name, function)
+            return 1.0
+        share = self.define("relative_defect_rate", pyo.exp(-self._block.improvement))
+        if (defect, good) == (1, 0):
+            return share
+        # Each further function is a product of bounded variables, which relaxes well.
+        if good:
+            before = self._of_rate(defect, good - 1)
+            function = before * self.define("lot_per_good_unit", 1 / (1 - self._initial * share))
+        else:
+            function = share**defect
+        return self.define(f"relative_defect_rate_{defect}_{good}", function)

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from jels.programs.variables import count_variable
 from jels.solvers.engines import run_engine
 from jels.solvers.nlp import Nlp
 from jels.structure.forms import Array
-from jels.structure.regions import DEFECT_RATE, SHIPMENTS
+from jels.structure.regions import SHIPMENTS
 from jels.structure.search import TIE
 
 _WHOLE = 1e-6
+# Past this, so many numbers of shipments tie within the engine's precision that nodes are rounded.
+_MOST_BRANCHINGS = 100
 
 
 @dataclass(order=True)
@@ -63,6 +65,7 @@ class Tree:
         fewest, most = map(int, self._form.ranges.shipments)
         for combination in np.intersect1d(combinations, np.flatnonzero(self._regions.inhabited())):
             visit(int(combination), fewest, most, None)
+        branchings = 0
         while queue:
             node = heapq.heappop(queue)
             if not self._may_win(node):
@@ -71,17 +74,22 @@ class Tree:
             if node.fewest == node.most or position is None:
                 self._best = node
                 continue
-            count = node.x[position]
-            whole = round(count) if abs(count - round(count)) < _WHOLE else None
-            if whole is None:
+            branchings += 1
+            count = float(node.x[position])
+            whole = round(count)
+            if branchings > _MOST_BRANCHINGS:
+                spans = [(whole, whole)]
+            elif abs(count - whole) > _WHOLE:
                 spans = [(node.fewest, math.floor(count)), (math.ceil(count), node.most)]
             else:
                 # Fewer shipments may do as well, and more may if the relaxation is not convex.
-                spans = [(node.fewest, whole - 1), (whole, whole)]
-                spans += [(whole + 1, node.most)] if thorough else []
+                spans = [(node.fewest, whole - 1), *[(whole + 1, node.most)] * thorough]
+                if abs(count - whole) < 1e-10 and self._allows(node.combination, whole, whole):
+                    heapq.heappush(queue, replace(node, fewest=whole, most=whole))
+                else:
+                    spans.append((whole, whole))
             for fewest, most in spans:
-                if fewest <= most:
-                    visit(node.combination, fewest, most, node.x)
+                visit(node.combination, fewest, most, node.x)
         if self._best is None:
             return None
         self._subproblems[self._best.combination][0].load(self._best.x)
@@ -114,14 +122,16 @@ class Tree:
             self._subproblems[combination] = nlp, position
         return self._subproblems[combination]
 
+    def _allows(self, combination: int, fewest: int, most: int) -> bool:
+        """Propagating the bounds settles feasibility exactly, which a local solver cannot."""
+        region = self._regions.take(np.array([combination]))
+        region.narrow(SHIPMENTS, fewest, most)
+        return bool(region.inhabited()[0])
+
     def _relax(
         self, combination: int, fewest: int, most: int, near: Array | None, thorough: bool
     ) -> _Node | None:
-        region = self._regions.take(np.array([combination]))
-        region.narrow(SHIPMENTS, fewest, most)
-        rates = region.low[DEFECT_RATE], region.high[DEFECT_RATE]
-        # Propagating the bounds settles feasibility exactly, which a local solver cannot.
-        if not region.cycle_range(region.low[SHIPMENTS], region.high[SHIPMENTS], *rates)[2][0]:
+        if fewest > most or not self._allows(combination, fewest, most):
             return None
         nlp, position = self._subproblem(combination)
         lower, upper = nlp.lower.copy(), nlp.upper.copy()

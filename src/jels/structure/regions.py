@@ -28,7 +28,7 @@ _LIMITED_BY: dict[Key, int] = {
 # A best cycle at either of these (30 microseconds, or longer than the Earth's age) means none.
 SHORTEST_CYCLE, LONGEST_CYCLE = 1e-12, 1e12
 # An open end is searched this far inside, relatively. The proved bound is widened to match.
-OPEN_STEP = 1e-12
+OPEN_STEP = 2 * ROUNDING
 
 
 @dataclass

@@ -32,7 +32,7 @@ CAUSES = {
     ENDLESS_SHIPMENTS: (
         f"there is no best policy: profit is still rising past {MOST_SHIPMENTS:,} shipments a run, "
         "because shipments cost nothing (see order_cost and shipment_cost) "
-        "or the supplier's holding cost is nil"
+        "or the supplier's stock does (no holding cost, or output barely above demand)"
     ),
     VANISHING_CYCLE: (
         "there is no best policy: shipments cost nothing (see order_cost and shipment_cost), "

@@ -69,17 +69,31 @@ class BranchAndPrice:
             self._explore(node, rounding=self.plan is None or visit % _ROUND_EVERY == 0)
 
     def _finish(self) -> None:
-        """Re-optimise the plan with its discrete choices held, which prices the limits there."""
+        """With the plan's discrete choices held, move it strictly inside and price the limits."""
         self.prices = self.root.prices
-        if self.plan is None or self.late:
+        if self.plan is None:
             return
-        choices = self._problem.market.only(self.plan.piece, self.plan.count)
-        node = Relaxation(self._problem, choices, [self.plan], self.prices, self.bound)
-        if any(self.late for _ in node.rounds(1e-9 * self._problem.stake)) or node.exceeds:
-            return
-        self._offer(node.blend()[0])
-        # With the choices held, a limit that moves in steps has no price, so it keeps the root's.
-        self.prices = np.where(self._problem.smooth, node.prices, self.prices)
+        inside = self._held(self.plan, -2e-9, [self.plan], self.prices)
+        if inside is not None:
+            plan = inside.blend()[0]
+            if self._problem.fits(plan) and plan.profit.sum() > self.profit - 10 * self._precision:
+                self.plan, self.profit = plan, float(plan.profit.sum())
+        # A little above the limits, so that at a kink the price is that of one more unit.
+        known = ([self.plan], self.prices) if inside is None else (inside.plans, inside.prices)
+        above = self._held(self.plan, 1e-6, *known)
+        if above is not None:
+            # A limit that moves in steps has no price while they are held, and keeps the root's.
+            self.prices = np.where(self._problem.smooth, above.prices, self.prices)
+
+    def _held(
+        self, plan: Plan, shift: float, known: list[Plan], prices: Array
+    ) -> Relaxation | None:
+        if self.late:
+            return None
+        choices = self._problem.market.only(plan.piece, plan.count)
+        node = Relaxation(self._problem.shifted(shift), choices, known, prices, np.inf)
+        cut_short = any(self.late for _ in node.rounds(1e-9 * self._problem.stake))
+        return None if cut_short or node.exceeds else node
 
     def _update_bound(self, *exploring: float) -> None:
         waiting = [-entry[0] for entry in self._waiting[:1]]
@@ -141,7 +155,7 @@ class BranchAndPrice:
         source, item = source[first], item[first]
 
         items, owner = np.unique(item, return_inverse=True)
-        master = problem.master(len(items), problem.targets - blend.use.sum(axis=1))
+        master = problem.master(len(items), problem.limits - blend.use.sum(axis=1))
         # Other items can absorb an excess at about its price, except where nothing is continuous.
         master.penalise(np.where(problem.smooth, 1.2 * node.prices, np.inf))
         master.add(owner, gain[source, item], extra[source, :, item].T)

@@ -43,7 +43,11 @@ class Master:
         count, height = rows.shape
         starts = np.arange(count) * height
         bounds = np.zeros(count), np.full(count, np.inf)
-        self._highs.addCols(count, costs, *bounds, rows.size, starts, rows.ravel(), entries.ravel())
+        matrix = rows.size, starts, rows.ravel(), entries.ravel()
+        if self._highs.addCols(count, costs, *bounds, *matrix) == highspy.HighsStatus.kError:
+            raise SolveError(
+                "HiGHS refuses the master problem: its figures differ too much in size"
+            )
 
     def add(self, owner: Array, profit: Array, use: Array) -> None:
         """One column for each entry of `owner`. `use` has a row for each resource."""

@@ -109,12 +109,12 @@ def plan_rows(
         row = labels[market.position[free.piece[item]]]
         raise SolveError(f"row {row}: {CAUSES[free.outcome[item]]}")
     plan = market.plan(free.piece, free.count, free.cycle, free.rate)
-    caps = np.array(list(given.values()))
+    caps, used = np.array(list(given.values())), plan.use.sum(axis=1)
     problem = Problem(
         market=market,
         limits=caps,
         smooth=np.array([name != "credit_outstanding" for name in given], dtype=bool),
-        units=np.maximum(caps, 1e-3 * plan.use.sum(axis=1) + 1e-30),
+        units=np.maximum(caps, np.where(used > 0, 1e-3 * used, 1.0)),
         free=plan,
         stake=float(free.stake.sum()),
     )
@@ -132,6 +132,8 @@ def plan_rows(
     if reached > gap:
         cause = f"the time limit of {time_limit:g} s" if tree.late else "the limit of its precision"
         notes.append(f"the search stopped at {cause}, with a gap of {reached:.2g}")
+    if tree.late and given:
+        notes.append("time ran out, so the shadow prices are rough")
     space = math.fsum(results["shipment_size"].to_numpy() * volume)
     return Portfolio(
         status=status,

@@ -15,23 +15,24 @@ _GROUPS = 200
 # The penalty on excess starts at twice the stake for a limit's whole size, and rises in steps.
 _FIRST_PENALTY, _PENALTY_STEP, _LAST_PENALTY = 2.0, 20.0, 1e7
 _MOST_ROUNDS = 300
+# A plan may be this far over a limit, relatively, where no plan lies strictly inside.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Problem:
     market: Market
     limits: Array
-    #: Whether each limit's use can change continuously. Credit outstanding moves in steps.
+    #: Whether each limit's use can change continuously. Credit outstanding moves mostly in steps.
     smooth: Array
     units: Array
     #: The plan without limits, and the yearly costs that all decisions control there.
     free: Plan
     stake: float
 
-    @property
-    def targets(self) -> Array:
-        """What the master aims at: a hair under the limits, so that rounding cannot exceed them."""
-        return np.asarray(self.limits * (1 - 1e-9 * self.smooth))
+    def shifted(self, share: float) -> "Problem":
+        """The same problem with every smooth limit moved by a share of itself."""
+        return dataclasses.replace(self, limits=self.limits * (1 + share * self.smooth))
 
     @property
     def groups(self) -> int:
@@ -45,7 +46,7 @@ class Problem:
         return Master(owners, capacity, self.units / self.groups, self.stake / self.groups)
 
     def fits(self, plan: Plan) -> bool:
-        return bool(np.all(plan.use.sum(axis=1) <= self.limits * (1 + 1e-13)))
+        return bool(np.all(plan.use.sum(axis=1) <= self.limits * (1 + _ROUNDING)))
 
 
 class Relaxation:
@@ -60,7 +61,7 @@ class Relaxation:
         self.plans: list[Plan] = []
         self.mix: Mix | None = None
         self._columns: list[Array] = []
-        self._master = problem.master(problem.groups, problem.targets)
+        self._master = problem.master(problem.groups, problem.limits)
         self._offset = float(problem.free.profit.sum())
         for plan in plans:
             self._add(plan)
@@ -143,7 +144,7 @@ class Relaxation:
     def whole_groups(self) -> Plan | None:
         """A plan within the limits from the columns as they are: rough, but needs no pricing."""
         problem, plans = self._problem, self.stacked()
-        master = problem.master(problem.groups, problem.targets)
+        master = problem.master(problem.groups, problem.limits)
         master.penalise(np.full(len(problem.limits), np.inf))
         for plan, allowed in zip(self.plans, self._columns, strict=True):
             gain, use = self._totals(plan)
