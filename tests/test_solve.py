@@ -162,6 +162,7 @@ def test_edge_values_against_a_grid(how, name, changes):
         (plain(order_cost=0, shipment_cost=0), "shipments cost nothing"),
         (plain(order_cost=0, shipment_cost=0, setup_cost=0), "ever smaller"),
         (plain(supplier_holding_rate=0), "still rising"),
+        (plain(order_cost=0, shipment_cost=0, R=60_000, r_R1=1e-9), "still rising"),
         (plain(r_S=0, r_R1=0, r_R2=0, setup_cost=0), "ever larger"),
         (jels.example("partial-credit").replace(investment_cost_rate=0), "investment costs"),
     ],
@@ -169,6 +170,17 @@ def test_edge_values_against_a_grid(how, name, changes):
 def test_a_pair_with_no_best_policy_says_why(pair, cause, method):
     with pytest.raises(jels.SolveError, match=cause):
         jels.solve(pair, method)
+
+
+def test_rounding_does_not_invent_a_holding_cost():
+    free_overflow = plain(W=569.53, r_S=0, r_R2=0, setup_cost=0)
+    free_stock = jels.example("two-part-credit").replace(
+        **dict.fromkeys(["K", "h_v", "h_b1", "h_b2", "I_c", "I_e"], 0)
+    )
+    for scale in np.random.default_rng(0).uniform(0.3, 1.4, 40):
+        for pair in (free_overflow, free_stock):
+            with pytest.raises(jels.SolveError, match="ever larger"):
+                jels.solve(pair.replace(demand=pair.demand * scale), "exact")
 
 
 def test_free_shipments_can_still_have_a_best_policy(how):

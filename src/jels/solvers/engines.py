@@ -22,12 +22,19 @@ _IPOPT_OPTIONS = {
     # By default Ipopt steps over bounds by 1e-8, which is enough to change the case.
     "bound_relax_factor": 0.0,
     # Starts are good and the problems nearly convex, so the barrier begins low and falls fast.
-    "mu_init": 1e-5,
+    "mu_init": 1e-6,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
     "bound_mult_init_method": "mu-based",
     "barrier_tol_factor": 1e3,
     "mu_superlinear_decrease_power": 1.99,
     # On systems this small a call to MUMPS is nearly all overhead, so none is made needlessly.
     "min_refinement_steps": 0,
+    "constr_mult_init_max": 0.0,
+    "mumps_mem_percent": 20,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
     "max_iter": 300,
 }
 _IPOPT_STATUS: dict[int, Literal["solved", "infeasible"]] = {

@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -66,7 +65,14 @@ class Tree:
         for combination in np.intersect1d(combinations, np.flatnonzero(self._regions.inhabited())):
             visit(int(combination), fewest, most, None)
         branchings = 0
-        while queue:
+        # The less promising side of each branching waits, as by then its ceiling may rule it out.
+        waiting: list[_Node] = []
+        while queue or waiting:
+            if not queue:
+                node = waiting.pop()
+                if self._may_win(node) and (thorough or self._may_win(self._capped(node))):
+                    visit(node.combination, node.fewest, node.most, node.x)
+                continue
             node = heapq.heappop(queue)
             if not self._may_win(node):
                 continue
@@ -77,24 +83,32 @@ class Tree:
             branchings += 1
             count = float(node.x[position])
             whole = round(count)
+            below, above = (node.fewest, whole - 1), (whole + 1, node.most)
             if branchings > _MOST_BRANCHINGS:
-                spans = [(whole, whole)]
-            elif abs(count - whole) > _WHOLE:
-                spans = [(node.fewest, math.floor(count)), (math.ceil(count), node.most)]
-            else:
+                nearer, others = (whole, whole), []
+            elif abs(count - whole) <= _WHOLE:
                 # Fewer shipments may do as well, and more may if the relaxation is not convex.
-                spans = [(node.fewest, whole - 1), *[(whole + 1, node.most)] * thorough]
-                if abs(count - whole) < 1e-10 and self._allows(node.combination, whole, whole):
-                    heapq.heappush(queue, replace(node, fewest=whole, most=whole))
-                else:
-                    spans.append((whole, whole))
-            for fewest, most in spans:
-                visit(node.combination, fewest, most, node.x)
+                nearer, others = (whole, whole), [below, above] if thorough else [below]
+            elif count > whole:
+                nearer, others = (node.fewest, whole), [above]
+            else:
+                nearer, others = (whole, node.most), [below]
+            waiting += [replace(node, fewest=a, most=b) for a, b in others if a <= b]
+            if abs(count - whole) < 1e-9 and self._allows(node.combination, whole, whole):
+                heapq.heappush(queue, replace(node, fewest=whole, most=whole))
+            else:
+                visit(node.combination, *nearer, node.x)
         if self._best is None:
             return None
         self._subproblems[self._best.combination][0].load(self._best.x)
         self._count.set_value(self._best.fewest)
         return self._form.policy(self._block, self._best.combination)
+
+    def _capped(self, node: _Node) -> _Node:
+        """The node with its proved ceiling in place of its parent's relaxed optimum."""
+        shape, scales = self._form.shape, self._form.scales
+        ceiling = shape.ceiling(node.combination, node.fewest, node.most)
+        return replace(node, cost=(scales.joint_profit - ceiling) / scales.stake)
 
     def _may_win(self, node: _Node) -> bool:
         best = self._best

@@ -7,7 +7,8 @@ import numpy as np
 
 from jels.structure import forms
 from jels.structure.forms import CONSTANT, COUNT, CYCLE, PER_CYCLE, PER_RUN, RUN, Array
-from jels.structure.regions import RUN_TIME, Regions
+from jels.structure.pieces import JOINT, Pieces
+from jels.structure.regions import DEFECT_RATE, RUN_TIME, SHIPMENTS, Regions
 
 
 def best_cycle(a: Array, b: Array, low: Array, high: Array) -> Array:
@@ -121,13 +122,15 @@ class Boxes:
                 np.where(higher, count, top_count),
                 np.where(higher, rate, top_rate),
             )
-        endless = np.isinf(self.most) & (self.form[PER_CYCLE, 0] <= 0)
-        if endless.any():
-            top = np.where(endless, np.minimum(top, self._ceiling_by_run(low)), top)
+        # Where shipments are free the profit is almost level in n, which that bound cannot see.
+        by_shipment = self.form[PER_CYCLE, 0]
+        by_run = (np.isinf(self.most) & (by_shipment < 0)) | (by_shipment == 0)
+        if by_run.any():
+            top = np.where(by_run, np.minimum(top, self._ceiling_by_run(low)), top)
         return np.where(fits, top, -np.inf), top_count, top_rate
 
     def _ceiling_by_run(self, shortest: Array) -> Array:
-        """A second bound for endless ranges, in the run time R = nT, that keeps the setup cost.
+        """A second bound, in the run time R = nT, that keeps the setup cost on an endless range.
 
         The costs are (a₀n + a₁)/R + (b₀/n + b₁)R, and with a₀ >= 0 each part is least at an end.
         """
@@ -135,8 +138,25 @@ class Boxes:
         low = np.maximum(self.regions.low[RUN_TIME], fewest * shortest)
         high = np.maximum(np.minimum(self.regions.high[RUN_TIME], 1e100), low)
         a = -form[PER_CYCLE, 0] * fewest - form[PER_RUN, 0]
-        peaks = [
-            _peak(c + form[COUNT, 0] * fewest, a, -np.maximum(cycle, 0) / fewest - run, low, high)
-            for _, c, cycle, run in self._rate_ends()
-        ]
+        peaks = []
+        for _, c, cycle, run in self._rate_ends():
+            b = -np.maximum(cycle / fewest, cycle / self.most) - run
+            peaks.append(_peak(c + form[COUNT, 0] * fewest, a, b, low, high))
         return np.asarray(np.max(peaks, axis=0))
+
+
+def covering(pieces: Pieces, starts: Array) -> Boxes:
+    """A coarse grid of boxes over every rate, and the shipments from one start to the next."""
+    shares = np.append(0.5 ** np.arange(10), 0) if pieces.forms.shape[2] > 1 else np.array([1, 0])
+    piece, slab, band = np.indices((len(pieces), len(starts) - 1, len(shares) - 1)).reshape(3, -1)
+    low, high = pieces.low[:, piece], pieces.high[:, piece]
+    box = np.stack(
+        [
+            np.maximum(starts[slab], low[SHIPMENTS]),
+            np.minimum(starts[slab + 1] - 1, high[SHIPMENTS]),
+            np.maximum(shares[band + 1] * high[DEFECT_RATE], low[DEFECT_RATE]),
+            shares[band] * high[DEFECT_RATE],
+        ]
+    )
+    real = (box[0] <= box[1]) & (box[2] <= box[3])
+    return Boxes(pieces.take(piece[real]), pieces.forms[JOINT][..., piece[real]], *box[:, real])

@@ -9,7 +9,7 @@ from jels.models.book import Value
 from jels.models.pair import Pair
 from jels.structure import forms
 from jels.structure.forms import CONSTANT, CYCLE, PER_CYCLE, Array, OutsideFormError
-from jels.structure.polynomial import ONE, terms_of
+from jels.structure.polynomial import cancelling_sum, terms_of
 from jels.structure.regions import CYCLE_TIME, DEFECT_RATE, STOCK_TIME, Regions
 from jels.structure.tracing import Trace
 
@@ -43,7 +43,7 @@ def pieces_of(pair: Pair, traces: Sequence[Trace], regions: Regions, *, detailed
         for target, figure in zip(form, (*figures, trace.credit_outstanding), strict=False):
             forms.add_to_form(target, figure)
         lines = *trace.supplier.lines.values(), *trace.retailer.lines.values()
-        turnover += sum(abs(terms_of(line).get(ONE, 0.0)) for line in lines)
+        turnover += sum(abs(c) for line in lines for key, c in terms_of(line).items() if not key[1])
         found.append(form.compress(wanted, axis=-1))
         turnovers.append(turnover[wanted])
     count = int(inhabited.sum())
@@ -122,6 +122,6 @@ def _substitute(pieces: Pieces, base: Array, slope: Array) -> None:
     form = pieces.forms[:, :, 0]
     linear, share, square = (form[:, term] for term in range(forms.STOCK, forms.TERMS_WITH_STOCK))
     form[:, CONSTANT] += linear * base + share * slope + 2 * square * base * slope
-    form[:, CYCLE] += linear * slope + square * slope**2
-    form[:, PER_CYCLE] += share * base + square * base**2
+    form[:, CYCLE] = cancelling_sum(form[:, CYCLE], (linear + square * slope) * slope)
+    form[:, PER_CYCLE] = cancelling_sum(form[:, PER_CYCLE], (share + square * base) * base)
     pieces.stock_base, pieces.stock_slope = base, slope

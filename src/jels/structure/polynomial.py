@@ -25,6 +25,17 @@ _DEFECT: Key = Powers(defect=1)
 _OTHER: Key = Powers(improvement=1000)
 
 
+def cancelling_sum(left: Value, right: Value) -> Value:
+    """left + right, and exactly 0 where only rounding error is left.
+
+    A stray 1e-12 of holding cost would give an optimum to a pair that has none.
+    """
+    total = left + right
+    if isinstance(total, float | np.ndarray):
+        return total * (abs(total) > 2e-15 * abs(left))
+    return total
+
+
 class Polynomial:
     """A sum of monomials in the decisions, whose coefficients are floats or arrays."""
 
@@ -37,7 +48,7 @@ class Polynomial:
     def __add__(self, other: Any) -> "Polynomial":
         terms = self.terms.copy()
         for key, coefficient in terms_of(other).items():
-            terms[key] = terms[key] + coefficient if key in terms else coefficient
+            terms[key] = cancelling_sum(terms[key], coefficient) if key in terms else coefficient
         return Polynomial(terms)
 
     __radd__ = __add__

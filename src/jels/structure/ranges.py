@@ -11,9 +11,8 @@ import numpy as np
 from jels.errors import InputError, not_one_of
 from jels.models.pair import Pair
 from jels.models.parameters import PERIOD, RATE, list_entries, plain_name, shown
-from jels.structure.boxes import Boxes
-from jels.structure.pieces import JOINT
-from jels.structure.regions import DEFECT_RATE, LIMITED, SHIPMENTS, Regions
+from jels.structure.boxes import Boxes, covering
+from jels.structure.regions import LIMITED, Regions
 from jels.structure.shape import Shape
 
 # Tight ranges keep every policy that gives up less than this share of the stake.
@@ -54,19 +53,7 @@ def screened(shape: Shape) -> tuple[Ranges, list[int]]:
     # Where shipments cost next to nothing, ties reach without end, and this cuts them short.
     last = 2 * best.count[0] + 4
     starts = np.unique(np.ceil(np.geomspace(1, last + 1, 24) - 1e-9))
-    shares = np.append(0.5 ** np.arange(10), 0) if pieces.forms.shape[2] > 1 else np.array([1, 0])
-    piece, slab, band = np.indices((len(pieces), len(starts) - 1, len(shares) - 1)).reshape(3, -1)
-    low, high = pieces.low[:, piece], pieces.high[:, piece]
-    box = np.stack(
-        [
-            np.maximum(starts[slab], low[SHIPMENTS]),
-            np.minimum(starts[slab + 1] - 1, high[SHIPMENTS]),
-            np.maximum(shares[band + 1] * high[DEFECT_RATE], low[DEFECT_RATE]),
-            shares[band] * high[DEFECT_RATE],
-        ]
-    )
-    real = (box[0] <= box[1]) & (box[2] <= box[3])
-    boxes = Boxes(pieces.take(piece[real]), pieces.forms[JOINT][..., piece[real]], *box[:, real])
+    boxes = covering(pieces, starts)
     near = boxes.ceiling()[0] >= floor
 
     shortest, longest = _cycles_above(boxes, floor)

@@ -9,9 +9,11 @@ from jels.structure.boxes import Boxes, best_point
 from jels.structure.forms import Array
 from jels.structure.pieces import Pieces
 from jels.structure.regions import (
+    CYCLE_TIME,
     DEFECT_RATE,
     LONGEST_CYCLE,
     OPEN_STEP,
+    RUN_TIME,
     SHIPMENTS,
     SHORTEST_CYCLE,
     Regions,
@@ -23,7 +25,7 @@ TIE = 1e-10
 MOST_SHIPMENTS = 1_000_000
 _EAGER_BOXES = 96
 # A row with more open boxes stops where it is, with a valid bound and a wider gap.
-_MOST_BOXES = 200_000
+_MOST_BOXES = 10_000
 _EPSILON = float(np.finfo(float).eps)
 
 FOUND, NO_POLICY, ENDLESS_SHIPMENTS, VANISHING_CYCLE, ENDLESS_CYCLE, FREE_QUALITY = range(6)
@@ -95,12 +97,23 @@ def search(pieces: Pieces, objective: Array, rows: int, *, eager: bool = False) 
 
     rate, high = best.rate[found], winners.high[DEFECT_RATE]
     free = (form[forms.IMPROVEMENT, 0] == 0) & (rate < 1e-3 * high)
-    best.outcome[found[free]] = FREE_QUALITY
     best.outcome[best.cycle <= SHORTEST_CYCLE] = VANISHING_CYCLE
     best.outcome[best.cycle >= LONGEST_CYCLE] = ENDLESS_CYCLE
     best.outcome[tree.unfinished > tree.peak + tree.tie] = ENDLESS_SHIPMENTS
+    best.outcome[found[_more_always_pays(winners, form, rate)]] = ENDLESS_SHIPMENTS
+    best.outcome[found[free]] = FREE_QUALITY
     best.outcome[best.value == -np.inf] = NO_POLICY
     return best
+
+
+def _more_always_pays(pieces: Pieces, form: Array, rate: Array) -> Array:
+    """Whether one more shipment always gains, be it by less than a tie."""
+    free = np.isinf(pieces.high[SHIPMENTS]) & (form[forms.COUNT, 0] == 0)
+    by_cycle, by_run = (forms.at_rate(form[term], rate) for term in (forms.CYCLE, forms.RUN))
+    longer_run = (by_run == 0) & (form[forms.PER_RUN, 0] < 0) & np.isinf(pieces.high[RUN_TIME])
+    may_shrink = (pieces.low[CYCLE_TIME] <= SHORTEST_CYCLE) & np.isnan(pieces.held_size)
+    shorter_cycle = (form[forms.PER_CYCLE, 0] == 0) & (by_cycle < 0) & may_shrink
+    return np.asarray(free & (longer_run | (shorter_cycle & (form[forms.PER_RUN, 0] < 0))))
 
 
 class _Search:
@@ -126,7 +139,8 @@ class _Search:
         regions, form = self.regions.take(piece), self.objective.take(piece, axis=-1)
         fewest, most, _, most_rate = box
         ceiling, count, rate = Boxes(regions, form, *box).ceiling()
-        rate = np.where(rate == 0, most_rate / 4, rate)
+        # A rate of 0 cannot be bought. Where investment is free, one next to it stands in.
+        rate = np.where(rate, rate, most_rate * np.where(form[forms.IMPROVEMENT, 0], 0.25, 1e-100))
         point = best_point(regions, form, count, rate)
         row, best = regions.row, self.best
         self._record(piece, row, count, rate, point.value, point.cycle, point.stake)

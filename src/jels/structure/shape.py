@@ -9,6 +9,7 @@ import numpy as np
 from jels.errors import InputError, SolveError
 from jels.models.book import Value
 from jels.models.pair import Pair
+from jels.structure.boxes import covering
 from jels.structure.forms import Array, OutsideFormError
 from jels.structure.pieces import JOINT, Pieces, pieces_of
 from jels.structure.regions import Regions, regions_of
@@ -61,6 +62,13 @@ class Shape:
     def best(self) -> Best:
         """The exact method's answer for each row."""
         return search(self.pieces, self.pieces.forms[JOINT], self.rows, eager=self.rows == 1)
+
+    def ceiling(self, combination: int, fewest: int, most: int) -> float:
+        """A proved, coarse bound on the one pair's profit in some cases and shipments."""
+        pieces = self.pieces.take(self.pieces.combination == combination)
+        return float(
+            covering(pieces, np.array([fewest, most + 1])).ceiling()[0].max(initial=-np.inf)
+        )
 
     def require_optimum(self) -> None:
         """Raise SolveError, with the cause, if the one pair has no best policy."""
