@@ -7,7 +7,6 @@ import re
 import shutil
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import pages
 import pandas as pd
@@ -36,12 +35,12 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def run_page(page, folder, engine="ipopt"):
+def run_page(page, folder, *, hide_ipopt=False):
     """A page in a process of its own, so that what it defines reaches no other test."""
     work = folder / "work"
     shutil.copytree(ROOT / "data", work / "data")
     environment = dict(os.environ)
-    if engine == "slsqp" and find_spec("cyipopt"):
+    if hide_ipopt:
         (folder / "cyipopt.py").write_text("raise ImportError('hidden by the test')")
         environment["PYTHONPATH"] = str(folder)
     return subprocess.run(
@@ -57,8 +56,13 @@ def run_page(page, folder, engine="ipopt"):
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=name_of)
-def test_the_examples_print_what_the_page_shows(page, engine, tmp_path):
-    done = run_page(page, tmp_path, engine)
+def test_the_examples_print_what_the_page_shows(page, tmp_path):
+    done = run_page(page, tmp_path)
+    assert done.returncode == 0, done.stdout
+
+
+def test_the_readme_holds_without_ipopt(tmp_path):
+    done = run_page(ROOT / "README.md", tmp_path, hide_ipopt=True)
     assert done.returncode == 0, done.stdout
 
 

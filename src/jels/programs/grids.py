@@ -42,6 +42,8 @@ class Sheet:
 class Layer:
     """A family's sheets for `fewest` to `most` shipments."""
 
+    #: Which of the ranges of shipments that were asked for it lies in.
+    group: int
     fewest: int
     most: int
     sheets: list[Sheet]
@@ -162,7 +164,9 @@ class Planner:
             coarse_runs = _even(runs, (runs[1] - runs[0]) * rise / 2 / self._allowed["run"])
             rates = self._fine_rates(coarse_rates, cycles, runs)
             margin = sum(self._allowed[source] for source in _TWO_SIDED)
-        layers = (self._layer(*group, coarse_cycles, coarse_runs) for group in groups)
+        layers = (
+            self._layer(at, *group, coarse_cycles, coarse_runs) for at, group in enumerate(groups)
+        )
         return Grid(
             layers=[layer for layer in layers if layer.sheets],
             run_range=runs,
@@ -279,17 +283,20 @@ class Planner:
 
         return _refined(_span(*cycles, ratio=1.3), parts)
 
-    def _layer(self, fewest: int, most: int, coarse_cycles: Array, coarse_runs: Array) -> Layer:
+    def _layer(
+        self, group: int, fewest: int, most: int, coarse_cycles: Array, coarse_runs: Array
+    ) -> Layer:
         low, high = self._low, self._high
         fewest = max(fewest, math.ceil(low[RUN_TIME, 0] / high[CYCLE_TIME].max() * (1 - 1e-12)))
         most = min(most, math.floor(high[RUN_TIME, 0] / low[CYCLE_TIME].min() * (1 + 1e-12)))
         if fewest > most:
-            return Layer(fewest, most, [], None)
+            return Layer(group, fewest, most, [], None)
         # Each coarse breakpoint is a fine one too, so that no fine interval straddles two cells.
         through = [coarse_cycles, coarse_runs / fewest] if fewest == most else [coarse_cycles]
         sheets = (self._sheet(piece, fewest, most, through) for piece in range(len(self._family)))
         runs = self._times(slice(None), fewest, most)[1]
         return Layer(
+            group,
             fewest,
             most,
             [sheet for sheet in sheets if sheet is not None],

@@ -1,7 +1,8 @@
 """The linear form of a pair: a MILP whose ports are weighted sums over breakpoints.
 
-One binary picks a sheet: a piece and its number of shipments, or a range of them. The weights lie
-on real policies, so the relaxation is close to their convex hull. See `docs/embedding.md`.
+A binary for each case picks a sheet: a piece and its number of shipments, or a range of them. The
+weights lie on real policies, so the relaxation is close to their convex hull.
+`docs/embedding.md` has the guarantee.
 """
 
 import math
@@ -14,7 +15,7 @@ from jels.models.evaluation import result_at
 from jels.models.parameters import POSITIVE, shown
 from jels.programs.grids import MOST_COLUMNS, Grid, Planner, too_fine
 from jels.programs.host import strains
-from jels.programs.linear_writer import Writer, layer_name, port_forms
+from jels.programs.linear_writer import Label, Writer, layer_name, port_forms
 from jels.structure import forms
 from jels.structure.forms import CONSTANT, CYCLE, PER_CYCLE, Array
 from jels.structure.pieces import Pieces
@@ -55,11 +56,22 @@ class LinearForm:
         cases = self.shape.combinations[self.shape.pieces.combination[at]].values()
         return "_".join([f"p{at}", *cases])
 
+    def _labels(self, at: int) -> list[Label]:
+        combination = self.shape.pieces.combination
+        earlier = int(np.sum(combination[:at] == combination[at]))
+        return [*self.shape.combinations[combination[at]].items(), ("piece", earlier)]
+
     def fill(self, block: Any, *, strict: bool) -> None:
         writer = Writer(block, self.shape.pieces, strict=strict)
         for name, (members, grid) in self._families.items():
             names = [self._piece_name(at) for at in members]
-            writer.add_family(name, names, self.shape.pieces.take(members), grid)
+            writer.add_family(
+                name,
+                names,
+                [self._labels(at) for at in members],
+                self.shape.pieces.take(members),
+                grid,
+            )
         writer.finish()
 
     def read(self, block: Any) -> dict[str, Any]:

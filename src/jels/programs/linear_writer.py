@@ -19,6 +19,10 @@ _ROW = {port: at for at, port in enumerate(_WEIGHTED)}
 _JOINT, _SUPPLIER = _ROW["joint_profit"], _ROW["supplier_profit"]
 
 
+#: A choice and one of its answers, which gets a binary. Together a sheet's labels single it out.
+Label = tuple[str, str | int]
+
+
 def port_forms(pieces: Pieces) -> Array:
     """The form of each weighted port, indexed by piece, port, term and basis."""
     ports = np.zeros((len(_WEIGHTED), *pieces.forms.shape[1:]))
@@ -47,6 +51,7 @@ class Writer:
 
     def __init__(self, block: Any, pieces: Pieces, *, strict: bool) -> None:
         self._block, self._matrix, self._strict = block, Matrix(block), strict
+        self._labels: dict[Label, None] = {}
         for port in PORTS:
             block.add_component(port, pyo.Var())
         # The large constants go on `active`, where no integrality tolerance can multiply them.
@@ -65,9 +70,18 @@ class Writer:
         profits = [block.joint_profit, block.supplier_profit, block.retailer_profit]
         matrix.add("port", "retailer_profit", [1, -1, -1], profits)
         matrix.add("one_sheet", "if_active", -1, [block.active])
+        for label in self._labels:
+            matrix.add("case_total", label, -1, matrix.variables("case", [label], pyo.Binary))
         matrix.finish(block.active)
 
-    def add_family(self, name: str, piece_names: list[str], family: Pieces, grid: Grid) -> None:
+    def add_family(
+        self,
+        name: str,
+        piece_names: list[str],
+        labels: list[list[Label]],
+        family: Pieces,
+        grid: Grid,
+    ) -> None:
         ports = port_forms(family)
         # The sheets hold each term's coefficient at the lowest rate, and `_add_rates` the rest.
         terms = along_rates(ports, grid.rates[:1])
@@ -76,7 +90,11 @@ class Writer:
         all_picks: list[Any] = []
         for layer in grid.layers:
             names = [layer_name(piece_names[sheet.piece], layer) for sheet in layer.sheets]
-            picks = self._matrix.variables("sheet", names, pyo.Binary)
+            picks = self._matrix.variables("sheet", names, pyo.UnitInterval)
+            for pick, sheet in zip(picks, layer.sheets, strict=True):
+                for label in (*labels[sheet.piece], ("shipments", layer.group)):
+                    self._matrix.add("case_total", label, 1, [pick])
+                    self._labels[label] = None
             all_picks += picks
             weights: list[Any] = []
             for sheet_name, pick, sheet in zip(names, picks, layer.sheets, strict=True):
