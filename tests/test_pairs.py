@@ -72,6 +72,7 @@ def test_every_fault_is_reported_at_once():
         ({"credit_periods": []}, "has 0 entries"),
         ({"demand": 0}, "above 0"),
         ({"demand": 10**400}, "too large"),
+        ({"order_cost": 1e-300}, "too small"),
         ({"model": "partial-credit"}, "cannot be set"),
     ],
 )

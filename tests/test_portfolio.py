@@ -109,6 +109,12 @@ def test_exactly_one_rival_is_chosen_even_at_a_loss():
     assert plan["joint_profit"].lt(0).tolist() == [False, True, False]
 
 
+def test_items_spelt_almost_alike_get_a_note():
+    portfolio = jels.solve_portfolio(EXAMPLES.assign(item=["Bolt", "bolt", "nut ", "nut"]))
+    assert portfolio.plan["chosen"].tolist() == [True, True, False, True]
+    assert "'Bolt', 'bolt'" in portfolio.notes[0]
+
+
 def test_a_limit_of_zero_on_what_the_free_plan_does_not_use():
     rivals = EXAMPLES.iloc[[1, 3]].assign(item="x")
     portfolio = jels.solve_portfolio(rivals, {"investment": 0, "credit_outstanding": 10_000})

@@ -126,6 +126,12 @@ def test_the_gams_file_is_a_minlp_with_names(tmp_path):
     assert "INTEGER VARIABLES\n\tpair_shipments" in text
 
 
+@pytest.mark.parametrize("suffix", [".nl", ".gms", ".lp", ".mps"])
+def test_export_logs_no_warning(suffix, tmp_path, caplog):
+    jels.export(jels.example("two-warehouse"), tmp_path / f"pair{suffix}")
+    assert caplog.text == ""
+
+
 def test_export_refuses_other_suffixes(tmp_path):
     with pytest.raises(jels.InputError, match=r"\.nl"):
         jels.export(jels.example("two-warehouse"), tmp_path / "pair.txt")

@@ -122,12 +122,14 @@ def test_eoq_with_backorders(how):
 
 
 @pytest.mark.parametrize(
-    "changes", [{"investment_efficiency": 0}, {"investment_cost_rate": 1e4}], ids=str
+    "changes",
+    [{"investment_efficiency": 0}, {"investment_efficiency": 1e-12}, {"investment_cost_rate": 1e4}],
+    ids=str,
 )
 def test_no_investment_gives_the_papers_figure(how, changes):
     result = jels.solve(jels.example("advance-cash-credit").replace(**changes), **how)
     assert result.joint_profit == pytest.approx(27_867.647, abs=6e-4)
-    assert result.usage["investment"] == 0
+    assert (result.status, result.usage["investment"]) == ("optimal", 0)
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ class Kind:
 
     def admits(self, value: Any) -> Any:
         """Whether a float, or each entry of an array, is in range. NaN is not."""
-        return (value >= self.least) & (value <= self.most)
+        return (value >= self.least) & (value <= self.most) & ((value == 0) | (value >= SMALLEST))
 
     def read(self, value: object) -> float:
         """The value as a float in range. Raises ValueError with the reason."""
@@ -46,6 +46,8 @@ class Kind:
                 raise ValueError("is not a finite number")
             if number > LARGEST:
                 raise OverflowError
+            if 0 < number < SMALLEST:
+                raise ValueError(f"is above 0 but below {SMALLEST:g}, too small to compute with")
             if not self.admits(number):
                 raise ValueError("is out of range")
         except OverflowError:

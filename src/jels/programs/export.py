@@ -39,7 +39,7 @@ def export(pair: Pair, path: str | PathLike[str], *, tolerance: float | None = N
         write_nl(model, target)
         return _with_name_files(target)
     with atomic_output(target) as draft:
-        form = "gams" if suffix == ".gms" else suffix[1:]
+        form = {".gms": "gams", ".lp": "cpxlp", ".mps": "mps"}[suffix]
         model.write(str(draft), format=form, io_options={"symbolic_solver_labels": True})
     return [target]
 

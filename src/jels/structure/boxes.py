@@ -38,7 +38,11 @@ def best_point(regions: Regions, form: Array, count: Array, rate: Array) -> Poin
     c, a, b = forms.coefficients(form, regions.initial_rate, count, rate)
     cycle = best_cycle(a, b, low, high)
     ordering, holding = a / cycle, b * cycle
-    stake = abs(ordering) + abs(holding) + abs(form[forms.IMPROVEMENT, 0]) - form[COUNT, 0] * count
+    stake = abs(ordering) + abs(holding) - form[COUNT, 0] * count
+    if form.shape[1] > 1:
+        # Investment that is too dear to make is not at stake.
+        invested = np.clip(forms.improvement(regions.initial_rate, rate), 0, 1)
+        stake = stake - form[forms.IMPROVEMENT, 0] * invested
     return Point(np.where(fits, c - ordering - holding, -np.inf), cycle, stake)
 
 

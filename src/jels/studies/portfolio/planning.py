@@ -102,7 +102,7 @@ def plan_rows(
         more = [f"and {len(faults) - _MOST_FAULTS:,} more rows"] * (len(faults) > _MOST_FAULTS)
         raise InputError(*(faults[:_MOST_FAULTS] + more or ["the portfolio has no rows"]))
 
-    market = Market(rows.batches, _items(frame), volume, list(given))
+    market = Market(rows.batches, _items(frame, notes), volume, list(given))
     free = market.best(np.zeros(len(given)), market.all_choices())
     if free.outcome.any():
         item = np.flatnonzero(free.outcome)[0]
@@ -173,12 +173,17 @@ def _read_arguments(
     return given, given.pop("gap"), given.pop("time_limit")
 
 
-def _items(frame: pd.DataFrame) -> Array:
+def _items(frame: pd.DataFrame, notes: list[str]) -> Array:
     """A number for each row's item. A row that names none is an item of its own."""
     column = column_named(frame, "item")
     if column is None:
         return np.arange(len(frame))
     names = column.map(lambda name: name.strip() if isinstance(name, str) else name)
+    distinct = pd.Series(names[~blanks(column)].unique())
+    alike = distinct[distinct.map(plain_name).duplicated(keep=False)]
+    if len(alike):
+        listed = ", ".join(map(shown, alike.head(6)))
+        notes.append(f"these items are spelt almost alike, and are planned as separate: {listed}")
     codes = np.where(blanks(column), -1 - np.arange(len(frame)), pd.factorize(names)[0])
     return np.asarray(pd.factorize(codes)[0])
 
