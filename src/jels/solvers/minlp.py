@@ -94,7 +94,7 @@ class Tree:
             else:
                 nearer, others = (whole, node.most), [below]
             waiting += [replace(node, fewest=a, most=b) for a, b in others if a <= b]
-            if abs(count - whole) < 1e-9 and self._allows(node.combination, whole, whole):
+            if abs(count - whole) < 1e-8 * whole and self._allows(node.combination, whole, whole):
                 heapq.heappush(queue, replace(node, fewest=whole, most=whole))
             else:
                 visit(node.combination, *nearer, node.x)

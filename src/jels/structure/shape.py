@@ -66,9 +66,10 @@ class Shape:
     def ceiling(self, combination: int, fewest: int, most: int) -> float:
         """A proved, coarse bound on the one pair's profit in some cases and shipments."""
         pieces = self.pieces.take(self.pieces.combination == combination)
-        return float(
-            covering(pieces, np.array([fewest, most + 1])).ceiling()[0].max(initial=-np.inf)
-        )
+        # The boxes are narrowest at the ends, where a branching leaves the best of its side.
+        steps = 2 ** np.arange(int(most - fewest).bit_length() + 1) - 1
+        starts = np.unique(np.clip([*(fewest + steps), *(most + 1 - steps)], fewest, most + 1))
+        return float(covering(pieces, starts).ceiling()[0].max(initial=-np.inf))
 
     def require_optimum(self) -> None:
         """Raise SolveError, with the cause, if the one pair has no best policy."""
