@@ -31,7 +31,9 @@ class Kind:
 
     def admits(self, value: Any) -> Any:
         """Whether a float, or each entry of an array, is in range. NaN is not."""
-        return (value >= self.least) & (value <= self.most) & ((value == 0) | (value >= SMALLEST))
+        return (
+            (value >= self.least) & (value <= self.most) & ((value == 0) | (abs(value) >= SMALLEST))
+        )
 
     def read(self, value: object) -> float:
         """The value as a float in range. Raises ValueError with the reason."""
