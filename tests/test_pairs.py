@@ -169,6 +169,14 @@ def test_a_boundary_belongs_to_the_tier_above_whatever_the_rounding():
     assert under.regime["credit_tier"] == "tier 1: 15 days of credit"
 
 
+def test_a_note_says_on_which_side_of_an_open_boundary_the_policy_is():
+    untidy = WAREHOUSE.replace(credit_quantities=[0, 5000.000123456789, 7500])
+    under = jels.evaluate(untidy, shipments=3, shipment_size=5000)
+    assert "just under 5,000.000123" in under.notes[0]
+    over = jels.evaluate(ADVANCE, shipments=3, cycle_time=0.2, defect_rate=0.005000001)
+    assert "just over 0.005," in over.notes[0]
+
+
 def test_equal_credit_periods_belong_to_the_first_case():
     pair = ADVANCE.replace(customer_credit_period=ADVANCE.credit_period)
     result = jels.evaluate(pair, shipments=3, cycle_time=0.2, defect_rate=0.005)

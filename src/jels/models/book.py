@@ -35,6 +35,10 @@ class Condition(NamedTuple):
     strict: bool
 
 
+class Above(Condition):
+    """A strict condition whose limit is on the left."""
+
+
 def at_most(value: Value, limit: Value) -> Condition:
     """value <= limit"""
     return Condition(value, limit, strict=False)
@@ -52,7 +56,7 @@ def at_least(value: Value, limit: Value) -> Condition:
 
 def above(value: Value, limit: Value) -> Condition:
     """value > limit"""
-    return Condition(limit, value, strict=True)
+    return Above(limit, value, strict=True)
 
 
 class Case:

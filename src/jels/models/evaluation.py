@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError
-from jels.models.book import Book, Case, Condition, Decisions, Value
+from jels.models.book import Above, Book, Case, Condition, Decisions, Value
 from jels.models.catalogue import require_pair
 from jels.models.notation import DAYS_PER_YEAR
 from jels.models.pair import Pair, broken_rules, cautions
@@ -157,10 +157,9 @@ def at_open_boundary(condition: Condition) -> Value:
     return strict & (left < right) & (right - left <= _JUST_INSIDE * abs(right))
 
 
-def boundary_note(disjunction: str, left: float, right: float) -> str:
-    # The side with the shorter decimal form is the limit that the user typed.
-    under = len(repr(float(right))) <= len(repr(float(left)))
-    where = f"just under {right:,.10g}" if under else f"just over {left:,.10g}"
+def boundary_note(disjunction: str, condition: Condition, left: float, right: float) -> str:
+    over = isinstance(condition, Above)
+    where = f"just over {left:,.10g}" if over else f"just under {right:,.10g}"
     return (
         f"the policy stays {where}, an open boundary of {disjunction}: "
         "at that value itself another case applies"
@@ -169,7 +168,7 @@ def boundary_note(disjunction: str, left: float, right: float) -> str:
 
 def _boundary_notes(chosen: Mapping[str, Case]) -> list[str]:
     return [
-        boundary_note(name, condition.left, condition.right)
+        boundary_note(name, condition, condition.left, condition.right)
         for name, case in chosen.items()
         for condition in case.when
         if at_open_boundary(condition)

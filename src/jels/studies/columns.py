@@ -29,7 +29,7 @@ def evaluated(batch: Batch, policy: Mapping[str, Array]) -> dict[str, Any]:
             for condition in (condition for condition in case.when if condition.strict):
                 left, right = (np.broadcast_to(side, len(batch)) for side in condition[:2])
                 for row in np.flatnonzero((position == index) & at_open_boundary(condition)):
-                    notes[row].append(boundary_note(disjunction, left[row], right[row]))
+                    notes[row].append(boundary_note(disjunction, condition, left[row], right[row]))
     for rule in cautions(batch.model):
         fields = [batch.values[name] for name in rule.fields]
         broken = np.flatnonzero(~np.broadcast_to(rule.holds(*fields), len(batch)))
