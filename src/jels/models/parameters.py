@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from jels.errors import InputError
 from jels.models.notation import parse_number
 
 MAX_LIST_LENGTH = 200
@@ -106,6 +107,14 @@ class Parameter:
             except ValueError as reason:
                 raise ValueError(f"has the entry {shown(entry)}, which {reason}") from None
         return tuple(numbers)
+
+
+def positive_argument(name: str, value: object) -> float:
+    """A function's argument that must be above 0. Raises InputError."""
+    try:
+        return POSITIVE.read(value)
+    except ValueError as reason:
+        raise InputError(f"{name} = {shown(value)} {reason}") from None
 
 
 def list_entries(value: object) -> list[object]:

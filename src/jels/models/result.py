@@ -12,6 +12,10 @@ def relative_gap(bound: Any, profit: Any) -> Any:
     return (bound - profit) / (abs(profit) + 1e-12)
 
 
+def status_of(gap: float) -> str:
+    return "optimal" if 0 <= gap <= OPTIMAL_GAP else "feasible"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """A policy and what it earns a year. Profits are evaluated at the policy, exactly."""
@@ -47,5 +51,4 @@ def with_notes(result: Result, *notes: str) -> Result:
 def with_bound(result: Result, bound: float) -> Result:
     """The result judged against a proved bound on joint profit."""
     gap = relative_gap(bound, result.joint_profit)
-    status = "optimal" if 0 <= gap <= OPTIMAL_GAP else "feasible"
-    return dataclasses.replace(result, upper_bound=bound, gap=gap, status=status)
+    return dataclasses.replace(result, upper_bound=bound, gap=gap, status=status_of(gap))

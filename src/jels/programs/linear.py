@@ -12,7 +12,7 @@ import numpy as np
 
 from jels.errors import InputError, SolveError
 from jels.models.evaluation import result_at
-from jels.models.parameters import POSITIVE, shown
+from jels.models.parameters import positive_argument
 from jels.programs.grids import MOST_COLUMNS, Grid, Planner, too_fine
 from jels.programs.host import strains
 from jels.programs.linear_writer import Label, Writer, layer_name, port_forms
@@ -36,8 +36,7 @@ class LinearForm:
     def __init__(self, shape: Shape, ranges: Ranges, tolerance: float | None) -> None:
         self.shape, self.ranges = shape, ranges
         self.tolerance = _tolerance(shape, tolerance)
-        pieces = shape.pieces.take(np.arange(len(shape.pieces)))
-        ranges.confine(pieces)
+        pieces = ranges.confined(shape.pieces)
         inhabited = np.flatnonzero(pieces.inhabited())
         fewest, most = map(int, ranges.shipments)
         groups = _shipment_groups(fewest, most, shape.best.count[0])
@@ -120,10 +119,7 @@ def _tolerance(shape: Shape, given: float | None) -> float:
                 "give a tolerance: this pair has no optimum to derive the default from"
             )
         return DEFAULT_TOLERANCE * float(shape.best.stake[0])
-    try:
-        return POSITIVE.read(given)
-    except ValueError as reason:
-        raise InputError(f"tolerance = {shown(given)} {reason}") from None
+    return positive_argument("tolerance", given)
 
 
 def _shipment_groups(fewest: int, most: int, best: float) -> list[tuple[int, int]]:

@@ -12,7 +12,7 @@ from jels.heuristics.run import has_algorithm, run_algorithm
 from jels.models.catalogue import require_pair
 from jels.models.evaluation import result_at
 from jels.models.pair import Pair
-from jels.models.parameters import POSITIVE, shown
+from jels.models.parameters import positive_argument
 from jels.models.policy import read_decisions
 from jels.models.result import Result, with_bound, with_notes
 from jels.structure.ranges import edge_notes, screened, tight_ranges
@@ -78,13 +78,6 @@ def solve(
 def check_method(method: str) -> None:
     if method not in METHODS:
         raise InputError(not_one_of("method", method, METHODS))
-
-
-def seconds(time_limit: object) -> float:
-    try:
-        return POSITIVE.read(time_limit)
-    except ValueError as reason:
-        raise InputError(f"time_limit = {shown(time_limit)} {reason}") from None
 
 
 def _exactly(shape: Shape) -> Result:
@@ -180,7 +173,9 @@ def _by_scip(shape: Shape, time_limit: float | None) -> Result:
     from jels.programs.block import model_of
     from jels.solvers.scip import DEFAULT_TIME_LIMIT, solve_with_scip
 
-    limit = DEFAULT_TIME_LIMIT if time_limit is None else seconds(time_limit)
+    limit = (
+        DEFAULT_TIME_LIMIT if time_limit is None else positive_argument("time_limit", time_limit)
+    )
     ranges = tight_ranges(shape)
     model = model_of(shape, ranges)
     form = model.pair._form

@@ -42,8 +42,7 @@ class Tree:
         self._count = count_variable(block)
         self._shared = _constraints(block)
         self._subproblems: dict[int, tuple[Nlp, int | None]] = {}
-        self._regions = form.shape.regions.take(np.arange(len(form.shape.regions)))
-        form.ranges.confine(self._regions)
+        self._regions = form.ranges.confined(form.shape.regions)
         self._starts = {
             id(v): v.value for v in block.component_data_objects(pyo.Var, descend_into=False)
         }
@@ -145,7 +144,7 @@ class Tree:
     def _relax(
         self, combination: int, fewest: int, most: int, near: Array | None, thorough: bool
     ) -> _Node | None:
-        if fewest > most or not self._allows(combination, fewest, most):
+        if not self._allows(combination, fewest, most):
             return None
         nlp, position = self._subproblem(combination)
         lower, upper = nlp.lower.copy(), nlp.upper.copy()

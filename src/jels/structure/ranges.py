@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _NEAR = 0.05
 WIDE_BELOW, WIDE_ABOVE = 20, 10
 
 Span = tuple[float, float]
+AnyRegions = TypeVar("AnyRegions", bound=Regions)
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,12 @@ class Ranges:
     run_time: Span
     defect_rate: Span
 
-    def confine(self, regions: Regions) -> None:
+    def confined(self, regions: AnyRegions) -> AnyRegions:
+        """A copy of the regions, narrowed to these ranges."""
+        copy = regions.take(np.arange(len(regions)))
         for name, (low, high) in vars(self).items():
-            regions.narrow(LIMITED.index(name), low, high)
+            copy.narrow(LIMITED.index(name), low, high)
+        return copy
 
 
 def tight_ranges(shape: Shape) -> Ranges:

@@ -16,8 +16,9 @@ from jels.models.catalogue import model_named, require_pair
 from jels.models.pair import Pair, parameters
 from jels.models.parameters import SHARE
 from jels.studies import variations
+from jels.studies.columns import beside
 from jels.studies.parallel import Progress
-from jels.studies.tables import beside, solve_rows
+from jels.studies.tables import solve_rows
 from jels.studies.variations import Setting, Variation, Warn
 
 USUAL_CHANGES = (-0.2, -0.1, 0.1, 0.2)

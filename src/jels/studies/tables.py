@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jels.errors import SolveError
-from jels.models.result import OPTIMAL_GAP, relative_gap
+from jels.models.result import relative_gap, status_of
 from jels.solvers.methods import check_method, solve
 from jels.structure.search import CAUSES, FOUND
 from jels.structure.shape import Shape
 from jels.studies.columns import Part, assembled, beside, evaluated
 from jels.studies.parallel import Progress, in_order
 from jels.studies.rows import Batch, read_rows
-
-__all__ = ["beside", "solve_rows", "solve_table"]
 
 # Rows to a job. They do not depend on the executor, so neither do the results.
 _VECTOR_ROWS, _SINGLE_ROWS = 4096, 4
@@ -96,7 +94,7 @@ def _solve_together(batch: Batch) -> tuple[list[Part], dict[int, str]]:
     columns = evaluated(batch.take(found), shape.best_policies(found))
     bound = shape.best.bound[found]
     gap = relative_gap(bound, columns["joint_profit"])
-    status = np.where((gap >= 0) & (gap <= OPTIMAL_GAP), "optimal", "feasible")
+    status = list(map(status_of, gap.tolist()))
     columns |= {"status": status, "upper_bound": bound, "gap": gap}
     return [(batch.positions[found], columns)], failed
 

@@ -13,7 +13,7 @@ import pandas as pd
 from jels.errors import InputError, SolveError, not_one_of
 from jels.models.evaluation import PROFITS, USAGE
 from jels.models.parameters import AMOUNT, POSITIVE, SHARE, plain_name, shown
-from jels.models.result import OPTIMAL_GAP, relative_gap
+from jels.models.result import relative_gap, status_of
 from jels.structure.forms import Array
 from jels.structure.search import CAUSES
 from jels.studies.columns import assembled, beside, evaluated
@@ -127,7 +127,7 @@ def plan_rows(
     results = _results(frame, rows, market, tree)
     profit = math.fsum(results["joint_profit"])
     reached = max(relative_gap(tree.bound, profit), 0.0)
-    status = "optimal" if reached <= OPTIMAL_GAP else "feasible"
+    status = status_of(reached)
     results["status"] = np.where(results["chosen"], status, "not chosen")
     if reached > gap:
         cause = f"the time limit of {time_limit:g} s" if tree.late else "the limit of its precision"
