@@ -5,23 +5,23 @@ from pathlib import Path
 
 import pytest
 from interface import arguments, breaks, describe
-from record import contents, run
-
-import jels
+from record import contents, results
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/interface.json"))
 FILES = [
-    pytest.param(release / name, rows, id=f"{release.name}/{name}")
+    pytest.param(release, name, rows, id=f"{release.name}/{name}")
     for release in RELEASES
     for name, rows in json.loads((release / "contents.json").read_text()).items()
 ]
-# Example 1 of each paper, in the order of the stored tables.
+# Example 1 of each paper. Release 0.1.0 stored only these, and no results.
 OPTIMA = {
     "advance-cash-credit": 28_433.008,
     "partial-credit": 132_372.169,
     "two-part-credit": 58_395.720,
     "two-warehouse": 812_429.610,
 }
+# A profit is proved to 1e-6. Its peak is flat, so a size is known to the square root of that.
+CLOSE = {"joint_profit": 1e-6, "today_joint_profit": 1e-6, "shipment_size": 1e-3}
 
 
 def test_the_interface_has_only_grown():
@@ -31,18 +31,20 @@ def test_the_interface_has_only_grown():
         assert breaks(json.loads((release / "interface.json").read_text()), current) == []
 
 
-@pytest.mark.parametrize(("file", "rows"), FILES)
-def test_a_stored_file_opens_whole_and_solves(file, rows, tmp_path):
-    for then, now in zip(rows, contents(file), strict=True):
-        assert {name: now.get(name) for name in then} == then
-    if file.parent.name == "pairs":
-        results = [jels.solve(jels.load(file), "exact").to_dict()]
-    else:
-        run("batch", file, "-o", tmp_path / "again.json")
-        results = json.loads((tmp_path / "again.json").read_text())
-        assert [row["item"] for row in results] == [row["item"] for row in rows]
-    optima = [OPTIMA[row["model"]] for row in rows]
-    assert [result["joint_profit"] for result in results] == pytest.approx(optima, abs=5e-3)
+@pytest.mark.parametrize(("release", "name", "rows"), FILES)
+def test_a_stored_file_opens_whole_and_solves(release, name, rows):
+    for then, now in zip(rows, contents(release / name), strict=True):
+        assert {key: now.get(key) for key in then} == then
+    found = results(release / name)
+    assert [result.get("item") for result in found] == [row.get("item") for row in rows]
+    if release.name == "0.1.0":
+        optima = [OPTIMA[row["model"]] for row in rows]
+        assert [result["joint_profit"] for result in found] == pytest.approx(optima, abs=5e-3)
+        return
+    recorded = json.loads((release / "results.json").read_text())[name]
+    for then, now in zip(recorded, found, strict=True):
+        close = {key: pytest.approx(then[key], rel=CLOSE[key]) for key in then.keys() & CLOSE}
+        assert now == then | close
 
 
 @pytest.mark.parametrize(
