@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from jels.studies.sweeps.planning import sweep
     from jels.studies.tables.solving import solve_table
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "AdvanceCashCredit": "models.advance_cash_credit",
