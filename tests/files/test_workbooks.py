@@ -2,12 +2,16 @@
 
 import datetime
 import io
+import re
 import zipfile
 
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from jels import InputError
 from jels.files.workbook import read_rows
+from jels.files.workbook_writer import write_workbook
 
 USUAL = (
     "http://schemas.openxmlformats.org/spreadsheetml/2006/main",
@@ -96,7 +100,7 @@ def test_prefixed_tags_and_no_styles():
         ('<c t="b"><v>0</v></c>', False),
         ('<c t="e"><f>1/0</f><v>#DIV/0!</v></c>', "#DIV/0!"),
         ('<c t="d"><v>2025-03-04T00:00:00</v></c>', datetime.date(2025, 3, 4)),
-        ('<c t="inlineStr"><is><t>a_x000D_b_x0041_</t></is></c>', "a\rb_x0041_"),
+        ('<c t="inlineStr"><is><t>a_x000D_b_x0041_</t></is></c>', "a\rbA"),
         ('<c><f t="shared" si="0"/><v>0</v></c>', 0),
         ('<c t="str"><f>""</f><v></v></c>', ""),
         ('<c t="str"><f>A1</f><v>007</v></c>', "007"),
@@ -139,8 +143,90 @@ def test_a_format_that_shows_no_unit(code):
     assert type(cell('<c s="1"><v>2500.5</v></c>', formats=[code])) is float
 
 
-def test_a_percentage_given_by_number():
-    assert cell('<c s="1"><v>0.25</v></c>').text == "25 %"
+def test_every_built_in_format():
+    # From ECMA-376, 18.8.30: for all languages, then the East Asian ones, then Thai.
+    dates = {*range(14, 23), 45, 46, 47, *range(27, 37), *range(50, 59), *range(71, 82)}
+    members = parts("<row>" + "".join(f'<c s="{n}"><v>2.5</v></c>' for n in range(90)) + "</row>")
+    styles = "".join(f'<xf numFmtId="{n}"/>' for n in range(90))
+    members["xl/f"] = f'<styleSheet xmlns="{USUAL[0]}"><cellXfs>{styles}</cellXfs></styleSheet>'
+    row = dict(enumerate(read(members)[1]))
+    assert {n for n, found in row.items() if found != 2.5} == dates
+    assert {n for n in dates if row[n] == datetime.timedelta(days=2.5)} == {46, 79}
+    units = {n: found.text for n, found in row.items() if hasattr(found, "text")}
+    assert units == dict.fromkeys([9, 10, 67, 68], "250 %")
+
+
+@pytest.mark.parametrize("code", ["ว/ด/ปปปป", "bbbb", '[=0]"";d/m/y', "yyyy-mm-dd 00:00", "ss.00"])
+def test_other_formats_of_dates(code):
+    assert cell('<c s="1"><v>45720</v></c>', formats=[code]) == datetime.date(2025, 3, 4)
+
+
+def alternatives(choice, fallback=None):
+    last = "" if fallback is None else f"<mc:Fallback>{fallback}</mc:Fallback>"
+    return (
+        '<mc:AlternateContent xmlns:mc="http://schemas.openxmlformats.org/markup-compatibility/2006"'
+        f' xmlns:new="urn:new"><mc:Choice Requires="new">{choice}</mc:Choice>{last}'
+        "</mc:AlternateContent>"
+    )
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda xml: alternatives(xml.replace("5", "6"), xml),
+        lambda xml: alternatives(xml, alternatives(xml, xml)),
+        lambda xml: alternatives(xml, "") + xml,
+        alternatives,
+    ],
+    ids=["fallback", "nested", "empty fallback", "no fallback"],
+)
+@pytest.mark.parametrize(
+    "tag", ["xf", "numFmt", "cellXfs", "si", "r", "t", "sheet", "workbookPr", "row", "c", "v"]
+)
+def test_alternate_content_counts_once(tag, wrap):
+    row = '<row><c s="1"><v>5</v></c><c t="s"><v>1</v></c><c s="2"><v>70</v></c></row>'
+    members = parts(row, formats=['0 "days"', "d/m/y"], flags='date1904="1"')
+    members["xl/s"] = members["xl/s"].replace("</sst>", "<si><t>A5</t></si></sst>")
+    element = re.compile(rf"<{tag}( [^>]*)?/>|<{tag}[ >].*?</{tag}>")
+    wrapped = {name: element.sub(lambda m: wrap(m[0]), xml) for name, xml in members.items()}
+    assert wrapped != members
+    assert read(wrapped, "Items") == [["demand"], ["5 days", "A5", datetime.date(1904, 3, 11)]]
+
+
+@pytest.mark.parametrize(
+    ("stored", "text"),
+    [
+        ("Gr_x00f6__x00DF_e", "Größe"),
+        ("_xD83D__xDCE6_", "📦"),
+        ("_xD83D_ box", "\ufffd box"),
+        ("_x005F_x0041_", "_x0041_"),
+        ("_x41_ _X0041_ _x004G_", "_x41_ _X0041_ _x004G_"),
+    ],
+)
+def test_escapes_wherever_there_is_text(stored, text):
+    inline, formula = f"<is><t>{stored}</t></is>", f"<f>A1</f><v>{stored}</v>"
+    row = f'<c t="s"><v>1</v></c><c t="inlineStr">{inline}</c><c t="str">{formula}</c>'
+    members = parts(f"<row>{row}</row>")
+    members["xl/s"] = members["xl/s"].replace("</sst>", f"<si><t>{stored}</t></si></sst>")
+    members["xl/workbook.xml"] = members["xl/workbook.xml"].replace("Items", stored)
+    assert read(members, text)[1] == [text] * 3
+
+
+PIECES = ["_", "_x0041", "_x005F", "_xD83D", "x000D_", "\n", " ", "📦", "<r>", "</r>", "&"]
+
+
+@settings(max_examples=10)
+@given(st.lists(st.lists(st.sampled_from(PIECES), min_size=1).map("".join), min_size=30))
+@example(["_x0041_x0042_", "_x000D_\r\n", "<r>_x0041_</r>"])
+def test_text_that_jels_wrote_reads_back(tmp_path_factory, texts):
+    path = tmp_path_factory.mktemp("written") / "out.xlsx"
+    write_workbook([texts], path)
+    assert read_rows(path.read_bytes(), 1, pytest.fail) == [texts]
+
+
+def test_a_line_end_does_not_complete_an_escape(tmp_path):
+    write_workbook([["a_x0041\r\nb"]], tmp_path / "out.xlsx")
+    assert read_rows((tmp_path / "out.xlsx").read_bytes(), 1, pytest.fail) == [["a_x0041\nb"]]
 
 
 def test_a_hidden_sheet_is_read_only_by_name():

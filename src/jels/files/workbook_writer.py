@@ -14,6 +14,9 @@ from xlsxwriter.exceptions import FileCreateError
 from jels.files.layout import OWN_MARK, PLAN, RESULTS, SUMMARY, Column, Figure, Readable, Section
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# XlsxWriter guards only the first of two escapes, `_xHHHH_`, that share an underscore. Some
+# versions also take <r> for markup of their own.
+_MISWRITTEN = re.compile(r"_x[0-9A-Fa-f]{4}(_x[0-9A-Fa-f]{4}|\r)|\A<r>.*</r>\Z", re.DOTALL)
 _LONGEST_TEXT = 32_767
 _LARGEST_INTEGER = 10**15
 _MOMENTS = {
@@ -78,9 +81,11 @@ class _Sheet:
                 text = units[: 2 * _LONGEST_TEXT - 2].decode("utf-16-le", "ignore") + "…"
         if text.lstrip().startswith(("=", "+", "-", "@", "#")):
             style["quote_prefix"] = True  # Still text after the cell is edited.
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # Some versions of XlsxWriter take this for markup of their own, unless it is in parts.
-            self.own.write_rich_string(row, column, "<", "r", text[2:])
+        if _MISWRITTEN.search(text):
+            # Cut into three runs or more, it holds neither. A run cannot keep a carriage return.
+            text = re.sub("\r\n?", "\n", text)
+            runs = [*text[:2], *re.split("(?<=_)(?=x)", text[2:])]
+            self.own.write_rich_string(row, column, *runs, *filter(None, [self._format(**style)]))
         else:
             self.own.write_string(row, column, text, self._format(**style))
 

@@ -11,6 +11,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import chain
 from typing import IO, Any
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, iterparse, parse
@@ -23,7 +24,9 @@ from jels.files import limits, number_formats
 from jels.files.grid import Row
 
 _NO_VALUE = "(a formula with no value: open and save the workbook)"
-_ESCAPE = re.compile("_x(00[01][0-9A-Fa-f]|005[Ff])_")
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+_COMPATIBILITY = "{http://schemas.openxmlformats.org/markup-compatibility/2006}"
+_ALTERNATE = f"{_COMPATIBILITY}AlternateContent"
 _TRUE = ("1", "true")
 
 
@@ -59,7 +62,7 @@ class Workbook:
             kind, part = links.get(link, ("", ""))
             if kind == "worksheet":
                 is_visible = sheet.get("state", "visible") == "visible"
-                self.sheets.append(Sheet(sheet.get("name", ""), is_visible, part))
+                self.sheets.append(Sheet(_unescaped(sheet.get("name", "")), is_visible, part))
         flags = {key for child in book for key, value in child.items() if value in _TRUE}
         # Programs that cannot calculate set this, and store 0 as the value of every formula.
         self._is_uncalculated = "fullCalcOnLoad" in flags
@@ -73,14 +76,14 @@ class Workbook:
         """Every row from the first, whatever size the sheet declares."""
         height = count = 0
         sheet.merged.clear()
-        for _, element in iterparse(self._open(sheet.part)):
+        for element in _streamed(self._open(sheet.part)):
             if element.tag.endswith("}mergeCell"):
                 sheet.merged.append(element.attrib["ref"])
             elif element.tag.endswith("}row") and len(element) + len(element.attrib):
                 number = int(float(element.get("r", height + 1)))
                 if number <= height:
                     raise ValueError(f"row {number} is out of order")
-                row = self._row(element)
+                row = self._row(_resolved(element))
                 count += len(row)
                 limits.check_shape(rows=number, cells=count)
                 yield from ([] for _ in range(height + 1, number))
@@ -125,11 +128,11 @@ class Workbook:
         """How each style shows a number. Nothing else about a style is looked at."""
         styles = self._root(part)
         formats = {str(key): code for key, code in number_formats.BUILT_IN.items()} | {
-            each.get("numFmtId", ""): each.get("formatCode", "")
+            each.get("numFmtId", ""): _unescaped(each.get("formatCode", ""))
             for each in styles.iterfind("{*}numFmts/{*}numFmt")
         }
         displays = {key: number_formats.display(code, self._epoch) for key, code in formats.items()}
-        used = styles.iterfind("{*}cellXfs//{*}xf")
+        used = styles.iterfind("{*}cellXfs/{*}xf")
         return {str(n): displays.get(style.get("numFmtId", "0")) for n, style in enumerate(used)}
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:
@@ -145,12 +148,41 @@ class Workbook:
         }
 
     def _root(self, part: str) -> Element:
-        return parse(self._open(part)).getroot()
+        return _resolved(parse(self._open(part)).getroot())
 
     def _open(self, part: str) -> IO[bytes]:
         if part not in self._members:
             raise ValueError(f"its part {part} is missing")
         return self._archive.open(self._members[part])
+
+
+def _branch(alternate: Element) -> Element:
+    """The one branch of an `mc:AlternateContent` that counts. A fallback needs no extension."""
+    fallback = alternate.findall(f"{_COMPATIBILITY}Fallback")
+    return _resolved(next(chain(fallback, alternate), alternate))
+
+
+def _resolved(root: Element) -> Element:
+    """The tree, with each `mc:AlternateContent` replaced by the content of one branch."""
+    if next(root.iter(_ALTERNATE), None) is not None:
+        root[:] = [
+            part
+            for child in root
+            for part in (_branch(child) if child.tag == _ALTERNATE else [_resolved(child)])
+        ]
+    return root
+
+
+def _streamed(part: IO[bytes]) -> Iterator[Element]:
+    """Each element once it is complete, but for those in a branch that does not count."""
+    depth = 0
+    for event, element in iterparse(part, ("start", "end")):
+        if element.tag == _ALTERNATE:
+            depth += 1 if event == "start" else -1
+            if not depth:
+                yield from _branch(element).iter()
+        elif event == "end" and not depth:
+            yield element
 
 
 def _part_name(name: str) -> str:
@@ -165,8 +197,12 @@ def _place(letters: str) -> int:
 def _text(item: Element) -> str:
     """A string's runs joined, without the pronunciation that may follow them."""
     runs = (part for child in item if not child.tag.endswith("}rPh") for part in child.iter())
-    return _unescaped("".join(run.text or "" for run in runs if run.tag.endswith("}t")))
+    return _unescaped(*(run.text or "" for run in runs if run.tag.endswith("}t")))
 
 
-def _unescaped(text: str) -> str:
-    return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
+def _unescaped(*runs: str) -> str:
+    """The runs joined. In each, `_xHHHH_` is a UTF-16 code unit, so an emoji takes two."""
+    if "_x" not in (text := "".join(runs)):
+        return text
+    units = "".join(_ESCAPE.sub(lambda code: chr(int(code[1], 16)), run) for run in runs)
+    return units.encode("utf-16-le", "surrogatepass").decode("utf-16-le", "replace")

@@ -9,7 +9,7 @@ import numpy as np
 from jels.modelling.parameters import plain_name
 from jels.modelling.units import MEASURES, currency_named, is_yearly, split_unit
 from jels.sheets import names
-from jels.sheets.cells import Cells, Formatted, text_of
+from jels.sheets.cells import Cells, Displayed, Formatted, text_of
 from jels.sheets.columns import IGNORE, Column, Warn, listed
 
 _OF_UNITS = re.compile(r"(?:(.+)(?<!per)_)?(?:units?|uom|u/m|unit_of_measure|per|period|basis)")
@@ -77,7 +77,12 @@ def _with_periods(cells: Cells, units: Cells, column: Column) -> Cells:
 
     def joined(cell: Any, ending: str) -> object:
         """A cell's own unit wins."""
-        if not ending or isinstance(cell, Formatted) or not _BARE_NUMBER.fullmatch(text_of(cell)):
+        cell = cell.number if isinstance(cell, Displayed) else cell
+        if isinstance(cell, Formatted):
+            own, _ = split_unit(cell.text)
+            text = cell.text if own.per or own.lasts else cell.text + ending
+            return Formatted(cell.stored, text, cell.unapplied)
+        if not ending or not _BARE_NUMBER.fullmatch(text_of(cell)):
             return "" if cell != cell else cell
         return cell + ending if isinstance(cell, str) else Formatted(cell, f"{cell}{ending}")
 

@@ -12,7 +12,7 @@ from jels.modelling.parameters import AMOUNT, FRACTION, Parameter, plain_name, s
 from jels.sheets import names, rows
 from jels.sheets.cells import filled, text_of
 from jels.sheets.columns import Column, Warn, guessed, listed
-from jels.sheets.figures import Figures, converted
+from jels.sheets.figures import Figures, converted, warn_of_formats
 from jels.sheets.headers import is_contract
 from jels.sheets.table import Grid, Table, with_units
 
@@ -115,6 +115,7 @@ def _breaks(
         grid = grid.without(notes)
     figures = [Figures(column, grid.cells[column.header].tolist()) for column in columns]
     mark, insist = find_mark(figures, grid.numbers.tolist())
+    warn_of_formats(figures, warn)
     read = [converted(each.written(mark, insist), each.column).tolist() for each in figures]
     found: dict[Key, dict[float, float]] = defaultdict(dict)
     faults, key = list(grid.faults.values()), ("",) * len(labels)

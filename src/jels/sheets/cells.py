@@ -17,14 +17,28 @@ class Formatted(float):
     #: As displayed, but with every digit and a decimal point: `25 %`, `100 /month`, `$ 4.5`.
     text: str
     stored: float
+    #: The format, if it shows figures of its own, as in `0.00"/100"`. `text` leaves them out.
+    unapplied: str
 
-    def __new__(cls, stored: float, text: str = "") -> "Formatted":
+    def __new__(cls, stored: float, text: str = "", unapplied: str = "") -> "Formatted":
         cell = super().__new__(cls, stored)
-        cell.stored, cell.text = stored, text
+        cell.stored, cell.text, cell.unapplied = stored, text, unapplied
         return cell
 
     def __repr__(self) -> str:
         return repr(self.stored)
+
+
+class Displayed(str):
+    """A workbook's number that is best kept as it is displayed, such as `007` or `3 days`."""
+
+    #: What counts in a column of figures.
+    number: float
+
+    def __new__(cls, text: str, number: float = 0.0) -> "Displayed":
+        cell = super().__new__(cls, text)
+        cell.number = number
+        return cell
 
 
 def is_blank(cell: object) -> bool:

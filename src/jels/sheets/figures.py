@@ -23,7 +23,7 @@ from jels.modelling.notation import (
 )
 from jels.modelling.parameters import may_be_a_list, shown
 from jels.modelling.units import MEASURES, split_unit
-from jels.sheets.cells import Cells, Formatted
+from jels.sheets.cells import Cells, Displayed, Formatted
 from jels.sheets.columns import Column, Warn
 
 # As exact as float(), and three times as fast on long decimals.
@@ -48,6 +48,8 @@ class Figures:
     cells: Sequence[Any]
 
     def __post_init__(self) -> None:
+        if Displayed in set(map(type, self.cells)):
+            self.cells = [c.number if isinstance(c, Displayed) else c for c in self.cells]
         self.texts = self.cells
         try:
             self.joined = "\0".join(self.texts)
@@ -185,10 +187,24 @@ def warn_of_currencies(columns: Sequence[Figures], warn: Warn) -> None:
         warn(f"it mixes currencies ({', '.join(sorted(named))}), and none is converted")
 
 
+def warn_of_formats(columns: Sequence[Figures], warn: Warn) -> None:
+    for each in (each for each in columns if each.texts is not each.cells):
+        odd = {c.unapplied: c for c in each.cells if isinstance(c, Formatted) and c.unapplied}
+        for code, cell in odd.items():
+            if isinstance(_stored(cell), float):  # Otherwise its row fails, and says why.
+                warn(
+                    f"the number format {code} in {each.column.header!r} is not applied, so {cell} "
+                    "is read as it is stored; if the format stands for a scale, convert the column"
+                )
+
+
 def _stored(cell: object) -> float | str:
     """A workbook's number as a float. A date or a boolean becomes text, which no model reads."""
     if isinstance(cell, Formatted):
-        return cell.text if _changes_meaning(_NUMERAL.sub(" ", cell.text, 1)) else float(cell)
+        if not _changes_meaning(_NUMERAL.sub(" ", cell.text, 1)):
+            return float(cell)
+        # Without its figure, "per 2 weeks" would pass for "per week".
+        return f"{cell} (in the number format {cell.unapplied})" if cell.unapplied else cell.text
     if isinstance(cell, list | tuple | np.ndarray):
         return "|".join(map(str, cell))
     if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):

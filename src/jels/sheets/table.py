@@ -13,10 +13,10 @@ from jels.errors import InputError
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
 from jels.sheets import asides, names, rows
-from jels.sheets.cells import Cells, Formatted, filled, text_of
+from jels.sheets.cells import Cells, Displayed, Formatted, filled, text_of
 from jels.sheets.columns import IGNORE, LABELS, Column, Warn, exact, guessed
 from jels.sheets.doubts import HOLDING_COST, HOLDING_RATE, doubts
-from jels.sheets.figures import Figures, converted, warn_of_currencies
+from jels.sheets.figures import Figures, converted, warn_of_currencies, warn_of_formats
 from jels.sheets.headers import Choices, Headers, read_headers
 
 # Terms that a buyer's sheet marks as absent with a dash, n/a or, for a size, 0.
@@ -100,7 +100,9 @@ class Table:
         added = list(self.joined)
         for column in self.columns:
             header, cells = column.header, self.cells[column.header]
-            if header in self.written and (is_typed or Formatted in set(map(type, cells))):
+            if header in self.written and (
+                is_typed or {Formatted, Displayed} & {*map(type, cells)}
+            ):
                 is_plain = column.source == "exact" and not _has_percentages(column, self.written)
                 own = self.values[header] if is_plain else pd.Series(self.written[header])
                 echoed[header] = own.where(sound, cells)
@@ -173,6 +175,7 @@ def understood(
     ]
     mark, insist = find_mark(figures, grid.numbers.tolist())
     warn_of_currencies(figures, warn)
+    warn_of_formats(figures, warn)
     written = {column.header: grid.cells[column.header] for column in numeric}
     written |= {each.column.header: each.written(mark, insist) for each in figures}
     totals, unsure = rows.totals(grid.cells, written, own)
