@@ -20,8 +20,8 @@ MAY_IMPORT = {
     "plots": {"modelling", "files", "studies", "wording"},
 }
 EXCEPTIONS = {
-    # Building a model registers the engines with Pyomo.
-    ("programs/block.py", "jels.solvers.bridge"),
+    # Pyomo asks a solver for its version.
+    ("solvers/pyomo_solver.py", "jels"),
     # The published rows are recomputed as a user would, through the public names.
     ("studies/reproduction/figures.py", "jels"),
 }

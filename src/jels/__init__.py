@@ -7,6 +7,8 @@ internal. Names load on first use, so that importing jels costs neither Pyomo no
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jels.registration import register_solvers as _register_solvers
+
 if TYPE_CHECKING:
     from jels.catalogue import from_dict
     from jels.errors import InputError, NoPlanError, SolveError
@@ -138,6 +140,8 @@ __all__ = [
     "summarise_runs",
     "sweep",
 ]
+
+_register_solvers()
 
 
 def __getattr__(name: str) -> Any:

@@ -305,4 +305,5 @@ def test_a_huge_range_does_not_swallow_the_other_terms_of_a_row():
 
     least, most = np.array([[1e-6], [1e-6]]), np.array([[1e5], [1e129]])
     floor, cap = implied_limits(HostReading(m).host, *(np.tile(end, 2) for end in (least, most)))
-    assert (floor[:, 1].tolist(), cap[:, 1].tolist()) == ([-np.inf] * 2, [0.299999] * 2)
+    assert floor[:, 1].tolist() == [-np.inf] * 2
+    assert np.all((cap[:, 1] >= 0.3 - 1e-6) & (cap[:, 1] < 0.3 - 1e-6 + 1e-15))

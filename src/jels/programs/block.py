@@ -7,7 +7,6 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-import jels.solvers.bridge  # noqa: F401  (registers jels.ipopt and jels.slsqp with Pyomo)
 from jels.errors import InputError, SolveError, not_one_of
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.policy import read_decisions
@@ -205,7 +204,7 @@ def build_model(
 
     The model is a `PairBlock` named `pair` and an objective, the joint profit per year. Its
     bounds are tight around the optimum: to add limits of your own, widen them with `ranges` or
-    use `PairBlock` itself. Building one also registers the solvers `jels.ipopt` and `jels.slsqp`.
+    use `PairBlock` itself.
     """
     require_pair(pair)
     held = read_decisions(pair, fix or {}, whole=False)

@@ -1,6 +1,6 @@
 """What jels put in a block, as against what its user added later."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
@@ -70,8 +70,11 @@ class Contents:
     ports: dict[str, Any]
     #: The bounds that the ports were given. Any others are the user's limits.
     bounds: dict[str, tuple[float, float]]
+    domains: dict[str, Any]
     #: Variables, constraints, disjuncts and disjunctions, at any depth.
     components: list[Any]
+    #: What `interior_of` said of them when they were built.
+    interior: list[tuple[Any, Any, Any]]
     #: The variables that were built whole, whatever their domain is now.
     integers: list[Any]
     #: Each variable's value before any solve.
@@ -120,13 +123,25 @@ def record_contents(
         form=form,
         ports=ports,
         bounds={name: port.bounds for name, port in ports.items()},
+        domains={name: port.domain for name, port in ports.items()},
         components=components,
+        interior=list(interior_of(components, [block.switch, *ports.values()])),
         integers=[variable for variable in variables if variable.is_integer()],
         starts=[variable.value for variable in variables],
         switchable=switchable,
         given_ranges=given_ranges,
         default_ranges=default_ranges,
     )
+
+
+def interior_of(components: list[Any], ports: Iterable[Any]) -> Iterator[tuple[Any, Any, Any]]:
+    """Each row with its expression, and each variable but the ports with its domain and bounds."""
+    outer = set(map(id, ports))
+    for component in components:
+        if component.ctype is pyo.Constraint:
+            yield from ((row, row.expr, None) for row in component.values())
+        elif component.ctype is pyo.Var and id(component) not in outer:
+            yield from ((v, v.domain, v.bounds) for v in component.values())
 
 
 def components_of(block: Any) -> list[Any]:

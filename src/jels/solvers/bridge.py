@@ -1,20 +1,19 @@
 """The engines as Pyomo solvers, `jels.ipopt` and `jels.slsqp`, for use under GDPopt or alone."""
 
 import time
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import Bunch
 from pyomo.core.base.PyomoModel import Model, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-import jels.solvers.hosts.plugin  # noqa: F401  (registers the solver jels along with these)
 from jels.errors import InputError, SolveError
 from jels.solvers.engines import engine_named, has_ipopt
 from jels.solvers.local import Outcome, solve_locally
 from jels.solvers.nlp import Nlp
+from jels.solvers.pyomo_solver import PyomoSolver
 from jels.solvers.requests import BOUND_SUFFIXES, check_components, read_controls, read_suffixes
 
 _ENDINGS = {
@@ -26,35 +25,21 @@ _ENDINGS = {
 }
 
 
-class _Bridge:
+class _Bridge(PyomoSolver):
     """Solves a continuous Pyomo model to a local optimum."""
 
     engine: str
-
-    def __init__(self, options: Any = None, **keywords: Any) -> None:
-        self.name = f"jels.{self.engine}"
-        self.options = Bunch(**(options or {}))
-        # `SolverFactory` swallows a constructor's errors, so `solve` judges these with its own.
-        self._keywords = keywords
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        return None
+    capabilities = ("linear", "quadratic_objective", "quadratic_constraint")
 
     def available(self, exception_flag: bool = False) -> bool:
         if exception_flag:
             engine_named(self.engine)
         return self.engine != "ipopt" or has_ipopt()
 
-    def license_is_valid(self) -> bool:
-        return True
-
     def solve(self, model: Any, **keywords: Any) -> Any:
         """Takes `options`, `timelimit`, `tee`, `load_solutions` and `suffixes`."""
         started = time.monotonic()
-        keywords = self._keywords | keywords
+        keywords = self.call_keywords(keywords)
         load = keywords.pop("load_solutions", True)
         suffixes = read_suffixes(self.name, model, keywords.pop("suffixes", None) or ())
         controls = read_controls(engine_named(self.engine), self.options, keywords)
@@ -145,11 +130,9 @@ def _add_solution(
     results._smap = symbols
 
 
-@pyo.SolverFactory.register("jels.ipopt", doc="Ipopt through cyipopt, with exact derivatives")
 class IpoptBridge(_Bridge):
-    engine = "ipopt"
+    solver_name, engine = "jels.ipopt", "ipopt"
 
 
-@pyo.SolverFactory.register("jels.slsqp", doc="SciPy's SLSQP, with exact gradients")
 class SlsqpBridge(_Bridge):
-    engine = "slsqp"
+    solver_name, engine = "jels.slsqp", "slsqp"

@@ -24,7 +24,7 @@ _KEYWORDS = ("options", "timelimit", "time_limit", "tee", "load_solutions", "suf
 # Nothing is written for labels to appear in, and the variables' values are always the start.
 _ALWAYS_MET = ("symbolic_solver_labels", "warmstart")
 # These ask for nothing while they are off.
-_MET_IF_OFF = ("keepfiles", "logfile", "solnfile", "report_timing", "options_string", "solver_io")
+_MET_IF_OFF = ("keepfiles", "logfile", "solnfile", "report_timing", "solver_io")
 _SLSQP_OPTIONS = {"max_iter": "max_iter", "maxiter": "max_iter", "tol": "ftol", "ftol": "ftol"}
 _IPOPT_CLOCKS = ("max_cpu_time", "max_wall_time")
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunct
 
 from jels.modelling.evaluation import result_at
 from jels.modelling.result import Result, with_notes
-from jels.programs.contents import Contents
+from jels.programs.contents import Contents, contents_of
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,16 @@ def record_plan(block: Any, planned: Planned | None) -> None:
     block.private_data("jels")["planned"] = planned
 
 
+def keep_plans(model: Any) -> None:
+    """Let each block's plan outlast later solves, for results that may be loaded after them."""
+    for block in model.block_data_objects(descend_into=(pyo.Block, Disjunct)):
+        if contents_of(block) and (planned := block.private_data("jels").get("planned")):
+            block.private_data("jels").setdefault("kept", {})[tuple(planned.values)] = planned
+
+
 def plan_of(block: Any, contents: Contents) -> Planned | None:
-    planned: Planned | None = block.private_data("jels").get("planned")
-    return planned if planned is not None and planned.values == own_values(contents) else None
+    store, values = block.private_data("jels"), own_values(contents)
+    planned: Planned | None = store.get("planned")
+    if planned is None or planned.values != values:
+        planned = store.get("kept", {}).get(tuple(values))
+    return planned

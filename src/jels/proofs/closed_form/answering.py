@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jels.modelling.book import Array, Value
+from jels.modelling.book import ROUNDING, Array, Value
 from jels.modelling.decisions import declared, port_value
 from jels.modelling.stacks import at_rows
 from jels.proofs.closed_form import forms
@@ -188,7 +188,8 @@ def _limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Value) -
     """Narrow the pieces on which a limit is one on shipments, a time or the defect rate."""
     with np.errstate(all="ignore"):
         if name == "shipments":
-            pieces.narrow(SHIPMENTS, np.ceil(least), np.floor(most))
+            whole = np.ceil(least * (1 - ROUNDING)), np.floor(most * (1 + ROUNDING))
+            pieces.narrow(SHIPMENTS, *whole)
         elif name in LIMITED and name != "stock_time":
             pieces.narrow(LIMITED.index(name), least, most)
         elif name == "deliveries":

@@ -9,8 +9,11 @@ from jels.modelling.book import Array
 from jels.solvers.decomposition.cells import Cells, Policies, distinct
 from jels.solvers.decomposition.market import Market, Priced
 from jels.solvers.decomposition.mixtures import find_steps
-from jels.solvers.hosts.problem import Host, Scaling
-from jels.solvers.hosts.propagation import implied_limits
+from jels.solvers.hosts.magnitudes import demands_on_ports, magnitudes
+from jels.solvers.hosts.presolve import without_loose_limits
+from jels.solvers.hosts.problem import Host
+from jels.solvers.hosts.propagation import column_bounds, implied_limits
+from jels.solvers.hosts.scaling import Scaling
 
 # Where more of a decision always pays, policies are taken from within a reach of the usual one.
 # That only steers the search: no bound rests on it.
@@ -21,6 +24,10 @@ _NEVER_NEGATIVE = ("cycle_time", "deliveries", "shipment_size")
 # In units of a port, HiGHS can use nothing larger.
 _LARGEST = 1e7
 _FIRST_EFFORT = 8000.0
+# A column past this many units is taken to be on an unbounded ray.
+_FAR_OUT = 500.0
+# A pair's own optimum sets its ports' units, unless the host keeps one this many times off it.
+_OFF_SCALE = 16.0
 
 
 @dataclass
@@ -36,50 +43,115 @@ class Offers:
 
 
 class Blocks:
-    def __init__(self, market: Market, host: Host, deadline: float) -> None:
-        self.market, self.deadline = market, deadline
+    """`host` is the `original` without its loose limits, and scaled. The `binding` ones stay."""
+
+    def __init__(self, market: Market, original: Host, binding: Array, deadline: float) -> None:
+        self.market, self.original, self.deadline = market, original, deadline
         #: The boxes that the general proof may spend on one question.
         self.effort, self.was_hurried = _FIRST_EFFORT, False
-        self.whole = whole = market.whole()
-        count, width = host.port.shape
+        self.whole = market.whole()
+        count, width = original.port.shape
         self.is_profit = np.array([name.endswith("_profit") for name in market.names[:width]])
         self.reach = np.full(count, FIRST_REACH)
         self.implied: Cells | None = None
         self.effort *= 100
         usual = self._usual()
         self.effort /= 100
-        self._centre = usual.policies.values
         find_steps(market, usual.policies.take(usual.value > -np.inf))
         #: Why each pair that has no policy at all has none.
         self.faults = {k: why for k, why in usual.failures.items() if usual.bound[k] == -np.inf}
 
+        ends = self._port_ranges()
+        bounds, limits = column_bounds(original, *ends), implied_limits(original, *ends)
+        self._follow(usual, limits, demands_on_ports(original, *bounds, binding))
+        self._centre = usual.policies.values
+        base, unit = self._centre[:, :width] * self.is_profit, self._units(usual, limits, ends)
+        # A loose row says nothing of its variables' magnitudes, so they are found again without.
+        size = magnitudes(original, np.maximum(unit, abs(base)), *bounds, binding)
+        host, self.left_out = without_loose_limits(original, size, binding)
+        kept = host.no_limits()
+        kept[:, : len(original.gate)] = binding[:, : len(original.gate)]
+        kept[:, len(host.gate) :][:, : len(size)] = binding[:, len(original.gate) :]
+        size = magnitudes(host, unit, *column_bounds(host, *ends), kept)
+        self.scaling = Scaling(host, base, unit, size)
+        self.host = self.scaling.host
+        self.implied = self._within(*implied_limits(host, *ends))
+        self._seen = [usual.policies.take(np.zeros(0, dtype=int))]
+
+    def _port_ranges(self) -> tuple[Array, Array]:
+        """By block and port, the least and the most that any policy has."""
+        used, (count, width) = self.original.used, self.original.port.shape
         # The floor of a profit is seldom there, and would be slow to seek.
-        block, side, port = np.nonzero(host.used[:, None] & [np.ones(width, bool), ~self.is_profit])
+        block, side, port = np.nonzero(used[:, None] & [np.ones(width, bool), ~self.is_profit])
         prices = np.eye(width)[port] * (1 - 2 * side)[:, None]
-        extremes = self._ask(whole.take(block), prices)
+        extremes = self._ask(self.whole.take(block), prices)
         ends = np.full((2, count, width), np.inf)
         extremes.bound[list(extremes.failures)] = np.inf
-        ends[1] = np.where(np.isin(market.names[:width], _NEVER_NEGATIVE), 0, np.inf)
+        ends[1] = np.where(self._is_positive, 0, np.inf)
         ends[side, block, port] = np.where(
             np.isinf(extremes.bound), ends[side, block, port], extremes.bound
         )
-        self.implied = market.whole()
-        self.implied.low[:], self.implied.high[:] = -np.inf, np.inf
-        limits = implied_limits(host, -ends[1], ends[0])
-        self.implied.low[:, :width], self.implied.high[:, :width] = limits
+        return -ends[1], ends[0]
 
-        figures = self._centre[:, :width]
+    def _within(self, least: Array, most: Array) -> Cells:
+        """Limits on each block's ports, and none on its other measures."""
+        cells, width = self.market.whole(), least.shape[1]
+        cells.low[:], cells.high[:] = -np.inf, np.inf
+        cells.low[:, :width], cells.high[:, :width] = least, most
+        return cells
+
+    def _follow(self, usual: Priced, limits: tuple[Array, Array], demand: Array) -> None:
+        """Move each usual policy that is far from where the host will have it."""
+        figures, most = usual.policies.values[:, : demand.shape[1]], limits[1]
+        least = np.maximum(limits[0], np.where(demand > 0, np.minimum(demand, most), -np.inf))
+        below, above = least > _OFF_SCALE * figures, _OFF_SCALE * most < figures
+        is_size = (figures > 0) & ~self.is_profit
+        below, above = below & is_size, above & is_size & (most > 0)
+        at = np.flatnonzero((below | above).any(axis=1))
+        wanted = self._within(np.where(below, least, -np.inf), np.where(above, most, np.inf))
+        prices = np.eye(len(self.market.names))[np.full(len(at), self._joint)]
+        moved = self.market.best(
+            self.whole.take(at), prices, wanted, deadline=self.deadline, effort=self.effort
+        )
+        found = moved.value > -np.inf
+        found[list(moved.failures)] = False
+        usual.policies.put(at[found], moved.policies.take(found))
+        usual.stake[at[found]] = moved.stake[found]
+
+    def _units(
+        self, usual: Priced, limits: tuple[Array, Array], ends: tuple[Array, Array]
+    ) -> Array:
+        """By block and port, its size at the usual policy. A profit's is the money at stake."""
+        figures = self._centre[:, : len(self.is_profit)]
         stake = np.maximum(usual.stake, 1e-9 * abs(self._centre[:, self._joint]))[:, None]
-        # A port that is 0 at the pair's own optimum takes the size of what else is known of it.
-        unit = np.where(self._is_money & (abs(figures) < 1e-6 * stake), 0.0, abs(figures))
-        unit = np.where((unit == 0) & self._is_money, stake, unit)
-        for other in (*limits[::-1], *ends):
-            known = np.where(np.isfinite(other), abs(other), 0.0)
-            unit = np.where(unit > 0, unit, np.minimum(known, 1e6))
-        unit = np.where(self.is_profit, stake, unit)
-        self.scaling = Scaling(host, figures * self.is_profit, unit)
-        self.host = self.scaling.host
-        self._seen = [usual.policies.take(np.zeros(0, dtype=int))]
+        # A port that is 0 there takes the least of what else is known of it.
+        unit = np.where(self._is_money & (abs(figures) < 1e-6 * stake), stake, abs(figures))
+        known = abs(np.array([*limits, *ends]))
+        other = np.where((known > 0) & (known < _LARGEST), known, np.inf).min(axis=0)
+        unit = np.where(unit > 0, unit, np.where(np.isfinite(other), other, 1.0))
+        return np.where(self.is_profit, stake, unit)
+
+    def unscaled(self, x: Array) -> Array:
+        """A point of the scaled host as one of the original."""
+        return self.scaling.original(x)[: len(self.original.cost)]
+
+    def broken(self, x: Array) -> Array:
+        """Which of the original host's limits a point of the scaled one breaks."""
+        host, unit = self.original, self.scaling.column_unit
+        # A port that can cross 0 is known only to a share of its unit.
+        crossing = host.port[host.used & ~self._is_positive]
+        least_size = np.zeros(len(host.cost))
+        least_size[crossing] = unit[crossing]
+        return host.broken(self.unscaled(x), least_size)
+
+    def in_the_way(self, x: Array) -> Array:
+        """The loose limits that a point far out along an unbounded ray is heading for."""
+        far = self.unscaled(x * (abs(x) > _FAR_OUT))
+        return np.asarray(self.left_out & (np.outer([-1, 1], self.original.limits()[0] @ far) > 0))
+
+    @property
+    def _is_positive(self) -> Array:
+        return np.isin(self.market.names[: len(self.is_profit)], _NEVER_NEGATIVE)
 
     @property
     def _joint(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jels.solvers.decomposition.market import Market
 from jels.solvers.hosts.problem import Host
-from jels.solvers.hosts.search import Search
+from jels.solvers.hosts.search import searched
 
 
 def conflict(market: Market, host: Host, sources: Sequence[Any], deadline: float) -> list[Any]:
@@ -26,8 +26,10 @@ def conflict(market: Market, host: Host, sources: Sequence[Any], deadline: float
             return False
         until = now + (deadline - now) / 4
         rows = np.flatnonzero(np.isin(owner, [-1, *some]))
-        search = Search(market, host.with_rows(rows), 1.0, until, until, lambda value, bound: None)
-        return bool(search.run().bound == -np.inf)
+        standing = searched(market, host.with_rows(rows), 1.0, until, until, lambda *_: None)[1]
+        if standing.was_interrupted:
+            raise KeyboardInterrupt
+        return bool(standing.bound == -np.inf)
 
     def needed(kept: list[int], doubtful: list[int], *, grew: bool) -> list[int]:
         if grew and conflicts(kept):

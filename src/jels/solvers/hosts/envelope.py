@@ -10,9 +10,12 @@ from jels.solvers.decomposition.cells import Cells, Policies, matches
 from jels.solvers.hosts.blocks import Blocks
 from jels.solvers.hosts.highs import Programme, Solution, rows_of
 from jels.solvers.hosts.indicators import Conditional, Milp, Solver, broken
+from jels.solvers.hosts.milp import MilpSolver
 from jels.solvers.hosts.parts import joining_columns, long_rows, solve_in_parts
 from jels.solvers.hosts.problem import ALWAYS
 from jels.solvers.hosts.propagation import propagated
+
+_LEAST_PRICE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class _Excluded:
 class Envelope:
     """A cut says `prices · ports <= bound × on`, and holds for every policy of its cell."""
 
-    def __init__(self, blocks: Blocks) -> None:
+    def __init__(self, blocks: Blocks, solver: MilpSolver) -> None:
         self._blocks, self._host = blocks, blocks.host
         self.cells = blocks.market.whole()
         #: False for a cell that has been split, or holds no policy.
@@ -47,7 +50,7 @@ class Envelope:
         self._bound = np.zeros(0)
         self._asked: set[bytes] = set()
         self._excluded: list[_Excluded] = []
-        self._solver = Solver()
+        self._solver = Solver(solver)
         entries = self._host.matrix.tocoo()
         capped, floored = (
             np.isfinite(end)[entries.row] for end in (self._host.row_high, self._host.row_low)
@@ -92,6 +95,8 @@ class Envelope:
     def cut(self, cells: Array, prices: Array, known: Array | None = None) -> None:
         size = abs(prices).max(axis=1, initial=0.0)
         prices = prices / np.where(size > 0, size, 1.0)[:, None]
+        if known is None:  # Any prices give a true cut, so none need be too small for HiGHS.
+            prices[abs(prices) < _LEAST_PRICE] = 0.0
         keys = [
             key.tobytes()
             for key in np.column_stack(
@@ -153,6 +158,14 @@ class Envelope:
             return None, found.bound
         return self._choice(milp, on, found.x), found.bound
 
+    def solve_holding(self, columns: Array, values: Array, deadline: float) -> Choice | None:
+        """A good choice among those that give some of the host's columns these values."""
+        milp, on = self._milp(np.flatnonzero(self.alive))
+        milp.low, milp.high = milp.low.copy(), milp.high.copy()
+        milp.low[columns] = milp.high[columns] = values
+        found = Solver(MilpSolver(), {"mip_max_nodes": 200}).solve(milp, -np.inf, deadline, None)
+        return None if found.x is None else self._choice(milp, on, found.x)
+
     def _choice(self, milp: Milp, on: Array, x: Array) -> Choice:
         x = np.where(milp.integer, np.round(x) + 0.0, x)
         cells = np.flatnonzero(self.alive)[x[on] > 0.5]
@@ -160,11 +173,11 @@ class Envelope:
 
     def solve_joins(self, gap: float, deadline: float) -> Solution:
         """With only those variables whole that join the host's parts."""
-        model = self._milp(np.flatnonzero(self.alive))[0].programme()[0].arrays()
+        model = self._milp(np.flatnonzero(self.alive))[0].arrays()[0]
         joins = _padded(joining_columns(self._host), len(model.cost))
-        programme = Programme.of(model._replace(integer=joins))
-        programme.set(mip_rel_gap=0.0, mip_abs_gap=gap, mip_max_nodes=200)
-        return programme.solve(deadline)
+        limits = {"mip_rel_gap": 0.0, "mip_abs_gap": gap, "mip_max_nodes": 200}
+        model = model._replace(integer=joins)
+        return self._solver.milp_solver.solve(model, deadline, None, **limits)
 
     def solve_parts(
         self, held: Array | None, gap: float, deadline: float
@@ -175,8 +188,7 @@ class Envelope:
         """
         host = self._host
         milp, on = self._milp(np.flatnonzero(self.alive))
-        programme, left_out = milp.programme()
-        model, joins = programme.arrays(), np.flatnonzero(joining_columns(host))
+        (model, left_out), joins = milp.arrays(), np.flatnonzero(joining_columns(host))
         priced = _padded(long_rows(host)[host.gate == ALWAYS], len(model.row_low))
         if held is None:
             priced |= abs(model.matrix[:, joins]).sum(axis=1) > 0
@@ -188,7 +200,7 @@ class Envelope:
             if not np.isfinite(relaxed.solve(deadline).bound):
                 return None, np.inf
             duals = relaxed.duals()[0]
-        found = solve_in_parts(model, duals, priced, gap, deadline)
+        found = solve_in_parts(self._solver.milp_solver, model, duals, priced, gap, deadline)
         if found.x is None or broken(left_out, found.x) is not None:
             return None, found.bound
         return self._choice(milp, on, found.x), found.bound

@@ -1,5 +1,6 @@
 """Linear and integer programmes that are maximised, on HiGHS."""
 
+import threading
 import time
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,9 +14,16 @@ from jels.modelling.book import Array, Value
 
 _STATUS = highspy.HighsModelStatus
 _ENDLESS = (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
-_SETTLED = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kTimeLimit, *_ENDLESS)
-#: An unbounded programme is solved within this many units of 0.
+_STOPPED = (_STATUS.kTimeLimit, _STATUS.kSolutionLimit)
+#: An unbounded programme is solved within this many units of a feasible point.
 FAR = 1e7
+# HiGHS drops entries up to its `small_matrix_value`, which its MIP solver also takes for 0 in
+# every comparison. So that option stays at its default unless an entry is too small for it.
+_SMALL, _SMALLEST = 1e-9, 1e-12
+# A term that can never exceed this is moved into its row's ends.
+_NEGLIGIBLE = 1e-8
+# A linear programme with fewer entries is solved too quickly for Ctrl-C to wait on it.
+_QUICK_ENTRIES = 20_000
 _FEASIBLE = 2
 # On the small programmes that are solved again and again, these cost more than they save.
 QUICK = {
@@ -50,16 +58,28 @@ class Arrays(NamedTuple):
 class Programme:
     def __init__(self, offset: float = 0.0) -> None:
         self._highs = highspy.Highs()
-        self.set(output_flag=False, small_matrix_value=1e-11, mip_feasibility_tolerance=1e-7)
+        self.set(output_flag=False, small_matrix_value=_SMALLEST, mip_feasibility_tolerance=1e-7)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self._highs.changeObjectiveOffset(offset)
         self._is_integer, self._whole = False, [np.zeros(0, dtype=int)]
+        self.presolves, self._status = True, _STATUS.kNotset
 
     @classmethod
     def of(cls, model: Arrays) -> "Programme":
+        """With its negligible entries taken out, and each row relaxed by as much."""
+        entries = sparse.coo_array(model.matrix)
+        terms = entries.data * np.array([model.low, model.high])[:, entries.col]
+        small = (abs(terms).max(axis=0) <= _NEGLIGIBLE) & (abs(entries.data) <= _NEGLIGIBLE)
+        least, most = (
+            np.bincount(entries.row[small], end, len(model.row_low))
+            for end in np.sort(terms[:, small], axis=0)
+        )
+        entries.data = np.where(small, 0.0, entries.data)
         programme = cls(model.offset)
+        if not np.any((abs(entries.data) <= _SMALL) & (abs(entries.data) > _SMALLEST)):
+            programme.set(small_matrix_value=_SMALL)
         programme.add_columns(model.cost, model.low, model.high)
-        programme.add_rows(model.matrix, model.row_low, model.row_high)
+        programme.add_rows(entries, model.row_low - most, model.row_high - least)
         programme.make_whole(np.flatnonzero(model.integer))
         return programme
 
@@ -78,17 +98,13 @@ class Programme:
     def add_columns(self, cost: Array, low: Value, high: Value, matrix: Any = None) -> Array:
         count, first = len(cost), self.columns
         entries = sparse.csc_array((self.rows, count) if matrix is None else matrix)
-        ends = (np.broadcast_to(end, count).astype(float) for end in (low, high))
-        parts = entries.nnz, entries.indptr[:-1], entries.indices, entries.data
-        _check(self._highs.addCols(count, cost, *ends, *parts))
+        _add(self._highs.addCols, [count, cost], low, high, entries)
         return np.arange(first, first + count)
 
     def add_rows(self, matrix: Any, low: Value, high: Value) -> Array:
         entries, first = sparse.csr_array(matrix), self.rows
         count = entries.shape[0]
-        ends = (np.broadcast_to(end, count).astype(float) for end in (low, high))
-        parts = entries.nnz, entries.indptr[:-1], entries.indices, entries.data
-        _check(self._highs.addRows(count, *ends, *parts))
+        _add(self._highs.addRows, [count], low, high, entries)
         return np.arange(first, first + count)
 
     def make_whole(self, columns: Array) -> None:
@@ -103,6 +119,9 @@ class Programme:
     def bound(self, columns: Array, low: Value, high: Value) -> None:
         ends = (np.broadcast_to(end, len(columns)).astype(float) for end in (low, high))
         self._highs.changeColsBounds(len(columns), columns, *ends)
+
+    def bound_row(self, row: int, low: float, high: float) -> None:
+        self._highs.changeRowBounds(row, low, high)
 
     def start_from(self, columns: Array, values: Array) -> None:
         self._highs.setSolution(len(columns), columns.astype(np.int32), values)
@@ -120,6 +139,20 @@ class Programme:
             [matrix, *map(np.array, (*ends, model.col_cost_)), integer, model.offset_]
         )
 
+    def values(self) -> Array:
+        return np.array(self._highs.getSolution().col_value)
+
+    def keeps_basis(self, step: float) -> Array:
+        """By row, whether the LP's basis stays optimal while its ends move a step either way."""
+        model, activity = self._highs.getLp(), np.array(self._highs.getSolution().row_value)
+        is_slack = np.minimum(activity - model.row_lower_, model.row_upper_ - activity) > step
+        ending, ranging = self._highs.getRanging()
+        if ending != highspy.HighsStatus.kOk:
+            return np.asarray(is_slack)
+        basic = [s == highspy.HighsBasisStatus.kBasic for s in self._highs.getBasis().row_status]
+        down, up = activity - ranging.row_bound_dn.value_, ranging.row_bound_up.value_ - activity
+        return np.asarray(np.where(basic, is_slack, np.minimum(down, up) > step))
+
     def duals(self) -> tuple[Array, Array]:
         """The rate at which the value rises with each row's end, and with each column's."""
         solution = self._highs.getSolution()
@@ -131,38 +164,52 @@ class Programme:
             return self._solution()
         model, every = self._highs.getLp(), np.arange(self.columns)
         low, high, cost = map(np.array, (model.col_lower_, model.col_upper_, model.col_cost_))
-        self.bound(every, np.nan_to_num(low, neginf=-FAR), np.nan_to_num(high, posinf=FAR))
+        self.price(every, 0.0)
+        self._run(deadline)
+        feasible = self._solution()
+        self.price(every, cost)
+        if feasible.x is None:
+            return feasible
+        box = (
+            np.maximum(low, np.round(feasible.x) - FAR),
+            np.minimum(high, np.round(feasible.x) + FAR),
+        )
+        self.bound(
+            every, np.where(np.isinf(low), box[0], low), np.where(np.isinf(high), box[1], high)
+        )
         self._run(deadline)
         found = self._solution()
         self.bound(every, low, high)
         if found.x is None:
-            self.price(every, 0.0)
-            self._run(deadline)
-            found = Solution(self._solution().x, -np.inf, self._solution().bound)
-            self.price(every, cost)
-        return Solution(found.x, found.value, np.inf if found.bound > -np.inf else -np.inf)
+            return Solution(feasible.x, -np.inf, np.inf)
+        return Solution(found.x, found.value, np.inf)
 
     def _run(self, deadline: float) -> Any:
+        """If HiGHS fails or warns, or calls an LP infeasible, it starts afresh by another route."""
         highs = self._highs
-        for presolve in ("choose", "off"):
+        for presolves in (self.presolves, not self.presolves):
             # An LP's time limit counts the earlier runs too.
             earlier = 0.0 if self._is_integer else highs.getRunTime()
             left = max(deadline - time.monotonic(), 1e-3)
-            self.set(time_limit=earlier + left, presolve=presolve)
-            highs.run()
-            status = highs.getModelStatus()
-            if status in _SETTLED or status == _STATUS.kSolutionLimit:
+            self.set(time_limit=earlier + left, presolve="choose" if presolves else "off")
+            is_quick = not self._is_integer and highs.getNumNz() < _QUICK_ENTRIES
+            ending = highs.run() if is_quick else _run_in_background(highs)
+            self._status = status = highs.getModelStatus()
+            if ending != highspy.HighsStatus.kOk and status not in (*_STOPPED, *_ENDLESS):
+                self._status = _STATUS.kUnknown
+            elif status != _STATUS.kInfeasible or self._is_integer:
                 break
-            highs.clearSolver()  # A warm start or a presolve can fail where a cold start does not.
-        return status
+            if presolves == self.presolves:
+                highs.clearSolver()
+        return self._status
 
     def _solution(self) -> Solution:
         highs = self._highs
-        status, info = highs.getModelStatus(), highs.getInfo()
+        status, info = self._status, highs.getInfo()
         if status == _STATUS.kInfeasible:
             return Solution(None, -np.inf, -np.inf)
         value = info.objective_function_value
-        if self._is_integer and status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit):
+        if self._is_integer and status in _STOPPED:
             bound = info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else np.inf
             if info.primal_solution_status != _FEASIBLE:
                 return Solution(None, -np.inf, bound)
@@ -170,12 +217,50 @@ class Programme:
             bound = info.mip_dual_bound if self._is_integer else value
         else:
             return Solution(None, -np.inf, np.inf)
-        return Solution(np.array(highs.getSolution().col_value), value, max(bound, value))
+        return Solution(self.values(), value, max(bound, value))
 
 
-def _check(status: Any) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise SolveError("HiGHS refuses the host: its figures differ too much in size")
+def _add(add: Any, first: list[Any], low: Value, high: Value, entries: Any) -> None:
+    """Add rows or columns. HiGHS warns when it alters them, and then no verdict of its holds."""
+    low, high = (np.broadcast_to(end, first[0]).astype(float) for end in (low, high))
+    if np.any(abs(entries.data) <= _SMALLEST):  # Beside entries near 1, this is rounding error.
+        entries = entries.copy()
+        entries.data[abs(entries.data) <= _SMALLEST] = 0.0
+        entries.eliminate_zeros()
+    ending = add(*first, low, high, entries.nnz, entries.indptr[:-1], entries.indices, entries.data)
+    # It also warns of ends that cross, but keeps them, and rightly finds that infeasible.
+    if ending == highspy.HighsStatus.kError or (
+        ending == highspy.HighsStatus.kWarning and np.all(low <= high)
+    ):
+        raise SolveError(
+            "HiGHS refuses the host, as its figures differ too much in size: look for a factor "
+            "or a limit that is 1e15 times the others in its row"
+        )
+
+
+def _run_in_background(highs: Any) -> Any:
+    """Python sees Ctrl-C only between its own steps, so HiGHS runs on another thread."""
+    ending, done, cancelled = [highspy.HighsStatus.kError], threading.Event(), threading.Event()
+
+    def stop_if_cancelled(event: Any) -> None:
+        event.interrupt(cancelled.is_set())
+
+    def run() -> None:
+        highs.cbMipInterrupt.subscribe(stop_if_cancelled)
+        try:
+            ending[0] = highs.run()
+        finally:
+            highs.cbMipInterrupt.unsubscribe(stop_if_cancelled)
+            highs.resetGlobalScheduler(False)  # It belongs to this thread, which is ending.
+            done.set()
+
+    try:
+        threading.Thread(target=run, name="HiGHS").start()
+        while not done.wait(0.1):  # Windows does not break off a wait.
+            pass
+    finally:
+        cancelled.set()
+    return ending[0]
 
 
 def rows_of(columns: Array, entries: Array, width: int) -> Any:

@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from jels.modelling.book import Array, Value
-from jels.solvers.hosts.highs import Programme, Solution, rows_of
+from jels.solvers.hosts.highs import Arrays, Solution, rows_of
+from jels.solvers.hosts.milp import MilpSolver
 
 _FENCE, _LARGEST_M = 128.0, 1e5
 _BROKEN = 1e-6
@@ -78,13 +79,9 @@ class Milp:
         matrix = sparse.vstack([_widened(part, self.width) for part in matrices], format="csr")
         return Conditional(matrix, *map(np.concatenate, rest))
 
-    def programme(self, *, fenced: bool = False) -> tuple[Programme, Conditional]:
+    def arrays(self, *, fenced: bool = False) -> tuple[Arrays, Conditional]:
         """With the conditional rows that it has to leave out."""
-        programme, every = Programme(self.offset), self.all_conditions()
-        programme.add_columns(self.cost, self.low, self.high)
-        programme.make_whole(np.flatnonzero(self.integer))
-        for matrix, low, high in self.rows:
-            programme.add_rows(matrix, low, high)
+        every = self.all_conditions()
         room = every.big_m(np.maximum(self.floor, self.low), np.minimum(self.cap, self.high))
         decided = self.low[every.binary] == self.high[every.binary]
         applies = ~decided | (self.low[every.binary] == every.when)
@@ -92,8 +89,16 @@ class Milp:
         stated = applies & ((room <= _LARGEST_M) | fenced)
         some, room = every.take(stated), room[stated]
         gates = rows_of(some.binary[:, None], (room * (2 * some.when - 1))[:, None], self.width)
-        programme.add_rows(some.matrix + gates, -np.inf, some.end + room * some.when)
-        return programme, every.take(applies & ~stated)
+        rows = [*self.rows, (some.matrix + gates, -np.inf, some.end + room * some.when)]
+        matrix = sparse.vstack([_widened(part[0], self.width) for part in rows], format="csr")
+        row_low, row_high = (
+            np.concatenate([np.broadcast_to(part[end], part[0].shape[0]) for part in rows]) + 0.0
+            for end in (1, 2)
+        )
+        columns = self.low.copy(), self.high.copy(), self.cost, self.integer
+        return Arrays(matrix, row_low, row_high, *columns, self.offset), every.take(
+            applies & ~stated
+        )
 
 
 def _widened(matrix: Any, width: int) -> Any:
@@ -105,6 +110,7 @@ def _widened(matrix: Any, width: int) -> Any:
 class Solver:
     """Remembers whether leaving rows out has ever mattered."""
 
+    milp_solver: MilpSolver
     options: dict[str, Any] = field(default_factory=dict)
     needs_fence: bool = False
 
@@ -155,13 +161,10 @@ class Solver:
         fenced: bool = False,
         wanted: bool = True,
     ) -> tuple[Solution, Conditional]:
-        programme, left_out = milp.programme(fenced=fenced)
+        model, left_out = milp.arrays(fenced=fenced)
         if not wanted:
             return Solution(None, -np.inf, np.inf), left_out
-        programme.set(**self.options)
-        if start is not None:
-            programme.start_from(*start)
-        return programme.solve(deadline), left_out
+        return self.milp_solver.solve(model, deadline, start, **self.options), left_out
 
     def _branch(self, milp: Milp, floor: float, deadline: float) -> Solution:
         """Depth first, until a solution worth more than the floor keeps every row."""

@@ -1,11 +1,13 @@
 """Pyomo's logical constraints as rows, with a binary for each part of an expression."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import logical_expr as logical
+from pyomo.core.expr.numvalue import is_potentially_variable
 
 from jels.errors import InputError
 from jels.solvers.hosts.writing import Writer
@@ -18,7 +20,7 @@ def truth(writer: Writer, node: Any, column_of: Callable[[Any], int], name: str)
 
     def at_least(count: float, columns: list[int]) -> int:
         holds, terms = writer.binary(), Counter(columns)
-        count = min(max(count, 0), len(columns) + 1)
+        count = math.ceil(min(max(count, 0), len(columns) + 1))
         writer.row({**terms, holds: -count}, low=0)
         writer.row({**terms, holds: count - len(columns) - 1}, high=count - 1)
         return holds
@@ -28,19 +30,25 @@ def truth(writer: Writer, node: Any, column_of: Callable[[Any], int], name: str)
         writer.row({column: 1, opposite: 1}, 1, 1)
         return opposite
 
+    def at_most(count: float, columns: list[int]) -> int:
+        return negated(at_least(math.floor(min(count, len(columns))) + 1, columns))
+
     def exactly(count: float, columns: list[int]) -> int:
-        return at_least(2, [at_least(count, columns), negated(at_least(count + 1, columns))])
+        return at_least(2, [at_least(count, columns), at_most(count, columns)])
+
+    def number(node: Any) -> float:
+        if (value := pyo.value(node, exception=False)) is None:
+            raise InputError(f"`{node}` in the logical constraint {name} has no value")
+        return float(value)
 
     def visit(node: Any) -> int:
-        if isinstance(node, bool | int) or node.is_constant():
-            return writer.binary(*[float(bool(pyo.value(node)))] * 2)
+        if not is_potentially_variable(node):
+            return writer.binary(*[float(bool(number(node)))] * 2)
         if node.is_variable_type() and node.is_logical_type():
             return column_of(node)
-        if isinstance(node, _COUNTS) and pyo.is_fixed(node.args[0]):
-            count, parts = pyo.value(node.args[0]), list(map(visit, node.args[1:]))
-            if isinstance(node, logical.AtMostExpression):
-                return negated(at_least(count + 1, parts))
-            return (exactly if isinstance(node, _COUNTS[0]) else at_least)(count, parts)
+        if type(node) in _COUNTS and pyo.is_fixed(node.args[0]):
+            counted = (exactly, at_least, at_most)[_COUNTS.index(type(node))]
+            return counted(number(node.args[0]), list(map(visit, node.args[1:])))
         rules: dict[type, Callable[[list[int]], int]] = {
             logical.NotExpression: lambda parts: negated(parts[0]),
             logical.AndExpression: lambda parts: at_least(len(parts), parts),

@@ -96,6 +96,11 @@ class Mixer:
         self.programme.bound(self._slacks, 0, beyond)
         self.penalise(1e6)
 
+    def hold_excess(self) -> None:
+        """Keep the excess as it is in the last solution, so that no penalty is in the duals."""
+        excess = self.programme.values()[self._slacks]
+        self.programme.bound(self._slacks, excess, excess)
+
     def add(self, policies: Policies) -> Array:
         entries = np.column_stack([self._blocks.ports(policies), np.ones(len(policies))])
         matrix = rows_of(self._tie_row[policies.row], -entries, self.programme.rows).T

@@ -5,7 +5,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from jels.modelling.book import Array
-from jels.solvers.hosts.highs import QUICK, Arrays, Programme, Solution, rows_of
+from jels.solvers.hosts.highs import QUICK, Arrays, Solution, rows_of
+from jels.solvers.hosts.milp import MilpSolver
 from jels.solvers.hosts.problem import ALWAYS, Host
 
 # HiGHS takes longer to start than to solve a part with fewer whole columns than this.
@@ -70,7 +71,7 @@ def parts_of(model: Arrays, priced: Array) -> tuple[Array, Array]:
 
 
 def solve_in_parts(
-    model: Arrays, duals: Array, priced: Array, gap: float, deadline: float
+    solver: MilpSolver, model: Arrays, duals: Array, priced: Array, gap: float, deadline: float
 ) -> Solution:
     """The `priced` rows are left out, and paid for at their `duals`, so `x` may break them."""
     paid = np.where(duals > 0, model.row_high, model.row_low)
@@ -86,10 +87,10 @@ def solve_in_parts(
         rows, columns = np.flatnonzero(row == part), np.flatnonzero(column == part)
         ends = [end[rows] - taken[rows] for end in (model.row_low, model.row_high)]
         ends += [each[columns] for each in (model.low, model.high, cost, whole)]
-        programme = Programme.of(Arrays._make([model.matrix[rows][:, columns], *ends, 0.0]))
+        own = Arrays._make([model.matrix[rows][:, columns], *ends, 0.0])
         share = whole[columns].sum() / max(whole.sum(), 1)
-        programme.set(mip_rel_gap=0.0, mip_abs_gap=gap * share, mip_max_nodes=_MOST_NODES, **QUICK)
-        found = programme.solve(deadline)
+        limits = {"mip_rel_gap": 0.0, "mip_abs_gap": gap * share, "mip_max_nodes": _MOST_NODES}
+        found = solver.solve(own, deadline, None, **limits, **QUICK)
         if found.bound == -np.inf:
             return found
         value, bound = value + found.value, bound + found.bound

@@ -1,13 +1,18 @@
 """`solve_host` as the Pyomo solver `jels`."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import Bunch
+from pyomo.core.base.PyomoModel import Model
 from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.gdp import Disjunct
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from jels.errors import InputError, NoPlanError, not_one_of
+from jels.solvers.pyomo_solver import PyomoSolver
+
+if TYPE_CHECKING:
+    from jels.solvers.hosts.solving import HostOutcome, Stop
 
 _OPTIONS = {
     "gap": "gap",
@@ -18,80 +23,82 @@ _OPTIONS = {
     "timelimit": "time_limit",
     "tee": "tee",
     "progress": "progress",
+    "warmstart": "warmstart",
 }
 # These ask for nothing while they are off, and nothing is written for labels to appear in.
-_MET_IF_OFF = ("keepfiles", "logfile", "solnfile", "report_timing", "warmstart", "suffixes")
-_ENDINGS = {
+_MET_IF_OFF = ("keepfiles", "logfile", "solnfile", "report_timing", "solver_io")
+_NO_PLAN = {
     "infeasible": TerminationCondition.infeasible,
     "unbounded": TerminationCondition.unbounded,
     "time_limit": TerminationCondition.maxTimeLimit,
     "unsolved": TerminationCondition.other,
 }
+_ENDINGS = {
+    "solved": (SolverStatus.ok, TerminationCondition.optimal),
+    "unproved": (SolverStatus.ok, TerminationCondition.feasible),
+    "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
+    "interrupted": (SolverStatus.aborted, TerminationCondition.userInterrupt),
+}
 
 
-@pyo.SolverFactory.register("jels", doc="A MIP with PairBlocks in it, solved to a proved gap")
-class HostSolver:
-    name = "jels"
-
-    def __init__(self, options: Any = None, **keywords: Any) -> None:
-        self.options = Bunch(**(options or {}))
-        # `SolverFactory` swallows a constructor's errors, so `solve` judges these with its own.
-        self._keywords = keywords
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        return None
-
-    def available(self, exception_flag: bool = False) -> bool:
-        return True
-
-    def license_is_valid(self) -> bool:
-        return True
+class HostSolver(PyomoSolver):
+    solver_name = "jels"
+    capabilities = ("linear", "integer")
 
     def solve(self, model: Any, *, load_solutions: bool = True, **keywords: Any) -> Any:
         """Takes the arguments of `solve_host`, as keywords or in `options`."""
-        from jels.solvers.hosts.solving import solve_host
+        from jels.programs.host.planned import keep_plans
+        from jels.solvers.hosts.solving import require_model, solved
 
-        keywords = self._keywords | keywords
-        arguments = {}
-        for name, value in {
-            **self.options,
-            **(keywords.pop("options", None) or {}),
-            **keywords,
-        }.items():
-            if name in _OPTIONS:
-                arguments[_OPTIONS[name]] = value
-            elif name != "symbolic_solver_labels" and (value or name not in _MET_IF_OFF):
-                raise InputError(not_one_of("jels's option", name, ["gap", "time_limit", "tee"]))
+        require_model(model)
+        arguments, wants_duals = self._arguments(self.call_keywords(keywords))
         earlier = None if load_solutions else _Values(model)
+        if earlier is not None:
+            keep_plans(model)
         results = SolverResults()
         results.solver.name = self.name
         try:
-            outcome = solve_host(model, **arguments)
+            outcome, stop, duals = solved(model, **arguments, wants_duals=wants_duals)
         except NoPlanError as error:
             results.solver.status, results.solver.message = SolverStatus.warning, str(error)
-            results.solver.termination_condition = _ENDINGS[error.status]
+            results.solver.termination_condition = _NO_PLAN[error.status]
         else:
-            _enter(results, model, outcome)
+            _Values(model).add_to(results, duals, outcome.gap)
             if earlier is not None:
-                _Values(model).add_to(results)
-        if earlier is not None:
-            earlier.restore()
+                keep_plans(model)
+            elif isinstance(model, Model):  # `model.solutions.store_to` needs it loaded this way.
+                model.solutions.load_from(results)
+            if earlier is None:
+                results.solution.clear()
+            _enter(results, model, outcome, stop)
+        finally:
+            if earlier is not None:
+                earlier.restore()
         return results
 
+    def _arguments(self, keywords: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+        """Those of `solve_host`, and whether duals were asked for."""
+        given = (*self.options.items(), *(keywords.pop("options", None) or {}).items())
+        arguments, suffixes = {}, []
+        for name, value in (*given, *keywords.items()):
+            if name == "suffixes":
+                suffixes = [value] if isinstance(value, str) else list(value or ())
+            elif name in _OPTIONS:
+                # `pyomo solve` passes timelimit=None where none was given.
+                if (name, value) != ("timelimit", None) or "time_limit" not in arguments:
+                    arguments[_OPTIONS[name]] = value
+            elif name != "symbolic_solver_labels" and (value or name not in _MET_IF_OFF):
+                known = dict.fromkeys(_OPTIONS.values())
+                raise InputError(not_one_of("jels's option", name, known))
+        if unknown := [name for name in suffixes if name != "dual"]:
+            raise InputError(*(not_one_of("jels's suffix", name, ["dual"]) for name in unknown))
+        return arguments, bool(suffixes)
 
-def _enter(results: Any, model: Any, outcome: Any) -> None:
+
+def _enter(results: Any, model: Any, outcome: "HostOutcome", stop: "Stop") -> None:
     solver, problem = results.solver, results.problem
     solver.wallclock_time, solver.message = outcome.seconds, "; ".join(outcome.notes)
-    if any("time limit" in note for note in outcome.notes):
-        solver.status = SolverStatus.aborted
-        solver.termination_condition = TerminationCondition.maxTimeLimit
-    else:
-        proved = outcome.status == "optimal" or not outcome.notes
-        solver.status = SolverStatus.ok
-        solver.termination_condition = TerminationCondition["optimal" if proved else "feasible"]
+    solver.status, solver.termination_condition = _ENDINGS[stop]
     problem.lower_bound, problem.upper_bound = sorted((outcome.objective, outcome.bound))
     for objective in model.component_data_objects(pyo.Objective, active=True):
         problem.sense = objective.sense
@@ -101,13 +108,11 @@ class _Values:
     """A model's values and duals as they stand."""
 
     def __init__(self, model: Any) -> None:
-        from pyomo.gdp import Disjunct
-
+        self._model = model
         self._variables = [
             (variable, variable.value)
             for kind in (pyo.Var, pyo.BooleanVar)
             for variable in model.component_data_objects(kind, descend_into=(pyo.Block, Disjunct))
-            if not variable.fixed
         ]
         suffix = model.component("dual")
         self._suffix = suffix if isinstance(suffix, pyo.Suffix) else {}
@@ -115,19 +120,20 @@ class _Values:
 
     def restore(self) -> None:
         for variable, value in self._variables:
-            variable.set_value(value, skip_validation=True)
+            if variable.value is not value:
+                variable.set_value(value, skip_validation=True)
         self._suffix.clear()
         self._suffix.update(self._duals)
 
-    def add_to(self, results: Any) -> None:
+    def add_to(self, results: Any, duals: list[tuple[Any, float]], gap: float) -> None:
         """In the form that `model.solutions.load_from` reads."""
         solution, symbols = Solution(), SymbolMap()
-        solution.status = SolutionStatus.feasible
+        solution.status, solution.gap = SolutionStatus.feasible, gap
         for at, (variable, value) in enumerate(self._variables):
-            if value is not None:
+            if value is not None and not variable.fixed:
                 symbols.addSymbol(variable, f"x{at}")
                 solution.variable[f"x{at}"] = {"Value": value}
-        for at, (constraint, price) in enumerate(self._duals):
+        for at, (constraint, price) in enumerate(duals):
             symbols.addSymbol(constraint, f"c{at}")
             solution.constraint[f"c{at}"] = {"Dual": price}
         results.solution.insert(solution)

@@ -1,4 +1,4 @@
-"""A host as matrices, and the same in units that keep what HiGHS sees near 1."""
+"""A host as matrices."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from scipy import sparse
 from jels.modelling.book import Array
 
 ALWAYS = UNUSED = -1
-# How many rows a unit is handed on through, from the ports to the host's own variables.
-_PASSES = 6
+# A plan may miss a row by this share of its continuous terms, and by the second of all its terms.
+_TOLERANCE, _ROUNDING = 1e-9, 1e-14
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,30 @@ class Host:
     def at_ports(self, by_column: Array) -> Array:
         return np.where(self.used, by_column[self.port], 0.0)
 
+    def limits(self) -> tuple[Any, Array]:
+        """The rows and then the bounds, as `-matrix · x <= ends[0]` and `matrix · x <= ends[1]`."""
+        matrix = sparse.vstack([self.matrix, sparse.eye_array(len(self.cost))], format="csr")
+        return matrix, np.array(
+            [-np.append(self.row_low, self.low), np.append(self.row_high, self.high)]
+        )
+
+    def no_limits(self) -> Array:
+        """A mask over the limits."""
+        return np.zeros((2, sum(self.matrix.shape)), dtype=bool)
+
+    def columns_of(self, limits: Array) -> Array:
+        """Which columns are in any of some limits."""
+        return np.asarray(limits.any(axis=0) @ abs(self.limits()[0]) > 0)
+
+    def broken(self, x: Array, least_size: Array) -> Array:
+        """Which limits a point breaks. Each variable's term counts as at least `least_size`."""
+        matrix, ends = self.limits()
+        terms = abs(matrix) @ (
+            _TOLERANCE * np.maximum(abs(x), least_size) * ~self.integer + _ROUNDING * abs(x)
+        )
+        in_force = np.append(self.in_force(x), np.ones(len(x), dtype=bool))
+        return np.asarray(in_force & (np.outer([-1, 1], matrix @ x) - ends > terms))
+
     def with_rows(self, rows: Array) -> "Host":
         """The same with some rows only, and nothing to maximise."""
         matrix = self.matrix[rows]
@@ -59,79 +83,8 @@ class Host:
         )
 
 
-class Scaling:
-    """A port is `base × switch + unit × its column`, so that a large profit keeps its digits."""
-
-    def __init__(self, host: Host, base: Array, unit: Array) -> None:
-        self.base, self.unit = base, _tidy(unit)
-        self.column_unit = size = _column_units(host, self.unit)
-        block, port = np.nonzero(host.used)
-        shift = base[block, port], (host.port[block, port], host.switch[block])
-        self._to_original = sparse.csr_array(shift, (len(size),) * 2) + sparse.diags_array(size)
-        matrix = sparse.csr_array(host.matrix @ self._to_original)
-        matrix.eliminate_zeros()
-        cost = host.cost @ self._to_original
-        # A whole variable's factor may be a big-M or a base, which says nothing of the row's size.
-        smooth = _largest(matrix, ~host.integer)
-        whole = np.sqrt(_largest(matrix, host.integer) * _smallest(matrix))
-        self.row_unit = _tidy(np.where(smooth > 0, smooth, whole))
-        # The host's own variables may carry penalties, far above the money that is at stake.
-        terms = (cost[host.port[host.used]], cost[~host.integer], cost, np.ones(1))
-        typical = next(abs(some[some != 0]) for some in terms if some.any())
-        self.money = float(_tidy(np.quantile(typical, 0.25, method="lower")))
-        self.host = dataclasses.replace(
-            host,
-            matrix=sparse.csr_array(sparse.diags_array(1 / self.row_unit) @ matrix),
-            row_low=host.row_low / self.row_unit,
-            row_high=host.row_high / self.row_unit,
-            low=host.low / size,
-            high=host.high / size,
-            cost=cost / self.money,
-            offset=host.offset / self.money,
-        )
-
-    def original(self, x: Array) -> Array:
-        return np.asarray(self._to_original @ x)
-
-    def ports(self, row: Array, values: Array) -> Array:
-        """The columns' values for some blocks' measures."""
-        scaled = (values[:, : self.unit.shape[1]] - self.base[row]) / self.unit[row]
-        return np.where(self.host.used[row], scaled, 0.0)
-
-
-def _tidy(size: Array) -> Array:
-    """The nearest power of 2, which loses no digits."""
-    return np.asarray(2.0 ** np.round(np.log2(np.where(size > 0, size, 1.0))))
-
-
-def _largest(matrix: Any, weight: Array) -> Array:
+def largest_in_rows(matrix: Any, weight: Array) -> Array:
+    """Each row's largest absolute entry, once each is multiplied by its column's weight."""
     entries, largest = matrix.tocoo(), np.zeros(matrix.shape[0])
     np.maximum.at(largest, entries.row, abs(entries.data) * weight[entries.col])
     return largest
-
-
-def _smallest(matrix: Any) -> Array:
-    inverse = matrix.copy()
-    inverse.data = 1 / inverse.data
-    return np.asarray(1 / np.maximum(_largest(inverse, np.ones(matrix.shape[1])), 1e-300))
-
-
-def _column_units(host: Host, port_unit: Array) -> Array:
-    """A continuous variable takes its size from the ports in its rows, or else from the rest."""
-    size = np.zeros(len(host.cost))
-    size[host.port[host.used]] = port_unit[host.used]
-    entries = host.matrix.tocoo()
-    ends = np.nan_to_num([host.row_low, host.row_high], posinf=0, neginf=0)
-    for constant in (0.0, abs(ends).max(axis=0)):
-        for _ in range(_PASSES):
-            row_size = np.maximum(_largest(host.matrix, size), constant)[entries.row]
-            new = (size[entries.col] == 0) & ~host.integer[entries.col] & (row_size > 0)
-            if not new.any():
-                break
-            least = np.full(len(size), np.inf)
-            np.minimum.at(least, entries.col[new], (row_size / abs(entries.data))[new])
-            size = np.where(np.isfinite(least), least, size)
-        size[host.integer] = 1.0
-    own = abs(np.nan_to_num([host.low, host.high], posinf=0, neginf=0)).max(axis=0)
-    bounded = np.isfinite(host.high - host.low) & (own > 0) & ~host.integer
-    return _tidy(np.where(bounded & ((size == 0) | (own < size)), own, size))

@@ -1,4 +1,8 @@
-"""What the host's rows allow each variable, if every other variable gives way."""
+"""Feasibility-based bound tightening on a host's rows.
+
+Each bound is widened by its rounding error and never rounded, so no policy is lost. Whether a
+policy is on such a bound is for the proofs to say, by the same rule as for any boundary.
+"""
 
 import numpy as np
 
@@ -10,20 +14,24 @@ _PASSES = 6
 _EPSILON = float(np.finfo(float).eps)
 
 
-def implied_limits(host: Host, least: Array, most: Array) -> tuple[Array, Array]:
-    """By block and port, the limits that the rows put on a block that is on.
-
-    `least` and `most` are what its policies can reach. A limit that says no more is left out.
-    """
+def column_bounds(host: Host, least: Array, most: Array) -> tuple[Array, Array]:
+    """`least` and `most` are what each block's policies can reach, by port."""
     low, high = host.low.copy(), host.high.copy()
     may_be_off, used = host.low[host.switch, None] < 1, host.used
     low[host.port[used]] = np.where(may_be_off, np.minimum(least, 0), least)[used]
     high[host.port[used]] = np.where(may_be_off, np.maximum(most, 0), most)[used]
-    low, high = propagated(host, low, high)
-    switch = np.full(len(low), ALWAYS)
+    return propagated(host, low, high)
+
+
+def implied_limits(host: Host, least: Array, most: Array) -> tuple[Array, Array]:
+    """By block and port, the limits that the rows put on a block that is on.
+
+    A limit that says no more than `least` and `most` is left out.
+    """
+    low, high = column_bounds(host, least, most)
+    switch, used = np.full(len(low), ALWAYS), host.used
     switch[host.port[used]] = np.broadcast_to(host.switch[:, None], used.shape)[used]
-    floor, cap = (_snapped(ends[host.port]) for ends in _allowed(host, low, high, switch))
-    cap = np.where(np.isclose(floor, cap, rtol=1e-10, atol=0), np.maximum(floor, cap), cap)
+    floor, cap = (ends[host.port] for ends in _allowed(host, low, high, switch))
     return np.where(used & (floor > least), floor, -np.inf), np.where(
         used & (cap < most), cap, np.inf
     )
@@ -54,8 +62,9 @@ def _allowed(host: Host, low: Array, high: Array, switch: Array) -> tuple[Array,
         count = np.bincount(row, endless)[row]
         largest = highest(row, abs(finite))
         others, size = (_others(row, terms, largest) for terms in (finite, abs(finite)))
-        others, noise = others - switched, 8 * _EPSILON * size
-        limit = (end[row] - sign * on - others + noise) / (sign * factor)
+        is_exact = (size == 0) & (abs(factor) == 1)
+        error = _EPSILON * (8 * size + 2 * abs(np.nan_to_num(end, posinf=0))[row]) * ~is_exact
+        limit = (end[row] - sign * on - (others - switched) + error) / (sign * factor)
         applies = (count == endless) & (host.gate[row] == ALWAYS)
         above, below = applies & (sign * factor > 0), applies & (sign * factor < 0)
         np.minimum.at(cap, column[above], limit[above])
@@ -69,8 +78,3 @@ def _others(row: Array, terms: Array, largest: Array) -> Array:
     small[largest] = 0.0
     others[largest] = np.bincount(row, small)[row[largest]]
     return np.asarray(others)
-
-
-def _snapped(limit: Array) -> Array:
-    """To 12 digits, so that rounding does not move a limit of 5,000 across a tier's edge."""
-    return np.array([float(f"{end:.12g}") for end in limit.flat]).reshape(limit.shape)

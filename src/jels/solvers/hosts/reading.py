@@ -3,27 +3,29 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
-from pyomo.gdp.disjunct import DisjunctData
 from pyomo.repn import generate_standard_repn
 
 from jels.errors import InputError
 from jels.programs.contents import Contents, contents_of
 from jels.programs.host.notes import unheld
 from jels.programs.host.rows import span
-from jels.programs.host.survey import is_imposed, restates_disjuncts
+from jels.solvers.hosts import domains, fixed
+from jels.solvers.hosts.alterations import alterations, inner_fault, substituted_variables
+from jels.solvers.hosts.components import Components
 from jels.solvers.hosts.logic import truth
 from jels.solvers.hosts.problem import ALWAYS, UNUSED
 from jels.solvers.hosts.writing import Writer
 
 Terms = dict[int, float]
 _MOST_FAULTS = 10
+_NO_VALUE = (ArithmeticError, TypeError, ValueError)
 _LINEARISE = (
     "Write a product with a binary as a Disjunction, and a curve as a Piecewise with pw_repn='CC' "
     "(first give its port bounds, with setlb and setub). For a function of one pair's policy, use "
@@ -54,78 +56,92 @@ class Member:
 
 
 class HostReading:
+    """Raises InputError, with every fault found, for a host that it cannot state in full."""
+
     def __init__(self, model: Any) -> None:
-        self._writer = writer = Writer()
+        self._model, self._writer = model, Writer()
         self.members: list[Member] = []
-        self.parameters: list[Any] = []
         #: The variable and the column of each of the host's own variables, by its `id`.
         self.variables: dict[int, tuple[Any, int]] = {}
+        #: The Booleans that have a binary, by their `id`.
+        self.tied: dict[int, Any] = {}
         self._ports: dict[int, tuple[Member, str]] = {}
         self._own: dict[int, Member] = {}
-        self._stated: list[tuple[Any, int]] = []
-        self._faults: list[str] = []
-        self._visit(model, ALWAYS, idle=False)
-        if not self.members:
+        parts = Components(model)
+        self.parameters, self._faults = parts.parameters, parts.faults
+        if not parts.pairs:
             raise InputError(
                 f"{model.name} has no PairBlock that is built and active, so any MIP solver will do"
             )
-        goals = [part for part, _ in self._stated if part.ctype is pyo.Objective]
+        goals = [part for part, _ in parts.statements if part.ctype is pyo.Objective]
         if len(goals) > 1:
             names = ", ".join(goal.name for goal in goals)
             raise InputError(f"the host has {len(goals)} active objectives ({names}); keep one")
         #: 1 to maximise and -1 to minimise.
         self.sense = -int(goals[0].sense) if goals else 1
         self.objective = goals[0] if goals else None
-        cost, offset = self._linear(goals[0].expr, goals[0]) if goals else ({}, 0.0)
-        for part, gate in self._stated:
-            if part.ctype is not pyo.Objective:
-                self._state(part, gate)
-        if faults := list(dict.fromkeys(self._faults)):
-            more = [f"and {len(faults) - _MOST_FAULTS:,} more"] * (len(faults) > _MOST_FAULTS)
-            raise InputError(*faults[:_MOST_FAULTS], *more)
+
+        held = fixed.fixed_variables(model)
+        #: The fixed variables that are read as the nearest whole number.
+        self.nearly_whole = fixed.nearly_whole(held)
+        with fixed.rounded(self.nearly_whole):
+            self._add_blocks(parts)
+            cost, offset = self._linear(goals[0].expr, goals[0]) if goals else ({}, 0.0)
+            self._add_statements(parts)
+            own = (variable for variable in held if id(variable) not in self._ports)
+            self._faults += fixed.misfits(own, (part for part, _ in parts.statements))
+        self._refuse_faults()
 
         self.ports = list(dict.fromkeys(name for m in self.members for name in m.ports))
         self.ports += ["joint_profit"] * ("joint_profit" not in self.ports)
-        self.host = writer.host(
+        self.host = self._writer.host(
             {column: self.sense * factor for column, factor in cost.items()},
             self.sense * offset,
             np.array([member.switch for member in self.members]),
             np.array([[m.ports.get(name, UNUSED) for name in self.ports] for m in self.members]),
         )
-        self.sources = writer.sources
+        self.sources = self._writer.sources
 
-    def _visit(self, block: Any, gate: int, *, idle: bool) -> None:
-        """An `idle` block is in a Disjunct that is ruled out."""
-        if contents := contents_of(block):
-            self._add_member(block, contents, gate)
-        for component in block.component_objects(descend_into=False):
-            if id(component) in self._own or component.is_reference():
-                continue
-            if component.ctype is pyo.Param and component.mutable:
-                self.parameters += component.sparse_values()
-            elif isinstance(component, pyo.Block) and not restates_disjuncts(component):
-                for inner in component.values():
-                    if isinstance(inner, DisjunctData):
-                        out = not inner.active and inner.transformation_block is None
-                        own = self._column(inner.binary_indicator_var)
-                        if gate != ALWAYS:
-                            self._writer.row({own: 1, gate: -1}, high=0)
-                        self._visit(inner, own, idle=idle or out)
-                    elif inner.active:
-                        self._visit(inner, gate, idle=idle)
-            elif not (idle or isinstance(component, pyo.Block | pyo.Suffix)) and isinstance(
-                component, ActiveComponent
-            ):
-                self._stated += [(part, gate) for part in component.values() if _holds(part)]
+    def _refuse_faults(self) -> None:
+        if faults := list(dict.fromkeys(self._faults)):
+            more = [f"and {len(faults) - _MOST_FAULTS:,} more"] * (len(faults) > _MOST_FAULTS)
+            raise InputError(*faults[:_MOST_FAULTS], *more)
+
+    def _add_blocks(self, parts: Components) -> None:
+        substituted = substituted_variables([*parts.blocks, *_ancestors(self._model)])
+        altered = [
+            fault
+            for block, contents, _ in parts.pairs
+            for fault in islice(alterations(block, contents, substituted), 1)
+        ]
+        if altered:  # The rows on an altered block would only give misleading faults.
+            self._faults += altered
+            self._refuse_faults()
+        for block, contents, disjunct in parts.pairs:
+            self._add_member(block, contents, self._gate(disjunct))
+
+    def _add_statements(self, parts: Components) -> None:
+        for disjunct, outer in parts.disjuncts:
+            own = self._gate(disjunct)
+            if outer is not None:
+                self._writer.row({own: 1, self._gate(outer): -1}, high=0)
+        for boolean in parts.booleans:
+            if boolean.get_associated_binary() is not None:
+                self.tied[id(boolean)] = boolean
+                if boolean.fixed:
+                    self._boolean(boolean)
+        for part, disjunct in parts.statements:
+            if part.ctype is not pyo.Objective:
+                self._state(part, self._gate(disjunct))
+
+    def _gate(self, disjunct: Any) -> int:
+        return ALWAYS if disjunct is None else self._binary(disjunct.binary_indicator_var)
 
     def _add_member(self, block: Any, contents: Contents, gate: int) -> None:
         writer, switch = self._writer, block.switch
-        if not contents.switchable and not (switch.fixed and switch.value == 1):
-            self._faults.append(
-                f"{block.name}.active was freed or fixed at 0, but this block is always on: "
-                "build it with optional=True, or fix active at 1 again"
-            )
         low, high = self._fixed_at(switch, f"{block.name}.active") or span(*self._bounds(switch))
+        if switch.fixed and low not in (0, 1):
+            self._faults.append(f"{block.name}.active is fixed at {low:.10g}, not at 0 or 1")
         # In a Disjunct that loses, a block is off whatever its `active` is fixed at.
         column = writer.binary(max(low, 0) * (gate == ALWAYS), min(high, 1))
         if gate != ALWAYS:
@@ -141,13 +157,14 @@ class HostReading:
                 low, high = max(low, held[0]), min(high, held[1])
             if math.isfinite(low) or math.isfinite(high):
                 writer.row({self._port(member, name): 1}, low, high, port, gate)
-            if port.is_integer() and not any(port is whole for whole in contents.integers):
-                whole = writer.column(-math.inf, math.inf, integer=True)
-                writer.row({self._port(member, name): 1, whole: -1}, 0, 0, port)
-        inner = [side.binary_indicator_var for side in contents.own(Disjunct)]
-        for variable in (*contents.own(pyo.Var), *inner):
-            if variable.fixed and id(variable) not in self._ports:
-                self._faults.append(_inner_fault(variable, "is fixed, but it"))
+            if port.domain is not contents.domains[name]:
+                self._restrict(self._port(member, name), port, gate)
+
+    def _restrict(self, column: int, variable: Any, gate: int) -> None:
+        try:
+            domains.restrict(self._writer, column, variable, gate)
+        except (AttributeError, *_NO_VALUE) as error:
+            self._faults.append(f"the domain of {variable.name} cannot be read: {error}")
 
     def _fixed_at(self, variable: Any, name: str | None = None) -> tuple[float, float] | None:
         """A fixed variable's value, as both its ends."""
@@ -161,7 +178,7 @@ class HostReading:
     def _bounds(self, variable: Any) -> tuple[Any, Any]:
         try:
             low, high = variable.bounds
-        except (ArithmeticError, TypeError, ValueError) as error:
+        except _NO_VALUE as error:
             self._faults.append(f"the bounds of {variable.name} cannot be evaluated: {error}")
             return None, None
         return low, high
@@ -174,37 +191,67 @@ class HostReading:
         return member.ports[name]
 
     def _column(self, variable: Any) -> int:
-        """The column of one of the host's own variables, which may be Boolean."""
-        if variable.is_logical_type() and variable.get_associated_binary() is not None:
-            variable = variable.get_associated_binary()
+        """The column of one of the host's own variables."""
         if id(variable) not in self.variables:
-            if self._owner(variable) is not None:
-                self._faults.append(_inner_fault(variable, "is used by the host, but it"))
+            self._refuse_if_in_a_block(variable)
             logical = variable.is_logical_type()
             low, high = (0, 1) if logical else span(*self._bounds(variable))
             low, high = self._fixed_at(variable) or (low, high)
             whole = logical or variable.is_integer()
+            column = self._writer.column(low, high, integer=whole)
+            self.variables[id(variable)] = variable, column
             if not (whole or variable.is_continuous()):
-                self._faults.append(f"the domain of {variable.name} has gaps: use whole variables")
-            self.variables[id(variable)] = variable, self._writer.column(low, high, integer=whole)
+                self._restrict(column, variable, ALWAYS)
         return self.variables[id(variable)][1]
 
-    def _owner(self, variable: Any) -> Member | None:
-        """The member that a variable was built as part of."""
-        component = variable.parent_component()
-        if (member := self._own.get(id(component))) is not None:
-            return member
-        block = variable.parent_block()
-        contents = contents_of(block) if hasattr(block, "switch") else None
-        if contents and any(component is own for own in contents.components):
-            self._faults.append(unheld(block))
-        return None
+    def _binary(self, variable: Any) -> int:
+        """The column of a variable that stands for a Boolean."""
+        low, high = span(*self._bounds(variable))
+        if variable.fixed and variable.value is not None:
+            is_binary = variable.value in (0, 1)
+        else:
+            is_binary = variable.is_integer() and low >= 0 and high <= 1
+        if not is_binary:
+            self._faults.append(f"{variable.name} stands for a Boolean, so it must be 0 or 1")
+        member, name = self._ports.get(id(variable), (None, None))
+        if member is None or name != "active":
+            return self._column(variable)
+        return self._writer.binary(*[variable.value or 0] * 2) if variable.fixed else member.switch
+
+    def _boolean(self, boolean: Any) -> int:
+        binary = boolean.get_associated_binary()
+        if binary is None:
+            return self._column(boolean)
+        self.tied[id(boolean)], column = boolean, self._binary(binary)
+        held = self._fixed_at(boolean)
+        if held and not (binary.fixed and binary.value == held[0]):
+            self._writer.row({column: 1}, *held, boolean)
+        return column
+
+    def _refuse_if_in_a_block(self, variable: Any) -> None:
+        """A variable that jels built has a meaning only as a port of a block being solved."""
+        holder = variable.parent_block()
+        part = holder.parent_component() if holder and holder.ctype is Disjunct else None
+        built = {id(variable.parent_component()), id(part)}
+        if not built.isdisjoint(self._own):
+            self._faults.append(inner_fault(variable, "is used by the host, but it"))
+            return
+        for block in _ancestors(variable):
+            contents = contents_of(block) if hasattr(block, "switch") else None
+            if contents and not built.isdisjoint(map(id, contents.components)):
+                if any(outer is self._model for outer in _ancestors(block)):
+                    self._faults.append(unheld(block))
+                else:
+                    self._faults.append(
+                        f"{variable.name} is used, but {block.name} lies outside "
+                        f"{self._model.name}: solve a block that holds both, or fix the port"
+                    )
 
     def _linear(self, expression: Any, source: Any) -> tuple[Terms, float]:
         kind = "objective" if source.ctype is pyo.Objective else "constraint"
         try:
             parts = generate_standard_repn(expression, quadratic=False)
-        except (ArithmeticError, TypeError, ValueError) as error:
+        except _NO_VALUE as error:
             self._faults.append(_unreadable(kind, source, error))
             return {}, 0.0
         if not parts.is_linear():
@@ -230,33 +277,31 @@ class HostReading:
         if part.ctype is pyo.Constraint:
             try:
                 low, body, high = part.to_bounded_expression(evaluate_bounds=True)
-            except (ArithmeticError, TypeError, ValueError) as error:
+            except _NO_VALUE as error:
                 self._faults.append(_unreadable("constraint", part, error))
                 return
             terms, constant = self._linear(body, part)
             low, high = span(low, high)
             writer.row(terms, low - constant, high - constant, part, gate)
-        elif part.ctype in (Disjunction, pyo.LogicalConstraint):
-            if part.ctype is Disjunction:
-                sides = [self._column(side.binary_indicator_var) for side in part.disjuncts]
-            else:
-                sides = [truth(writer, part.expr, self._column, part.name)]
-            least = float(gate == ALWAYS)
-            most = least if part.ctype is Disjunction and part.xor else math.inf
-            needed = {} if gate == ALWAYS else {gate: -1.0}
-            writer.row(dict.fromkeys(sides, 1.0) | needed, least, most, part)
+            return
+        if part.ctype is Disjunction:
+            sides = list(map(self._gate, part.disjuncts))
         else:
-            self._faults.append(
-                f"solve_host cannot honour the {part.ctype.__name__} {part.name}: state it with "
-                "linear constraints and binaries (for a Piecewise, pw_repn='CC') or a Disjunction"
-            )
+            sides = [truth(writer, part.expr, self._boolean, part.name)]
+        least = float(gate == ALWAYS)
+        most = least if part.ctype is Disjunction and part.xor else math.inf
+        terms = dict.fromkeys(sides, 1.0)
+        if gate != ALWAYS:
+            terms[gate] = terms.get(gate, 0.0) - 1
+        writer.row(terms, least, most, part)
 
 
-def _holds(part: Any) -> bool:
-    """Whether a component is active, or was until a GDP transformation restated it."""
-    if part.ctype is Disjunction:
-        return bool(part.active or part.algebraic_constraint is not None)
-    return is_imposed(part) if part.ctype is pyo.Constraint else bool(part.active)
+def _ancestors(component: Any) -> list[Any]:
+    """The blocks around a component, the innermost first."""
+    blocks = []
+    while (component := component.parent_block()) is not None:
+        blocks.append(component)
+    return blocks
 
 
 def _unreadable(kind: str, part: Any, error: Exception) -> str:
@@ -268,10 +313,3 @@ def _unreadable(kind: str, part: Any, error: Exception) -> str:
 
 def _blank_fault(name: str) -> str:
     return f"{name} is fixed but has no value: give it one, or unfix it"
-
-
-def _inner_fault(variable: Any, how: str) -> str:
-    return (
-        f"{variable.name} {how} belongs to the inside of its block, which solve_host does not "
-        "use: limit the ports instead, or give the block ranges="
-    )

@@ -11,6 +11,7 @@ from jels.solvers.decomposition.cells import Policies, highest
 from jels.solvers.decomposition.mixtures import kinds
 from jels.solvers.hosts.blocks import Blocks
 from jels.solvers.hosts.highs import rows_of
+from jels.solvers.hosts.milp import MilpSolver
 from jels.solvers.hosts.mixing import Mix, Mixer
 from jels.solvers.hosts.parts import joining_columns, long_rows, solve_in_parts
 from jels.solvers.hosts.plans import Plan
@@ -82,7 +83,7 @@ def rounded(
     duals, priced = (
         np.pad(x[mixer.rows], (0, more)) for x in (mix.row_duals, long_rows(host) & freely)
     )
-    found = mixer.read(solve_in_parts(model, duals, priced, gap, deadline))
+    found = mixer.read(solve_in_parts(MilpSolver(), model, duals, priced, gap, deadline))
     if found is None:
         return None
     x = np.where(host.integer, np.round(found.x) + 0.0, found.x)

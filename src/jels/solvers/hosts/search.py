@@ -12,12 +12,14 @@ from jels.solvers.hosts import plans
 from jels.solvers.hosts.blocks import Blocks
 from jels.solvers.hosts.envelope import Choice, Envelope
 from jels.solvers.hosts.highs import QUICK
+from jels.solvers.hosts.milp import MilpSolver
 from jels.solvers.hosts.mixing import Mix, Relaxation, relaxation
 from jels.solvers.hosts.parts import count_parts, joining_columns
 from jels.solvers.hosts.problem import ALWAYS, Host
 from jels.solvers.hosts.refining import refine
 from jels.solvers.hosts.rounding import Alternatives, alternatives, rounded
 from jels.solvers.hosts.standing import Report, Standing
+from jels.solvers.hosts.warm_start import Start
 
 # Cuts are made this far from the prices of the relaxation, and from those of the first choice.
 _FIRST_STEPS, _STEPS = (0.06, 0.16, 0.4), (0.03,)
@@ -27,29 +29,86 @@ _MOST_EXCLUDED = 50
 _LARGE, _MANY_PARTS, _ROUNDS_ON_PARTS = 150, 3, 6
 
 
+def searched(
+    market: Market,
+    host: Host,
+    gap: float,
+    deadline: float,
+    latest: float,
+    report: Report,
+    start: Start | None = None,
+) -> tuple[Blocks, Standing]:
+    """Search without the host's loose limits, and again with any that turn out to bind."""
+    binding = host.no_limits()
+    while True:
+        blocks = Blocks(market, host, binding, latest)
+        standing = Standing(blocks, gap, deadline, latest, report)
+        try:
+            Search(blocks, standing).run(start)
+        except KeyboardInterrupt:
+            if standing.plan is None:
+                raise
+            standing.was_interrupted = True
+            return blocks, standing
+        if standing.plan is not None and standing.is_unbounded:
+            standing.broken |= blocks.in_the_way(standing.plan.x)
+        if not standing.broken.any():
+            return blocks, standing
+        binding = binding | standing.broken
+
+
 class Search:
-    def __init__(
-        self, market: Market, host: Host, gap: float, deadline: float, latest: float, report: Report
-    ) -> None:
-        self.blocks = Blocks(market, host, latest)
-        self._standing = Standing(self.blocks, gap, deadline, latest, report)
-        self._host, self._envelope = self.blocks.host, Envelope(self.blocks)
-        self._is_large = market.rows >= _LARGE
+    def __init__(self, blocks: Blocks, standing: Standing) -> None:
+        self.blocks, self._standing, self._solver = blocks, standing, MilpSolver()
+        self._host, self._envelope = blocks.host, Envelope(blocks, self._solver)
+        self._is_large = blocks.market.rows >= _LARGE
         self._prices = self._host.at_ports(self._host.cost)
         self._tried: set[bytes] = set()
         #: How many choices are excluded from the MILP, and a bound on them.
         self._excluded, self._closed = 0, -np.inf
         self._nodes = _FIRST_NODES
 
-    def run(self) -> Standing:
+    def run(self, start: Start | None) -> None:
         standing = self._standing
+        if start is not None:
+            self._take_plan(start)
         self._relax()
+        if start is not None and standing.plan is None:
+            choice = self._envelope.solve_holding(*start.integers(self.blocks), standing.until(0.3))
+            if choice is not None:
+                self._explore(choice)
+        # If HiGHS is caught out by both routes, only the bound from weak duality is left.
+        for self._solver.presolves in (True, False):
+            self._tried.clear()
+            self._close_gap()
+            if standing.broken.any() or standing.confirm():
+                break
+        standing.ran_out_of_time |= standing.late
+
+    def _take_plan(self, start: Start) -> None:
+        """A warm start is the first plan, if its policies and integers fit the host."""
+        blocks, host, policies = self.blocks, self._host, start.policies(self.blocks)
+        blocks.keep(policies)
+        columns, values = start.integers(blocks)
+        used = host.used[policies.row]
+        columns = np.append(columns, host.port[policies.row][used])
+        values = np.append(values, blocks.ports(policies)[used])
+        choice = self._envelope.solve_holding(columns, values, self._standing.until(0.3))
+        if choice is not None:
+            self._standing.offer(plans.completed(blocks, choice.x, policies))
+
+    def _prove(self, bound: float) -> None:
+        """Take a bound from the MILPs just solved, which leave out the choices excluded."""
+        self._standing.prove(max(bound, self._closed), self._solver.collect())
+
+    def _close_gap(self) -> None:
+        standing = self._standing
         in_parts = self._is_large and count_parts(self._host) >= _MANY_PARTS
         joins = None
         if in_parts:
             found = self._envelope.solve_joins(0.1 * standing.allowance, standing.until(0.3))
             joins = found.x
-            standing.prove(found.bound)
+            self._prove(found.bound)
         while not standing.must_stop:
             if joins is not None:
                 self._work_on_parts(joins)
@@ -59,8 +118,6 @@ class Search:
             if choice is None or standing.is_settled or not self._explore(choice):
                 break
             joins = choice.x if in_parts else None
-        standing.ran_out_of_time |= standing.late
-        return standing
 
     def _relax(self) -> None:
         """Prices from the host with its whole variables relaxed, and the first cuts."""
@@ -83,6 +140,7 @@ class Search:
         envelope, standing = self._envelope, self._standing
         for _ in range(_ROUNDS_ON_PARTS):
             choice, local = envelope.solve_parts(joins, 0.1 * standing.allowance, standing.until())
+            self._solver.collect()  # With the joins held, they bound nothing.
             if choice is None or local < standing.value + 0.3 * standing.allowance:
                 break
             if not self._explore(choice) or standing.must_stop:
@@ -94,7 +152,7 @@ class Search:
                 return
             before = standing.bound
             choice, bound = envelope.solve_parts(None, 0.1 * standing.allowance, standing.deadline)
-            standing.prove(max(bound, self._closed))
+            self._prove(bound)
             if choice is None or standing.must_stop or bound > before + standing.allowance:
                 return
             self._tighten(choice)
@@ -125,7 +183,7 @@ class Search:
         start = None if plan is None else (plan.x, plan.policies)
         choice, bound = envelope.solve(standing.value, until, start, **options)
         standing.ran_out_of_time = time.monotonic() > until
-        standing.prove(max(bound, self._closed))
+        self._prove(bound)
         value = standing.value if choice is None else choice.value
         cut_short = value + 2 * gap < bound < np.inf or (choice is None and bound == np.inf)
         if cut_short and self._nodes < _MOST_NODES:
@@ -135,7 +193,7 @@ class Search:
                 return self._choose(share)
         if choice is None and plan is None and bound > -np.inf and standing.ran_out_of_time:
             choice, bound = envelope.solve(-np.inf, standing.latest, None, mip_max_improving_sols=1)
-            standing.prove(max(bound, self._closed))
+            self._prove(bound)
         return choice
 
     def _explore(self, choice: Choice) -> bool:

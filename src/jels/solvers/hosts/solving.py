@@ -3,24 +3,32 @@
 import math
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from jels.errors import InputError, NoPlanError
+from jels.errors import InputError, NoPlanError, SolveError
 from jels.modelling.parameters import POSITIVE, SHARE, shown
 from jels.modelling.result import status_of
 from jels.solvers.decomposition.market import Market, stacks_of
 from jels.solvers.hosts import values
 from jels.solvers.hosts.blocks import Blocks
 from jels.solvers.hosts.conflicts import conflict
-from jels.solvers.hosts.plans import Plan, shadow_prices
+from jels.solvers.hosts.duals import shadow_prices
+from jels.solvers.hosts.plans import Plan, polished
 from jels.solvers.hosts.reading import HostReading
-from jels.solvers.hosts.search import Search
+from jels.solvers.hosts.search import searched
 from jels.solvers.hosts.standing import Report, Standing
+from jels.solvers.hosts.verification import violations
+from jels.solvers.hosts.warm_start import Start
 
+#: Why a search that has a plan stopped.
+Stop = Literal["solved", "unproved", "time_limit", "interrupted"]
+Duals = list[tuple[Any, float]]
 DEFAULT_GAP, DEFAULT_TIME_LIMIT = 1e-5, 120.0
 # With no plan at the time limit, the search for a first one may take this many seconds more.
 _GRACE = 10.0
@@ -52,11 +60,13 @@ def solve_host(
     time_limit: float = DEFAULT_TIME_LIMIT,
     tee: bool | None = None,
     progress: Report | None = None,
+    warmstart: bool = False,
 ) -> HostOutcome:
     """Solve a Pyomo model that is linear in its own variables and in its `PairBlock`s' ports.
 
     Each port is left at the exact value of a real policy, which `block.result()` gives. An
-    imported suffix `dual` gets the shadow prices at the plan's integer choices.
+    imported suffix `dual` gets the shadow prices at the plan's integer choices. Ctrl-C stops the
+    search and returns the best plan so far, if there is one.
 
     Args:
         model: It may have whole variables, disjunctions and logical constraints.
@@ -64,59 +74,133 @@ def solve_host(
         time_limit: Seconds after which the best plan so far is returned, with its gap.
         tee: Print the search's progress. By default it is shown if stderr is a terminal.
         progress: Called with the best objective so far (None before the first plan) and the bound.
+        warmstart: Start from the values that the model's variables hold.
 
     Raises:
-        InputError: A constraint is nonlinear, or an argument is wrong. The model is untouched.
+        InputError: The host has something that is not supported, such as a nonlinear constraint,
+            or an argument is wrong. The model is untouched.
         NoPlanError: The host is infeasible or unbounded, or no plan was found in time. This is a
             `SolveError`. The model's variables are left with no values.
+        SolveError: The plan failed the last check, against the model as Pyomo evaluates it.
     """
+    require_model(model)
+    return solved(model, gap, time_limit, tee, progress, warmstart)[0]
+
+
+def solved(
+    model: Any,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    tee: bool | None = None,
+    progress: Report | None = None,
+    warmstart: bool = False,
+    wants_duals: bool = False,
+) -> tuple[HostOutcome, Stop, Duals]:
+    """`solve_host`, with why it stopped and the duals, which may be wanted without a suffix."""
     started = time.monotonic()
-    gap, time_limit = _read_arguments(model, gap, time_limit)
-    duals = _dual_suffix(model)
+    gap, time_limit = _read_arguments(gap, time_limit)
+    suffix = _dual_suffix(model)
     reading = HostReading(model)
-    forms = [(member.contents.form, member.contents.given_ranges) for member in reading.members]
-    ranges = [{name: form.spans[name] for name in given} for form, given in forms]
-    stacks = stacks_of([form.pair for form, _ in forms], [form.fix for form, _ in forms], ranges)
-    market, deadline = Market(stacks, reading.ports), started + time_limit
+    market, deadline = _market(reading), started + time_limit
+    start = Start.of(reading, market) if warmstart else None
 
     values.clear(reading)
-    if duals is not None:
-        duals.clear()
+    if suffix is not None:
+        suffix.clear()
     report = _Reporter(reading.sense, started, tee, progress)
-    search = Search(market, reading.host, gap, deadline, deadline + _GRACE, report)
-    blocks, standing = search.blocks, search.run()
-    plan, scaling = standing.plan, blocks.scaling
-    if plan is None or standing.is_unbounded:
+    blocks, standing = searched(
+        market, reading.host, gap, deadline, deadline + _GRACE, report, start
+    )
+    if standing.plan is None or standing.is_unbounded:
         raise _no_plan(reading, blocks, standing, time_limit, deadline)
+    standing.plan = plan = polished(blocks, standing.plan, standing.precision)
 
     doubts = _doubts(blocks, plan)
+    values.load(reading, market, blocks.unscaled(plan.x), plan.policies, doubts)
+    _verify(
+        model, reading, plan.value * blocks.scaling.money, standing.precision * blocks.scaling.money
+    )
+    notes = [f"{reading.members[row].block.name}: {note}" for row in doubts for note in doubts[row]]
     # A defect rate next to 0 is still a policy to follow, unlike a cycle next to 0.
     binds = market.edge_notes(plan.policies) or any(
         name != "defect_rate" for _, name in blocks.far_out(plan.policies)
     )
-    values.load(reading, market, scaling.original(plan.x), plan.policies, doubts)
-    notes = [f"{reading.members[row].block.name}: {note}" for row in doubts for note in doubts[row]]
-    status = "feasible" if binds else status_of(standing.gap)
-    if standing.gap > max(gap, 1e-9):
-        late = standing.ran_out_of_time
-        cause = f"the time limit of {time_limit:g} s" if late else "the limit of its precision"
+    status = "feasible" if binds or standing.was_interrupted else status_of(standing.gap)
+    stop: Stop = "solved" if status == "optimal" or not notes else "unproved"
+    if standing.was_interrupted or standing.gap > max(gap, 1e-9):
+        stop, cause = _cause(standing, time_limit, status)
         notes.append(f"the search stopped at {cause}, with a gap of {standing.gap:.2g}")
-    if duals is not None:
-        if (prices := shadow_prices(blocks, plan)) is None:
-            notes.append("the shadow prices could not be found, so the suffix dual is empty")
-        else:
-            unit = reading.sense * scaling.money / scaling.row_unit
-            values.fill_duals(duals, reading, prices * unit)
+
+    duals: Duals = []
+    if suffix is not None or wants_duals:
+        duals, missing = _duals(reading, blocks, standing, plan)
+        notes += missing
+        if suffix is not None:
+            suffix.update(duals)
     objective = float(pyo.value(reading.objective)) if reading.objective is not None else 0.0
-    bound = objective + reading.sense * (standing.bound - plan.value) * scaling.money
-    return HostOutcome(status, objective, bound, standing.gap, time.monotonic() - started, notes)
+    bound = objective + reading.sense * (standing.bound - plan.value) * blocks.scaling.money
+    seconds = time.monotonic() - started
+    return HostOutcome(status, objective, bound, standing.gap, seconds, notes), stop, duals
 
 
-def _read_arguments(model: Any, gap: object, time_limit: object) -> tuple[float, float]:
+def _market(reading: HostReading) -> Market:
+    forms = [(member.contents.form, member.contents.given_ranges) for member in reading.members]
+    ranges = [{name: form.spans[name] for name in given} for form, given in forms]
+    stacks = stacks_of([form.pair for form, _ in forms], [form.fix for form, _ in forms], ranges)
+    # A warm start may give a size, whether or not the host uses it.
+    return Market(stacks, [*reading.ports, "shipment_size"])
+
+
+def _verify(model: Any, reading: HostReading, value: float, tolerance: float) -> None:
+    if faults := violations(model, reading.sense * value, tolerance):
+        values.clear(reading)
+        raise SolveError(
+            f"the plan that was found does not hold in the host: {_listed(faults, 5)}. "
+            "That may come from figures of very different sizes in one constraint"
+        )
+
+
+def _cause(standing: Standing, time_limit: float, status: str) -> tuple[Stop, str]:
+    """Why the search stopped short of the gap that was asked for."""
+    if standing.was_interrupted:
+        return "interrupted", "Ctrl-C"
+    if standing.ran_out_of_time:
+        return "time_limit", f"the time limit of {time_limit:g} s"
+    return "solved" if status == "optimal" else "unproved", "the limit of its precision"
+
+
+def _duals(
+    reading: HostReading, blocks: Blocks, standing: Standing, plan: Plan
+) -> tuple[Duals, list[str]]:
+    """Each constraint's shadow price in the user's units, and a note on any that has none."""
+    prices = None
+    with suppress(KeyboardInterrupt):
+        if not standing.was_interrupted:
+            prices = shadow_prices(blocks, plan, max(standing.latest, time.monotonic() + _GRACE))
+    if prices is None:
+        return [], ["the shadow prices were not found, so the suffix dual is empty"]
+    prices = prices * reading.sense * blocks.scaling.money / blocks.scaling.row_unit
+    rows = [
+        (source, float(price) + 0.0)
+        for source, price in zip(reading.sources, prices, strict=False)
+        if source is not None and source.ctype is pyo.Constraint
+    ]
+    kinked = [row.name for row, price in rows if np.isnan(price)]
+    note = (
+        f"there is no dual for {_listed(kinked, 5)}: with the integer choices held, the objective "
+        "has a different slope on each side of that limit, or the limit cannot move"
+    )
+    return [(row, price) for row, price in rows if not np.isnan(price)], [note] * bool(kinked)
+
+
+def require_model(model: Any) -> None:
     if not isinstance(model, BlockData):
         raise InputError(f"expected a Pyomo model, not a {type(model).__name__}")
     if not model.parent_component().is_constructed():
         raise InputError(f"{model.name} is abstract: solve model.create_instance(data)")
+
+
+def _read_arguments(gap: object, time_limit: object) -> tuple[float, float]:
     found, faults = [], []
     for name, value, kind in (("gap", gap, SHARE), ("time_limit", time_limit, POSITIVE)):
         try:

@@ -1,12 +1,13 @@
 """Where a search stands: its best plan, its bound, the gap that it wants and the time left."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from jels.modelling.result import OPTIMAL_GAP
 from jels.solvers.hosts.blocks import Blocks
+from jels.solvers.hosts.milp import Verdict
 from jels.solvers.hosts.plans import Plan
 
 #: Called with the best objective so far, if there is a plan, and the bound.
@@ -15,6 +16,8 @@ Report = Callable[[float | None, float], None]
 _SMALL, _SMALL_ROUNDS = 24, 30
 # An objective under the first is 0 but for rounding. Its gap is a share of the second.
 _ZERO, _SIZE_OF_ZERO = 1e-7, 0.01
+# A plan that exceeds a MILP's bound by more than its tolerances shows the bound to be false.
+_BEATEN = 1e-6
 
 
 class Standing:
@@ -26,13 +29,22 @@ class Standing:
         self._blocks, self._gap, self._report = blocks, gap, report
         self._deadline, self.latest = deadline, latest
         self.plan: Plan | None = None
-        self.bound, self.rounds, self.ran_out_of_time = np.inf, 0, False
+        self.rounds, self.ran_out_of_time, self.was_interrupted = 0, False, False
+        #: The bound from weak duality alone, and the best from MILPs, with its verdicts.
+        self._dual_bound = self._milp_bound = np.inf
+        self._verdicts: Sequence[Verdict] = ()
+        #: The loose limits that a solution has broken, so that the search must start again.
+        self.broken = blocks.original.no_limits()
         #: A guess at the objective until there is a plan, and the seconds that a plan takes.
         self.guess, self.reserve = 1.0, 0.0
 
     @property
     def value(self) -> float:
         return -np.inf if self.plan is None else self.plan.value
+
+    @property
+    def bound(self) -> float:
+        return max(min(self._dual_bound, self._milp_bound), self.value)
 
     @property
     def _size(self) -> float:
@@ -71,7 +83,7 @@ class Standing:
     @property
     def is_settled(self) -> bool:
         closed = self.bound == -np.inf or self.bound - self.value <= 0.99 * self.allowance
-        return closed or self.is_unbounded
+        return closed or self.is_unbounded or bool(self.broken.any())
 
     @property
     def must_stop(self) -> bool:
@@ -86,11 +98,34 @@ class Standing:
         return now + max(share * max(left - self.reserve, left / 4), least)
 
     def offer(self, plan: Plan | None) -> None:
-        if plan is not None and plan.value > self.value:
+        if plan is None or plan.value <= self.value:
+            return
+        if plan.breaks.any():
+            self.broken |= plan.breaks
+        else:
             self.plan = plan
-            self.prove(self.bound)
+            self._tell()
 
-    def prove(self, bound: float) -> None:
-        self.bound = max(min(self.bound, bound), self.value)
+    def prove(self, bound: float, verdicts: Sequence[Verdict] | None = None) -> None:
+        """`verdicts` are those that the bound rests on, if it comes from MILPs."""
+        if verdicts is None:
+            self._dual_bound = min(self._dual_bound, bound)
+        elif bound < self._milp_bound:
+            self._milp_bound, self._verdicts = bound, verdicts
+        self._tell()
+
+    def confirm(self) -> bool:
+        """Withdraw the MILPs' bound, and return False, if a plan or a second route refutes it."""
+        if self._milp_bound >= self._dual_bound:
+            return True
+        is_beaten = self._milp_bound < self.value - max(self.allowance, _BEATEN)
+        is_needed = not self.late or self.is_settled or self.gap <= OPTIMAL_GAP
+        checked = self._verdicts if is_needed else ()
+        if is_beaten or any(verdict.is_refuted(self.deadline) for verdict in checked):
+            self._milp_bound, self._verdicts = np.inf, ()
+            return False
+        return True
+
+    def _tell(self) -> None:
         money = self._blocks.scaling.money
         self._report(None if self.plan is None else self.value * money, self.bound * money)

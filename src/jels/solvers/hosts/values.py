@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pyomo.environ as pyo
-
 from jels.modelling.book import Array
 from jels.programs.host.planned import Parameters, Planned, own_values, record_plan
 from jels.solvers.decomposition.cells import Policies
 from jels.solvers.decomposition.market import Market
+from jels.solvers.hosts.domains import nearest
 from jels.solvers.hosts.reading import HostReading, Member
 
 # The variables of an exact block that `build_model`'s objective is written in.
@@ -17,10 +16,17 @@ _GAINS = ("supplier_gain", "retailer_gain")
 
 def variables_of(reading: HostReading) -> list[Any]:
     """All that a solve gives a value."""
-    found = [variable for variable, _ in reading.variables.values()]
+    found = [*(variable for variable, _ in reading.variables.values()), *_tied(reading)]
     for member in reading.members:
         found += [member.block.switch, *member.contents.ports.values(), *_linked(member)]
     return [variable for variable in found if not variable.fixed]
+
+
+def _tied(reading: HostReading) -> list[Any]:
+    """The Booleans whose binaries a solve gives a value, or finds fixed."""
+    known = {*reading.variables, *(id(member.block.switch) for member in reading.members)}
+    binaries = ((boolean, boolean.get_associated_binary()) for boolean in reading.tied.values())
+    return [boolean for boolean, binary in binaries if id(binary) in known or binary.fixed]
 
 
 def _linked(member: Member) -> list[Any]:
@@ -47,8 +53,12 @@ def load(
         value = float(x[column]) + 0.0
         if variable.is_logical_type():
             _set(variable, value > 0.5)
+        elif variable.is_integer():
+            _set(variable, round(value))
         else:
-            _set(variable, round(value) if variable.is_integer() else value)
+            _set(variable, value if variable.is_continuous() else nearest(variable, value))
+    for variable in reading.nearly_whole:
+        variable.set_value(round(variable.value), skip_validation=True)
     chosen = market.described(policies)
     parameters = Parameters.of(reading.parameters)
     for row, member in enumerate(reading.members):
@@ -61,16 +71,11 @@ def load(
             _set(variable, factor * figures.get(name, 0.0) + constant)
         values = own_values(member.contents)
         record_plan(member.block, Planned(policy, notes.get(row, []), values, parameters))
+    for boolean in _tied(reading):
+        _set(boolean, boolean.get_associated_binary().value == 1)
 
 
 def _set(variable: Any, value: float) -> None:
     # A port's own bounds are those of its form's default ranges, which do not apply here.
     if not variable.fixed:
         variable.set_value(value, skip_validation=True)
-
-
-def fill_duals(suffix: Any, reading: HostReading, prices: Array | None) -> None:
-    suffix.clear()
-    for source, price in zip(reading.sources, () if prices is None else prices, strict=False):
-        if source is not None and source.ctype is pyo.Constraint:
-            suffix[source] = float(price) + 0.0

@@ -1,0 +1,99 @@
+"""Shadow prices: the objective's slope in each row's limit, with all that moves in steps held.
+
+Successive linear programming in a shrinking trust region finds the local optimum near the plan.
+The last programme has no penalty in it, and each dual is checked by moving its row both ways.
+"""
+
+import time
+
+import numpy as np
+
+from jels.modelling.book import Array
+from jels.solvers.decomposition.cells import Cells, Policies
+from jels.solvers.decomposition.mixtures import held
+from jels.solvers.hosts.blocks import Blocks
+from jels.solvers.hosts.mixing import Mixer
+from jels.solvers.hosts.neighbours import around
+from jels.solvers.hosts.plans import Plan, blended
+
+# The trust region, as a share of each decision. A dual is off by about the last one.
+_FIRST_RADIUS, _LAST_RADIUS = 1e-2, 1e-4
+_MOST_ROUNDS = 80
+_PENALTY = 1e4
+# How far a row is moved, in its own units: far more than HiGHS's tolerance, and well in the region.
+_STEP = 1e-7
+# Two slopes are one if they differ by less than this share, or by less than the second.
+_SAME, _FLAT = 1e-2, 1e-3
+
+
+def shadow_prices(blocks: Blocks, plan: Plan, deadline: float) -> Array | None:
+    """By row of `blocks.host`, with NaN where there is no one slope. None if the search fails."""
+    blocks.implied = None  # A policy kept to a row's limit could not show what moving it is worth.
+    centre, prices = plan.policies, blocks.host.at_ports(blocks.host.cost)
+    radius, value = _FIRST_RADIUS, -np.inf
+    for _ in range(_MOST_ROUNDS):
+        mixer = Mixer(blocks, plan.x)
+        mixer.add(_within_radius(blocks, centre, prices, radius))
+        mixer.penalise(_PENALTY)
+        mix = mixer.solve(deadline)
+        if mix is None or time.monotonic() > deadline:
+            return None
+        if mix.value - value < 0.1 * radius**2 * max(len(centre), 1):
+            if radius <= _LAST_RADIUS:
+                return _slopes(blocks, mixer, deadline) if mix.fits else None
+            radius /= 4
+        centre, prices, value = blended(blocks, mix)[0], mix.prices, mix.value
+    return None
+
+
+def _within_radius(blocks: Blocks, centre: Policies, prices: Array, radius: float) -> Policies:
+    """Policies near each centre, in every direction that its ports can take without a jump.
+
+    A step in one decision may break a limit of the pair's own, so the proofs give the others.
+    """
+    market, width = blocks.market, blocks.host.port.shape[1]
+    cells = held(market, blocks.whole.take(centre.row), centre)
+    moves = (market.decides & ~market.stepped)[centre.row]
+    moves &= ~np.isin(market.names, ["stock_time"])  # It follows the cycle.
+    step = np.where(moves, radius * np.where(centre.values == 0, 1e-2, abs(centre.values)), np.inf)
+    low, high = centre.values - step, centre.values + step
+    cells = Cells(cells.row, np.maximum(cells.low, low), np.minimum(cells.high, high), cells.cases)
+
+    own = prices[centre.row]
+    size = abs(own).max(axis=1, keepdims=True, initial=1.0)
+    at, port = np.nonzero(blocks.host.used[centre.row] & ~blocks.is_profit)
+    tilt = 4 * size[at] * np.eye(width)[port]
+    asked = np.concatenate([np.arange(len(centre)), at, at])
+    offers = blocks.best(cells.take(asked), np.vstack([own, own[at] + tilt, own[at] - tilt]))
+    near = Policies.joined([offers.policies.take(offers.found), around(blocks, centre, radius)])
+
+    # Over a jump, such as one more truck, the ports halfway are far from the mean of the ends.
+    start = centre.take(np.argsort(centre.row)[np.searchsorted(np.sort(centre.row), near.row)])
+    halfway = market.evaluated(near.row, (start.values + near.values) / 2)[0]
+    bend = blocks.ports(halfway) - (blocks.ports(start) + blocks.ports(near)) / 2
+    return Policies.joined([centre, near.take(abs(bend).max(axis=1, initial=0.0) <= radius)])
+
+
+def _slopes(blocks: Blocks, mixer: Mixer, deadline: float) -> Array | None:
+    """A degenerate row's dual may be anything between its two slopes, so those are measured."""
+    host, programme = blocks.host, mixer.programme
+    mixer.hold_excess()
+    if programme.solve(deadline).x is None:
+        return None
+    duals, rows = np.zeros(len(host.gate)), mixer.rows
+    duals[rows] = programme.duals()[0][: len(rows)]
+    can_move = abs(host.matrix) @ (~host.integer & (host.low < host.high)) > 0
+    duals[~can_move] = 0.0
+    doubtful = can_move[rows] & ~programme.keeps_basis(_STEP)[: len(rows)]
+    for at, row in zip(np.flatnonzero(doubtful).tolist(), rows[doubtful], strict=True):
+        if time.monotonic() > deadline:
+            return None
+        slopes = []
+        for step in (-_STEP, _STEP):
+            programme.bound_row(at, host.row_low[row] + step, host.row_high[row] + step)
+            if programme.solve(deadline).x is not None:
+                slopes.append(programme.duals()[0][at])
+        programme.bound_row(at, host.row_low[row], host.row_high[row])
+        is_one = slopes and np.isclose(slopes[0], slopes[-1], _SAME, _FLAT)
+        duals[row] = np.mean(slopes) if is_one else np.nan
+    return duals

@@ -1,0 +1,62 @@
+"""A host in units that keep the rows and columns that HiGHS sees near 1."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from jels.modelling.book import Array
+from jels.solvers.hosts.magnitudes import typical_money
+from jels.solvers.hosts.problem import Host, largest_in_rows
+
+
+class Scaling:
+    """A port is `base × switch + unit × its column`, so that a large profit keeps its digits.
+
+    `base` and `unit` are by block and port, and `magnitude` is by column.
+    """
+
+    def __init__(self, host: Host, base: Array, unit: Array, magnitude: Array) -> None:
+        self.base, self.unit = base, _tidy(unit)
+        self.column_unit = size = np.where(host.integer, 1.0, _tidy(magnitude))
+        block, port = np.nonzero(host.used)
+        shift = base[block, port], (host.port[block, port], host.switch[block])
+        self._to_original = sparse.csr_array(shift, (len(size),) * 2) + sparse.diags_array(size)
+        matrix = sparse.csr_array(host.matrix @ self._to_original)
+        matrix.eliminate_zeros()
+        cost = host.cost @ self._to_original
+        # A whole variable's factor may be a big-M or a base, which says nothing of the row's size.
+        smooth = largest_in_rows(matrix, ~host.integer)
+        whole = np.sqrt(largest_in_rows(matrix, host.integer) * _smallest(matrix))
+        self.row_unit = _tidy(np.where(smooth > 0, smooth, whole))
+        self.money = float(_tidy(np.array(typical_money(host, cost))))
+        self.host = dataclasses.replace(
+            host,
+            matrix=sparse.csr_array(sparse.diags_array(1 / self.row_unit) @ matrix),
+            row_low=host.row_low / self.row_unit,
+            row_high=host.row_high / self.row_unit,
+            low=host.low / size,
+            high=host.high / size,
+            cost=cost / self.money,
+            offset=host.offset / self.money,
+        )
+
+    def original(self, x: Array) -> Array:
+        return np.asarray(self._to_original @ x)
+
+    def ports(self, row: Array, values: Array) -> Array:
+        """The columns' values for some blocks' measures."""
+        scaled = (values[:, : self.unit.shape[1]] - self.base[row]) / self.unit[row]
+        return np.where(self.host.used[row], scaled, 0.0)
+
+
+def _tidy(size: Array) -> Array:
+    """The nearest power of 2, which loses no digits."""
+    return np.asarray(2.0 ** np.round(np.log2(np.where(size > 0, size, 1.0))))
+
+
+def _smallest(matrix: Any) -> Array:
+    inverse = matrix.copy()
+    inverse.data = 1 / inverse.data
+    return np.asarray(1 / np.maximum(largest_in_rows(inverse, np.ones(matrix.shape[1])), 1e-300))
