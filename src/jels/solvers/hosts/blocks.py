@@ -1,5 +1,7 @@
 """A host's pairs in the host's own units: their best policies, and all those seen so far."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 
@@ -61,7 +63,7 @@ class Blocks:
         #: Why each pair that has no policy at all has none.
         self.faults = {k: why for k, why in usual.failures.items() if usual.bound[k] == -np.inf}
 
-        ends = self._port_ranges()
+        self._ends = ends = self._port_ranges()
         bounds, limits = column_bounds(original, *ends), implied_limits(original, *ends)
         self._follow(usual, limits, demands_on_ports(original, *bounds, binding))
         self._centre = usual.policies.values
@@ -75,7 +77,8 @@ class Blocks:
         size = magnitudes(host, unit, *column_bounds(host, *ends), kept)
         self.scaling = Scaling(host, base, unit, size)
         self.host = self.scaling.host
-        self.implied = self._within(*implied_limits(host, *ends))
+        self._presolved, self.implied = host, self._within(*implied_limits(host, *ends))
+        self._last_choice: tuple[bytes, Cells] | None = None
         self._seen = [usual.policies.take(np.zeros(0, dtype=int))]
 
     def _port_ranges(self) -> tuple[Array, Array]:
@@ -130,6 +133,23 @@ class Blocks:
         other = np.where((known > 0) & (known < _LARGEST), known, np.inf).min(axis=0)
         unit = np.where(unit > 0, unit, np.where(np.isfinite(other), other, 1.0))
         return np.where(self.is_profit, stake, unit)
+
+    def implied_by(self, choice: Array) -> Cells:
+        """The limits that the rows put on each block's ports once the integers are chosen."""
+        key = choice[self.host.integer].tobytes()
+        if self._last_choice is None or self._last_choice[0] != key:
+            limits = implied_limits(self._presolved.holding(choice), *self._ends)
+            self._last_choice = key, self._within(*limits)
+        return self._last_choice[1]
+
+    @contextmanager
+    def pricing_within(self, implied: Cells | None) -> Iterator[None]:
+        """Use other implied limits for a while."""
+        usual, self.implied = self.implied, implied
+        try:
+            yield
+        finally:
+            self.implied = usual
 
     def unscaled(self, x: Array) -> Array:
         """A point of the scaled host as one of the original."""

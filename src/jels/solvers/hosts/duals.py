@@ -28,7 +28,6 @@ _SAME, _FLAT = 1e-2, 1e-3
 
 def shadow_prices(blocks: Blocks, plan: Plan, deadline: float) -> Array | None:
     """By row of `blocks.host`, with NaN where there is no one slope. None if the search fails."""
-    blocks.implied = None  # A policy kept to a row's limit could not show what moving it is worth.
     centre, prices = plan.policies, blocks.host.at_ports(blocks.host.cost)
     radius, value = _FIRST_RADIUS, -np.inf
     for _ in range(_MOST_ROUNDS):
@@ -64,7 +63,9 @@ def _within_radius(blocks: Blocks, centre: Policies, prices: Array, radius: floa
     at, port = np.nonzero(blocks.host.used[centre.row] & ~blocks.is_profit)
     tilt = 4 * size[at] * np.eye(width)[port]
     asked = np.concatenate([np.arange(len(centre)), at, at])
-    offers = blocks.best(cells.take(asked), np.vstack([own, own[at] + tilt, own[at] - tilt]))
+    # A policy kept to a row's limit could not show what moving that limit is worth.
+    with blocks.pricing_within(None):
+        offers = blocks.best(cells.take(asked), np.vstack([own, own[at] + tilt, own[at] - tilt]))
     near = Policies.joined([offers.policies.take(offers.found), around(blocks, centre, radius)])
 
     # Over a jump, such as one more truck, the ports halfway are far from the mean of the ends.

@@ -169,6 +169,8 @@ def relaxation(
     """
     mixer = Mixer(blocks, choice, free)
     offers = blocks.best(cells, prices[cells.row])
+    if choice is not None and np.any(offers.bound == -np.inf):
+        return Relaxation(None, -np.inf)
     mixer.add(Policies.joined([offers.policies.take(offers.found), _known(blocks, cells, prices)]))
     # The stages: two penalties, the excess alone, and then no more excess.
     stage, lowest = 0, np.inf
@@ -256,6 +258,8 @@ def _in_cells(blocks: Blocks, cells: Cells, policies: Policies) -> Array:
 def _known(blocks: Blocks, cells: Cells, prices: Array) -> Policies:
     """In each cell, the policies seen so far that are best at these prices."""
     seen = blocks.seen.take(_in_cells(blocks, cells, blocks.seen))
+    if blocks.implied is not None:
+        seen = seen.take(blocks.implied.take(seen.row).hold(seen))
     worth = (prices[seen.row] * blocks.ports(seen)).sum(axis=1)
     most = max(_FIRST_COLUMNS, 3000 // (len(cells) + 1))
     return seen.take(highest(seen.row, worth, most))

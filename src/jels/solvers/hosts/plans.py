@@ -1,15 +1,16 @@
 """From a mixture to a plan: one real policy for each block that is on, within every row."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from jels.modelling.book import Array
+from jels.modelling.book import ROUNDING, Array
 from jels.solvers.decomposition.cells import Policies
-from jels.solvers.decomposition.mixtures import alike, blend
+from jels.solvers.decomposition.mixtures import blend
 from jels.solvers.hosts.blocks import Blocks
 from jels.solvers.hosts.mixing import Mix, Mixer
-from jels.solvers.hosts.neighbours import around, drawn_in
+from jels.solvers.hosts.neighbours import around, drawn_in, moved_onto
 from jels.solvers.hosts.problem import Host
 
 _MOST_STEPS, _MOST_MISSES = 16, 3
@@ -51,7 +52,7 @@ def completed(blocks: Blocks, choice: Array, policies: Policies) -> Plan | None:
     x[host.port[policies.row][used]] = blocks.ports(policies)[used]
     x = np.clip(x, host.low, host.high)
     broken = blocks.broken(x)
-    if np.any(broken & ~blocks.left_out):
+    if np.any(broken & ~blocks.left_out) or _crosses_a_boundary(blocks, choice, policies):
         return None
     return Plan(x, float(host.cost @ x + host.offset), policies, mix.is_unbounded, broken)
 
@@ -82,30 +83,44 @@ def repaired(blocks: Blocks, mix: Mix, precision: float) -> Plan | None:
     return best
 
 
+def along_a_ray(blocks: Blocks, plan: Plan) -> Plan | None:
+    """A point far out, if the plan improves without end in integers that have no bound.
+
+    Such a ray of the linear relaxation holds whole points too, as the host's figures are rational.
+    """
+    host = blocks.host
+    mixer = Mixer(blocks, plan.x, free=np.isinf(host.high - host.low))
+    mixer.add(plan.policies)
+    mixer.forbid_excess()
+    mix = mixer.solve()
+    if mix is None or not mix.is_unbounded:
+        return None
+    return dataclasses.replace(
+        plan, x=mix.x, value=max(mix.value, plan.value) + 1, is_unbounded=True
+    )
+
+
+def _crosses_a_boundary(blocks: Blocks, choice: Array, policies: Policies) -> bool:
+    """Whether a policy is past a limit by a tolerance, and would be in another case on it.
+
+    A floor of 5,000 must not be met by 4,999.999999999 in the tier that ends at 5,000.
+    """
+    limits, values = blocks.implied_by(choice).take(policies.row), policies.values
+    targets = np.clip(values, limits.low, limits.high)
+    targets[abs(targets - values) <= ROUNDING * abs(values)] = np.nan
+    return not moved_onto(blocks, policies, targets)[1].all()
+
+
 def polished(blocks: Blocks, plan: Plan, precision: float) -> Plan:
     """The plan with each port exactly on any limit or listed value that it only just misses."""
-    market, policies = blocks.market, plan.policies
-    targets = _limits_reached(blocks.original, blocks.unscaled(plan.x))[policies.row]
-    values = policies.values.copy()
-    for port, name in enumerate(market.names[: targets.shape[1]]):
-        at, target = np.flatnonzero(np.isfinite(targets[:, port])), targets[:, port]
-        decided = market.decides[policies.row[at], port]
-        values[at[decided], port] = target[at[decided]]
-        if name in ("shipment_size", "deliveries"):
-            at = at[~decided]
-            ratio = (target[at] / policies.values[at, port]) ** (-1 if name == "deliveries" else 1)
-            times = np.isin(market.names, ["cycle_time", "stock_time"])
-            values[np.ix_(at, times)] = policies.values[np.ix_(at, times)] * ratio[:, None]
-    at = np.flatnonzero((values != policies.values).any(axis=1))
-    if not len(at):
+    targets = _limits_reached(blocks.original, blocks.unscaled(plan.x))[plan.policies.row]
+    policies = moved_onto(blocks, plan.policies, targets)[0]
+    if np.array_equal(policies.values, plan.policies.values):
         return plan
-    moved, valid = market.evaluated(policies.row[at], values[at])
-    valid &= alike(market, moved, policies.take(at)) & blocks.whole.take(moved.row).hold(moved)
-    policies = policies.take(np.arange(len(policies)))
-    policies.put(at[valid], moved.take(valid))
     exact = completed(blocks, plan.x, policies)
-    is_as_good = exact and not exact.breaks.any() and exact.value >= plan.value - precision
-    return exact if exact and is_as_good else plan
+    if exact is None or exact.breaks.any() or exact.value < plan.value - precision:
+        return plan
+    return exact
 
 
 def _limits_reached(host: Host, x: Array) -> Array:

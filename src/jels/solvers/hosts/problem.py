@@ -67,6 +67,12 @@ class Host:
         in_force = np.append(self.in_force(x), np.ones(len(x), dtype=bool))
         return np.asarray(in_force & (np.outer([-1, 1], matrix @ x) - ends > terms))
 
+    def holding(self, choice: Array) -> "Host":
+        """The same with the integers held at their values in `choice`."""
+        low, high = (np.where(self.integer, choice, end) for end in (self.low, self.high))
+        gate = np.where(self.in_force(choice), ALWAYS, self.gate)
+        return dataclasses.replace(self, low=low, high=high, gate=gate)
+
     def with_rows(self, rows: Array) -> "Host":
         """The same with some rows only, and nothing to maximise."""
         matrix = self.matrix[rows]

@@ -219,6 +219,8 @@ class Search:
         elif mix is not None and self._is_large and not standing.late:
             # Most of a large choice is good, even if some part of it fails.
             self._round(mix, alternatives(blocks, mix, standing.plan), freely=True)
+        if standing.plan is not None and standing.bound == np.inf:
+            standing.offer(plans.along_a_ray(blocks, standing.plan))
         standing.reserve = 1.2 * (time.monotonic() - started)
         if key in self._tried and not (was_split or standing.must_stop or blocks.try_harder()):
             return self._exclude(choice, found)
@@ -266,6 +268,16 @@ class Search:
         if found.bound > standing.value:
             standing.offer(plans.repaired(blocks, found.mix or mix, precision))
 
+    def _within_own_limits(self, choice: Choice, found: Relaxation) -> Relaxation:
+        """The proofs can tell which side of a boundary a limit is on, where an LP cannot."""
+        blocks, standing = self.blocks, self._standing
+        with blocks.pricing_within(blocks.implied_by(choice.x)):
+            cells = self._envelope.cells.take(choice.cells)
+            exact = self._relaxed(cells, choice.x, standing.precision)
+        if exact.mix is not None and exact.bound > standing.value:
+            standing.offer(plans.repaired(blocks, exact.mix, standing.precision))
+        return exact if exact.bound < found.bound else found
+
     def _exclude(self, choice: Choice, found: Relaxation) -> bool:
         """Settle a choice that the MILP still favours, as its tolerances hide what rules it out."""
         host, cells = self._host, choice.cells
@@ -277,6 +289,8 @@ class Search:
             counts[host.switch[priced]] = True
             counts[host.gate[(host.gate != ALWAYS) & (found.mix.row_duals != 0)]] = True
             matters, cells = matters & counts, cells[priced[self._envelope.cells.row[cells]]]
+        elif found.bound > self._standing.value:
+            found = self._within_own_limits(choice, found)
         self._envelope.exclude(choice, np.flatnonzero(matters), cells)
         self._closed = max(self._closed, min(found.bound, self._standing.bound))
         self._excluded += 1

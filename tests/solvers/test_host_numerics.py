@@ -1,0 +1,183 @@
+"""A host's bound, plan and duals at boundaries, at any scale, and when HiGHS is wrong."""
+
+import itertools
+
+import numpy as np
+import planted_hosts
+import pyomo.environ as pyo
+import pytest
+from test_host_reading import EOQ, host, profit_at
+
+import jels
+from jels.solvers.hosts import highs
+from jels.solvers.hosts.highs import Arrays, Programme, Solution
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 37, 38, 55, 62, 65, 69])
+def test_planted_hosts(seed):
+    planted_hosts.check(seed, [planted_hosts.VARIANTS[seed % 3]])
+
+
+@pytest.mark.parametrize(
+    "monthly",
+    [
+        lambda m: m.pair.cycle_time == 1 / 12,
+        lambda m: m.pair.deliveries == 12,
+        lambda m: 365 * m.pair.cycle_time <= 365 / 12,
+        lambda m: 0.1 * m.pair.shipment_size + 0.2 * m.one <= 12.2,
+    ],
+)
+@pytest.mark.parametrize("terms", [{}, {"pack_size": 120}])
+def test_a_limit_on_a_price_break_earns_the_break(monthly, terms):
+    figures = {"demand": 1440, "order_cost": 1, "wholesale_price": 20, "retailer_holding_cost": 5}
+    m = host(jels.Contract(**figures, **terms, break_quantities=[120], break_discounts=[0.02]))
+    m.one = pyo.Var(bounds=(1, 1))
+    m.monthly = pyo.Constraint(expr=monthly(m))
+    outcome = jels.solve_host(m)
+    assert (outcome.status, m.pair.shipment_size.value) == ("optimal", 120)
+    assert outcome.objective == pytest.approx(-(12 + 1440 * 19.6 + 300), rel=1e-12)
+
+
+@pytest.mark.parametrize("general", [False, True])
+def test_a_chosen_floor_is_not_met_just_under_the_end_of_a_better_tier(general):
+    class Levied(jels.Pair):
+        model = "levied"
+        decisions = ("cycle_time",)
+
+        def search_ranges(self):
+            return {"cycle_time": (1e-3, 5)}
+
+        def economics(self, x, book):
+            size = book.shipment_size = 6000 * x.cycle_time
+            small = jels.modelling.Case("small", "", [jels.modelling.below(size, 500)], levy=0)
+            large = jels.modelling.Case("large", "", [jels.modelling.at_least(size, 500)], levy=90)
+            levy = book.choose("levy", small, large).levy
+            book.retailer.pays(ordering=50 / x.cycle_time, holding=2.5 * size, levy=levy)
+            book.retailer.pays(curve=1e-30 * size**3 if general else 0)
+
+    m = host(Levied())
+    m.large = pyo.Var(domain=pyo.Binary)
+    m.floor = pyo.Constraint(expr=m.pair.shipment_size >= 500 * m.large)
+    m.goal.expr += 1000 * m.large
+    outcome = jels.solve_host(m)
+    assert (outcome.status, m.pair.shipment_size.value) == ("optimal", 500)
+    assert outcome.objective == pytest.approx(profit_at(500) - 90 + 1000, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("far", "way"),
+    [*itertools.product([1e9, 1e20, 1e30], ["bound", "row", "big-M"]), (1e12, "integer")],
+)
+def test_a_far_limit_is_kept_when_it_binds(far, way):
+    m = host()
+    m.x, m.y = pyo.Var(domain=pyo.NonNegativeReals), pyo.Var(domain=pyo.Binary)
+    if way == "integer":
+        m.x.domain = pyo.NonNegativeIntegers
+    if way in ("bound", "integer"):
+        m.x.setub(far)
+    else:
+        m.cap = pyo.Constraint(expr=m.x <= far * (m.y if way == "big-M" else 1))
+    m.goal.expr += 2 * m.x - 100 * m.y
+    outcome = jels.solve_host(m)
+    assert outcome.status == "optimal"
+    assert m.x.value == pytest.approx(far, rel=1e-6)
+    assert outcome.bound >= 2 * far - 1833 - 1e-12 * far
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_unbounded_from_far_out_and_past_limits_that_do_not_stop_it(domain):
+    m = host()
+    m.sales, m.other = pyo.Var(domain=domain, bounds=(2e7, None)), pyo.Var(bounds=(-1e15, 1e15))
+    m.slack = pyo.Constraint(expr=m.sales + m.other >= -1e12)
+    m.goal.expr += m.sales
+    with pytest.raises(jels.NoPlanError) as caught:
+        jels.solve_host(m)
+    assert caught.value.status == "unbounded"
+
+
+@pytest.mark.parametrize("size", [1e-3, 1e9])
+def test_a_size_far_from_the_pairs_own(size):
+    m = host()
+    m.held = pyo.Constraint(expr=m.pair.shipment_size == size)
+    outcome = jels.solve_host(m)
+    assert outcome.status == "optimal"
+    assert outcome.objective == pytest.approx(profit_at(size), rel=1e-9)
+
+
+def bays():
+    """Three bays of 100 are best, and the relaxation's bound is 5% above that."""
+    m = host()
+    m.bays = pyo.Var(domain=pyo.NonNegativeIntegers)
+    m.room = pyo.Constraint(expr=m.pair.shipment_size <= 100 * m.bays)
+    m.goal.expr -= 230 * m.bays
+    return m, max(profit_at(100 * count) - 230 * count for count in (1, 2, 3))
+
+
+@pytest.mark.parametrize(
+    ("lie", "both_routes"), [("infeasible", False), ("too low", False), ("too low", True)]
+)
+def test_a_false_verdict_of_highs_is_not_believed(lie, both_routes, monkeypatch):
+    solve = Programme.solve
+
+    def lying(programme, deadline=np.inf):
+        if not programme._is_integer or not (programme.presolves or both_routes):
+            return solve(programme, deadline)
+        if lie == "infeasible":
+            return Solution(None, -np.inf, -np.inf)
+        bays = np.flatnonzero(programme.arrays().integer & np.isinf(programme.arrays().high))
+        programme.bound(bays, 0, 2)
+        return solve(programme, deadline)
+
+    monkeypatch.setattr(Programme, "solve", lying)
+    m, best = bays()
+    if both_routes:  # Then only a plan can show the lie.
+        m.bays.value, m.pair.shipment_size.value = 3, 300
+    outcome = jels.solve_host(m, warmstart=both_routes)
+    assert outcome.objective == pytest.approx(best, rel=1e-6)
+    assert outcome.bound >= best - 1e-6
+    assert outcome.status == ("feasible" if both_routes else "optimal")
+
+
+def test_no_entry_is_dropped_in_silence():
+    """x <= 1e-10·y lets x reach 100, and 1e-10·z adds nothing."""
+    matrix = highs.sparse.csr_array([[1, -1e-10, -1e-10]])
+    ends = [np.array(end, float) for end in ([-np.inf], [0], [0, 0, 0], [np.inf, 1e12, 1])]
+    model = Arrays(matrix, *ends, np.array([1.0, 0, 0]), np.array([False, False, True]), 0.0)
+    assert Programme.of(model).solve().bound >= 100
+    with pytest.raises(jels.SolveError, match="HiGHS refuses"):
+        Programme.of(model._replace(matrix=1e16 * matrix))
+
+
+def with_duals(*pairs):
+    m = pyo.ConcreteModel()
+    m.pair = jels.PairBlock(range(len(pairs)), rule=lambda b, at: b.build(pairs[at], "ports"))
+    m.goal = pyo.Objective(expr=sum(m.pair[:].joint_profit), sense=pyo.maximize)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return m
+
+
+def test_a_dual_where_no_one_decision_can_move_alone():
+    # The shelf holds 43, so a larger order only adds backlog. The other item stays at 5 packs.
+    full = {"retailer_holding_cost": 20, "backorder_cost": 35, "warehouse_capacity": 43}
+    m = with_duals(
+        jels.Contract(demand=700, order_cost=120, **full),
+        jels.Contract(demand=730, order_cost=130, retailer_holding_cost=5, pack_size=47),
+    )
+    m.floor = pyo.Constraint(expr=sum(m.pair[:].shipment_size) >= 105 + 5 * 47)
+    assert not jels.solve_host(m).notes
+    slope = (120 * 700 + (20 + 35) * 43**2 / 2) / 105**2 - 35 / 2
+    assert m.dual[m.floor] == pytest.approx(slope, rel=1e-3)
+
+
+def test_a_limit_with_no_one_slope_gets_a_note_and_no_dual():
+    m = with_duals(EOQ, EOQ.replace(pack_size=50), EOQ, EOQ)
+    m.first = pyo.Constraint(expr=m.pair[0].shipment_size <= 200)
+    m.twin = pyo.Constraint(expr=m.pair[0].deliveries >= 30)
+    m.packs = pyo.Constraint(expr=m.pair[1].shipment_size == 200)
+    m.plain = pyo.Constraint(expr=m.pair[2].shipment_size == 200)
+    m.loose = pyo.Constraint(expr=m.pair[3].shipment_size <= 1e12)
+    outcome = jels.solve_host(m)
+    assert "no dual for first, twin, packs:" in outcome.notes[0]
+    assert outcome.status == "optimal"
+    duals = {row.name: price for row, price in m.dual.items()}
+    assert duals == {"plain": pytest.approx(300_000 / 200**2 - 2.5, rel=1e-3), "loose": 0}
