@@ -11,7 +11,7 @@ from jels.registration import register_solvers as _register_solvers
 
 if TYPE_CHECKING:
     from jels.catalogue import from_dict
-    from jels.errors import InputError, NoPlanError, SolveError
+    from jels.errors import InputError, LanguageError, NoPlanError, SolveError
     from jels.files.pairs import example, load
     from jels.files.tables import read_table
     from jels.modelling.evaluation import evaluate
@@ -56,6 +56,7 @@ _HOMES = {
     "GrowingShipments": "models.growing_shipments",
     "Explanation": "studies.explanation",
     "InputError": "errors",
+    "LanguageError": "errors",
     "LeadTime": "models.lead_time",
     "NoPlanError": "errors",
     "Pair": "modelling.pair",
@@ -103,6 +104,7 @@ __all__ = [
     "GrowingShipments",
     "HostOutcome",
     "InputError",
+    "LanguageError",
     "LeadTime",
     "NoPlanError",
     "Pair",

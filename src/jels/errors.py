@@ -21,6 +21,10 @@ class ModelError(InputError):
     """A model is written wrongly, whatever its figures are."""
 
 
+class LanguageError(ModelError, TypeError):
+    """A model's `economics` does something that jels cannot follow. It says what to write."""
+
+
 class SolveError(RuntimeError):
     """The input is valid, but it has no best policy or none was found."""
 

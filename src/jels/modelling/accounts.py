@@ -15,14 +15,23 @@ from jels.modelling.decisions import (
     port_value,
 )
 from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.running import run_economics
 from jels.modelling.sealed import open_book, opened, sealed
 
 
-def fill(book: Book, pair: Pair, values: Mapping[str, Value], improvement: Value) -> None:
+def fill(
+    book: Book,
+    pair: Pair,
+    values: Mapping[str, Value],
+    improvement: Value,
+    *,
+    shows_options: bool = False,
+) -> None:
     """Run the economics on a value of any kind for each decision, and complete the book."""
     try:
         with np.errstate(all="ignore"):
-            pair.economics(as_decisions(pair, values, improvement), book)
+            x = as_decisions(pair, values, improvement, shows_options=shows_options)
+            run_economics(pair, x, book)
     except (ZeroDivisionError, OverflowError) as error:
         raise InputError(
             f"{pair.model}: economics() cannot be computed with these figures ({error}); "
@@ -49,6 +58,16 @@ def fill(book: Book, pair: Pair, values: Mapping[str, Value], improvement: Value
         check_own_name("a reported figure", name)
         if name in values:
             raise ModelError(f"{name} is a decision, so it cannot be a reported figure too")
+
+
+def improvement_at(pair: Pair, values: Mapping[str, Value]) -> Value:
+    """ln(initial rate / `defect_rate`), and 0 where there are no defects or none are decided."""
+    if "defect_rate" not in values:
+        return 0.0
+    initial = pair.defect_rate_range()[1]
+    flawless = 1.0 * (initial == 0)
+    with np.errstate(all="ignore"):
+        return np.log((initial + flawless) / (values["defect_rate"] + flawless))
 
 
 def requirements(book: Book, values: Mapping[str, Value]) -> list[tuple[str, Condition]]:
@@ -89,10 +108,16 @@ class Accounts(Book):
     """A pair's book at a numeric policy. The pair's fields and the policy may hold arrays.
 
     The first case that applies is taken, unless `taking` gives the position of another.
+    `shows_options` is as for `as_decisions`.
     """
 
     def __init__(
-        self, pair: Pair, policy: Mapping[str, Value], taking: Mapping[str, Value] | None = None
+        self,
+        pair: Pair,
+        policy: Mapping[str, Value],
+        taking: Mapping[str, Value] | None = None,
+        *,
+        shows_options: bool = False,
     ) -> None:
         super().__init__()
         self._pair, self._taking = pair, taking or {}
@@ -106,19 +131,13 @@ class Accounts(Book):
             name: np.float64(value) if isinstance(value, int | float) else _as_floats(value)
             for name, value in self._policy.items()
         }
-        initial = pair.defect_rate_range()[1]
-        rate = values.setdefault("defect_rate", initial)
-        flawless = initial == 0
-        with np.errstate(all="ignore"):
-            improvement = np.log((initial + flawless) / (rate + flawless))
+        improvement = improvement_at(pair, values)
         self._seals = not is_built_in(type(pair)) and any(map(np.ndim, self._policy.values()))
         if self._seals:
-            shown = values | {name: sealed(values[name]) for name in self._policy}
-            decides_rate = "defect_rate" in self._policy
-            fill(self, pair, shown, sealed(improvement) if decides_rate else improvement)
+            fill(self, pair, {k: sealed(value) for k, value in values.items()}, sealed(improvement))
             open_book(self)
         else:
-            fill(self, pair, values, improvement)
+            fill(self, pair, values, improvement, shows_options=shows_options)
         self.requirements = requirements(self, values)
 
     def applies(self, case: Case) -> Value:

@@ -147,11 +147,20 @@ def own_ports(model: Any) -> list[str]:
     return [d.name for d in model.decisions if isinstance(d, Decision) and d.name not in PORTS]
 
 
-def as_decisions(pair: Any, values: Mapping[str, Value], improvement: Value) -> Decisions:
-    """What `economics` is given, from a value of any kind for each of the pair's decisions."""
-    own = {}
+def as_decisions(
+    pair: Any, values: Mapping[str, Value], improvement: Value, *, shows_options: bool = False
+) -> Decisions:
+    """What `economics` is given, from a value of any kind for each of the pair's decisions.
+
+    A word or a yes or no is withheld, as only a case may depend on it. `shows_options` gives it
+    all the same, to find a model that tests it with `is` or `str()`.
+    """
+    own: dict[str, Value] = {}
     for name, decision in declared(pair).items():
-        if decision.is_listed and name in pair.decisions:
+        is_yes_or_no = decision.is_listed and name in pair.decisions
+        if shows_options and name not in Decisions.__dataclass_fields__:
+            own[name] = bool(values[name]) if is_yes_or_no else values[name]
+        elif is_yes_or_no:
             own[name] = Unusable(
                 f"{name} is only named in decisions, so it is a yes or no for "
                 f"Case(..., decides={{{name!r}: True}}); to compute with it, "
@@ -166,14 +175,21 @@ def as_decisions(pair: Any, values: Mapping[str, Value], improvement: Value) -> 
         elif name not in Decisions.__dataclass_fields__:
             own[name] = values[name]
     no_cycle = "economics() uses x.cycle_time, which is not in the model's decisions; add it there"
+    # A rate that is not decided stays the initial one.
+    rate = values["defect_rate"] if "defect_rate" in values else pair.defect_rate_range()[1]
     return Decisions(
         shipments=values.get("shipments", 1),
         cycle_time=values["cycle_time"] if "cycle_time" in values else Unusable(no_cycle),
-        defect_rate=values.get("defect_rate", 0.0),
+        defect_rate=rate,
         improvement=improvement,
         stock_time=values.get("stock_time", 0.0),
         declared=own,
     )
+
+
+def decided_rates(pair: Any) -> tuple[Value, Value]:
+    """The range of the decision `defect_rate`: (0, 0) without it, whatever the model inherits."""
+    return pair.defect_rate_range() if "defect_rate" in declared(pair) else (0.0, 0.0)
 
 
 def allowed_range(pair: Any, name: str) -> tuple[float, float]:

@@ -34,7 +34,7 @@ def refuse_overlaps(
             if differ.any():
                 at = int(differ.argmax())
                 one = cases[_entry(position, at)]
-                where = ", ".join(f"{key} = {_text(_entry(v, at))}" for key, v in policy.items())
+                where = policy_in_words({key: _entry(v, at) for key, v in policy.items()})
                 raise ModelError(
                     f"{pair.model}: the cases {one.name} and {case.name} of {name} both apply at "
                     f"{where}, and earn differently there. Give them conditions that exclude each "
@@ -62,5 +62,7 @@ def _entry(values: Value, at: int) -> Value:
     return flat.item(at if len(flat) > 1 else 0)
 
 
-def _text(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+def policy_in_words(policy: Mapping[str, object]) -> str:
+    return ", ".join(
+        f"{name} = {value:{'.6g' * isinstance(value, float)}}" for name, value in policy.items()
+    )

@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -71,6 +71,11 @@ class Pair(BaseModel):
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**_checked(type(self), values.items()))
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The parameters, without the values that a `cached_property` keeps beside them."""
+        known = parameters(type(self))
+        return (item for item in vars(self).items() if item[0] in known)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

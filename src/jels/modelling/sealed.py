@@ -3,12 +3,13 @@
 Given plain arrays, `np.sum([a * T, b * T])` would add up the policies as well as the terms.
 """
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from jels.modelling import functions
 from jels.modelling.book import Account, Array, Book, Case, Condition, Value
+from jels.modelling.columns import Column
 from jels.modelling.symbolic import Symbolic
 
 
@@ -18,37 +19,37 @@ class Sealed(Symbolic):
     def __init__(self, values: Array) -> None:
         self.values = values
 
-    def apply(self, function: str) -> "Sealed":
-        return Sealed(functions.applied(function, self.values))
+    def apply(self, function: str) -> Self:
+        return type(self)(functions.applied(function, self.values))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
         if method != "__call__":
             return super().__array_ufunc__(ufunc, method, *inputs)
-        return Sealed(ufunc(*map(opened, inputs)))
+        return type(self)(ufunc(*map(opened, inputs)))
 
-    def __add__(self, other: Any) -> "Sealed":
-        return Sealed(self.values + opened(other))
+    def __add__(self, other: Any) -> Self:
+        return type(self)(self.values + opened(other))
 
-    def __mul__(self, other: Any) -> "Sealed":
-        return Sealed(self.values * opened(other))
+    def __mul__(self, other: Any) -> Self:
+        return type(self)(self.values * opened(other))
 
-    def __truediv__(self, other: Any) -> "Sealed":
-        return Sealed(self.values / opened(other))
+    def __truediv__(self, other: Any) -> Self:
+        return type(self)(self.values / opened(other))
 
-    def __rtruediv__(self, other: Any) -> "Sealed":
-        return Sealed(other / self.values)
+    def __rtruediv__(self, other: Any) -> Self:
+        return type(self)(other / self.values)
 
-    def __pow__(self, exponent: Any) -> "Sealed":
-        return Sealed(self.values ** opened(exponent))
+    def __pow__(self, exponent: Any) -> Self:
+        return type(self)(self.values ** opened(exponent))
 
-    def __rpow__(self, base: Any) -> "Sealed":
-        return Sealed(base**self.values)
+    def __rpow__(self, base: Any) -> Self:
+        return type(self)(base**self.values)
 
-    def __neg__(self) -> "Sealed":
-        return Sealed(-self.values)
+    def __neg__(self) -> Self:
+        return type(self)(-self.values)
 
-    def __abs__(self) -> "Sealed":
-        return Sealed(abs(self.values))
+    def __abs__(self) -> Self:
+        return type(self)(abs(self.values))
 
 
 def sealed(value: Value) -> Value:
@@ -60,7 +61,9 @@ def sealed(value: Value) -> Value:
 def opened(value: Value) -> Value:
     """Anything that a model may put in a book, with plain arrays again."""
     if isinstance(value, Sealed):
-        return value.values
+        value = value.values
+    if isinstance(value, Column):
+        return np.asarray(value)
     if isinstance(value, Condition):
         return type(value)(*map(opened, value))
     if isinstance(value, Case):

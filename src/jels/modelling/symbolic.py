@@ -2,12 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NoReturn
 
 import numpy as np
 
-from jels.errors import ModelError
+from jels.errors import LanguageError
 
 _FUNCTIONS = "exp, log, sqrt, ceil, floor, maximum, minimum, normal_cdf and normal_loss"
 _BRANCHING = (
@@ -21,10 +23,32 @@ _ARRAYS = (
     "economics() combines a decision with a NumPy array, which jels cannot follow: take the "
     "entries one by one, as in sum(d * x.cycle_time for d in self.demands)"
 )
+_LOOKING_UP = (
+    "economics() looks a decision or a case's term up in a dict or a set, or passes it to a cached "
+    "function: write book.choose(name, Case(..., decides={...}), ...) with a case for each option "
+    "and the value as a term, and call the function without its cache"
+)
+_REFUSALS: ContextVar[list[LanguageError]] = ContextVar("refusals")
 
 
-class LanguageError(ModelError, TypeError):
-    """`economics` does something to a decision that no solver could follow."""
+def refuse(reason: str) -> NoReturn:
+    """Raise a LanguageError that a model's own `except` cannot hide: see `refusals_raised`."""
+    error = LanguageError(reason)
+    _REFUSALS.get([]).append(error)
+    raise error
+
+
+@contextmanager
+def refusals_raised() -> Iterator[None]:
+    """Raise a refusal again if it was caught, as plain numbers would not take the fallback."""
+    refusals: list[LanguageError] = []
+    token = _REFUSALS.set(refusals)
+    try:
+        yield
+    finally:
+        _REFUSALS.reset(token)
+    if refusals:
+        raise refusals[0]
 
 
 def no_number(value: object) -> LanguageError:
@@ -100,10 +124,12 @@ class Symbolic(ABC):
         )
 
     def _branch(self, *_: object) -> NoReturn:
-        raise LanguageError(_BRANCHING)
+        refuse(_BRANCHING)
 
     __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _branch
-    __hash__ = object.__hash__
+
+    def __hash__(self) -> int:
+        refuse(_LOOKING_UP)
 
     def __iter__(self) -> NoReturn:
         raise LanguageError(_ARRAYS)
@@ -116,7 +142,7 @@ class Symbolic(ABC):
         )
 
     def _make_whole(self, *_: object) -> NoReturn:
-        raise LanguageError(
+        refuse(
             "economics() passes a decision to range(), int(), round(), // or %, or uses it as an "
             "index: write ceil(x) or floor(x) from jels.modelling, a sum in its closed form, "
             "or a Case(..., decides={...}) for each option"
@@ -133,7 +159,7 @@ class Unusable(Symbolic):
         self._reason = reason
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise LanguageError(self._reason)
+        refuse(self._reason)
 
     apply = __add__ = __mul__ = __truediv__ = __pow__ = __rpow__ = __neg__ = _refuse
     __bool__ = __eq__ = __ne__ = __float__ = __array_ufunc__ = _refuse

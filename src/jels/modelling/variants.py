@@ -13,6 +13,10 @@ def variant(pair: Pair, change: Callable[[Decisions, Book], None]) -> Pair:
         model.economics(self, x, book)
         change(x, book)
 
-    body = {"economics": economics, "__module__": model.__module__}
+    body = {"economics": economics, "__module__": model.__module__, "__variant__": True}
     changed: type[Pair] = type(model.__name__, (model,), body)
-    return changed.model_construct(**vars(pair))
+    return changed.model_construct(**dict(pair))
+
+
+def is_variant(pair: Pair) -> bool:
+    return hasattr(type(pair), "__variant__")

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from jels.modelling.book import Array
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import decided_rates, declared
 from jels.modelling.pair import Pair
 from jels.plots import style
 from jels.studies.sweeps.stretches import Stretch, X
@@ -32,7 +32,7 @@ _PANEL_HEIGHT = 0.85
 
 def policy_panels(pair: Pair) -> list[str]:
     """The columns of the decisions that a pair can move, but for the size and the cycle."""
-    lowest, initial = pair.defect_rate_range()
+    lowest, initial = decided_rates(pair)
     quality = ["defect_rate"] if lowest < initial else []
     return [*quality, *own_decisions(pair), *(["shipments"] * ("shipments" in declared(pair)))]
 

@@ -7,27 +7,17 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.book import PORTS, Array, Value
-from jels.modelling.decisions import are_words, declared, own_ports
+from jels.modelling.decisions import are_words, decided_rates, declared, own_ports
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows, rows_of
 from jels.proofs.closed_form.answering import closed_answers, needs_detail
 from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.closed_form.shape import Shape, profit_has_form
+from jels.proofs.guard import Guard, check_policies
 from jels.proofs.intervals.answering import general_answers
 from jels.proofs.intervals.domain import Domain, Span, domain_of, edge_note, edges
-from jels.proofs.intervals.tracing import Trace
 from jels.proofs.question import NO_BEST, Answer, Found, Question
-
-
-def takes_arrays(stack: Pair) -> bool:
-    """False if the economics use `if` or `math` on a parameter, and so need a row at a time."""
-    Trace(rows_of(stack, 0))
-    try:
-        Trace(rows_of(stack, np.zeros(2, dtype=int)))
-    except (TypeError, ValueError):
-        return False
-    return True
 
 
 class Prover:
@@ -52,6 +42,7 @@ class Prover:
         self.pair = rows_of(pair, 0) if rows == 1 else pair
         self.fix, self.rows = dict(fix or {}), rows
         self._ranges, self._general = dict(ranges or {}), general
+        self._guard = Guard(self.pair, self._ranges)
 
     @cached_property
     def shape(self) -> Shape | None:
@@ -65,18 +56,15 @@ class Prover:
 
     def _closed_form(self, *, detailed: bool) -> Shape | None:
         try:
-            shape = Shape(self.pair, self.fix, rows=self.rows, detailed=detailed)
+            found = self._guard.polynomials()
+            shape = Shape(self.pair, self.fix, rows=self.rows, detailed=detailed, found=found)
         except OutsideFormError:
             return None
         return shape if shape.is_bounded else None
 
-    @cached_property
-    def _trace(self) -> Trace:
-        return Trace(rows_of(self.pair, 0))
-
     @property
     def reported(self) -> list[str]:
-        return list(self._trace.reported)
+        return list(self._guard.first_graph.reported)
 
     @property
     def ports(self) -> list[str]:
@@ -91,7 +79,8 @@ class Prover:
     @property
     def disjunctions(self) -> dict[str, list[str]]:
         """The names of each disjunction's cases, in order."""
-        return {name: [c.name for c in cases] for name, cases in self._trace.disjunctions.items()}
+        found = self._guard.first_graph.disjunctions
+        return {name: [case.name for case in cases] for name, cases in found.items()}
 
     @cached_property
     def domain(self) -> Domain:
@@ -113,7 +102,7 @@ class Prover:
         if self.shape is None:
             ends = self.domain.of(rows).ends
         else:
-            rates = rows_of(self.pair, rows).defect_rate_range()
+            rates = decided_rates(rows_of(self.pair, rows))
             ends = {"defect_rate": rates, "stock_time": (0.0, np.inf)}
         for name, (least, most) in ends.items():
             if name in measures:
@@ -159,10 +148,13 @@ class Prover:
             answer.general[closed[0]] = False
             answer.general |= _beyond_limits(answer, question)
         if len(left := np.flatnonzero(answer.general)):
+            self._guard.check_graph()
             fix = {name: at_rows(value, rows[left]) for name, value in self.fix.items()}
             domain = self.domain.of(rows[left])
             for at, found in general_answers(rows_of(pair, left), fix, domain, question.of(left)):
                 _enter(answer, left[at], found)
+        if question.rows is None:  # Pricing asks for rows, too often to check each answer.
+            check_policies(pair, answer.policy, np.flatnonzero(answer.value > -np.inf))
         _check_cases(answer, question)
         for row, cause in answer.failures.items():
             if cause.startswith(NO_BEST) and (advice := rows_of(pair, row).lacking()):

@@ -10,7 +10,7 @@ import numpy as np
 
 from jels.errors import InputError, not_one_of
 from jels.modelling.accounts import Accounts
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, decided_rates, declared
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import PERIOD, RATE, list_entries, plain_name, shown
 from jels.proofs.closed_form.boxes import Boxes, covering
@@ -136,7 +136,7 @@ def reach(ranges: Ranges, pair: Pair) -> dict[str, Span]:
 
 def _given_ranges(shape: Shape, spans: dict[str, Span]) -> Ranges:
     pair = shape.pair
-    initial = float(pair.defect_rate_range()[1])
+    initial = float(decided_rates(pair)[1])
     defaults = {"shipments": (1.0, 1.0), "defect_rate": (initial / 1e3, 1.0)}
     spans = defaults | spans
     longest_run = 2 * spans["shipments"][1] * spans["cycle_time"][1]
@@ -145,7 +145,7 @@ def _given_ranges(shape: Shape, spans: dict[str, Span]) -> Ranges:
 
 def _possible(ranges: Ranges, shape: Shape) -> Ranges:
     """The ranges cut down to what the model allows, and to the decisions held."""
-    lowest, initial = map(float, shape.pair.defect_rate_range())
+    lowest, initial = map(float, decided_rates(shape.pair))
     least, most = ranges.defect_rate
     if least > initial or most < lowest or (most == 0 < initial):
         raise InputError(f"the range of defect_rate must reach into {lowest:g} to {initial:g}")

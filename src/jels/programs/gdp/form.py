@@ -20,6 +20,7 @@ from jels.errors import SolveError
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Account, Book, Case, Condition, Value, holds
 from jels.modelling.decisions import declared
+from jels.modelling.running import run_economics
 from jels.programs.contents import OnShape
 from jels.programs.gdp.variables import Bounds, Variables, bounds_of, count_variable, decisions_in
 from jels.programs.ports import row_unit
@@ -89,7 +90,7 @@ def build_disjunctive(
     variables = Variables(block, shape, ranges, scales.cycle, optional=optional)
     book = _PyomoBook(block, variables, shape.fix, margin)
     x = variables.decisions
-    shape.pair.economics(x, book)
+    run_economics(shape.pair, x, book)
 
     def gain(party: str, account: Account, usual: float) -> Any:
         scaled = (account.profit - usual) / scales.stake

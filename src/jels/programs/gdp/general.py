@@ -9,18 +9,20 @@ import pyomo.environ as pyo
 
 from jels.errors import SolveError
 from jels.modelling.accounts import fill, requirements
-from jels.modelling.book import PORTS, at_least, at_most
+from jels.modelling.book import PORTS, Value, at_least, at_most
 from jels.modelling.decisions import declared, own_ports
 from jels.modelling.pair import Pair
+from jels.modelling.reference import Reference, sample_at
 from jels.programs.gdp.book import PyomoBook
 from jels.programs.gdp.form import Scales, chosen_case, switched_port
 from jels.programs.gdp.terms import Term, as_term
 from jels.programs.gdp.writer import Rules, finite_bounds, roomy
 from jels.programs.ports import row_unit
+from jels.proofs.guard import needs_guard
 from jels.proofs.intervals.answering import Problem
 from jels.proofs.intervals.domain import Span
 from jels.proofs.limits import Limits
-from jels.proofs.question import Question
+from jels.proofs.question import Answer, Question
 from jels.proofs.windows import Window
 
 
@@ -97,6 +99,7 @@ def build_general(
     with np.errstate(all="ignore"):
         values, variables = _decisions(book, pair, fix, window, optional)
         fill(book, pair, values, _improvement(pair, values))
+        _check_at_best(book, pair, best)
         usual = (float(best.measures[f"{party}_profit"][0]) for party in ("supplier", "retailer"))
         stake = float(best.stake[0]) or 1e-3 * abs(float(best.value[0])) or 1.0
         scales = Scales(float(best.measures["cycle_time"][0]), stake, *usual)
@@ -136,6 +139,17 @@ def build_general(
         reach=reach,
         own_functions=frozenset(book.own_functions),
     )
+
+
+def _check_at_best(book: PyomoBook, pair: Pair, best: Answer) -> None:
+    """Each term carries its value at the best policy, which plain evaluation must give too."""
+
+    def typical(figure: Value) -> list[float] | None:
+        value = as_term(book, figure).typical
+        return [value] if np.isfinite(value) else None
+
+    if needs_guard(pair):
+        Reference(pair, [sample_at(pair, 0, best.policy_of(0))]).check(pair, book, typical)
 
 
 def _decisions(

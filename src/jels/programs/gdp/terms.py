@@ -10,9 +10,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import UnaryFunctionExpression
 
+from jels.errors import LanguageError
 from jels.modelling import functions
 from jels.modelling.book import Value
-from jels.modelling.symbolic import LanguageError, Symbolic, no_number
+from jels.modelling.symbolic import Symbolic, no_number
 from jels.proofs.intervals.enclosures import Interval
 
 #: The functions that Pyomo lacks. They evaluate, and jels's own engines take them.

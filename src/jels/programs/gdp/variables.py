@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from jels.modelling.book import Decisions, Value
-from jels.modelling.decisions import as_decisions, declared
+from jels.modelling.decisions import as_decisions, decided_rates, declared
 from jels.programs.ports import row_unit
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.polynomial import Key, Polynomial, is_monomial
@@ -68,7 +68,7 @@ class Variables:
         self, block: Any, shape: Shape, ranges: Ranges, time_scale: float, *, optional: bool
     ) -> None:
         self._block, self._time_scale = block, time_scale
-        self._initial = float(shape.pair.defect_rate_range()[1])
+        self._initial = float(decided_rates(shape.pair)[1])
         self._declare_decisions(shape, ranges, optional)
         self._plain = decisions_in(block, shape, time_scale)
         #: What to run the economics on.

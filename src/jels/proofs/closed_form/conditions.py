@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.book import ROUNDING, Condition, Value, holds
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import decided_rates, declared
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows
 from jels.proofs.closed_form import forms
@@ -94,7 +94,7 @@ class _Ends:
     def __init__(self, pair: Pair, trace: Trace, fix: Mapping[str, Any]) -> None:
         self._trace, decisions = trace, declared(pair)
         self._basis = forms.BASIS_SIZE if "defect_rate" in decisions else 1
-        lowest_rate, self._initial = pair.defect_rate_range()
+        lowest_rate, self._initial = decided_rates(pair)
         self._low: list[Value] = [0.0] * len(LIMITED)
         self._high: list[Value] = [np.inf] * len(LIMITED)
         self._low[SHIPMENTS] = 1.0

@@ -117,9 +117,14 @@ class Polynomial(Symbolic):
         return unknown()
 
 
+def has_value(key: Key) -> bool:
+    """False for a term that only stands for some other function."""
+    return bool(key[3] < _OTHER[3])
+
+
 def is_monomial(key: Key) -> bool:
-    """False for a term that only stands for some other function, and so has no value."""
-    return key[3] < _OTHER[3] and not key[6]
+    """Whether a term is a product of powers alone."""
+    return has_value(key) and not key[6]
 
 
 def unknown() -> Polynomial:

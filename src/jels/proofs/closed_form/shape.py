@@ -1,6 +1,6 @@
 """Everything that the solvers know about a pair's structure, or about a column of pairs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -23,7 +23,7 @@ from jels.proofs.closed_form.regions import DEFECT_RATE, SHIPMENTS, STOCK_TIME, 
 from jels.proofs.closed_form.search import CAUSES, FOUND, Best, search
 from jels.proofs.closed_form.settling import policies, settle
 from jels.proofs.closed_form.slicing import best_stock_time
-from jels.proofs.closed_form.tracing import traces
+from jels.proofs.closed_form.tracing import Trace, traces
 
 _ROWS_CHECKED = 8
 
@@ -39,7 +39,8 @@ def profit_has_form(pair: Pair) -> bool:
 class Shape:
     """A pair's cases as regions and pieces. The pair may be a stack of `rows` pairs.
 
-    Raises OutsideFormError where the decisions or the conditions have no closed form.
+    `found` are its traces, if they are at hand. Raises OutsideFormError where the decisions or
+    the conditions have no closed form.
     """
 
     def __init__(
@@ -49,9 +50,10 @@ class Shape:
         *,
         rows: int = 1,
         detailed: bool = False,
+        found: Sequence[Trace] = (),
     ) -> None:
         self.pair, self.fix, self.rows = pair, dict(fix or {}), rows
-        found = traces(pair)
+        found = found or traces(pair)
         places = [at for t in found for at in product(*(p.ravel() for p in t.positions.values()))]
         taken = [
             dict(zip(t.positions, cases, strict=True))

@@ -4,19 +4,23 @@ Combinations are numbered as on an odometer, the last disjunction turning fastes
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
 
-from jels.errors import InputError
-from jels.modelling.accounts import check_cases, fill
+from jels.modelling.accounts import check_cases, fill, improvement_at
 from jels.modelling.book import Array, Book, Case, Condition, Value
+from jels.modelling.columns import read_only
 from jels.modelling.decisions import declared
-from jels.modelling.pair import Pair
+from jels.modelling.functions import ceil
+from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.reference import Evaluator
+from jels.modelling.stacks import rows_of
 from jels.modelling.symbolic import Symbolic
 from jels.proofs.closed_form.forms import OutsideFormError
-from jels.proofs.closed_form.polynomial import Polynomial, symbol, terms_of, unknown
+from jels.proofs.closed_form.polynomial import Polynomial, has_value, symbol, terms_of, unknown
 
 _POWERS = {
     "shipments": "shipments",
@@ -59,12 +63,10 @@ class Trace(Book):
         taken = range(len(cases)) if self._path is None else [next(self._path, 0)]
         axes = len(self.positions) + 2
         self.positions[name] = np.reshape(taken, (-1, *[1] * (axes - 1)))
-        return SimpleNamespace(
-            **{
-                term: _merged([cases[at].terms[term] for at in taken], axes)
-                for term in cases[0].terms
-            }
-        )
+        terms = {k: _merged([cases[at].terms[k] for at in taken], axes) for k in cases[0].terms}
+        if not is_built_in(type(self._pair)):
+            terms = {term: read_only(value) for term, value in terms.items()}
+        return SimpleNamespace(**terms)
 
     def cases(self) -> Iterator[tuple[Array, Case]]:
         """Each case that it takes, and where along the axes."""
@@ -103,6 +105,33 @@ class Trace(Book):
 
         return picked
 
+    def evaluator(
+        self, policy: Mapping[str, Array], cases: Mapping[str, Array], rows: Array
+    ) -> tuple[Evaluator, Value]:
+        """How to evaluate its polynomials at policies, and which of those are in its cases."""
+        combination, is_own = np.zeros(len(rows), dtype=int), np.True_
+        for name, positions in self.positions.items():
+            matches = positions.reshape(-1, 1) == cases.get(name, 0)
+            combination = combination * len(positions) + matches.argmax(axis=0)
+            is_own = is_own & matches.any(axis=0)
+        picked = self.picker(combination, rows)
+        count, cycle, rate, stock = (1.0 * policy.get(name, np.ones(len(rows))) for name in _POWERS)
+        improvement = improvement_at(rows_of(self._pair, rows), policy)
+        bases = count, cycle, stock, improvement, rate, 1 - rate
+
+        def evaluate(figure: Value) -> list[Value] | None:
+            terms = terms_of(figure)
+            if not all(map(has_value, terms)) or isinstance(figure, str):
+                return None
+            return [
+                picked(coefficient)
+                * math.prod(base**power for base, power in zip(bases, key, strict=False) if power)
+                * math.prod(ceil(picked(step.rate) * cycle) for step in key[6])
+                for key, coefficient in terms.items()
+            ]
+
+        return evaluate, is_own
+
 
 def _merged(values: Sequence[Value], axes: int) -> Value:
     """One value for each case as one for all, along a new first axis."""
@@ -119,14 +148,18 @@ def _merged(values: Sequence[Value], axes: int) -> Value:
     return merged
 
 
-def traces(pair: Pair) -> list[Trace]:
-    """One trace, or one for each combination if the economics use `max` or `math` on a term."""
-    try:
-        return [Trace(pair)]
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        return list(_one_by_one(pair))
+def traces(pair: Pair, check: Callable[[Trace], None] = lambda _: None) -> list[Trace]:
+    """One trace, or one for each combination if the economics use `max` or `math` on a term.
+
+    So it is too if the one trace fails its `check`, as `np.sum` of terms adds across the cases.
+    """
+    with suppress(TypeError, ValueError):
+        check(whole := Trace(pair))
+        return [whole]
+    found = list(_one_by_one(pair))
+    for trace in found:
+        check(trace)
+    return found
 
 
 def _one_by_one(pair: Pair) -> Iterator[Trace]:

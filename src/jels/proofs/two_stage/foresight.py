@@ -28,6 +28,7 @@ from jels.modelling.book import (
 )
 from jels.modelling.decisions import declared, port_value
 from jels.modelling.pair import Pair
+from jels.modelling.running import run_economics
 from jels.modelling.symbolic import Unusable
 from jels.modelling.variants import variant
 from jels.proofs.intervals.tracing import Trace
@@ -153,7 +154,7 @@ class _Rival(Book):
         }
         standard = {name: value for name, value in numbers.items() if name not in own}
         x = dataclasses.replace(x, **standard, declared=own)
-        pair.economics(x, self)
+        run_economics(pair, x, self)
         size = own.get("shipment_size") if self.shipment_size is None else self.shipment_size
         cycle = x.cycle_time if "cycle_time" in declared(pair) else self.cycle_time
         cycle = size / dict(pair)["demand"] if cycle is None else cycle

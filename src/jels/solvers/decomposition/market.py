@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,16 @@ import numpy as np
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Value
 from jels.modelling.decisions import are_words, declared, port_value
-from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows, rows_of, stack_key, stacked
-from jels.proofs.prover import Prover, ask_each, takes_arrays
+from jels.proofs.guard import takes_arrays
+from jels.proofs.prover import Prover, ask_each
 from jels.proofs.question import Question
 from jels.solvers.decomposition.cells import Cells, Policies
 
 Span = tuple[float, float]
 # Memory goes with the rows of a question times their cases.
 _ROWS_AT_ONCE = 4096
-_ROWS_TRIED, _LEVELS = 32, (0.3, 0.03)
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Stack:
 
     def provable(self) -> list["Stack"]:
         """Itself, or each row alone if the economics take no arrays or mix their rows."""
-        if len(self.rows) == 1 or is_built_in(type(self.pair)) or self._keeps_rows_apart():
+        if len(self.rows) == 1 or takes_arrays(self.pair):
             return [self]
         return [
             Stack(
@@ -45,23 +44,6 @@ class Stack:
             )
             for at in range(len(self.rows))
         ]
-
-    def _keeps_rows_apart(self) -> bool:
-        """Whether some rows earn alone what they do in the stack, as with `np.sum` they do not."""
-        if not takes_arrays(self.pair):
-            return False
-        count = len(self.rows)
-        for at, level in zip(range(0, count, -(-count // _ROWS_TRIED)), cycle(_LEVELS)):
-            one = rows_of(self.pair, at)
-            policy = {
-                name: (decision.listed(one) or [2 if decision.integer else level])[0]
-                for name, decision in declared(one).items()
-            }
-            alone, among = (Accounts(pair, policy).figures() for pair in (one, self.pair))
-            own = [np.broadcast_to(among[name], count)[at] for name in alone]
-            if not np.allclose(np.array(list(alone.values()), float), own, 1e-9, 0, equal_nan=True):
-                return False
-        return True
 
 
 def stacks_of(

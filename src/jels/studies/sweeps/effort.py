@@ -6,7 +6,8 @@ from math import inf
 from jels.errors import InputError
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import stacked
-from jels.proofs.prover import Prover, takes_arrays
+from jels.proofs.guard import takes_arrays
+from jels.proofs.prover import Prover
 
 
 @dataclass(frozen=True)

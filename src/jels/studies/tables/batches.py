@@ -15,6 +15,7 @@ from jels.modelling.absence import given
 from jels.modelling.book import Array
 from jels.modelling.pair import Pair, Rule, field_named, parameters, unknown_parameter
 from jels.modelling.parameters import plain_name, shown
+from jels.modelling.stacks import stack_fields
 from jels.studies.tables.cells import read_lists, read_scalars
 
 
@@ -47,7 +48,7 @@ class Batch:
     def fields(self) -> dict[str, Any]:
         """Every parameter as a stack holds it."""
         own = {n: tuple(a) if a.ndim > 1 else a for n, a in self.values.items()}
-        return dict.fromkeys(parameters(self.model)) | own
+        return stack_fields(self.model, dict.fromkeys(parameters(self.model)) | own)
 
     def as_pair(self) -> Pair:
         """One pair whose fields are arrays."""

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jels.errors import InputError, ModelError, SolveError
-from jels.modelling.accounts import Accounts
+from jels.errors import InputError, LanguageError, ModelError, SolveError
 from jels.modelling.blame import described, place_of
 from jels.modelling.book import Array
 from jels.modelling.decisions import declared
 from jels.modelling.pair import Pair, is_built_in
 from jels.modelling.result import relative_gap, status_of
 from jels.modelling.stacks import rows_of
-from jels.proofs.prover import Prover, takes_arrays
+from jels.proofs.guard import takes_arrays
+from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.proofs.two_stage.answering import Uncoordinated, best_for
 from jels.proofs.verdicts import end_notes
@@ -46,7 +46,7 @@ def job_size(batch: Batch, method: str) -> int:
     if method not in PROOFS:
         return _SINGLE_ROWS
     try:
-        if not _takes_arrays(batch):
+        if not takes_arrays(batch.as_pair()):
             return _SINGLE_ROWS
         if method == "intervals" or len(batch) <= _GENERAL_ROWS:
             return _GENERAL_ROWS
@@ -64,12 +64,10 @@ def solve_batch(method: str, objective: str, batch: Batch) -> Outcome:
         return _alone(method, objective, batch)
     size = 1
     try:
-        if (
-            method in PROOFS
-            and _takes_arrays(batch)
-            and (outcome := _together(method, objective, batch))
-        ):
-            return outcome
+        if method in PROOFS:
+            return _together(method, objective, batch)
+    except LanguageError:  # The economics take no arrays, or mix their rows.
+        pass
     except MemoryError:
         raise
     except Exception:  # Halving finds the rows that raise it.
@@ -80,12 +78,7 @@ def solve_batch(method: str, objective: str, batch: Batch) -> Outcome:
     return outcome
 
 
-def _takes_arrays(batch: Batch) -> bool:
-    return is_built_in(batch.model) or takes_arrays(batch.as_pair())
-
-
-def _together(method: str, objective: str, batch: Batch) -> Outcome | None:
-    """None if the economics turn out to mix the rows of an array."""
+def _together(method: str, objective: str, batch: Batch) -> Outcome:
     general = method == "intervals"
     answer = best_for(objective, batch.as_pair(), batch.held, rows=len(batch), general=general)
     causes = {row: " ".join(doubts) for row, doubts in answer.doubts.items()} | answer.failures
@@ -98,22 +91,10 @@ def _together(method: str, objective: str, batch: Batch) -> Outcome | None:
         policy = {name: values[found] for name, values in answer.policy.items()}
         whole = len(found) == len(batch)
         columns = evaluated(batch.take(found), policy, answer.accounts if whole else None)
-        if not (is_built_in(batch.model) or _hold_alone(answer, found)):
-            return None
         outcome.parts.append((batch.positions[found], columns | _judged(answer, found, columns)))
     for row in again:
         outcome.add(_alone(method, objective, batch.take(slice(row, row + 1))))
     return outcome
-
-
-def _hold_alone(answer: Answer, found: Array) -> bool:
-    """Whether some rows earn by themselves what they do in the stack, as `np.max` would not."""
-    for row in found[:: max(len(found) // _GENERAL_ROWS, 1)].tolist():
-        alone = Accounts(rows_of(answer.pair, row), answer.policy_of(row)).measures()
-        stacked = [answer.measures[name][row] for name in alone]
-        if not np.allclose(np.array(list(alone.values()), float), stacked, rtol=1e-9, atol=0):
-            return False
-    return True
 
 
 def _judged(answer: Answer, found: Array, columns: dict[str, Any]) -> dict[str, Any]:

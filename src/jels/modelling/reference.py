@@ -1,0 +1,198 @@
+"""Plain evaluation at some policies, as the reference that every other reader must agree with.
+
+A trace runs `economics` on symbols, and a stack runs it on arrays. Code that can tell those from
+floats, or that keeps state, would be proved optimal for a model that the user did not write.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from types import SimpleNamespace
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from jels.errors import LanguageError
+from jels.modelling.accounts import Accounts, fill, improvement_at
+from jels.modelling.book import Array, Book, Case, Value, holds
+from jels.modelling.decisions import declared
+from jels.modelling.overlaps import policy_in_words
+from jels.modelling.pair import Pair
+from jels.modelling.parameters import SMALLEST
+from jels.modelling.sealed import Sealed, opened
+from jels.modelling.stacks import is_stack, rows_of
+
+#: Gives a book's entry at each sample, as terms that add up to it, or None if it has no value.
+Evaluator = Callable[[Value], Sequence[Value] | None]
+
+ADVICE = (
+    "economics() must do the same arithmetic whatever kind of number it is given, and on every "
+    "call: no isinstance(), type(), is, str() or try/except on a decision, no += on a NumPy "
+    "array, no random numbers and no state that it changes. For a value that depends on an "
+    "option, write book.choose(name, Case(..., decides={...}), ...)"
+)
+# A difference below this share of an entry's terms is rounding.
+_TOLERANCE = 1e-9
+# A larger one is held against runs in which each operation errs by about these shares.
+_PERTURBATIONS = np.geomspace(1e-16, 1e-13, 64)
+
+
+class DifferenceError(LanguageError):
+    """A reader has run to its end, and disagrees with plain evaluation."""
+
+
+class Sample(NamedTuple):
+    """One row's book at one policy, on plain floats."""
+
+    row: int
+    policy: Mapping[str, Any]
+    book: Accounts
+    entries: dict[str, float]
+
+
+def sample_at(
+    pair: Pair, row: int, policy: Mapping[str, Any], taking: Mapping[str, int] | None = None
+) -> Sample:
+    one = rows_of(pair, row)
+    book = Accounts(one, policy, taking, shows_options=True)
+    entries = _entries(one, book).items()
+    numbers = {name: float(v) if _is_number(v) else math.nan for name, v in entries}
+    return Sample(row, policy, book, numbers)
+
+
+class Reference:
+    """Samples of a pair or a stack. Each array here has an entry for each sample."""
+
+    def __init__(self, pair: Pair, samples: Sequence[Sample]) -> None:
+        self._samples = samples
+        self.rows = np.array([sample.row for sample in samples])
+        #: The samples' rows as a stack, or the one pair.
+        self.pair = rows_of(pair, self.rows)
+        self.policy = {n: np.array([s.policy[n] for s in samples]) for n in samples[0].policy}
+        names = dict.fromkeys(name for sample in samples for name in sample.book.chosen)
+        #: The position of the case taken in each disjunction, and -1 where a row lacks it.
+        self.cases = {
+            name: np.array([s.book.chosen.get(name, ((), -1))[1] for s in samples])
+            for name in names
+        }
+        self._names = dict.fromkeys(name for sample in samples for name in sample.entries)
+
+    def check_arrays(self) -> None:
+        """Hold `Accounts` on arrays to the samples, and complete `cases` for the traces."""
+        if is_stack(self.pair):
+            # A stack may have a disjunction that some of its rows lack, as a contract's has.
+            for name, (_, usual) in Accounts(self.pair, self.policy).chosen.items():
+                taken = self.cases.get(name, np.full(len(self.rows), -1))
+                self.cases[name] = np.where(taken < 0, usual, taken)
+        book = Accounts(self.pair, self.policy, self.cases)
+        self.check(self.pair, book, lambda value: [value] if _is_number(value) else None)
+        rules = [(name, holds(one)) for name, own in book.required.items() for one in own]
+        for name, kept in (*rules, *book.covered.items()):
+            for at in np.flatnonzero(~np.broadcast_to(kept, len(self.rows))).tolist():
+                plain = self._samples[at].book
+                if name not in plain.required and name not in plain.covered:
+                    self._fail(at, f"{name} is missing on plain numbers, but not")
+
+    def check(self, pair: Pair, book: Book, evaluate: Evaluator, wanted: Value = True) -> None:
+        """Raise LanguageError if a book of `pair` differs from a `wanted` sample."""
+        entries = _entries(pair, book)
+        if missing := [name for name in self._names if name not in entries]:
+            self._fail(0, f"{missing[0]} is entered on plain numbers, but not")
+        if (extra := [name for name in entries if name not in self._names]) and not is_stack(pair):
+            self._fail(0, f"{extra[0]} is missing on plain numbers, but not")
+        names = list(self._names)
+        plain = np.array([[s.entries.get(name, math.nan) for s in self._samples] for name in names])
+        found, size = plain.copy(), np.zeros(plain.shape)
+        with np.errstate(all="ignore"):
+            for at, name in enumerate(names):
+                if (terms := evaluate(entries[name])) is not None:
+                    found[at], size[at] = sum(terms), sum(map(abs, terms))
+            excess = abs(found - plain) - _TOLERANCE * (size + abs(plain)) - SMALLEST
+            differs = wanted & np.isfinite(plain) & ~(excess <= 0)
+            for at in np.flatnonzero(differs.any(axis=0)).tolist():
+                perturbed = self._perturbed(at)
+                for k in np.flatnonzero(differs[:, at]).tolist():
+                    if not _is_rounding(excess[k, at], perturbed.get(names[k], plain[k, at])):
+                        values = f"{plain[k, at]:.10g} on plain numbers, but {found[k, at]:.10g}"
+                        self._fail(at, f"{names[k]} is {values}")
+
+    def _perturbed(self, at: int) -> dict[str, Value]:
+        """A sample's entries in stochastic arithmetic, whose spread shows their rounding error."""
+        pair = rows_of(self.pair, np.full(len(_PERTURBATIONS), at))
+        book = _InCases({name: int(taken[at]) for name, taken in self.cases.items()})
+        random = np.random.default_rng(0)
+
+        class Perturbed(Sealed):
+            def __init__(self, values: Array) -> None:
+                self.values = values * random.normal(1, _PERTURBATIONS)
+
+        policy = self._samples[at].policy
+        values = {name: Perturbed(v) if _is_number(v) else v for name, v in policy.items()}
+        try:
+            fill(book, pair, values, improvement_at(pair, values))
+        except Exception:  # Then nothing shows that rounding is the cause.
+            return {}
+        return {name: opened(value) for name, value in _entries(pair, book).items()}
+
+    def _fail(self, at: int, difference: str) -> NoReturn:
+        place = policy_in_words(self._samples[at].policy)
+        raise DifferenceError(
+            f"{self.pair.model}: at {place}, {difference} on the symbols or arrays that jels "
+            f"solves with. {ADVICE}"
+        )
+
+
+class _InCases(Book):
+    """A book that takes given cases, whether or not they apply."""
+
+    def __init__(self, taking: Mapping[str, int]) -> None:
+        super().__init__()
+        self._taking = taking
+
+    def choose(self, name: str, *cases: Case) -> SimpleNamespace:
+        self.disjunctions[name] = cases
+        terms = cases[self._taking[name]].terms.items()
+        return SimpleNamespace(**{k: np.float64(v) if isinstance(v, Real) else v for k, v in terms})
+
+
+def _is_rounding(excess: float, perturbed: Value) -> bool:
+    """Whether cancellation, a step, a pole or an overflow explains a difference."""
+    has_value = np.isfinite(perturbed)
+    if not math.isfinite(excess):
+        return bool(np.any(has_value))
+    spread = np.ptp(perturbed)
+    has_no_digits = spread > np.max(abs(perturbed)) / 2
+    return bool(not np.all(has_value) or has_no_digits or excess <= 10 * spread)
+
+
+def _is_number(value: object) -> bool:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.kind in "fiub"
+    return isinstance(value, float | int)
+
+
+def _entries(pair: Pair, book: Book) -> dict[str, Value]:
+    """All that a solver takes from a model, under names for a message."""
+    found: dict[str, Value] = {}
+    for party, account in (("supplier", book.supplier), ("retailer", book.retailer)):
+        found |= {f"the {party}'s line {name}": line for name, line in account.lines.items()}
+        with np.errstate(all="ignore"):
+            found[f"the {party}'s profit"] = account.profit
+    for name in ("shipment_size", "cycle_time", "investment", "credit_outstanding"):
+        found[f"book.{name}"] = getattr(book, name)
+    found |= {f"the figure {name}": figure for name, figure in book.reported.items()}
+    rules = {f"the requirement {name}": own for name, own in book.required.items()}
+    for name, cases in book.disjunctions.items():
+        for case in cases:
+            label = f"the case {case.name} of {name}"
+            found |= {f"the term {term} of {label}": value for term, value in case.terms.items()}
+            rules[label] = case.when
+    for label, conditions in rules.items():
+        for number, (left, right, _) in enumerate(conditions, start=1):
+            found[f"the lower side of condition {number} of {label}"] = left
+            found[f"the upper side of condition {number} of {label}"] = right
+    for name, decision in declared(pair).items():
+        if name == "defect_rate" or callable(decision.options):
+            values = decision.listed(pair) or pair.defect_rate_range()
+            found |= {f"value {k} that {name} may take": v for k, v in enumerate(values, start=1)}
+    return found

@@ -1,0 +1,51 @@
+"""Calling a model's `economics`, so that a run can neither change the pair nor hide a refusal."""
+
+from copy import copy
+from dataclasses import FrozenInstanceError
+
+import numpy as np
+from pydantic import ValidationError
+
+from jels.errors import LanguageError
+from jels.modelling.book import Book, Decisions
+from jels.modelling.columns import Column
+from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.symbolic import refusals_raised
+
+_IN_PLACE = (
+    "economics() changes a parameter or a decision in place: give the new value a name of its "
+    "own, as in cost = self.order_cost + 10, fees = [*self.fees, 10] or sorted(self.fees), and "
+    "leave out NumPy's out="
+)
+# Python's and NumPy's words for writing to a tuple or a float.
+_NOT_WRITABLE = ("support item assignment", "support item deletion", "must be of ArrayType")
+
+
+def run_economics(pair: Pair, x: Decisions, book: Book) -> None:
+    """Run a user's model on a copy of the pair, whose lists and cached values are its own."""
+    if is_built_in(type(pair)):
+        pair.economics(x, book)
+        return
+    own = copy(pair)
+    for name, value in vars(pair).items():
+        if isinstance(value, list | dict | set | np.ndarray) and not isinstance(value, Column):
+            vars(own)[name] = copy(value)
+    try:
+        with refusals_raised():
+            own.economics(x, book)
+    except (AttributeError, TypeError, ValidationError) as error:
+        if _is_write_to_immutable(error):
+            raise LanguageError(_IN_PLACE) from error
+        raise
+    # A cached number may have been slow to compute, and no later run can change it.
+    for name, value in vars(own).items():
+        if isinstance(value, float | int):
+            vars(pair).setdefault(name, value)
+
+
+def _is_write_to_immutable(error: Exception) -> bool:
+    if isinstance(error, ValidationError):
+        return error.errors()[0]["type"] == "frozen_instance"
+    if isinstance(error, AttributeError) and isinstance(error.obj, tuple):
+        return hasattr(list, error.name or "")
+    return isinstance(error, FrozenInstanceError) or any(w in str(error) for w in _NOT_WRITABLE)

@@ -1,0 +1,118 @@
+"""Differential testing of a user's model: each trace is held to plain evaluation before use."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+
+from jels.errors import InputError, LanguageError
+from jels.modelling.blame import described
+from jels.modelling.book import Array
+from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.reference import ADVICE, DifferenceError, Reference, sample_at
+from jels.modelling.stacks import is_stack, rows_of
+from jels.modelling.variants import is_variant
+from jels.proofs.closed_form import tracing as closed_form
+from jels.proofs.closed_form.forms import OutsideFormError
+from jels.proofs.intervals import tracing as intervals
+from jels.proofs.intervals.domain import Span
+from jels.proofs.intervals.evaluating import evaluator
+from jels.proofs.sampling import seeded_samples, spread_rows
+
+_ANSWERS_CHECKED = 32
+
+
+def needs_guard(pair: Pair) -> bool:
+    """The tests check the built-in models, and a variant's own model has been checked before."""
+    return not (is_built_in(type(pair)) or is_variant(pair))
+
+
+def takes_arrays(stack: Pair) -> bool:
+    """False if the economics need a row at a time, as with `if` or `np.max` on a parameter."""
+    if not needs_guard(stack):
+        return True
+    guard = Guard(rows_of(stack, spread_rows(stack)))
+    try:
+        guard.check_graph()
+        with suppress(OutsideFormError):
+            guard.polynomials()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def check_policies(pair: Pair, policy: Mapping[str, Array], rows: Array) -> None:
+    """Hold arrays to plain evaluation at the policies that a proof found for some rows."""
+    if needs_guard(pair) and len(rows):
+        samples = [
+            sample_at(pair, row, {name: values.item(row) for name, values in policy.items()})
+            for row in rows[:: -(-len(rows) // _ANSWERS_CHECKED)].tolist()
+        ]
+        Reference(pair, samples).check_arrays()
+
+
+class Guard:
+    """Traces of a pair or a stack. One that differs from plain evaluation is a LanguageError."""
+
+    def __init__(self, pair: Pair, ranges: Mapping[str, Span] | None = None) -> None:
+        self._pair, self._ranges = pair, ranges or {}
+        self._is_graph_checked = not needs_guard(pair)
+
+    @cached_property
+    def _reference(self) -> Reference:
+        reference = Reference(self._pair, seeded_samples(self._pair, self._ranges))
+        try:
+            reference.check_arrays()
+        except DifferenceError:
+            raise
+        except (TypeError, ValueError):
+            # One pair may branch on a case's term, and is then never read on arrays of policies.
+            if is_stack(self._pair):
+                raise
+        return reference
+
+    def polynomials(self) -> list[closed_form.Trace]:
+        """The closed form's traces. Raises OutsideFormError if the decisions have no such form."""
+        if not needs_guard(self._pair):
+            return closed_form.traces(self._pair)
+
+        def check(trace: closed_form.Trace) -> None:
+            reference = self._reference
+            evaluate, wanted = trace.evaluator(reference.policy, reference.cases, reference.rows)
+            reference.check(self._pair, trace, evaluate, wanted)
+
+        with self._tracing():
+            return closed_form.traces(self._pair, check)
+
+    @cached_property
+    def first_graph(self) -> intervals.Trace:
+        """The first row's graph, which has the names of the cases and figures."""
+        with self._tracing():
+            return intervals.Trace(rows_of(self._pair, 0))
+
+    def check_graph(self) -> None:
+        """The general proof traces some rows at a time, so the samples' rows stand for them all."""
+        if self._is_graph_checked:
+            return
+        trace, reference = self.first_graph, self._reference
+        if is_stack(self._pair):
+            with self._tracing():
+                trace = intervals.Trace(reference.pair)
+        evaluate = evaluator(trace, reference.pair, reference.policy, reference.cases)
+        reference.check(reference.pair, trace, evaluate)
+        self._is_graph_checked = True
+
+    @contextmanager
+    def _tracing(self) -> Iterator[None]:
+        """Turn an error that plain numbers do not cause into a LanguageError."""
+        try:
+            yield
+        except (InputError, OutsideFormError, MemoryError):
+            raise
+        except Exception as error:
+            if not needs_guard(self._pair):
+                raise
+            seeded_samples(self._pair, self._ranges)  # It raises an error that they do cause.
+            raise LanguageError(
+                f"{self._pair.model}: economics() works on plain numbers, but fails on the symbols "
+                f"or arrays that jels solves with ({described(error, None)}). {ADVICE}"
+            ) from error

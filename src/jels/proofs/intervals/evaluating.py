@@ -1,0 +1,68 @@
+"""A trace's graph in floats, at given policies and in given cases, for the guard."""
+
+import operator
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from jels.modelling.book import Array, Value
+from jels.modelling.decisions import declared
+from jels.modelling.functions import SMOOTH, ceil
+from jels.modelling.pair import Pair
+from jels.modelling.reference import Evaluator
+from jels.proofs.intervals.expressions import Node
+from jels.proofs.intervals.roots import gathered
+from jels.proofs.intervals.tracing import Trace
+
+_OPERATIONS: dict[str, Callable[..., Value]] = {
+    "product": operator.mul,
+    "raised": operator.pow,
+    "flipped": lambda switch: 1 - switch,
+    "ceil": ceil,
+    "ramp": lambda argument: np.heaviside(argument, 0.0),
+    **{name: function.value for name, function in SMOOTH.items()},
+}
+
+
+def evaluator(
+    trace: Trace, pair: Pair, policy: Mapping[str, Array], cases: Mapping[str, Array]
+) -> Evaluator:
+    """For the trace of one pair, or of a stack with a row for each policy."""
+    graph, count = trace.graph, len(next(iter(policy.values())))
+    positions = [
+        np.argmax([policy[name] == option for option in declared(pair)[name].listed(pair)], axis=0)
+        for name in trace.options
+    ]
+    positions += [cases.get(name, np.zeros(count, dtype=int)) for name in trace.cases]
+    index = (*positions[::-1], np.arange(count))
+    steps = {step.node: step.function for step in graph.steps}
+    values: list[Value] = []
+
+    def picked(data: Value) -> Value:
+        return gathered(data, index) if np.ndim(data) else data
+
+    def terms(node: Node) -> list[Value]:
+        *weights, constant = (picked(coefficient.value) for coefficient in node.data)
+        given = zip(weights, (values[at] for at in node.arguments), strict=True)
+        # A term that only another case has may have no value here.
+        return [*(np.where(weight == 0, 0.0, weight * term) for weight, term in given), constant]
+
+    def value(node: Node) -> Value:
+        kind, given = steps.get(len(values), node.kind), [values[at] for at in node.arguments]
+        if kind == "variable":
+            return policy[trace.names[node.data]].astype(float)
+        if kind == "sum":
+            return sum(terms(node))
+        if kind != "power":
+            return _OPERATIONS[kind](*given)
+        # The graph takes (a/b)**n apart, so a power may underflow where the model's does not.
+        power = given[0] ** picked(node.data)
+        return np.where((abs(power) < np.finfo(float).tiny) & (given[0] != 0), np.nan, power)
+
+    def evaluate(figure: Value) -> list[Value]:
+        total = graph.total(graph.lifted(figure))
+        for node in graph.nodes[len(values) :]:
+            values.append(value(node))
+        return terms(graph.nodes[total])
+
+    return evaluate

@@ -1,0 +1,103 @@
+"""The seeded policies, and the rows of a stack, at which the guard evaluates a model plainly."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from jels.errors import InputError, ModelError
+from jels.modelling.book import Array
+from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.pair import Pair
+from jels.modelling.reference import Sample, sample_at
+from jels.modelling.stacks import rows_of
+from jels.proofs.intervals.domain import Span, read_spans
+
+_POLICIES, _EVEN_ROWS = 12, 16
+# Up to this many, every combination of options is tried, and every value of a whole decision.
+_MOST_COMBINATIONS, _MOST_WHOLE_VALUES = 64, 32
+# For a decision with no range of its own.
+_USUAL = {"shipments": (1.0, 12.0), "cycle_time": (1e-3, 10.0), "stock_time": (0.0, 1.0)}
+_OTHER = (1.0, 1e4)
+
+
+def spread_rows(pair: Pair) -> Array:
+    """Evenly spaced rows, and those with the least, the most and the lack of each parameter."""
+    fields = [v for _, field in pair for v in (field if isinstance(field, tuple) else [field])]
+    rows = {0}
+    for column in (np.asarray(field) for field in fields if np.ndim(field)):
+        rows.update(np.linspace(0, len(column) - 1, _EVEN_ROWS, dtype=int).tolist())
+        keys = column.astype(str) if column.dtype == object else column
+        first = np.unique(keys, return_index=True)[1]
+        # NaN, for an absent value, sorts after the most.
+        rows.update([first[0], *first[-2 if keys[first[-1]] != keys[first[-1]] else -1 :]])
+    return np.array(sorted(rows))
+
+
+def seeded_samples(pair: Pair, ranges: Mapping[str, Span]) -> list[Sample]:
+    """Policies from end to end of each range, which between them take every option and case.
+
+    One at which the model raises an error is left out, unless all are.
+    """
+    random, rows = np.random.default_rng(0), spread_rows(pair).tolist()
+    values = {row: _values(rows_of(pair, row), ranges) for row in rows}
+    listed = {n: len(v) for n, v in values[0].items() if declared(pair)[n].is_listed}
+    combinations = math.prod(listed.values())
+    is_crossed = combinations <= _MOST_COMBINATIONS
+    count = max(len(rows), combinations * is_crossed, *map(len, values[0].values()), _POLICIES)
+    places = {name: random.permutation(count).tolist() for name in values[0]}
+    if listed and is_crossed:
+        crossed = np.unravel_index(np.arange(count) % combinations, list(listed.values()))
+        places |= dict(zip(listed, crossed, strict=True))
+
+    samples: list[Sample] = []
+    errors: list[Exception] = []
+    cases: dict[str, Array] = {}
+    at = 0
+    while at < max([count, *(1 + len(order) for order in cases.values())]):
+        row = rows[at % len(rows)]
+        policy = {n: own[places[n][at % count] % len(own)] for n, own in values[row].items()}
+        taking = {name: int(order[at % len(order)]) for name, order in cases.items()}
+        at += 1
+        try:
+            samples.append(sample_at(pair, row, policy, taking))
+        except ModelError:
+            raise
+        except Exception as error:
+            errors.append(error)
+            continue
+        # The first sample shows which cases there are, and the others take them in turn.
+        for name, own in samples[-1].book.disjunctions.items():
+            if name not in cases:
+                turns = np.arange(max(len(own), count - 1)) % len(own)
+                cases[name] = random.permutation(turns)
+    if not samples:
+        raise errors[0]
+    return samples
+
+
+def _values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[Any]]:
+    """For one pair, the values to try of each decision."""
+    spans: dict[str, Span] = {}
+    with suppress(Exception):  # The proof reports a fault in these, if it needs them.
+        spans = read_spans(pair, pair.search_ranges())
+    spans |= {name: (np.min(low), np.max(high)) for name, (low, high) in ranges.items()}
+    found: dict[str, Sequence[Any]] = {}
+    for name, decision in declared(pair).items():
+        if decision.is_listed:
+            found[name] = decision.listed(pair)
+            continue
+        low, high = spans.get(name) or _USUAL.get(name, _OTHER)
+        with suppress(InputError):
+            least, most = allowed_range(pair, name)
+            if name not in spans and math.isfinite(most - least):
+                low, high = least or most / 1e3 * (name in ("cycle_time", "defect_rate")), most
+            low, high = (min(max(end, least), most) for end in (low, high))
+        steps = [k / (_POLICIES - 1) for k in range(_POLICIES)]
+        spaced = [low * (high / low) ** s if low > 0 else low + (high - low) * s for s in steps]
+        if decision.integer and high - low < _MOST_WHOLE_VALUES:
+            spaced = list(range(round(low), round(high) + 1))
+        found[name] = [round(v) if decision.integer else float(v) for v in spaced]
+    return found
