@@ -66,7 +66,7 @@ class Regions:
         self, fewest: Array, most: Array, least_rate: Array, most_rate: Array
     ) -> tuple[Array, Array, Array]:
         """The shortest and longest cycle over a box of decisions, and whether there is any."""
-        low = np.maximum(self.low[CYCLE_TIME], self.low[RUN_TIME] / most)
+        low = np.maximum(self.low[CYCLE_TIME], self.low[RUN_TIME] / np.maximum(most, 1))
         high = np.minimum(self.high[CYCLE_TIME], self.high[RUN_TIME] / fewest)
         if not np.isnan(self.held_size).all():
             ends = self.held_cycle(least_rate), self.held_cycle(most_rate)
