@@ -73,3 +73,10 @@ def test_limits_that_no_policy_meets(limits):
 def test_bad_limits(options, cause):
     with pytest.raises(jels.InputError, match=cause):
         jels.solve(WAREHOUSE, **options)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("ends", [(None, 0.5), (None, -1), (1.2, 1.8), (1e30, None)])
+def test_a_limit_that_leaves_no_shipments_raises_its_error_alone(ends):
+    with pytest.raises(jels.SolveError, match="no policy meets the limits"):
+        jels.solve(WAREHOUSE, "exact", limits={"shipments": ends})

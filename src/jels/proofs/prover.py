@@ -186,8 +186,9 @@ def _blank(pair: Pair, count: int) -> Answer:
 
 def _enter(answer: Answer, rows: Array, found: Found) -> None:
     has_one = found.value > -np.inf
-    for name, values in found.policy.items():
-        answer.policy[name][rows[has_one]] = values[has_one]
+    with np.errstate(invalid="ignore"):  # A count past 2**63 wraps, and then breaks its limit.
+        for name, values in found.policy.items():
+            answer.policy[name][rows[has_one]] = values[has_one]
     answer.value[rows], answer.bound[rows], answer.stake[rows] = (
         found.value,
         found.bound,
