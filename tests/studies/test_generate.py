@@ -154,3 +154,19 @@ def test_the_tags_are_what_the_script_finds_and_mean_what_they_say():
     assert (np.diff(np.sign(np.diff([-np.inf, *profits]))) < 0).sum() > 1
     with pytest.raises(jels.InputError, match="did you mean open-boundary"):
         jels.hard_pairs(tag="open-boundry")
+
+
+def test_output_stays_above_demand_without_a_rule_unless_that_is_lifted():
+    @unregistered
+    class Made(Pair):
+        demand: float = 600
+        production_rate: float = 700
+
+    class Assumed(Made):
+        assumes = (Rule(("demand", "production_rate"), lambda D, P: D < P, "output is short"),)
+
+    def short(centre):
+        pairs = jels.generate(centre, 40, keep_assumptions=False)
+        return any(pair.production_rate <= pair.demand for pair in pairs)
+
+    assert [short(Made()), short(Made(demand=800)), short(Assumed())] == [False, True, True]

@@ -1,20 +1,26 @@
 """Seeded pairs of any model."""
 
 import math
+import operator
 import warnings
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, get_args
 
 from jels.catalogue import model_named
 from jels.errors import InputError
 from jels.modelling.decisions import allowed_range, declared
-from jels.modelling.pair import Pair, cautions, is_built_in, parameters
+from jels.modelling.pair import Pair, Rule, cautions, is_built_in, parameters
 from jels.modelling.parameters import shown
 from jels.studies.benchmarking.draws import Draws, shares_of_one
 from jels.studies.benchmarking.recipes import figures_of
 
 # Figures that break a rule are drawn again this often, and then take the centre's values.
 _TRIES = 200
+# A model's formulas take these for granted, whether or not it has the rule.
+_ABOVE_DEMAND = [
+    Rule((name, "demand"), operator.gt, f"{name} must be above demand")
+    for name in ("production_rate", "inspection_rate")
+]
 
 
 def generate(
@@ -79,6 +85,14 @@ class _Around:
                 for rule in cautions(self._model)
                 if rule in centre.assumes or rule.is_kept(self._centre)
             ]
+        lifted = [rule.fields for rule in centre.assumes if not keep_assumptions]
+        self._rules += [
+            rule
+            for rule in _ABOVE_DEMAND
+            if all(isinstance(self._centre.get(name), Real) for name in rule.fields)
+            and rule.is_kept(self._centre)
+            and not any({*rule.fields} <= {*fields} for fields in lifted)
+        ]
         self._wholes = [rule.fields for rule in centre.requires if self._add_up_to_one(rule.fields)]
         #: The figures that some pair could not vary.
         self.held: set[str] = set()
