@@ -2,6 +2,8 @@
 
 import json
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import depot
@@ -80,3 +82,11 @@ def test_bad_input_is_one_message_and_writes_nothing(words, cause):
     assert (done.exit_code, done.stdout) == (2, "")
     assert cause in done.stderr
     assert not Path("benchmark-1").exists()
+
+
+def test_a_file_may_be_the_first_to_import_one_of_scipys_ufuncs(tmp_path):
+    source = "from scipy.special import ndtr\ndef rule(*_): return [3, ndtr(-1.0)]"
+    (tmp_path / "rule.py").write_text(source)
+    words = "-m jels benchmark two-warehouse --heuristic rule.py:rule --count 1"
+    done = subprocess.run([sys.executable, *words.split()], cwd=tmp_path, capture_output=True)
+    assert b"of which 0 failed" in done.stderr

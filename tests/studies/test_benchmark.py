@@ -2,6 +2,7 @@
 
 import copy
 import math
+import multiprocessing
 import os
 import pickle
 import sys
@@ -266,3 +267,16 @@ def test_a_rule_may_answer_in_the_problem_s_own_names():
     short, both = jels.benchmark(rules, [pair]).itertuples()
     assert (short.loss, short.missed) == (pytest.approx(120), "packs 10, not 5")
     assert "return the point alone" in both.message
+
+
+def test_a_heuristic_under_a_time_limit_may_send_its_functions_and_model_to_workers():
+    def profit(problem, point):
+        return problem.profit(point)
+
+    def pooled(problem, seed):
+        points = [[0.1], [0.2], [0.4]]
+        with multiprocessing.Pool(1) as pool:
+            return points[np.argmax(pool.starmap(profit, [(problem, x) for x in points]))]
+
+    runs = jels.benchmark(pooled, formula(lambda T: 40 / T + 1000 * T), time_limit=60)
+    assert runs["joint_profit"].tolist() == pytest.approx([-400])

@@ -82,6 +82,8 @@ def _run(path: Path, modules: set[str], undo: ExitStack) -> ModuleType:
         with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):
             exec(code, vars(module))
     finally:
+        # Last, as after an import: pickle takes the first module that has a ufunc for its home.
+        sys.modules[module.__name__] = sys.modules.pop(module.__name__)
         for name in sys.modules.keys() - imported:
             if name == module.__name__ or _is_beside(name, folder):
                 modules.add(name)

@@ -16,7 +16,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from multiprocessing.reduction import ForkingPickler
+from types import FunctionType
 from typing import IO, Any
+
+import cloudpickle
 
 from jels.modelling.blame import described
 from jels.modelling.pair import Pair
@@ -173,12 +177,24 @@ def end_processes(benchmark: str) -> None:
                     timer.cancel()
 
 
+def _by_value(_: object, sent: object) -> Any:
+    """Pickle a function or a class with its code if it came here so, as no module has it."""
+    if isinstance(sent, FunctionType | type):
+        try:
+            pickle.dumps(sent)
+        except (pickle.PicklingError, AttributeError):
+            return pickle.loads, (cloudpickle.dumps(sent),)
+    return NotImplemented
+
+
 def serve() -> None:
     """The subprocess. What a heuristic prints goes to standard error, clear of the answers."""
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     del sys.argv[1:]
+    # A heuristic may send its functions and the problem on to workers of its own.
+    ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign, assignment]
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
 
     def listen() -> None:
