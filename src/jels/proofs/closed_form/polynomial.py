@@ -73,7 +73,7 @@ class Polynomial(Symbolic):
             for (g, h, i, j, k, m, other_steps), right in other.terms.items():
                 key = (a + g, b + h, c + i, d + j, e + k, f + m, own + other_steps)
                 terms[key] = terms[key] + left * right if key in terms else left * right
-        return Polynomial(terms)
+        return Polynomial(_in_lowest_terms(terms))
 
     def __truediv__(self, other: Any) -> "Polynomial":
         if isinstance(other, Polynomial):
@@ -112,9 +112,40 @@ class Polynomial(Symbolic):
             if by_case and np.all(sum(c != 0 for c in terms.values()) == 1):
                 # A term that is another monomial in each of its cases.
                 return Polynomial({k: (c != 0) / (c + (c == 0)) for k, c in inverse.items()})
-        if terms.keys() == {ONE, _DEFECT} and np.all(terms[ONE] == -terms[_DEFECT]):
-            return Polynomial({Powers(good=-1): 1 / terms[ONE]})
-        return unknown()
+        # What is left is a monomial times a power of (1 - defect rate), or has no such form.
+        power = 0
+        while (quotient := _over_good_share(terms)) is not None:
+            terms, power = quotient, power + 1
+        (key, coefficient), *others = terms.items()
+        if others or any(key[3:5]) or key[6]:
+            return unknown()
+        power += key[5]
+        inverse_key = Powers(*(-own for own in key[:3]), good=min(-power, 0))
+        reciprocal = Polynomial({inverse_key: 1 / coefficient})
+        return reciprocal * Polynomial({ONE: 1.0, _DEFECT: -1.0}) ** max(-power, 0)
+
+
+def _over_good_share(terms: dict[Key, Value]) -> dict[Key, Value] | None:
+    """The terms over (1 - defect rate) by synthetic division, or None if it leaves a remainder."""
+    quotient = {}
+    for rest in dict.fromkeys((*key[:4], *key[5:]) for key in terms):
+        own = {key[4]: c for key, c in terms.items() if (*key[:4], *key[5:]) == rest}
+        if len(own) == 1 or not all(isinstance(c, int | float | np.ndarray) for c in own.values()):
+            return None
+        total: Value = 0.0
+        for power in range(min(own), max(own)):
+            total = cancelling_sum(total, own.get(power, 0.0))
+            quotient[(*rest[:4], power, *rest[4:])] = total
+        if np.any(cancelling_sum(total, own[max(own)])):
+            return None
+    return quotient
+
+
+def _in_lowest_terms(terms: dict[Key, Value]) -> dict[Key, Value]:
+    """With each (1 - defect rate) that is both above and below the line cancelled."""
+    while terms and all(key[5] < 0 for key in terms) and (quotient := _over_good_share(terms)):
+        terms = {(*key[:5], key[5] + 1, key[6]): c for key, c in quotient.items()}
+    return terms
 
 
 def has_value(key: Key) -> bool:
