@@ -21,7 +21,10 @@ ENGINES = ("ipopt", "slsqp") if has_ipopt() else ("slsqp",)
 
 
 def _jels(problem: Any, seed: int, **options: Any) -> jels.Result:
-    return jels.solve(problem.pair, **options)
+    result = jels.solve(problem.pair, **options)
+    if result.solver == "numpy":  # The proof's own policy is no credit to the solver.
+        raise jels.SolveError(result.notes[0])
+    return result
 
 
 def _gdpopt(problem: Any, seed: int) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from researchers import Buffer, Freight, Staged, formula, least
 
 import jels
 from jels.modelling import Decision, ceil, exp, exprel, exprel2, maximum
+from jels.solvers import general_minlp
 from jels.solvers.scip import run_scip
 
 
@@ -37,6 +38,30 @@ def test_an_optimum_that_local_search_misses_is_found_from_the_proof(engine):
     assert (result.status, result.solver) == ("optimal", engine)
     assert result.joint_profit == pytest.approx(-least(cost, 1.297, 1.303), rel=1e-7)
     assert "started again from the proof's best box" in result.notes[0]
+
+
+@pytest.mark.parametrize("objective", ["joint", "retailer"])
+def test_a_local_optimum_that_beats_an_unfinished_proof_is_kept(monkeypatch, objective):
+    def cost(T, a, b):
+        return eoq(T) + 1e4 * (b - a**2) ** 2 + 100 * (1.3 - a) ** 2
+
+    monkeypatch.setattr("jels.proofs.intervals.answering.MOST_BOXES", 0)
+    pair = formula(cost, a=Decision("a", -3, 4), b=Decision("b", -3, 9))
+    best = -2 * math.sqrt(50_000)
+    assert jels.solve(pair, "exact", objective=objective).joint_profit < best - 1
+    result = jels.solve(pair, objective=objective)
+    assert (result.status, result.joint_profit) == ("feasible", pytest.approx(best))
+
+
+def test_kinks_take_one_subproblem_once_the_proof_has_found_their_sides(monkeypatch, engine):
+    def cost(T):
+        return eoq(T) + sum(300 * abs(T - kink) for kink in (0.1, 0.15, 0.2, 0.4, 0.5))
+
+    calls, solve = [], general_minlp.solve_locally
+    monkeypatch.setattr(general_minlp, "solve_locally", lambda *a: calls.append(a) or solve(*a))
+    result = jels.solve(formula(cost), solver=engine)
+    assert (result.status, result.solver, len(calls)) == ("optimal", engine, 1)
+    assert result.joint_profit == pytest.approx(-(eoq(0.2) + 300 * 0.65))
 
 
 def test_the_local_search_keeps_to_the_time_limit():

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from researchers import formula, written
+from researchers import formula, least, written
 from scipy import optimize
 
 import jels
@@ -197,3 +197,64 @@ def test_an_optimum_on_a_closed_end_is_that_end():
     Capped.model = "capped"
     assert jels.solve(Capped(), "exact").policy["wait"] == 4
     assert jels.solve(Capped(), "exact", limits={"wait": (None, 3)}).policy["wait"] == 3
+
+
+@pytest.mark.parametrize("method", ["exact", "intervals", "minlp"])
+@pytest.mark.parametrize("objective", ["joint", "retailer"])
+def test_breaking_even_says_why_it_is_not_optimal(method, objective):
+    pair = formula(lambda T: 40 / T + 1000 * T - 400)
+    result = jels.solve(pair, method, objective=objective)
+    [note] = result.notes
+    assert (result.status, result.joint_profit) == ("feasible", pytest.approx(0, abs=1e-9))
+    assert "within 1e-06 of the profit" in note
+
+
+def test_so_does_a_row_of_a_table():
+    pair = jels.Contract(demand=1000, order_cost=40, retailer_holding_cost=2, retail_price=1)
+    table = jels.sweep(pair, retail_price=[0.4, 1])
+    assert table["status"].tolist() == ["feasible", "optimal"]
+    assert ["within 1e-06 of the profit" in notes for notes in table["notes"]] == [True, False]
+
+
+def test_a_proof_that_stalls_on_zero_over_zero_says_so(monkeypatch):
+    def cost(T, theta):
+        return (50 + 800 * ((exp(theta * T) - 1) / theta - T) / theta) / T
+
+    monkeypatch.setattr("jels.proofs.intervals.search._MOST_OPEN", 2000)
+    [note] = jels.solve(formula(cost, theta=Decision("theta", 0, 1)), "exact", time_limit=60).notes[
+        :1
+    ]
+    assert "0/0" in note
+    assert "time_limit" not in note
+
+
+@pytest.mark.parametrize("method", ["exact", "minlp"])
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        lambda T, r: 40 / T + 500 * T * r / (1 - r) ** 2,
+        lambda T, r: 40 / T + 500 * T * r * (r - 1) ** -2,
+        lambda T, r: 40 / T + 1500 * T**2 * r / (3 * T * (1 - 2 * r + r * r)),
+        lambda T, r: 40 / (T / (1 - r)) / (1 - r) + 500 * T * r * (1 - r) / (1 - r) ** 3,
+        lambda T, r: 40 / (T / (1 - r) - r * T / (1 - r)) + 500 * r * (T / (1 - r)) ** 2 / T,
+    ],
+)
+def test_the_closed_form_takes_the_good_share_however_it_is_grouped(spelling, method):
+    class Screened(jels.Pair):
+        decisions = ("cycle_time", "defect_rate")
+
+        def defect_rate_range(self):
+            return 0, 0.1
+
+        def economics(self, x, book):
+            T, rate = x.cycle_time, x.defect_rate
+            book.shipment_size = 1000 * T
+            book.retailer.pays(cost=spelling(T, rate) + 1000 * T + 3000 * rate + 20 * x.improvement)
+
+    def cost(r):
+        return (
+            2 * math.sqrt(40 * (1000 + 500 * r / (1 - r) ** 2)) + 3000 * r + 20 * math.log(0.1 / r)
+        )
+
+    Screened.model = "screened"
+    assert_proved(Screened(), least(cost, 1e-4, 0.1), method)

@@ -13,7 +13,8 @@ from oracle import OPTIMA
 
 import jels
 from benchmarks.pairs import generate_pairs
-from jels.solvers import by_pyomo, local, scip
+from jels.proofs.prover import Prover
+from jels.solvers import by_pyomo, local, methods, scip
 
 WAREHOUSE = jels.example("two-warehouse")
 
@@ -270,20 +271,24 @@ def test_a_failed_subproblem_is_retried(monkeypatch):
     assert (result.status, result.policy["shipments"], result.notes) == ("optimal", 6, [])
 
 
-def test_a_shortfall_is_reported_and_not_covered_by_the_exact_policy(monkeypatch):
-    failing(monkeypatch, lambda _, lower, upper: 6 in lower)
+@pytest.mark.parametrize(
+    ("fails", "cause"),
+    [(lambda _, lower, upper: 6 in lower, "a year short"), (lambda *_: True, "found no policy")],
+)
+def test_a_minlp_that_falls_short_gives_way_to_the_proof_and_says_so(monkeypatch, fails, cause):
+    failing(monkeypatch, fails)
     result = jels.solve(WAREHOUSE, solver="slsqp")
-    assert result.policy["shipments"] == 5
-    assert result.joint_profit == pytest.approx(812_422, abs=0.5)
-    assert result.status == "feasible"
+    assert (result.status, result.solver, result.policy["shipments"]) == ("optimal", "numpy", 6)
+    assert result.joint_profit == pytest.approx(812_429.61)
+    assert f"{cause}, so this is the proof's own policy" in result.notes[0]
     assert any("failed from every start" in note for note in result.notes)
-    assert any("short of the bound" in note for note in result.notes)
 
 
-def test_an_engine_that_always_fails_is_an_error(monkeypatch):
-    failing(monkeypatch, lambda *_: True)
-    with pytest.raises(jels.SolveError, match="gave up"):
-        jels.solve(WAREHOUSE, solver="slsqp")
+def test_a_better_policy_of_the_papers_is_taken_and_refutes_the_bound(monkeypatch):
+    monkeypatch.setattr(methods, "Prover", lambda pair, *_, **__: Prover(pair, {"shipments": 2}))
+    result = jels.solve(WAREHOUSE)
+    assert (result.status, result.solver, result.upper_bound) == ("feasible", "paper", None)
+    assert result.joint_profit == pytest.approx(812_429.61)
 
 
 def test_the_papers_algorithm_is_run_beside_the_solve():
@@ -309,9 +314,24 @@ def test_scip_proves_the_examples(name):
 
 def test_scip_out_of_time_claims_nothing_false():
     pair, started = jels.example("two-part-credit"), time.monotonic()
-    with pytest.raises(jels.SolveError, match="no policy within"):
-        jels.solve(pair, "scip", time_limit=1e-6)
+    result = jels.solve(pair, "scip", time_limit=1e-6)
+    assert (result.status, result.solver, result.upper_bound) == ("feasible", "numpy", None)
+    assert result.joint_profit == pytest.approx(OPTIMA["two-part-credit"][0])
+    assert "SCIP found no policy within" in result.notes[0]
     assert time.monotonic() - started < 30  # Not a speed test: it must not hang.
+
+
+@pytest.mark.parametrize("objective", ["joint", "retailer"])
+def test_a_poor_policy_from_scip_gives_way_to_the_proof(monkeypatch, objective):
+    def hurried(model, *given):
+        model.pair.scaled_cycle.fix(model.pair.scaled_cycle.ub)
+        return scip.solve_with_scip(model, *given)._replace(bound=None)
+
+    monkeypatch.setattr(by_pyomo, "solve_with_scip", hurried)
+    pair = jels.Contract(demand=1200, order_cost=48, retailer_holding_cost=2)
+    result = jels.solve(pair, "scip", objective=objective)
+    assert (result.status, result.joint_profit) == ("feasible", pytest.approx(-480))
+    assert "SCIP stopped" in result.notes[0]
 
 
 def test_a_false_bound_from_scip_is_not_passed_on(monkeypatch):

@@ -7,7 +7,7 @@ from typing import Any
 
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.pair import Pair
-from jels.modelling.result import Result, with_bound, with_notes
+from jels.modelling.result import OPTIMAL_GAP, Result, with_bound, with_notes
 from jels.proofs.question import Answer
 
 
@@ -16,8 +16,18 @@ def judged(result: Result, answer: Answer) -> Result:
     bound, doubts = float(answer.bound[0]), answer.doubts.get(0, [])
     if math.isfinite(bound):
         result = with_bound(result, max(bound, result.profit_of(result.objective)))
+        if result.status != "optimal" and not doubts:
+            doubts = [gap_note(bound, result.profit_of(result.objective))]
     result = with_notes(result, *doubts, *end_notes(answer.pair, result.policy))
     return dataclasses.replace(result, status="feasible") if doubts else result
+
+
+def gap_note(bound: float, profit: float) -> str:
+    """Why a finished proof is not `optimal`, as where a pair only breaks even."""
+    return (
+        f"no policy earns over {bound - profit:.2g} a year more, but `optimal` needs that to be "
+        f"within {OPTIMAL_GAP:g} of the profit's size, which is {abs(profit):.3g}"
+    )
 
 
 def end_notes(pair: Pair, policy: Mapping[str, Any]) -> list[str]:

@@ -52,18 +52,19 @@ def by_each_party(
         return the_proofs(f"{cause}, so this is the proof's own policy")
 
     first, policy, is_best_reply = _in_pyomo(proved, by_pyomo)
-    result, said = result_of(policy, first.solver), first.notes
-    if method == "scip":
-        result = with_notes(result, *(note for note in said if note not in result.notes))
-        if not is_best_reply:
-            return with_notes(result, "SCIP has not found the supplier's best reply")
-        if first.upper_bound is None:
-            return result
-        return with_bound(result, max(first.upper_bound, result.retailer_profit))
-    result = checked(result)
-    if not is_best_reply or (result.status != "optimal" and not proved.doubts):
-        return the_proofs("the MINLP fell short, so this is the proof's own policy")
-    return with_notes(result, *(note for note in said if note not in result.notes))
+    result = result_of(policy, first.solver)
+    value, stake = proved.value[0], proved.stake[0]
+    if (
+        not is_best_reply
+        or value - result.retailer_profit > OPTIMAL_GAP * abs(value) + 1e-9 * stake
+    ):
+        solver = "SCIP" if method == "scip" else "the MINLP"
+        return the_proofs(f"{solver} fell short, so this is the proof's own policy")
+    if method != "scip":
+        result = checked(result)
+    elif first.upper_bound is not None:
+        result = with_bound(result, max(first.upper_bound, result.retailer_profit))
+    return with_notes(result, *(note for note in first.notes if note not in result.notes))
 
 
 def _in_pyomo(proved: Uncoordinated, by_pyomo: ByPyomo) -> tuple[Result, dict[str, Any], bool]:

@@ -4,25 +4,24 @@ import time
 from collections import Counter
 from typing import Any
 
-from jels.errors import SolveError
 from jels.modelling.accounts import Accounts
 from jels.modelling.decisions import declared
 from jels.modelling.evaluation import result_at
-from jels.modelling.result import Result, with_bound, with_notes
+from jels.modelling.result import OPTIMAL_GAP, Result, with_bound, with_notes
 from jels.programs.block import general_model_of, model_of
 from jels.programs.export import refuse_own_functions
 from jels.programs.gdp.building import plain_shape
 from jels.proofs.closed_form.forms import OutsideFormError
+from jels.proofs.intervals.answering import noise_note
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.proofs.ranges import screened
-from jels.proofs.verdicts import judged
 from jels.proofs.windows import window_of
 from jels.solvers.engines import engine_named
 from jels.solvers.general_minlp import LocalSearch
 from jels.solvers.minlp import Tree
-from jels.solvers.scip import solve_with_scip
+from jels.solvers.scip import NoSolutionError, solve_with_scip
 
 
 def _model(prover: Prover, limits: Limits, proved: Answer) -> tuple[Any, list[int] | None]:
@@ -39,10 +38,11 @@ def _model(prover: Prover, limits: Limits, proved: Answer) -> tuple[Any, list[in
 def by_minlp(
     prover: Prover, limits: Limits, proved: Answer, solver: str | None, deadline: float
 ) -> Result:
+    """The MINLP's policy, or the proof's where that is better. The caller adds the bound."""
     engine = engine_named(solver)
     model, combinations = _model(prover, limits, proved)
     if combinations is None:
-        return judged(_in_the_proofs_cases(model.pair, limits, proved, engine, deadline), proved)
+        return _in_the_proofs_cases(model.pair, limits, proved, engine, deadline)
     tree = Tree(model.pair, model.pair._form, engine)
 
     def attempt(*, thorough: bool) -> Result | None:
@@ -54,17 +54,21 @@ def by_minlp(
     result = attempt(thorough=False)
     if _falls_short(result, proved):
         result = attempt(thorough=True)
+    notes = *_rescues(engine, tree.rescues), *tree.failures
+    if result is None or _falls_short(result, proved):
+        result = _the_proofs(proved, "minlp", _shortfall("the MINLP", result, proved))
+    return with_notes(result, *notes)
+
+
+def _the_proofs(proved: Answer, method: str, cause: str) -> Result:
+    own = result_at(proved.pair, proved.policy_of(0), method=method, solver="numpy")
+    return with_notes(own, f"{cause}, so this is the proof's own policy")
+
+
+def _shortfall(search: str, result: Result | None, proved: Answer) -> str:
     if result is None:
-        causes = tree.failures or ["the decisions held fixed contradict each other or the ranges"]
-        raise SolveError(f"no policy was found: {'; '.join(causes)}")
-    result = judged(with_notes(result, *_rescues(engine, tree.rescues), *tree.failures), proved)
-    if _falls_short(result, proved):
-        short = proved.bound[0] - result.joint_profit
-        return with_notes(
-            result,
-            f"the MINLP's policy is {short:.3g} a year short of the bound; try method 'exact'",
-        )
-    return result
+        return f"{search} found no policy"
+    return f"{search} stopped {proved.value[0] - result.joint_profit:,.3g} a year short"
 
 
 def _in_the_proofs_cases(
@@ -74,31 +78,36 @@ def _in_the_proofs_cases(
     pair, form, best = proved.pair, block._form, proved.policy_of(0)
     cases = {name: int(at[0]) for name, at in proved.cases.items()}
     options = {name: declared(pair)[name].listed(pair).index(best[name]) for name in form.binaries}
-    search = LocalSearch(block, form, engine, cases, options, deadline)
+    search = LocalSearch(
+        block, form, engine, cases, options, deadline, holds_sides=not proved.doubts
+    )
 
     def result_of(policy: dict[str, Any] | None) -> Result | None:
         if policy is None:
             return None
         policy = _with_idle_counts_as_proved(policy, limits, proved)
         found = result_at(pair, policy, method="minlp", solver=search.engine)
+        gain = found.joint_profit - proved.value[0]
+        if proved.doubts and gain > 1e-7 * abs(proved.value[0]):
+            # It beats an unfinished proof, unless all that it has climbed is rounding error.
+            noise = form.noise(cases, options, policy)
+            if not noise < gain:
+                return None
+            if noise > OPTIMAL_GAP * abs(found.joint_profit):
+                found = with_notes(found, noise_note(noise))
         return with_notes(found, *_rescues(engine, search.rescues))
 
     first = result_of(search.from_the_middle(enough=-1e-9))
     if first is not None and not _falls_short(first, proved):
         return first
-    missed = "the local search found no policy"
-    if first is not None:
-        missed = (
-            f"the local search stopped {proved.value[0] - first.joint_profit:,.3g} a year short"
-        )
+    missed = _shortfall("the local search", first, proved)
     second = result_of(search.from_the_proof())
     if second is not None and not _falls_short(second, proved):
         return with_notes(second, f"{missed}, so it was started again from the proof's best box")
     cause = f"{missed}, and fell short when started again from the proof's best box"
     if time.monotonic() > deadline:
         cause = "the local search ran out of time"
-    own = result_at(pair, best, method="minlp", solver="numpy")
-    return with_notes(own, f"{cause}, so this is the proof's own policy")
+    return _the_proofs(proved, "minlp", cause)
 
 
 def _with_idle_counts_as_proved(
@@ -135,21 +144,25 @@ def _falls_short(result: Result | None, proved: Answer) -> bool:
     value, stake = proved.value[0], proved.stake[0]
     unsure = min(2 * (proved.bound[0] - value), 1e-8 * abs(value))
     allowed = 3e-8 * min(stake, abs(value)) + unsure + 1e-10 * stake
-    # Where the proof has doubts, a local solver that beats it has climbed a pole or noise.
-    too_good = result.joint_profit > value + allowed + 1e-7 * abs(value) and bool(proved.doubts)
-    return bool(value - result.joint_profit > allowed or too_good)
+    return bool(value - result.joint_profit > allowed)
 
 
 def by_scip(prover: Prover, limits: Limits, proved: Answer, time_limit: float) -> Result:
     model, _ = _model(prover, limits, proved)
     form = model.pair._form
     refuse_own_functions(form, "SCIP")
-    bound, ending = solve_with_scip(model, form.scales, time_limit)
+    try:
+        bound, ending = solve_with_scip(model, form.scales, time_limit)
+    except NoSolutionError as error:
+        return with_notes(_the_proofs(proved, "scip", str(error)), *proved.doubts.get(0, []))
     result = result_at(proved.pair, form.policies(model.pair)[0], method="scip", solver="scip")
+    value = proved.value[0]
+    if _falls_short(result, proved) and value - result.joint_profit > OPTIMAL_GAP * abs(value):
+        result = _the_proofs(proved, "scip", _shortfall("SCIP", result, proved))
     if doubts := proved.doubts.get(0):
         return with_notes(result, *doubts)
     if bound is not None:
-        if bound < proved.value[0]:
+        if bound < value:
             return with_notes(
                 result, "SCIP's bound is wrong: method 'exact' finds a policy above it"
             )

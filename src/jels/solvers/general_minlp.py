@@ -8,9 +8,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from jels.modelling.book import Array
 from jels.programs.gdp.general import GeneralForm
+from jels.programs.gdp.writer import Ramp
 from jels.solvers.engines import Controls
 from jels.solvers.local import solve_locally
 from jels.solvers.nlp import Nlp
@@ -30,7 +32,10 @@ class LocalSearch:
         cases: Mapping[str, int],
         options: Mapping[str, int],
         deadline: float,
+        *,
+        holds_sides: bool,
     ) -> None:
+        """`holds_sides` keeps each `maximum`, `minimum` and `abs` on the side that it starts on."""
         self._form, self._asked, self._cases, self._options = form, engine, cases, options
         #: The engine that found the last policy.
         self.engine = engine
@@ -44,7 +49,12 @@ class LocalSearch:
         }
         for name, binaries in form.binaries.items():
             definitions |= {id(b): float(at == options[name]) for at, b in enumerate(binaries)}
-        self._nlp = Nlp(block.gain, -1.0, [row for part in rules for row in part.rows], definitions)
+        rows = {id(row): row for part in rules for row in part.rows}
+        for ramp in form.ramps if holds_sides else ():
+            if id(ramp.rows[0]) in rows:
+                rows = {key: row for key, row in rows.items() if key not in map(id, ramp.rows)}
+                definitions[id(ramp.variable)], rows[id(ramp.variable)] = _on_its_side(ramp)
+        self._nlp = Nlp(block.gain, -1.0, rows.values(), definitions)
         variables = self._nlp.variables
         self._whole = np.array([variable.is_integer() for variable in variables], dtype=bool)
         # The block's variables start at the proof's best policy.
@@ -107,3 +117,11 @@ class LocalSearch:
         cost, x, self.engine = found
         self._nlp.load(x)
         return self._form.policy(self._cases, self._options, -cost)
+
+
+def _on_its_side(ramp: Ramp) -> tuple[Any, Any]:
+    """A ramp's value, and the row on its argument, where its binary stays as it is."""
+    is_positive = bool(ramp.is_positive.value)
+    row = pyo.Constraint(expr=ramp.argument >= 0 if is_positive else ramp.argument <= 0)
+    row.construct()
+    return ramp.argument if is_positive else 0.0, row

@@ -11,11 +11,11 @@ from typing import Any
 from jels.errors import InputError, SolveError, not_one_of
 from jels.heuristics.run import has_algorithm, run_algorithm
 from jels.modelling.accounts import Accounts
-from jels.modelling.evaluation import result_at
+from jels.modelling.evaluation import evaluate, result_at
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.parameters import positive_argument
 from jels.modelling.policy import read_decisions
-from jels.modelling.result import Result, check_objective, with_notes
+from jels.modelling.result import Result, check_objective, with_bound, with_notes
 from jels.proofs.limits import Limits, limit_notes, read_limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
@@ -92,9 +92,9 @@ def solve(
             raise SolveError(proved.failures[0])
         if method in PROOFS:
             found = result_at(pair, proved.policy_of(0), method=method, solver="numpy")
-            result = judged(found, proved)
         else:
-            result = by_pyomo(prover, within, proved)
+            found = by_pyomo(prover, within, proved)
+        result = found if method == "scip" else judged(found, proved)
     if within:
         return with_notes(result, *limit_notes(within, Accounts(pair, result.policy).measures()))
     if method == "minlp" and objective == "joint" and has_algorithm(pair) and not held:
@@ -135,6 +135,26 @@ def _by_paper(pair: Pair) -> Result:
     return dataclasses.replace(result, iterations=run.iterations)
 
 
+def _is_allowed(pair: Pair, result: Result) -> bool:
+    try:
+        evaluate(pair, **result.policy)
+    except InputError:
+        return False
+    return True
+
+
+def _the_papers(beaten: Result, paper: Result) -> Result:
+    """The paper's policy in place of a worse one, whose bound stands unless it is beaten too."""
+    gain = paper.joint_profit - beaten.joint_profit
+    result = dataclasses.replace(paper, method=beaten.method, iterations=None)
+    result = with_notes(
+        result, f"the paper's algorithm gains {gain:,.3g} a year, so this is its policy"
+    )
+    if beaten.upper_bound is None or beaten.upper_bound < paper.joint_profit:
+        return with_notes(result, "no bound is given, as the proof has none that this policy keeps")
+    return with_bound(result, beaten.upper_bound)
+
+
 def _checked_against_paper(result: Result, pair: Pair) -> Result:
     try:
         paper = _by_paper(pair)
@@ -143,6 +163,8 @@ def _checked_against_paper(result: Result, pair: Pair) -> Result:
         return with_notes(dataclasses.replace(result, paper_check=check), str(failure))
     loss = result.joint_profit - paper.joint_profit
     agrees = abs(loss) <= _AGREEMENT * abs(result.joint_profit)
+    if loss < 0 and not agrees and _is_allowed(pair, paper):
+        result, loss, agrees = _the_papers(result, paper), 0.0, True
     result = dataclasses.replace(
         result,
         paper_check={

@@ -24,6 +24,10 @@ _GRACE_SECONDS = 5.0
 _FEASIBILITY = 1e-8
 
 
+class NoSolutionError(SolveError):
+    """SCIP ran, but gave no policy."""
+
+
 class ScipOutcome(NamedTuple):
     #: On the objective, if SCIP has one.
     bound: float | None
@@ -47,13 +51,13 @@ def run_scip(model: Any, settings: Mapping[str, Any], time_limit: float) -> Scip
                 timeout=min(time_limit + _GRACE_SECONDS, 1e6),
             )
         except subprocess.TimeoutExpired:
-            raise SolveError(f"SCIP overran its time limit of {time_limit:g} s") from None
+            raise NoSolutionError(f"SCIP overran its time limit of {time_limit:g} s") from None
         if not answer.exists():
             last_words = process.stderr.decode(errors="replace").strip().splitlines()[-1:]
             raise SolveError(f"SCIP failed with status {process.returncode}: {''.join(last_words)}")
         outcome = json.loads(answer.read_text(encoding="utf-8"))
     if outcome["values"] is None:
-        raise SolveError(f"SCIP found no policy within {time_limit:g} s ({outcome['ending']})")
+        raise NoSolutionError(f"SCIP found no policy within {time_limit:g} s ({outcome['ending']})")
     for name, variable in variables.items():
         variable.set_value(outcome["values"][name], skip_validation=True)
     return ScipOutcome(outcome["bound"], outcome["ending"])

@@ -16,7 +16,7 @@ from jels.modelling.reference import Reference, sample_at
 from jels.programs.gdp.book import PyomoBook
 from jels.programs.gdp.form import Scales, chosen_case, switched_port
 from jels.programs.gdp.terms import Term, as_term
-from jels.programs.gdp.writer import Rules, finite_bounds, roomy
+from jels.programs.gdp.writer import Ramp, Rules, finite_bounds, roomy
 from jels.programs.ports import row_unit
 from jels.proofs.guard import needs_guard
 from jels.proofs.intervals.answering import Problem
@@ -43,6 +43,7 @@ class GeneralForm:
     cases: dict[str, list[str]]
     shared: Rules
     by_case: dict[tuple[str, str], Rules]
+    ramps: list[Ramp]
     #: The least and most of each port while the pair is on.
     reach: dict[str, Span]
     #: The functions in the block that Pyomo cannot pass to another solver.
@@ -79,8 +80,17 @@ class GeneralForm:
         point = {name: unit * variable.value for name, (variable, unit) in self.variables.items()}
         told = self.scales.joint_profit + self.scales.stake * (gain or 0.0)
         with np.errstate(all="ignore"):
-            problem = Problem(self.pair, self.fix, self.window.domain, Question(limits=self.limits))
-            return problem.settled(cases, options, point, told)
+            return self._problem().settled(cases, options, point, told)
+
+    def noise(
+        self, cases: Mapping[str, int], options: Mapping[str, int], policy: Mapping[str, Any]
+    ) -> float:
+        """How far rounding may have moved a policy's joint profit."""
+        with np.errstate(all="ignore"):
+            return self._problem().noise(cases, options, policy)
+
+    def _problem(self) -> Problem:
+        return Problem(self.pair, self.fix, self.window.domain, Question(limits=self.limits))
 
 
 def build_general(
@@ -136,6 +146,7 @@ def build_general(
         cases={name: [case.name for case in cases] for name, cases in book.disjunctions.items()},
         shared=book.shared,
         by_case=book.by_case,
+        ramps=book.ramps,
         reach=reach,
         own_functions=frozenset(book.own_functions),
     )

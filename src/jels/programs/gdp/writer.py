@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -38,6 +38,15 @@ class Rules:
         return new
 
 
+class Ramp(NamedTuple):
+    """`variable` = max(`argument`, 0), by big-M `rows` on the binary `is_positive`."""
+
+    variable: Any
+    argument: Any
+    is_positive: Any
+    rows: list[Any]
+
+
 def finite_bounds(term: Term, size: float = 0.0) -> tuple[float, float]:
     reach = FURTHEST * (max(abs(np.nan_to_num(term.typical, posinf=0, neginf=0)), size) or 1.0)
     low = term.low if term.low > -max(LARGEST, reach) else min(-reach, term.high - reach)
@@ -54,6 +63,7 @@ class Writer:
         self.shared = Rules()
         #: The ids of the variables that are not whole, and yet take only some values.
         self.discrete: set[int] = set()
+        self.ramps: list[Ramp] = []
         self._steps: dict[tuple[str, str], Term] = {}
         # By the id of a step whose argument may be undefined: what binds only where it is used.
         self._unbound: dict[int, Rules] = {}
@@ -110,6 +120,9 @@ class Writer:
             step, label, excesses = self._ramp(name, argument)
         rows = self.add(f"{name}_{label}", pyo.ConstraintList())
         own.rows += [rows.add(excess <= 0) for excess in excesses]
+        if not is_ceil:
+            binary = self.block.component(f"{name}_is_positive")
+            self.ramps.append(Ramp(step.expression, argument.expression, binary, [*rows.values()]))
         if own.definitions:
             self._unbound[id(step.expression)] = own
         else:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.accounts import Accounts
-from jels.modelling.book import Array, Value
+from jels.modelling.book import ROUNDING, Array, Value
 from jels.modelling.decisions import are_words, declared, port_value
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
@@ -27,6 +27,12 @@ MOST_BOXES, MOST_BOXES_A_ROW = 5_000_000, 500_000
 _MOST_ROWS, _MOST_ROOTS = 256, 200_000
 _OVERLAP_SAMPLES = 400
 _LOST_DIGITS = "a formula loses its digits there, as (exp(x) - 1)/x does near 0; see exprel"
+_SINGULAR = "has a pole, overflows or is 0/0"
+_KEEP_AWAY = "keep the range away from there, or see exprel in jels.modelling"
+
+
+def noise_note(noise: float) -> str:
+    return f"rounding may have moved the profit by {noise:.2g}: {_LOST_DIGITS}"
 
 
 def general_answers(
@@ -128,11 +134,7 @@ class Problem:
         told: float,
     ) -> dict[str, Any] | None:
         """The nearest real policy to where a solver stopped, which it says earns `told`."""
-        program = self.program
-        matches = np.ones(len(program.row), dtype=bool)
-        for taken, positions in ((cases, program.cases), (options, program.options)):
-            for name, position in taken.items():
-                matches &= positions[name] == position
+        program, matches = self.program, self._roots_in(cases, options)
         if not matches.any():
             return None
         # A solver's point may lie on either side of a step of `ceil`.
@@ -144,6 +146,21 @@ class Problem:
         best = int(abs(value - told).argmin())
         policy = {name: values.item(best) for name, values in self.policy(root, points).items()}
         return policy if value[best] > -np.inf else None
+
+    def noise(
+        self, cases: Mapping[str, int], options: Mapping[str, int], policy: Mapping[str, Any]
+    ) -> float:
+        """How far rounding may have moved the objective at a policy."""
+        root = np.flatnonzero(self._roots_in(cases, options))[:1]
+        points = np.array([policy[name] for name in self._names], dtype=float).reshape(-1, 1)
+        return float(self.program.noise(root, self.program.with_steps(root, points, -ROUNDING))[0])
+
+    def _roots_in(self, cases: Mapping[str, int], options: Mapping[str, int]) -> Array:
+        matches = np.ones(len(self.program.row), dtype=bool)
+        for taken, positions in ((cases, self.program.cases), (options, self.program.options)):
+            for name, position in taken.items():
+                matches &= positions[name] == position
+        return matches
 
     def _refuse_overlaps(self) -> None:
         """Try just inside the corners of each root's box, where its neighbours would overlap it."""
@@ -196,7 +213,7 @@ class Problem:
             if row in has_one:
                 found.doubts.setdefault(row, []).insert(0, self._why_open(tree, row))
         for row in np.flatnonzero(4 * tree.noise > size + 1e-9 * tree.stake + 1e-290).tolist():
-            moved = f"rounding may have moved the profit by {tree.noise[row]:.2g}: {_LOST_DIGITS}"
+            moved = noise_note(tree.noise[row])
             found.doubts.setdefault(row, []).append(moved)
             if tree.noise[row] > abs(found.value[row]):
                 found.failures[row] = f"no profit can be trusted, as {moved}"
@@ -205,18 +222,19 @@ class Problem:
     def _why_open(self, tree: Search, row: int) -> str:
         values = zip(self._names, tree.open_at[:, row], strict=False)
         place = ", ".join(f"{name} = {value:.6g}" for name, value in values)
-        return {
-            search.OUT_OF_TIME: "the proof ran out of time; give it a longer time_limit",
-            search.OUT_OF_BOXES: (
-                f"the proof ran out of boxes, after {tree.boxes[row]:,}; narrow the search "
-                "ranges, hold a decision, or give it a time_limit"
-            ),
-            search.LOST_DIGITS: f"the proof cannot close its gap near {place}: {_LOST_DIGITS}",
-            search.NO_CEILING: (
-                f"no bound holds near {place}, where a formula has a pole, overflows or is 0/0; "
-                "keep the range away from there, or see exprel in jels.modelling"
-            ),
-        }[tree.ending[row]]
+        if tree.ending[row] == search.LOST_DIGITS:
+            return f"the proof cannot close its gap near {place}: {_LOST_DIGITS}"
+        if tree.ending[row] == search.NO_CEILING:
+            return f"no bound holds near {place}, where a formula {_SINGULAR}; {_KEEP_AWAY}"
+        cause = "the proof ran out of time; give it a longer time_limit"
+        if tree.ending[row] == search.OUT_OF_BOXES:
+            cause = f"the proof ran out of boxes, after {tree.boxes[row]:,}; narrow the search "
+            has_limit = math.isfinite(self._question.deadline)
+            cause += "ranges or hold a decision" + ", or give it a time_limit" * (not has_limit)
+        if tree.bound[row] - tree.value[row] > abs(tree.value[row]) + tree.stake[row]:
+            cause += f". It has no useful bound near {place}: if a formula {_SINGULAR} there, "
+            cause += _KEEP_AWAY
+        return cause
 
     def _why_none(self, tree: Search, row: int) -> str:
         if tree.ending[row]:

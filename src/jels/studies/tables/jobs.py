@@ -11,13 +11,13 @@ from jels.modelling.blame import described, place_of
 from jels.modelling.book import Array
 from jels.modelling.decisions import declared
 from jels.modelling.pair import Pair, is_built_in
-from jels.modelling.result import relative_gap, status_of
+from jels.modelling.result import OPTIMAL_GAP, relative_gap, status_of
 from jels.modelling.stacks import rows_of
 from jels.proofs.guard import takes_arrays
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.proofs.two_stage.answering import Uncoordinated, best_for
-from jels.proofs.verdicts import end_notes
+from jels.proofs.verdicts import end_notes, gap_note
 from jels.solvers.methods import PROOFS, solve
 from jels.studies.tables.batches import Batch
 from jels.studies.tables.results import Part, evaluated
@@ -106,8 +106,11 @@ def _judged(answer: Answer, found: Array, columns: dict[str, Any]) -> dict[str, 
     gap = relative_gap(bound, profit)
     status, notes = list(map(status_of, gap.tolist())), columns["notes"]
     has_ends = any((d.least, d.most) != (None, None) for d in declared(pair).values())
-    for at, row in enumerate(found.tolist() if answer.doubts or has_ends or alone else ()):
+    has_notes = answer.doubts or has_ends or alone or "feasible" in status
+    for at, row in enumerate(found.tolist() if has_notes else ()):
         doubts = answer.doubts.get(row, [])
+        if gap[at] > OPTIMAL_GAP and not doubts:
+            doubts = [gap_note(bound[at], profit[at])]
         ends = end_notes(rows_of(pair, row), answer.policy_of(row)) if has_ends else []
         said = alone.notes_of(row) if alone else []
         notes[at] = " | ".join(filter(None, [notes[at], *said, *doubts, *ends]))
