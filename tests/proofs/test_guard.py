@@ -178,14 +178,27 @@ def test_in_place_operators_leave_the_rows_together(per_order):
     assert takes_arrays(stacked([ordering_at(per_order)(order_cost=cost) for cost in COSTS]))
 
 
-def test_one_odd_row_among_many_is_found():
-    def by_type(pair, x, book):
-        return 40 if isinstance(pair.order_cost, float) and pair.order_cost < 2 else pair.order_cost
+def odd_at_the_least(pair, x, book):
+    return 40 if isinstance(pair.order_cost, float) and pair.order_cost < 2 else pair.order_cost
 
-    ordering_at(by_type)
-    frame = pd.DataFrame({"order_cost": [90.0] * 60})
-    frame.loc[37] = 1
+
+def odd_at_a_pole(pair, x, book):
+    try:
+        return 90 + 1 / (pair.order_cost - 57)
+    except ZeroDivisionError:
+        return 40
+
+
+@pytest.mark.parametrize(("per_order", "odd"), [(odd_at_the_least, 1), (odd_at_a_pole, 57)])
+def test_one_odd_row_among_many_is_found(per_order, odd):
+    ordering_at(per_order)
+    frame = pd.DataFrame({"order_cost": np.arange(20.0, 60)})
+    frame.loc[37] = odd
     assert jels.solve_table(frame, "ordering")["joint_profit"][37] == pytest.approx(-400)
+
+
+def test_a_model_with_no_decisions_passes():
+    assert jels.solve(written(lambda *_: 5.0), "exact").joint_profit == -5
 
 
 @pytest.mark.parametrize(
@@ -205,7 +218,7 @@ def test_changing_a_parameter_or_a_decision_is_told_what_to_write(statement):
     for read in (jels.solve, lambda pair: jels.evaluate(pair, cycle_time=1)):
         with pytest.raises(jels.LanguageError, match="a name of its own"):
             read(pair)
-    with pytest.raises(jels.InputError, match="a name of its own"):
+    with pytest.raises(jels.LanguageError, match="a name of its own"):
         jels.sweep(pair, order_cost=COSTS)
     assert dict(pair) == {"order_cost": 30, "fees": (10, 4)}
 

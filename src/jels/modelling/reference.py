@@ -37,10 +37,6 @@ _TOLERANCE = 1e-9
 _PERTURBATIONS = np.geomspace(1e-16, 1e-13, 64)
 
 
-class DifferenceError(LanguageError):
-    """A reader has run to its end, and disagrees with plain evaluation."""
-
-
 class Sample(NamedTuple):
     """One row's book at one policy, on plain floats."""
 
@@ -84,7 +80,12 @@ class Reference:
             for name, (_, usual) in Accounts(self.pair, self.policy).chosen.items():
                 taken = self.cases.get(name, np.full(len(self.rows), -1))
                 self.cases[name] = np.where(taken < 0, usual, taken)
-        book = Accounts(self.pair, self.policy, self.cases)
+        try:
+            book = Accounts(self.pair, self.policy, self.cases)
+        except (TypeError, ValueError):
+            if is_stack(self.pair):
+                raise
+            return  # The closed form lets one pair branch on a term, which no array allows.
         self.check(self.pair, book, lambda value: [value] if _is_number(value) else None)
         rules = [(name, holds(one)) for name, own in book.required.items() for one in own]
         for name, kept in (*rules, *book.covered.items()):
@@ -136,7 +137,7 @@ class Reference:
 
     def _fail(self, at: int, difference: str) -> NoReturn:
         place = policy_in_words(self._samples[at].policy)
-        raise DifferenceError(
+        raise LanguageError(
             f"{self.pair.model}: at {place}, {difference} on the symbols or arrays that jels "
             f"solves with. {ADVICE}"
         )

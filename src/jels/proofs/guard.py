@@ -8,7 +8,7 @@ from jels.errors import InputError, LanguageError
 from jels.modelling.blame import described
 from jels.modelling.book import Array
 from jels.modelling.pair import Pair, is_built_in
-from jels.modelling.reference import ADVICE, DifferenceError, Reference, sample_at
+from jels.modelling.reference import ADVICE, Reference, sample_at
 from jels.modelling.stacks import is_stack, rows_of
 from jels.modelling.variants import is_variant
 from jels.proofs.closed_form import tracing as closed_form
@@ -16,7 +16,7 @@ from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.intervals import tracing as intervals
 from jels.proofs.intervals.domain import Span
 from jels.proofs.intervals.evaluating import evaluator
-from jels.proofs.sampling import seeded_samples, spread_rows
+from jels.proofs.sampling import seeded_samples
 
 _ANSWERS_CHECKED = 32
 
@@ -30,7 +30,7 @@ def takes_arrays(stack: Pair) -> bool:
     """False if the economics need a row at a time, as with `if` or `np.max` on a parameter."""
     if not needs_guard(stack):
         return True
-    guard = Guard(rows_of(stack, spread_rows(stack)))
+    guard = Guard(stack)
     try:
         guard.check_graph()
         with suppress(OutsideFormError):
@@ -60,14 +60,7 @@ class Guard:
     @cached_property
     def _reference(self) -> Reference:
         reference = Reference(self._pair, seeded_samples(self._pair, self._ranges))
-        try:
-            reference.check_arrays()
-        except DifferenceError:
-            raise
-        except (TypeError, ValueError):
-            # One pair may branch on a case's term, and is then never read on arrays of policies.
-            if is_stack(self._pair):
-                raise
+        reference.check_arrays()
         return reference
 
     def polynomials(self) -> list[closed_form.Trace]:
@@ -77,8 +70,7 @@ class Guard:
 
         def check(trace: closed_form.Trace) -> None:
             reference = self._reference
-            evaluate, wanted = trace.evaluator(reference.policy, reference.cases, reference.rows)
-            reference.check(self._pair, trace, evaluate, wanted)
+            reference.check(self._pair, trace, *trace.evaluator(reference))
 
         with self._tracing():
             return closed_form.traces(self._pair, check)
@@ -93,12 +85,11 @@ class Guard:
         """The general proof traces some rows at a time, so the samples' rows stand for them all."""
         if self._is_graph_checked:
             return
-        trace, reference = self.first_graph, self._reference
-        if is_stack(self._pair):
-            with self._tracing():
+        with self._tracing():
+            trace, reference = self.first_graph, self._reference
+            if is_stack(self._pair):
                 trace = intervals.Trace(reference.pair)
-        evaluate = evaluator(trace, reference.pair, reference.policy, reference.cases)
-        reference.check(reference.pair, trace, evaluate)
+        reference.check(reference.pair, trace, evaluator(trace, reference))
         self._is_graph_checked = True
 
     @contextmanager

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError, ModelError
+from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.pair import Pair
 from jels.modelling.reference import Sample, sample_at
-from jels.modelling.stacks import rows_of
+from jels.modelling.stacks import is_stack, rows_of
 from jels.proofs.intervals.domain import Span, read_spans
 
 _POLICIES, _EVEN_ROWS = 12, 16
@@ -23,25 +24,12 @@ _USUAL = {"shipments": (1.0, 12.0), "cycle_time": (1e-3, 10.0), "stock_time": (0
 _OTHER = (1.0, 1e4)
 
 
-def spread_rows(pair: Pair) -> Array:
-    """Evenly spaced rows, and those with the least, the most and the lack of each parameter."""
-    fields = [v for _, field in pair for v in (field if isinstance(field, tuple) else [field])]
-    rows = {0}
-    for column in (np.asarray(field) for field in fields if np.ndim(field)):
-        rows.update(np.linspace(0, len(column) - 1, _EVEN_ROWS, dtype=int).tolist())
-        keys = column.astype(str) if column.dtype == object else column
-        first = np.unique(keys, return_index=True)[1]
-        # NaN, for an absent value, sorts after the most.
-        rows.update([first[0], *first[-2 if keys[first[-1]] != keys[first[-1]] else -1 :]])
-    return np.array(sorted(rows))
-
-
 def seeded_samples(pair: Pair, ranges: Mapping[str, Span]) -> list[Sample]:
     """Policies from end to end of each range, which between them take every option and case.
 
     One at which the model raises an error is left out, unless all are.
     """
-    random, rows = np.random.default_rng(0), spread_rows(pair).tolist()
+    random, rows = np.random.default_rng(0), _spread_rows(pair) if is_stack(pair) else [0]
     values = {row: _values(rows_of(pair, row), ranges) for row in rows}
     listed = {n: len(v) for n, v in values[0].items() if declared(pair)[n].is_listed}
     combinations = math.prod(listed.values())
@@ -76,6 +64,25 @@ def seeded_samples(pair: Pair, ranges: Mapping[str, Span]) -> list[Sample]:
     if not samples:
         raise errors[0]
     return samples
+
+
+def _spread_rows(stack: Pair) -> list[int]:
+    """Evenly spaced rows, those with each parameter's extremes, and some that have no profit."""
+    fields = [v for _, field in stack for v in (field if isinstance(field, tuple) else [field])]
+    columns = [np.asarray(field) for field in fields if np.ndim(field)]
+    count = len(columns[0])
+    rows = [*np.linspace(0, count - 1, _EVEN_ROWS, dtype=int)]
+    for column in columns:
+        keys = column.astype(str) if column.dtype == object else column
+        first = np.unique(keys, return_index=True)[1]
+        is_absent = keys[first[-1]] != keys[first[-1]]  # NaN sorts after the most.
+        rows += [first[0], *first[-2 if is_absent else -1 :]]
+    # An array is infinite where a float raises ZeroDivisionError, which the model may catch.
+    with suppress(Exception), np.errstate(all="ignore"):
+        values = _values(rows_of(stack, 0), {}).items()
+        book = Accounts(stack, {name: np.full(count, own[len(own) // 2]) for name, own in values})
+        rows += [*np.flatnonzero(~np.isfinite(book.supplier.profit + book.retailer.profit))[:4]]
+    return sorted(set(map(int, rows)))
 
 
 def _values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[Any]]:

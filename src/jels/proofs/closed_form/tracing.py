@@ -4,7 +4,7 @@ Combinations are numbered as on an odometer, the last disjunction turning fastes
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -16,8 +16,7 @@ from jels.modelling.columns import read_only
 from jels.modelling.decisions import declared
 from jels.modelling.functions import ceil
 from jels.modelling.pair import Pair, is_built_in
-from jels.modelling.reference import Evaluator
-from jels.modelling.stacks import rows_of
+from jels.modelling.reference import Evaluator, Reference
 from jels.modelling.symbolic import Symbolic
 from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.closed_form.polynomial import Polynomial, has_value, symbol, terms_of, unknown
@@ -105,10 +104,9 @@ class Trace(Book):
 
         return picked
 
-    def evaluator(
-        self, policy: Mapping[str, Array], cases: Mapping[str, Array], rows: Array
-    ) -> tuple[Evaluator, Value]:
-        """How to evaluate its polynomials at policies, and which of those are in its cases."""
+    def evaluator(self, reference: Reference) -> tuple[Evaluator, Value]:
+        """How to evaluate its polynomials at some samples, and which of those are in its cases."""
+        policy, cases, rows = reference.policy, reference.cases, reference.rows
         combination, is_own = np.zeros(len(rows), dtype=int), np.True_
         for name, positions in self.positions.items():
             matches = positions.reshape(-1, 1) == cases.get(name, 0)
@@ -116,7 +114,7 @@ class Trace(Book):
             is_own = is_own & matches.any(axis=0)
         picked = self.picker(combination, rows)
         count, cycle, rate, stock = (1.0 * policy.get(name, np.ones(len(rows))) for name in _POWERS)
-        improvement = improvement_at(rows_of(self._pair, rows), policy)
+        improvement = improvement_at(reference.pair, policy)
         bases = count, cycle, stock, improvement, rate, 1 - rate
 
         def evaluate(figure: Value) -> list[Value] | None:

@@ -1,15 +1,14 @@
 """A trace's graph in floats, at given policies and in given cases, for the guard."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
-from jels.modelling.book import Array, Value
+from jels.modelling.book import Value
 from jels.modelling.decisions import declared
 from jels.modelling.functions import SMOOTH, ceil
-from jels.modelling.pair import Pair
-from jels.modelling.reference import Evaluator
+from jels.modelling.reference import Evaluator, Reference
 from jels.proofs.intervals.expressions import Node
 from jels.proofs.intervals.roots import gathered
 from jels.proofs.intervals.tracing import Trace
@@ -24,11 +23,10 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 }
 
 
-def evaluator(
-    trace: Trace, pair: Pair, policy: Mapping[str, Array], cases: Mapping[str, Array]
-) -> Evaluator:
-    """For the trace of one pair, or of a stack with a row for each policy."""
-    graph, count = trace.graph, len(next(iter(policy.values())))
+def evaluator(trace: Trace, reference: Reference) -> Evaluator:
+    """For the trace of `reference.pair`, at the reference's samples."""
+    pair, policy, cases = reference.pair, reference.policy, reference.cases
+    graph, count = trace.graph, len(reference.rows)
     positions = [
         np.argmax([policy[name] == option for option in declared(pair)[name].listed(pair)], axis=0)
         for name in trace.options

@@ -43,10 +43,10 @@ class Outcome:
 
 
 def job_size(batch: Batch, method: str) -> int:
-    if method not in PROOFS:
+    if method not in PROOFS or len(batch) <= _SINGLE_ROWS:
         return _SINGLE_ROWS
     try:
-        if not takes_arrays(batch.as_pair()):
+        if not takes_arrays(batch.take(slice(_VECTOR_ROWS)).as_pair()):
             return _SINGLE_ROWS
         if method == "intervals" or len(batch) <= _GENERAL_ROWS:
             return _GENERAL_ROWS
@@ -66,12 +66,10 @@ def solve_batch(method: str, objective: str, batch: Batch) -> Outcome:
     try:
         if method in PROOFS:
             return _together(method, objective, batch)
-    except LanguageError:  # The economics take no arrays, or mix their rows.
-        pass
     except MemoryError:
         raise
-    except Exception:  # Halving finds the rows that raise it.
-        size = (len(batch) + 1) // 2
+    except Exception:  # Halving finds the rows that raise it, or that the guard refuses together.
+        size = (len(batch) + 1) // 2 if len(batch) > _SINGLE_ROWS else 1
     outcome = Outcome()
     for chunk in batch.chunks(size):
         outcome.add(solve_batch(method, objective, chunk))
@@ -137,7 +135,8 @@ def _alone(method: str, objective: str, one: Batch) -> Outcome:
         if not (isinstance(error, InputError) or place_of(error, {k.__module__ for k in kinds})):
             raise
         if isinstance(error, _MISTAKES):
-            raise ModelError(described(error, place)) from error
+            kind = LanguageError if isinstance(error, LanguageError) else ModelError
+            raise kind(described(error, place)) from error
         return Outcome(refused={position: described(error, place)})
     policy = {name: np.array([result.policy[name]]) for name in declared(one.as_pair())}
     judged = {name: getattr(result, name) for name in ("status", "upper_bound", "gap")}
