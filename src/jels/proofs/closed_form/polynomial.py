@@ -120,7 +120,7 @@ class Polynomial(Symbolic):
         if others or any(key[3:5]) or key[6]:
             return unknown()
         power += key[5]
-        inverse_key = Powers(*(-own for own in key[:3]), good=min(-power, 0))
+        inverse_key = Powers(-key[0], -key[1], -key[2], good=min(-power, 0))
         reciprocal = Polynomial({inverse_key: 1 / coefficient})
         return reciprocal * Polynomial({ONE: 1.0, _DEFECT: -1.0}) ** max(-power, 0)
 

@@ -194,7 +194,7 @@ def serve() -> None:
     os.dup2(2, 1)
     del sys.argv[1:]
     # A heuristic may send its functions and the problem on to workers of its own.
-    ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign, assignment]
+    ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign]
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
 
     def listen() -> None:
