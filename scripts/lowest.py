@@ -27,6 +27,7 @@ QUICK = {
     "pyomo": [
         "tests/programs/test_blocks.py::test_the_active_port_leaves_pyomos_deactivation_working",
         "tests/programs/test_blocks.py::test_optional_blocks_of_different_models",
+        "tests/solvers/test_host_plugin.py",
         "tests/solvers/test_bridge.py::test_gdpopt_needs_no_other_solver_where_decisions_are_held",
     ],
     "rich": ["tests/cli"],

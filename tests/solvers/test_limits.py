@@ -80,3 +80,26 @@ def test_bad_limits(options, cause):
 def test_a_limit_that_leaves_no_shipments_raises_its_error_alone(ends):
     with pytest.raises(jels.SolveError, match="no policy meets the limits"):
         jels.solve(WAREHOUSE, "exact", limits={"shipments": ends})
+
+
+@pytest.mark.parametrize("method", ["exact", "intervals", "minlp"])
+def test_a_policy_on_a_closed_boundary_or_a_limit_is_exactly_on_it(method):
+    terms = {"order_cost": 1, "wholesale_price": 20, "retailer_holding_cost": 50}
+    for demand, months in (1440, 12), (5200, 13), (9600, 12):
+        pair = jels.Contract(demand=demand, **terms)
+        found = jels.solve(pair, method, limits={"cycle_time": (1 / months, None)})
+        assert found.policy["cycle_time"] == 1 / months
+        found = jels.solve(pair, method, limits={"deliveries": (None, months)})
+        assert found.usage["deliveries"] == months
+        pair = pair.replace(break_quantities=[demand / months], break_discounts=[0.3])
+        found = jels.solve(pair, method, limits={"shipment_size": (None, 1e4)})
+        assert (
+            found.policy["shipment_size"] == demand * found.policy["cycle_time"] == demand / months
+        )
+
+
+def test_a_limit_on_shipments_that_rounding_has_moved():
+    found = jels.solve(
+        jels.example("two-part-credit"), "exact", limits={"shipments": (None, 0.3 / 0.1)}
+    )
+    assert found.policy["shipments"] == 3

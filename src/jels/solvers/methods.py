@@ -11,7 +11,8 @@ from typing import Any
 from jels.errors import InputError, SolveError, not_one_of
 from jels.heuristics.run import has_algorithm, run_algorithm
 from jels.modelling.accounts import Accounts
-from jels.modelling.evaluation import evaluate, result_at
+from jels.modelling.boundaries import on_boundaries
+from jels.modelling.evaluation import PROFITS, evaluate, result_at
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.parameters import positive_argument
 from jels.modelling.policy import read_decisions
@@ -95,11 +96,25 @@ def solve(
         else:
             found = by_pyomo(prover, within, proved)
         result = found if method == "scip" else judged(found, proved)
+    result = _on_boundaries(result, pair, within, held)
     if within:
         return with_notes(result, *limit_notes(within, Accounts(pair, result.policy).measures()))
     if method == "minlp" and objective == "joint" and has_algorithm(pair) and not held:
         return _checked_against_paper(result, pair)
     return result
+
+
+def _on_boundaries(result: Result, pair: Pair, limits: Limits, held: Mapping[str, Any]) -> Result:
+    """The same result, with its last digits those of a policy exactly on its closed boundaries."""
+    policy = on_boundaries(pair, result.policy, limits, held)
+    if policy.items() <= result.policy.items():
+        return result
+    exact = result_at(pair, policy, method=result.method, solver=result.solver)
+    figures = (*PROFITS, "policy", "breakdown", "usage")
+    moved = dataclasses.replace(result, **{name: getattr(exact, name) for name in figures})
+    if result.upper_bound is not None:
+        moved = with_bound(moved, max(result.upper_bound, moved.profit_of(moved.objective)))
+    return dataclasses.replace(moved, status=result.status)
 
 
 def check_method(method: str, objective: str = "joint") -> None:
