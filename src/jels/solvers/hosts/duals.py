@@ -95,6 +95,8 @@ def _slopes(blocks: Blocks, mixer: Mixer, deadline: float) -> Array | None:
             if programme.solve(deadline).x is not None:
                 slopes.append(programme.duals()[0][at])
         programme.bound_row(at, host.row_low[row], host.row_high[row])
-        is_one = slopes and np.isclose(slopes[0], slopes[-1], _SAME, _FLAT)
-        duals[row] = np.mean(slopes) if is_one else np.nan
+        if len(slopes) == 1:
+            duals[row] = slopes[0]
+        elif not slopes or not np.isclose(*slopes, rtol=_SAME, atol=_FLAT):
+            duals[row] = np.nan
     return duals
