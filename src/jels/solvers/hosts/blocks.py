@@ -70,11 +70,8 @@ class Blocks:
         base, unit = self._centre[:, :width] * self.is_profit, self._units(usual, limits, ends)
         # A loose row says nothing of its variables' magnitudes, so they are found again without.
         size = magnitudes(original, np.maximum(unit, abs(base)), *bounds, binding)
-        host, self.left_out = without_loose_limits(original, size, binding)
-        kept = host.no_limits()
-        kept[:, : len(original.gate)] = binding[:, : len(original.gate)]
-        kept[:, len(host.gate) :][:, : len(size)] = binding[:, len(original.gate) :]
-        size = magnitudes(host, unit, *column_bounds(host, *ends), kept)
+        host, binding, self.left_out = without_loose_limits(original, size, binding)
+        size = magnitudes(host, unit, *column_bounds(host, *ends), binding)
         self.scaling = Scaling(host, base, unit, size)
         self.host = self.scaling.host
         self._presolved, self.implied = host, self._within(*implied_limits(host, *ends))

@@ -5,6 +5,7 @@ the limits left out, and starts again with any that it breaks, as it would with 
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,18 +13,26 @@ from scipy import sparse
 from jels.modelling.book import Array
 from jels.solvers.hosts.problem import ALWAYS, Host
 
-#: A limit is loose if it is this many times the typical magnitude of its row.
-LOOSE = 1e5
+# A limit is loose if it is this many times the typical magnitude of its row.
+_LOOSE = 1e5
 
 
-def without_loose_limits(host: Host, size: Array, binding: Array) -> tuple[Host, Array]:
-    """The relaxation, and which of `host.limits()` it lacks. Those that are `binding` stay.
+class Presolved(NamedTuple):
+    host: Host
+    #: Which of its own limits are known to bind.
+    binding: Array
+    #: Which of the original's limits it lacks.
+    left_out: Array
+
+
+def without_loose_limits(host: Host, size: Array, binding: Array) -> Presolved:
+    """`size` is each column's magnitude. The limits that are known to be `binding` stay.
 
     Rows and columns keep their positions. A loose big-M becomes a row that a binary switches on.
     """
     matrix, ends = host.limits()
     rows = len(host.gate)
-    loose = ~binding & np.isfinite(ends) & (ends > LOOSE * (abs(matrix) @ size))
+    loose = ~binding & np.isfinite(ends) & (ends > _LOOSE * (abs(matrix) @ size))
     loose[:, np.diff(matrix.indptr) == 0] = False
     ends[loose] = np.inf
     is_stated = np.isfinite(ends[0, :rows]) | np.isfinite(ends[1, :rows])
@@ -37,7 +46,9 @@ def without_loose_limits(host: Host, size: Array, binding: Array) -> tuple[Host,
     )
     relaxed, gated = _with_indicators(relaxed, size, ~(binding[0] | binding[1])[:rows])
     loose[:, :rows] |= gated & np.isfinite(ends[:, :rows])
-    return relaxed, loose
+    # Each new binary comes with one new row.
+    added = np.repeat([rows, binding.shape[1]], gated.sum())
+    return Presolved(relaxed, np.insert(binding, added, False, axis=1), loose)
 
 
 def _with_indicators(host: Host, size: Array, eligible: Array) -> tuple[Host, Array]:
@@ -52,7 +63,7 @@ def _with_indicators(host: Host, size: Array, eligible: Array) -> tuple[Host, Ar
 
     mass = np.bincount(row, abs(factor) * size[column] * ~whole, count)
     mass = np.where(mass > 0, mass, _smallest(row, abs(factor), count))
-    big = whole & (abs(factor) > LOOSE * mass[row]) & np.isfinite(tight)
+    big = whole & (abs(factor) > _LOOSE * mass[row]) & np.isfinite(tight)
     tightest = end - np.bincount(row[big], factor[big] * tight[big], count)
     step = _smallest(row[big], abs(factor[big]), count)
     one_sided = np.isfinite(host.row_low) != np.isfinite(host.row_high)

@@ -1,7 +1,6 @@
 """`solve_host`: a user's own MIP with pairs in it, solved to a proved gap."""
 
 import math
-import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,15 +10,16 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from jels.errors import InputError, NoPlanError, SolveError
+from jels.errors import InputError, SolveError
 from jels.modelling.parameters import POSITIVE, SHARE, shown
 from jels.modelling.result import status_of
 from jels.solvers.decomposition.market import Market, stacks_of
 from jels.solvers.hosts import values
 from jels.solvers.hosts.blocks import Blocks
-from jels.solvers.hosts.conflicts import conflict
 from jels.solvers.hosts.duals import shadow_prices
+from jels.solvers.hosts.no_plan import listed, no_plan_error
 from jels.solvers.hosts.plans import Plan, polished
+from jels.solvers.hosts.progress import Reporter
 from jels.solvers.hosts.reading import HostReading
 from jels.solvers.hosts.search import searched
 from jels.solvers.hosts.standing import Report, Standing
@@ -32,7 +32,6 @@ Duals = list[tuple[Any, float]]
 DEFAULT_GAP, DEFAULT_TIME_LIMIT = 1e-5, 120.0
 # With no plan at the time limit, the search for a first one may take this many seconds more.
 _GRACE = 10.0
-_MOST_NAMES = 20
 
 
 @dataclass(frozen=True)
@@ -107,19 +106,18 @@ def solved(
     values.clear(reading)
     if suffix is not None:
         suffix.clear()
-    report = _Reporter(reading.sense, started, tee, progress)
+    report = Reporter(reading.sense, started, tee, progress)
     blocks, standing = searched(
         market, reading.host, gap, deadline, deadline + _GRACE, report, start
     )
     if standing.plan is None or standing.is_unbounded:
-        raise _no_plan(reading, blocks, standing, time_limit, deadline)
+        raise no_plan_error(reading, blocks, standing, time_limit, deadline + _GRACE / 2)
     standing.plan = plan = polished(blocks, standing.plan, standing.precision)
 
     doubts = _doubts(blocks, plan)
     values.load(reading, market, blocks.unscaled(plan.x), plan.policies, doubts)
-    _verify(
-        model, reading, plan.value * blocks.scaling.money, standing.precision * blocks.scaling.money
-    )
+    money = blocks.scaling.money
+    _verify(model, reading, plan.value * money, standing.precision * money)
     notes = [f"{reading.members[row].block.name}: {note}" for row in doubts for note in doubts[row]]
     # A defect rate next to 0 is still a policy to follow, unlike a cycle next to 0.
     binds = market.edge_notes(plan.policies) or any(
@@ -138,7 +136,7 @@ def solved(
         if suffix is not None:
             suffix.update(duals)
     objective = float(pyo.value(reading.objective)) if reading.objective is not None else 0.0
-    bound = objective + reading.sense * (standing.bound - plan.value) * blocks.scaling.money
+    bound = objective + reading.sense * (standing.bound - plan.value) * money
     seconds = time.monotonic() - started
     return HostOutcome(status, objective, bound, standing.gap, seconds, notes), stop, duals
 
@@ -155,7 +153,7 @@ def _verify(model: Any, reading: HostReading, value: float, tolerance: float) ->
     if faults := violations(model, reading.sense * value, tolerance):
         values.clear(reading)
         raise SolveError(
-            f"the plan that was found does not hold in the host: {_listed(faults, 5)}. "
+            f"the plan that was found does not hold in the host: {listed(faults, 5)}. "
             "That may come from figures of very different sizes in one constraint"
         )
 
@@ -187,7 +185,7 @@ def _duals(
     ]
     kinked = [row.name for row, price in rows if np.isnan(price)]
     note = (
-        f"there is no dual for {_listed(kinked, 5)}: with the integer choices held, the objective "
+        f"there is no dual for {listed(kinked, 5)}: with the integer choices held, the objective "
         "has a different slope on each side of that limit, or the limit cannot move"
     )
     return [(row, price) for row, price in rows if not np.isnan(price)], [note] * bool(kinked)
@@ -226,29 +224,6 @@ def _dual_suffix(model: Any) -> Any:
     return duals
 
 
-class _Reporter:
-    """Tells the caller of every step, and prints those that change something."""
-
-    def __init__(self, sense: int, started: float, tee: bool | None, progress: Report | None):
-        self._sense, self._started, self._progress = sense, started, progress
-        self._stream = sys.stdout if tee else None
-        if tee is None and progress is None and sys.stderr is not None and sys.stderr.isatty():
-            self._stream = sys.stderr
-        self._last = ""
-
-    def __call__(self, value: float | None, bound: float) -> None:
-        value, bound = None if value is None else self._sense * value, self._sense * bound
-        if self._progress is not None:
-            self._progress(value, bound)
-        line = f"{'no plan yet' if value is None else f'plan {value:,.2f}'}, bound {bound:,.2f}"
-        if value:
-            line += f", gap {abs(bound / value - 1):.1e}"
-        if self._stream is not None and line != self._last:
-            seconds = time.monotonic() - self._started
-            print(f"{seconds:7.1f} s  {line}", file=self._stream, flush=True)
-        self._last = line
-
-
 def _doubts(blocks: Blocks, plan: Plan) -> dict[int, list[str]]:
     """By block, why a better plan may exist whatever the gap."""
     doubts = blocks.market.edge_notes(plan.policies)
@@ -258,43 +233,3 @@ def _doubts(blocks: Blocks, plan: Plan) -> dict[int, list[str]]:
             "give it a limit"
         )
     return {int(plan.policies.row[at]): notes for at, notes in sorted(doubts.items())}
-
-
-def _no_plan(
-    reading: HostReading, blocks: Blocks, standing: Standing, time_limit: float, deadline: float
-) -> NoPlanError:
-    market, pairs = blocks.market, [member.block.name for member in reading.members]
-    if standing.plan is not None:
-        policies = standing.plan.policies
-        far = [f"{pairs[policies.row[at]]}.{n}" for at, n in blocks.far_out(policies)]
-        go = "goes" if len(far) == 1 else "go"
-        what = f" as {_listed(far)} {go} ever further" if far else " in the host's own variables"
-        message = f"the host is unbounded: its objective improves without end{what}; add a limit"
-        return NoPlanError(message, "unbounded")
-    if standing.bound > -math.inf:
-        if standing.ran_out_of_time:
-            message = f"no plan was found within the time limit of {time_limit:g} s; give it longer"
-            return NoPlanError(message, "time_limit")
-        message = "no plan was found, though none was ruled out: loosen the host's tightest limits"
-        return NoPlanError(message, "unsolved")
-
-    parts = conflict(market, reading.host, reading.sources, deadline + _GRACE / 2)
-    names = [part.name for part in parts]
-    told = [f"{'the limit on ' * part.is_variable_type()}{part.name}" for part in parts]
-    together = "cannot hold" if len(names) == 1 else "cannot all hold"
-    causes = [f"{_listed(told)} {together}, within the variables' bounds"] * bool(names)
-    causes += [f"for {pairs[row]}, {why}" for row, why in blocks.faults.items()]
-    message = f"the host is infeasible: {'; '.join(causes) or 'the bounds of a variable cross'}"
-    if ranged := [m.block.name for m in reading.members if m.contents.given_ranges]:
-        message += f". The ranges given to {_listed(ranged, 3)} apply"
-    if searched := [name for name, own in zip(pairs, market.searched(), strict=True) if own]:
-        message += (
-            f". For {_listed(searched, 3)} that is proved only within the model's search ranges, "
-            "which build(..., ranges=) can widen"
-        )
-    return NoPlanError(message, "infeasible", names)
-
-
-def _listed(names: list[str], most: int = _MOST_NAMES) -> str:
-    more = f" and {len(names) - most:,} more" * (len(names) > most)
-    return ", ".join(names[:most]) + more
