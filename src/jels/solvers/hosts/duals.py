@@ -97,6 +97,6 @@ def _slopes(blocks: Blocks, mixer: Mixer, deadline: float) -> Array | None:
         programme.bound_row(at, host.row_low[row], host.row_high[row])
         if len(slopes) == 1:
             duals[row] = slopes[0]
-        elif not slopes or not np.isclose(*slopes, rtol=_SAME, atol=_FLAT):
+        elif not slopes or not np.isclose(slopes[0], slopes[1], rtol=_SAME, atol=_FLAT):
             duals[row] = np.nan
     return duals
