@@ -6,6 +6,7 @@ import numpy as np
 import planted_hosts
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 from test_host_reading import EOQ, host, profit_at
 
 import jels
@@ -104,6 +105,63 @@ def test_a_size_far_from_the_pairs_own(size):
     assert outcome.objective == pytest.approx(profit_at(size), rel=1e-9)
 
 
+@pytest.mark.parametrize("big", [1e5, 1e8, 1e12, 1e20])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_big_m_takes_no_digits_from_its_limit(big, sign):
+    figures = {"demand": 1440, "order_cost": 1, "wholesale_price": 20, "retailer_holding_cost": 5}
+    m = host(jels.Contract(**figures, break_quantities=[120], break_discounts=[0.02]))
+    m.monthly = pyo.Var(domain=pyo.Binary)
+    m.rule = pyo.Constraint(expr=sign * (m.pair.cycle_time - 1 / 12) <= big * (1 - m.monthly))
+    m.goal.expr += 1e4 * m.monthly
+    outcome = jels.solve_host(m)
+    assert (outcome.status, m.pair.shipment_size.value) == ("optimal", 120)
+    assert outcome.objective == pytest.approx(1e4 - (12 + 1440 * 19.6 + 300), rel=1e-12)
+
+
+def test_fixing_a_plans_variables_keeps_it_feasible():
+    for seed in range(6):
+        random, m = np.random.default_rng(seed), host()
+        m.x = pyo.Var(range(6), domain=pyo.NonNegativeReals)
+        m.spare = pyo.Var(domain=pyo.NonNegativeReals)
+        m.rows = pyo.ConstraintList()
+        for weights in random.uniform(0.1, 1, (3, 6)).tolist():
+            total = sum(weight * m.x[at] for at, weight in enumerate(weights))
+            m.rows.add(total + m.spare * int(len(m.rows) == 0) == sum(weights))
+        m.rows.add(m.pair.shipment_size == 30 * sum(m.x.values()))
+        m.goal.expr -= 1e4 * m.spare
+        best = jels.solve_host(m).objective
+        m.x.fix()
+        assert jels.solve_host(m).objective == pytest.approx(best, rel=1e-9)
+
+
+@pytest.mark.parametrize(("price", "most"), [(1e-5, 1e8), (1e-6, 1e9), (1e-4, 1e9)])
+def test_a_cheap_integer_with_a_wide_range_counts(price, most):
+    m = host()
+    m.count = pyo.Var(range(2), domain=pyo.NonNegativeIntegers)
+    m.order = pyo.Constraint(expr=m.count[0] <= m.count[1])
+    m.total = pyo.Constraint(expr=m.count[0] + m.count[1] <= 2 * most)
+    m.goal.expr += price * m.count[0]
+    outcome = jels.solve_host(m)
+    assert outcome.status == "optimal"
+    assert outcome.objective == pytest.approx(price * most + profit_at(120_000**0.5), rel=1e-6)
+
+
+def test_hosts_that_only_look_unbounded():
+    m = host()
+    m.x, m.count = pyo.Var(), pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, 1000))
+    m.cap = pyo.Constraint(expr=m.x <= 1e9 * m.count)
+    m.small = pyo.Constraint(expr=m.x >= m.pair.shipments)
+    m.goal.expr += m.x + m.count
+    assert jels.solve_host(m).objective == pytest.approx(1e12, rel=1e-6)
+
+    m = host(jels.example("two-part-credit"))
+    m.either = Disjunction(expr=[[m.pair.shipments <= 20_000], [m.pair.shipments <= 30_000]])
+    m.goal.expr = m.pair.shipments
+    for warmstart in (False, True):
+        outcome = jels.solve_host(m, warmstart=warmstart)
+        assert (outcome.status, outcome.objective, outcome.notes) == ("optimal", 30_000, [])
+
+
 def bays():
     """Three bays of 100 are best, and the relaxation's bound is 5% above that."""
     m = host()
@@ -176,8 +234,11 @@ def test_a_limit_with_no_one_slope_gets_a_note_and_no_dual():
     m.packs = pyo.Constraint(expr=m.pair[1].shipment_size == 200)
     m.plain = pyo.Constraint(expr=m.pair[2].shipment_size == 200)
     m.loose = pyo.Constraint(expr=m.pair[3].shipment_size <= 1e12)
+    m.y = pyo.Var()
+    m.cheap = pyo.Constraint(range(2), rule=lambda m, _: m.y <= 10)
+    m.goal.expr += 0.01 * m.y
     outcome = jels.solve_host(m)
-    assert "no dual for first, twin, packs:" in outcome.notes[0]
+    assert "no dual for first, twin, packs, cheap[0], cheap[1]:" in outcome.notes[0]
     assert outcome.status == "optimal"
     duals = {row.name: price for row, price in m.dual.items()}
     assert duals == {"plain": pytest.approx(300_000 / 200**2 - 2.5, rel=1e-3), "loose": 0}

@@ -124,6 +124,21 @@ def test_ctrl_c_keeps_the_best_plan_and_stops_highs():
             assert not thread.is_alive()
 
 
+def test_ctrl_c_keeps_a_plan_from_before_a_far_limit_was_found_to_bind():
+    m, seen = host(), []
+    m.x = pyo.Var(bounds=(0, 1e15))
+    m.goal.expr += m.x
+
+    def progress(plan, _):
+        seen.extend([plan] * (plan is not None))
+        if len(seen) > 1:
+            raise KeyboardInterrupt
+
+    outcome = jels.solve_host(m, progress=progress)
+    assert (outcome.status, outcome.objective) == ("feasible", pytest.approx(max(seen)))
+    assert outcome.bound >= 1e15 - 1733
+
+
 def test_ctrl_c_before_any_plan_is_raised():
     def progress(*_):
         raise KeyboardInterrupt

@@ -26,8 +26,6 @@ _NEVER_NEGATIVE = ("cycle_time", "deliveries", "shipment_size")
 # In units of a port, HiGHS can use nothing larger.
 _LARGEST = 1e7
 _FIRST_EFFORT = 8000.0
-# A column past this many units is taken to be on an unbounded ray.
-_FAR_OUT = 500.0
 # A pair's own optimum sets its ports' units, unless the host keeps one this many times off it.
 _OFF_SCALE = 16.0
 
@@ -161,10 +159,12 @@ class Blocks:
         least_size[crossing] = unit[crossing]
         return host.broken(self.unscaled(x), least_size)
 
-    def in_the_way(self, x: Array) -> Array:
-        """The loose limits that a point far out along an unbounded ray is heading for."""
-        far = self.unscaled(x * (abs(x) > _FAR_OUT))
-        return np.asarray(self.left_out & (np.outer([-1, 1], self.original.limits()[0] @ far) > 0))
+    def gains_without_end(self, choice: Array, rows: Array, prices: Array) -> bool:
+        """Whether one of these blocks has no best policy, within the limits a choice implies."""
+        with self.pricing_within(self.implied_by(choice)):
+            priced = self._ask(self.whole.take(rows), (prices / self.scaling.unit)[rows])
+        has_no_best = priced.value[list(priced.failures)] > -np.inf
+        return bool(has_no_best.any() or np.any(priced.bound == np.inf))
 
     @property
     def _is_positive(self) -> Array:
@@ -209,16 +209,25 @@ class Blocks:
             high[moves, at] = np.minimum(high[:, at], centre * reach)[moves]
         return Cells(cells.row, low, high, cells.cases)
 
-    def far_out(self, policies: Policies) -> list[tuple[int, str]]:
-        """(position, decision) wherever a policy has followed a reach that was widened twice."""
-        found = []
-        for name in (name for name in _OPEN_ENDED if name in self.market.names):
-            at = self.market.names.index(name)
-            centre, value = self._centre[policies.row, at], policies.values[:, at]
-            ratio = np.maximum(value / (centre + 1e-300), centre / (value + 1e-300))
-            far = (ratio > FIRST_REACH**1.9) & (self.reach[policies.row] > FIRST_REACH**2)
-            found += [(k, name) for k in np.flatnonzero(far).tolist()]
-        return found
+    def far_out(self, choice: Array, policies: Policies) -> list[tuple[int, str]]:
+        """(position, decision) wherever a policy has followed a reach that was widened twice.
+
+        One that has gone as far as a limit lets it does not count.
+        """
+        centre, values = self._centre[policies.row], policies.values
+        ratio = np.maximum(
+            abs(values) / (abs(centre) + 1e-300), abs(centre) / (abs(values) + 1e-300)
+        )
+        far = (ratio > FIRST_REACH**1.9) & (self.reach[policies.row, None] > FIRST_REACH**2)
+        if far.any():
+            limits = self.implied_by(choice).take(policies.row)
+            is_on_limit = np.isclose(values, [limits.low, limits.high], 1e-6, 0).any(axis=0)
+            far[(far & is_on_limit).any(axis=1)] = False
+        return [
+            (at, self.market.names[measure])
+            for measure, at in zip(*(each.tolist() for each in np.nonzero(far.T)), strict=True)
+            if self.market.names[measure] in _OPEN_ENDED
+        ]
 
     def ports(self, policies: Policies) -> Array:
         return self.scaling.ports(policies.row, policies.values)

@@ -22,8 +22,9 @@ _MOST_ROUNDS = 80
 _PENALTY = 1e4
 # How far a row is moved, in its own units: far more than HiGHS's tolerance, and well in the region.
 _STEP = 1e-7
-# Two slopes are one if they differ by less than this share, or by less than the second.
-_SAME, _FLAT = 1e-2, 1e-3
+# Two slopes are one if they differ by less than this share. Near 0 they may differ by what the
+# trust region leaves open in a row with ports, and by rounding in any other.
+_SAME, _FLAT, _NOISE = 1e-2, 1e-3, 1e-8
 
 
 def shadow_prices(blocks: Blocks, plan: Plan, deadline: float) -> Array | None:
@@ -85,6 +86,8 @@ def _slopes(blocks: Blocks, mixer: Mixer, deadline: float) -> Array | None:
     duals[rows] = programme.duals()[0][: len(rows)]
     can_move = abs(host.matrix) @ (~host.integer & (host.low < host.high)) > 0
     duals[~can_move] = 0.0
+    is_port = np.isin(np.arange(len(host.cost)), host.port[host.used])
+    flat = np.where(abs(host.matrix) @ is_port > 0, _FLAT, _NOISE)
     doubtful = can_move[rows] & ~programme.keeps_basis(_STEP)[: len(rows)]
     for at, row in zip(np.flatnonzero(doubtful).tolist(), rows[doubtful], strict=True):
         if time.monotonic() > deadline:
@@ -97,6 +100,6 @@ def _slopes(blocks: Blocks, mixer: Mixer, deadline: float) -> Array | None:
         programme.bound_row(at, host.row_low[row], host.row_high[row])
         if len(slopes) == 1:
             duals[row] = slopes[0]
-        elif not slopes or not np.isclose(slopes[0], slopes[1], rtol=_SAME, atol=_FLAT):
+        elif not slopes or not np.isclose(slopes[0], slopes[1], rtol=_SAME, atol=flat[row]):
             duals[row] = np.nan
     return duals

@@ -169,7 +169,7 @@ class Programme:
         feasible = self._solution()
         self.price(every, cost)
         if feasible.x is None:
-            return feasible
+            return Solution(None, -np.inf, -np.inf if feasible.bound == -np.inf else np.inf)
         box = (
             np.maximum(low, np.round(feasible.x) - FAR),
             np.minimum(high, np.round(feasible.x) + FAR),

@@ -18,7 +18,9 @@ def no_plan_error(
     market, pairs = blocks.market, [member.block.name for member in reading.members]
     if standing.plan is not None:
         policies = standing.plan.policies
-        far = [f"{pairs[policies.row[at]]}.{n}" for at, n in blocks.far_out(policies)]
+        far = [
+            f"{pairs[policies.row[at]]}.{n}" for at, n in blocks.far_out(standing.plan.x, policies)
+        ]
         go = "goes" if len(far) == 1 else "go"
         what = f" as {listed(far)} {go} ever further" if far else " in the host's own variables"
         message = f"the host is unbounded: its objective improves without end{what}; add a limit"

@@ -1,6 +1,5 @@
 """From a mixture to a plan: one real policy for each block that is on, within every row."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +25,6 @@ class Plan:
     x: Array
     value: float
     policies: Policies
-    is_unbounded: bool
     #: Which of the loose limits it breaks. It is a plan of the host only if it breaks none.
     breaks: Array
 
@@ -54,7 +52,7 @@ def completed(blocks: Blocks, choice: Array, policies: Policies) -> Plan | None:
     broken = blocks.broken(x)
     if np.any(broken & ~blocks.left_out) or _crosses_a_boundary(blocks, choice, policies):
         return None
-    return Plan(x, float(host.cost @ x + host.offset), policies, mix.is_unbounded, broken)
+    return Plan(x, float(host.cost @ x + host.offset), policies, broken)
 
 
 def repaired(blocks: Blocks, mix: Mix, precision: float) -> Plan | None:
@@ -81,23 +79,6 @@ def repaired(blocks: Blocks, mix: Mix, precision: float) -> Plan | None:
             break
         mix, radius = found, radius / 8 if found.fits else radius
     return best
-
-
-def along_a_ray(blocks: Blocks, plan: Plan) -> Plan | None:
-    """A point far out, if the plan improves without end in integers that have no bound.
-
-    Such a ray of the linear relaxation holds whole points too, as the host's figures are rational.
-    """
-    host = blocks.host
-    mixer = Mixer(blocks, plan.x, free=np.isinf(host.high - host.low))
-    mixer.add(plan.policies)
-    mixer.forbid_excess()
-    mix = mixer.solve()
-    if mix is None or not mix.is_unbounded:
-        return None
-    return dataclasses.replace(
-        plan, x=mix.x, value=max(mix.value, plan.value) + 1, is_unbounded=True
-    )
 
 
 def _crosses_a_boundary(blocks: Blocks, choice: Array, policies: Policies) -> bool:

@@ -15,9 +15,12 @@ class Reporter:
         if tee is None and progress is None and sys.stderr is not None and sys.stderr.isatty():
             self._stream = sys.stderr
         self._last = ""
+        self._best: float | None = None
 
     def __call__(self, value: float | None, bound: float) -> None:
-        value, bound = None if value is None else self._sense * value, self._sense * bound
+        if value is not None and (self._best is None or value > self._best):
+            self._best = value  # It outlasts a search that starts again.
+        value, bound = None if self._best is None else self._sense * self._best, self._sense * bound
         if self._progress is not None:
             self._progress(value, bound)
         line = f"{'no plan yet' if value is None else f'plan {value:,.2f}'}, bound {bound:,.2f}"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.repn import generate_standard_repn
 
@@ -16,7 +16,7 @@ from jels.errors import InputError
 from jels.programs.contents import Contents, contents_of
 from jels.programs.host.notes import unheld
 from jels.programs.host.rows import span
-from jels.solvers.hosts import domains, fixed
+from jels.solvers.hosts import constants, domains, fixed
 from jels.solvers.hosts.alterations import alterations, inner_fault, substituted_variables
 from jels.solvers.hosts.components import Components
 from jels.solvers.hosts.logic import truth
@@ -67,6 +67,9 @@ class HostReading:
         self.tied: dict[int, Any] = {}
         self._ports: dict[int, tuple[Member, str]] = {}
         self._own: dict[int, Member] = {}
+        #: By column, the integer variable that it stands for, and its complement if it has one.
+        self._integers: dict[int, Any] = {}
+        self._complements: dict[int, int] = {}
         parts = Components(model)
         self.parameters, self._faults = parts.parameters, parts.faults
         if not parts.pairs:
@@ -84,6 +87,7 @@ class HostReading:
         held = fixed.fixed_variables(model)
         #: The fixed variables that are read as the nearest whole number.
         self.nearly_whole = fixed.nearly_whole(held)
+        self._has_fixed_reals = not all(variable.is_integer() for variable in held)
         with fixed.rounded(self.nearly_whole):
             self._add_blocks(parts)
             cost, offset = self._linear(goals[0].expr, goals[0]) if goals else ({}, 0.0)
@@ -148,7 +152,7 @@ class HostReading:
             writer.row({column: 1, gate: -1}, 0 if low > 0 else -math.inf, 0)
         self.members.append(member := Member(block, contents, column, {}))
         self._own |= dict.fromkeys(map(id, contents.components), member)
-        self._ports[id(switch)] = member, "active"
+        self._ports[id(switch)], self._integers[column] = (member, "active"), switch
         for name, port in contents.ports.items():
             self._ports[id(port)] = member, name
             ends = zip(self._bounds(port), contents.bounds[name], strict=True)
@@ -200,7 +204,9 @@ class HostReading:
             whole = logical or variable.is_integer()
             column = self._writer.column(low, high, integer=whole)
             self.variables[id(variable)] = variable, column
-            if not (whole or variable.is_continuous()):
+            if whole:
+                self._integers[column] = variable
+            elif not variable.is_continuous():
                 self._restrict(column, variable, ALWAYS)
         return self.variables[id(variable)][1]
 
@@ -272,17 +278,39 @@ class HostReading:
             self._faults.append(f"the {kind} {source.name} has a factor that is not finite")
         return terms, constant
 
+    def _constrain(self, constraint: Any, gate: int) -> None:
+        try:
+            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+        except _NO_VALUE as error:
+            self._faults.append(_unreadable("constraint", constraint, error))
+            return
+        (terms, constant), (low, high) = self._linear(body, constraint), span(low, high)
+        if self._faults:
+            return
+        most = {c: self._writer.bounds(c)[1] for c in terms if c in self._integers}
+        end = min(low - constant, high - constant, key=abs)
+        if big := constants.big_m_columns(terms, most, end):
+            at_most = {id(self._integers[column]): most[column] for column in big}
+            exact = self._linear(replace_expressions(body, at_most), constraint)[1]
+            if exact != constant + sum(terms[column] * most[column] for column in big):
+                constant = exact
+                terms |= {self._complement(column): -terms.pop(column) for column in big}
+        held = constants.fixed_terms(body) if self._has_fixed_reals else 0.0
+        ends = constants.widened(low, high, constant, held, is_empty=not terms)
+        self._writer.row(terms, *ends, constraint, gate)
+
+    def _complement(self, column: int) -> int:
+        """A column for how far an integer is below its upper bound."""
+        if column not in self._complements:
+            low, high = self._writer.bounds(column)
+            self._complements[column] = self._writer.column(0, high - low, integer=True)
+            self._writer.row({column: 1, self._complements[column]: 1}, high, high)
+        return self._complements[column]
+
     def _state(self, part: Any, gate: int) -> None:
         writer = self._writer
         if part.ctype is pyo.Constraint:
-            try:
-                low, body, high = part.to_bounded_expression(evaluate_bounds=True)
-            except _NO_VALUE as error:
-                self._faults.append(_unreadable("constraint", part, error))
-                return
-            terms, constant = self._linear(body, part)
-            low, high = span(low, high)
-            writer.row(terms, low - constant, high - constant, part, gate)
+            self._constrain(part, gate)
             return
         if part.ctype is Disjunction:
             sides = list(map(self._gate, part.disjuncts))

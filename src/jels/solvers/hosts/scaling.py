@@ -10,6 +10,9 @@ from jels.modelling.book import Array
 from jels.solvers.hosts.magnitudes import typical_money
 from jels.solvers.hosts.problem import Host, largest_in_rows
 
+# HiGHS's dual tolerance is 1e-7. To keep a cost clear of that, the others may grow by 1e8 at most.
+_LEAST_COST, _LEAST_MONEY = 1e-5, 1e-8
+
 
 class Scaling:
     """A port is `base × switch + unit × its column`, so that a large profit keeps its digits.
@@ -30,7 +33,7 @@ class Scaling:
         smooth = largest_in_rows(matrix, ~host.integer)
         whole = np.sqrt(largest_in_rows(matrix, host.integer) * _smallest(matrix))
         self.row_unit = _tidy(np.where(smooth > 0, smooth, whole))
-        self.money = float(_tidy(np.array(typical_money(host, cost))))
+        self.money = float(_tidy(np.array(_money(host, cost, size))))
         self.host = dataclasses.replace(
             host,
             matrix=sparse.csr_array(sparse.diags_array(1 / self.row_unit) @ matrix),
@@ -49,6 +52,15 @@ class Scaling:
         """The columns' values for some blocks' measures."""
         scaled = (values[:, : self.unit.shape[1]] - self.base[row]) / self.unit[row]
         return np.where(self.host.used[row], scaled, 0.0)
+
+
+def _money(host: Host, cost: Array, size: Array) -> float:
+    """A typical term of the objective, or less if HiGHS would then overlook a small cost."""
+    money, is_own = typical_money(host, cost), cost != 0
+    is_own[host.port[host.used]] = False
+    own = abs(cost[is_own])
+    counts = own * ((host.high - host.low) / size)[is_own] > _LEAST_COST * money
+    return max(min(money, own[counts].min(initial=np.inf) / _LEAST_COST), _LEAST_MONEY * money)
 
 
 def _tidy(size: Array) -> Array:

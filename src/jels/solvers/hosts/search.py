@@ -19,6 +19,7 @@ from jels.solvers.hosts.problem import ALWAYS, Host
 from jels.solvers.hosts.refining import refine
 from jels.solvers.hosts.rounding import Alternatives, alternatives, rounded
 from jels.solvers.hosts.standing import Report, Standing
+from jels.solvers.hosts.unbounded import limits_in_the_way
 from jels.solvers.hosts.warm_start import Start
 
 # Cuts are made this far from the prices of the relaxation, and from those of the first choice.
@@ -39,22 +40,25 @@ def searched(
     start: Start | None = None,
 ) -> tuple[Blocks, Standing]:
     """Search without the host's loose limits, and again with any that turn out to bind."""
-    binding = host.no_limits()
-    while True:
-        blocks = Blocks(market, host, binding, latest)
-        standing = Standing(blocks, gap, deadline, latest, report)
-        try:
+    binding, searches = host.no_limits(), []
+    try:
+        while True:
+            blocks = Blocks(market, host, binding, latest)
+            searches.append((blocks, standing := Standing(blocks, gap, deadline, latest, report)))
             Search(blocks, standing).run(start)
-        except KeyboardInterrupt:
-            if standing.plan is None:
-                raise
-            standing.was_interrupted = True
-            return blocks, standing
-        if standing.plan is not None and standing.is_unbounded:
-            standing.broken |= blocks.in_the_way(standing.plan.x)
-        if not standing.broken.any():
-            return blocks, standing
-        binding = binding | standing.broken
+            if not standing.broken.any():
+                break
+            binding = binding | standing.broken
+    except KeyboardInterrupt:
+        if all(earlier.plan is None for _, earlier in searches):
+            raise
+        standing.was_interrupted = True
+    if standing.is_settled and standing.plan is not None and not standing.broken.any():
+        return searches[-1]
+    # A search that was cut short may have less than one before it had.
+    blocks, best = max(searches[::-1], key=lambda each: each[1].value * each[0].scaling.money)
+    best.ran_out_of_time, best.was_interrupted = standing.ran_out_of_time, standing.was_interrupted
+    return blocks, best
 
 
 class Search:
@@ -220,12 +224,17 @@ class Search:
             # Most of a large choice is good, even if some part of it fails.
             self._round(mix, alternatives(blocks, mix, standing.plan), freely=True)
         if standing.plan is not None and standing.bound == np.inf:
-            standing.offer(plans.along_a_ray(blocks, standing.plan))
+            self._test_unbounded(standing.plan)
         standing.reserve = 1.2 * (time.monotonic() - started)
         if key in self._tried and not (was_split or standing.must_stop or blocks.try_harder()):
             return self._exclude(choice, found)
         self._tried.add(key)
         return True
+
+    def _test_unbounded(self, plan: plans.Plan) -> None:
+        if (limits := limits_in_the_way(self.blocks, plan, self._prices)) is not None:
+            self._standing.broken |= limits
+            self._standing.is_unbounded = not limits.any()
 
     def _relaxed(self, cells: Cells, x: Array, precision: float) -> Relaxation:
         standing = self._standing
@@ -292,6 +301,6 @@ class Search:
         elif found.bound > self._standing.value:
             found = self._within_own_limits(choice, found)
         self._envelope.exclude(choice, np.flatnonzero(matters), cells)
-        self._closed = max(self._closed, min(found.bound, self._standing.bound))
+        self._closed = max(self._closed, found.bound)
         self._excluded += 1
         return self._excluded <= _MOST_EXCLUDED

@@ -121,7 +121,7 @@ def solved(
     notes = [f"{reading.members[row].block.name}: {note}" for row in doubts for note in doubts[row]]
     # A defect rate next to 0 is still a policy to follow, unlike a cycle next to 0.
     binds = market.edge_notes(plan.policies) or any(
-        name != "defect_rate" for _, name in blocks.far_out(plan.policies)
+        name != "defect_rate" for _, name in blocks.far_out(plan.x, plan.policies)
     )
     status = "feasible" if binds or standing.was_interrupted else status_of(standing.gap)
     stop: Stop = "solved" if status == "optimal" or not notes else "unproved"
@@ -227,7 +227,7 @@ def _dual_suffix(model: Any) -> Any:
 def _doubts(blocks: Blocks, plan: Plan) -> dict[int, list[str]]:
     """By block, why a better plan may exist whatever the gap."""
     doubts = blocks.market.edge_notes(plan.policies)
-    for at, name in blocks.far_out(plan.policies):
+    for at, name in blocks.far_out(plan.x, plan.policies):
         doubts.setdefault(at, []).append(
             f"there is no best policy, as the host gains ever less the further {name} goes: "
             "give it a limit"

@@ -29,7 +29,8 @@ class Standing:
         self._blocks, self._gap, self._report = blocks, gap, report
         self._deadline, self.latest = deadline, latest
         self.plan: Plan | None = None
-        self.rounds, self.ran_out_of_time, self.was_interrupted = 0, False, False
+        self.rounds = 0
+        self.is_unbounded = self.ran_out_of_time = self.was_interrupted = False
         #: The bound from weak duality alone, and the best from MILPs, with its verdicts.
         self._dual_bound = self._milp_bound = np.inf
         self._verdicts: Sequence[Verdict] = ()
@@ -72,13 +73,6 @@ class Standing:
     @property
     def late(self) -> bool:
         return time.monotonic() > self.deadline
-
-    @property
-    def is_unbounded(self) -> bool:
-        if self.plan is None:
-            return False
-        far = self.bound == np.inf and bool(self._blocks.far_out(self.plan.policies))
-        return self.plan.is_unbounded or far
 
     @property
     def is_settled(self) -> bool:

@@ -9,6 +9,8 @@ from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.expression import NamedExpressionData
+from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
 from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
@@ -21,7 +23,8 @@ from jels.programs.host.planned import plan_of
 
 # A row may miss by this share of its continuous terms, and by the second of all its terms.
 # So a big-M adds next to nothing to the tolerance.
-_TOLERANCE, _ROUNDING = 1e-7, 1e-12
+_TOLERANCE, _ROUNDING = 1e-7, 1e-13
+_ADDITIVE = (SumExpression, NegationExpression, NamedExpressionData)
 _NO_VALUE = (ArithmeticError, TypeError, ValueError)
 
 
@@ -136,12 +139,12 @@ class _Check:
             return True
         variables = list(identify_variables(expression))
         factors = differentiate(expression, wrt_list=variables) if variables else []
-        terms = [(abs(factor), v) for factor, v in zip(factors, variables, strict=True)]
-        rounding = _ROUNDING * sum(factor * abs(v.value) for factor, v in terms)
-        rounding += _ROUNDING * abs(pyo.value(expression))
         smooth = [
-            (factor, v) for factor, v in terms if not v.is_integer() or id(v) in self._pair_of
+            (abs(factor), v)
+            for factor, v in zip(factors, variables, strict=True)
+            if not v.is_integer() or id(v) in self._pair_of
         ]
+        rounding = _ROUNDING * _magnitude(expression)
         return any(
             excess <= rounding + _TOLERANCE * sum(factor * size(v) for factor, v in smooth)
             for size in (lambda v: abs(v.value), self._swing)
@@ -160,6 +163,16 @@ class _Check:
                 policy = planned.policy | {k: factor * planned.policy[k] for k in moving}
                 sizes.append(abs(float(Accounts(pair, policy).measures()[variable.local_name])))
         return float(max(filter(math.isfinite, sizes)))
+
+
+def _magnitude(node: Any) -> float:
+    """What an expression's rounding error is in proportion to. M*(1 - z) has none at z = 1."""
+    size = abs(float(pyo.value(node)))
+    if size and isinstance(node, ProductExpression):
+        return math.prod(map(_magnitude, node.args))
+    if size and isinstance(node, _ADDITIVE):
+        return sum(map(_magnitude, node.args))
+    return size
 
 
 def _was_transformed(part: Any) -> bool:

@@ -20,8 +20,13 @@ class Writer:
         self.sources: list[Any] = []
 
     def column(self, low: float, high: float, *, integer: bool) -> int:
+        if integer:
+            low, high = float(np.ceil(low - 1e-9)), float(np.floor(high + 1e-9))
         self._columns.append((low, high, integer))
         return len(self._columns) - 1
+
+    def bounds(self, column: int) -> tuple[float, float]:
+        return self._columns[column][:2]
 
     def binary(self, low: float = 0.0, high: float = 1.0) -> int:
         return self.column(low, high, integer=True)
@@ -51,8 +56,8 @@ class Writer:
             row_low=row_low,
             row_high=row_high,
             gate=gate.astype(int),
-            low=np.where(whole, np.ceil(low - 1e-9), low),
-            high=np.where(whole, np.floor(high + 1e-9), high),
+            low=low,
+            high=high,
             integer=whole,
             cost=costs,
             offset=offset,
