@@ -91,6 +91,21 @@ def test_the_optimum_is_found(name, alone):
     assert [x.value for x in m.x.values()] == pytest.approx(best, rel=1e-7, abs=1e-12 * (0 in best))
 
 
+def test_a_run_that_ends_outside_a_row_does_not_confirm_a_saddle(alone, monkeypatch):
+    run = engines.ENGINES[alone]
+
+    def overshoot(nlp, lower, upper, start, controls):
+        if 0 < start.max() < 1:
+            return engines.Run(np.full(3, 2.1), "the line search failed")
+        return run(nlp, lower, upper, start, controls) if start.any() else engines.Run(start, "")
+
+    monkeypatch.setitem(engines.ENGINES, alone, overshoot)
+    *problem, best = SOLVABLE["box"]
+    m = programme(*problem)
+    assert ending(alone, m) in ("locallyOptimal", "optimal")
+    assert [x.value for x in m.x.values()] == pytest.approx(best, rel=1e-7)
+
+
 def shared_space(seed):
     """Items whose holding costs are in proportion to their space, so all shrink by one factor."""
     random = np.random.default_rng(seed)

@@ -106,8 +106,7 @@ class _Descent:
             outcome, doubtful = self._run(x)
             if doubtful:
                 # A saddle meets the first-order conditions too, but a nudge rolls off it.
-                trials = (self._run(nudged)[0] for nudged in self._nudged(outcome.x))
-                for trial in trials:
+                for trial in self._trials_around(outcome.x):
                     if self._is_feasible(trial.x) and self._beats(trial.x, outcome.x):
                         x = trial.x
                         break
@@ -138,6 +137,15 @@ class _Descent:
             return Outcome("failed", x, f"it stopped at no optimum, saying: {run.message}"), False
         solved = Outcome("solved", found.x, "a local optimum was found", found.prices)
         return solved, not found.strict
+
+    def _trials_around(self, x: Array) -> Iterator[Outcome]:
+        """Where runs from beside x end."""
+        for nudged in self._nudged(x):
+            yield (trial := self._run(nudged)[0])
+            if trial.status == "failed" and not self._is_feasible(trial.x):
+                # A run that breaks down outside a row does not speak for x: try its two ends.
+                yield self._run(trial.x)[0]
+                yield replace(trial, x=nudged)
 
     def _feasible_point(self, starts: list[Array]) -> Outcome:
         """Infeasible only if, from every start, the violation has a checked minimum above 0."""
