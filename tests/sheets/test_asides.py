@@ -38,6 +38,11 @@ def test_a_column_of_units_gives_each_rows_period(read, tmp_path):
     assert plan["shipment_size"][0] == pytest.approx(120)
 
 
+def test_a_column_of_periods_applies_however_the_figure_is_written(read):
+    rows = [f"{cell},month" for cell in ("100", "100 pcs", "1e2", "100 units", "1200 per year")]
+    assert read("Usage,Demand period", *rows).values["demand"].tolist() == [1200] * 5
+
+
 def test_a_headers_period_wins_over_a_column_of_periods(read):
     assert read("Annual demand,Demand period", "100,Monthly").values["demand"].tolist() == [100]
 

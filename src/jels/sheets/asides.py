@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from jels.sheets.columns import IGNORE, Column, Warn, listed
 
 _OF_UNITS = re.compile(r"(?:(.+)(?<!per)_)?(?:units?|uom|u/m|unit_of_measure|per|period|basis)")
 _PRICE = re.compile(r"price|pricing|cost")
-_BARE_NUMBER = re.compile(r"[\d.,' ]+")
 # A price list's C and M are a hundred and a thousand.
 _MANY = re.compile(r"(?:per |/)?(?:10+(?:\.0)?|1[,.]000|c|m|hundred|thousand)(?: ?(?:ea|pcs))?")
 _PACK = re.compile(
@@ -71,19 +71,25 @@ def _period(text: str) -> str:
     return "" if set(words) - {"unit"} else unit.per or unit.lasts
 
 
+def _lacks_period(cell: object) -> bool:
+    """Whether it is a figure with no period of its own, as `100 pcs` and `2%` are."""
+    if not isinstance(cell, str | Number):
+        return False
+    text = cell.text if isinstance(cell, Formatted) else str(cell)
+    own, _ = split_unit(text)
+    return any(map(str.isdigit, text)) and not (own.per or own.lasts)
+
+
 def _with_periods(cells: Cells, units: Cells, column: Column) -> Cells:
     form = " {}s" if column.parameters[0].kind.days else " /{}"
     endings = {unit: form.format(_period(text_of(unit))) for unit in set(units) if text_of(unit)}
 
     def joined(cell: Any, ending: str) -> object:
-        """A cell's own unit wins."""
         cell = cell.number if isinstance(cell, Displayed) else cell
-        if isinstance(cell, Formatted):
-            own, _ = split_unit(cell.text)
-            text = cell.text if own.per or own.lasts else cell.text + ending
-            return Formatted(cell.stored, text, cell.unapplied)
-        if not ending or not _BARE_NUMBER.fullmatch(text_of(cell)):
+        if not ending or not _lacks_period(cell):
             return "" if cell != cell else cell
+        if isinstance(cell, Formatted):
+            return Formatted(cell.stored, cell.text + ending, cell.unapplied)
         return cell + ending if isinstance(cell, str) else Formatted(cell, f"{cell}{ending}")
 
     both = zip(cells.tolist(), units, strict=True)
