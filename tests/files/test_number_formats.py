@@ -5,9 +5,10 @@ import random
 import openpyxl
 import pytest
 
+import jels
 from jels.files.tables import TableOptions, open_table
 from jels.files.writers import write_table
-from jels.modelling import AMOUNT
+from jels.modelling import AMOUNT, PERIOD
 
 LAYOUTS = [
     *("General", "0", "#,##0.00", ".000", "0.", "00000", "000 000", "00-000", '0"."00'),
@@ -97,3 +98,66 @@ def test_a_formatted_number_has_no_say_in_the_decimal_mark(sheet):
     path = sheet(["demand", "order_cost", "lead_time"], ["1.500", "2,5", (36.5, '0.0" days"')])
     for options in (TableOptions(), TableOptions(decimal=",")):
         assert open_table(path, options).values.iloc[0].tolist() == [1500, 2.5, 0.1]
+
+
+def read(sheet, header, *cells):
+    rows = ([f"A{n}", 1, cell] for n, cell in enumerate(cells))
+    table = open_table(sheet(["sku", "Annual usage", header], *rows))
+    return table.values.iloc[:, 2].tolist(), table.warnings
+
+
+def test_a_section_of_text_or_for_text_keeps_its_unit(sheet):
+    code = '[=1]"1 week";[=0]"none";0" weeks"'
+    cells = [(1, code), (0, code), (2, code), ("2", '@" weeks"'), ("2", '0;0;0;@" weeks"')]
+    cells += [(3, '0 "day(s)"'), ("3", '0" weeks"')]
+    values, warnings = read(sheet, "Lead time (days)", *cells)
+    assert [365 * value for value in values] == pytest.approx([7, 0, 14, 14, 14, 3, 3])
+    assert warnings == []
+    assert read(sheet, "Note", ("2", '@" weeks"'))[0] == ["2"]
+
+
+@pytest.mark.parametrize(
+    ("header", "stored", "code"),
+    [
+        ("Lead time (days)", 1, '[=1]"one week";0" weeks"'),
+        ("Lead time (days)", 7, '[=7]"1 week";0" days"'),
+        ("Lead time (days)", 2, "[$€-407]0"),
+        ("MOQ", 50, '0" cases"'),
+        ("MOQ", "50", '@"0"'),
+        ("Unit cost", 240, '$0.00"/dozen"'),
+        ("Unit cost", 240, "0 [$€/kg-407]"),
+        ("Unit cost", 240, "0 [$TEUR-407]"),
+    ],
+)
+def test_what_a_format_says_is_not_dropped(sheet, header, stored, code):
+    (value,), _ = read(sheet, header, (stored, code))
+    with pytest.raises(ValueError, match=r"not a number|money"):
+        (PERIOD if "Lead" in header else AMOUNT).read(value)
+
+
+def test_a_format_may_name_a_pack_or_the_measure_of_its_header(sheet):
+    assert read(sheet, "Case pack", (12, '0"/cs"'), (6, '"Box of "0'))[0] == [12, 6]
+    table = open_table(sheet(["Annual usage (kg)"], [(50, '0" kg"')]))
+    assert table.values["demand"].tolist() == [50]
+
+
+def test_terms_keep_the_words_of_a_format_and_warn_of_its_figures(sheet):
+    cells = [(30, '"2/10 net "0'), (2, '0"/10 net 30"'), (2, '"Net "0" months"'), (30, '0" EOM"')]
+    values, warnings = read(sheet, "Terms", *cells)
+    assert values == [30, 2, "Net 2 months", "30 EOM"]
+    assert [code in said for (_, code), said in zip(cells[:2], warnings, strict=True)] == [True] * 2
+
+
+def test_any_currency_is_money(sheet):
+    codes = ["[$K-455]0", "[$B/.-180A]0", "[$د.إ.\u200f-3801] 0", '0"р."', "[$RD$-1C0A]0"]
+    assert read(sheet, "Unit cost", *((20, code) for code in codes)) == ([20] * 5, [])
+    frame = jels.read_table(sheet(["demand", "order_cost", "MOQ"], [1, 1, (20, codes[0])]))
+    with pytest.raises(jels.InputError, match="shows money"):
+        jels.solve_table(frame)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_column_that_waits_for_its_model_is_not_said_to_pass_through(sheet):
+    header = ["demand", "order_cost", "wholesale_price", "Holding cost (%)", "MOQ"]
+    frame = jels.read_table(sheet(header, [1000, 50, 20, 25, 500]))
+    assert jels.solve_table(frame)["shipment_size"].tolist() == [500]

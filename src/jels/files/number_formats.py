@@ -14,7 +14,7 @@ from typing import Any
 from openpyxl.utils.datetime import from_excel
 
 from jels.modelling.notation import tidy, with_decimal_point
-from jels.modelling.units import split_unit
+from jels.modelling.units import MEASURES, currency_named, split_unit
 from jels.sheets.cells import Displayed, Formatted
 
 #: The formats that a workbook gives by number alone, as far as they carry a meaning.
@@ -36,7 +36,7 @@ _TOKEN = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE | re.DOTALL,
 )
-_DIGITS = re.compile(r"[0#?]|general", re.IGNORECASE)
+_DIGITS = re.compile(r"[0#?@]|general", re.IGNORECASE)
 _DATE = re.compile(r"[dmyhsวดปชนท]|bb|aaa|\bg*e+\b", re.IGNORECASE)
 # Beside digits, one such letter is rather a unit that lacks its quotes, as in `0.00 USD`.
 _PLAIN_DATE = re.compile(r"yy|[dmhs][-/.:][dmhsy]", re.IGNORECASE)
@@ -55,19 +55,19 @@ _SCALING_COMMA = re.compile(r",(?![0#?])")
 _SCALE = re.compile(
     r"^[ (]*(k|t|m|mm|mn|mio|b|bn|tsd|thousands?|millions?|[',]?000s?|千|万|百万)\b[.)]?", re.I
 )
-_LOCAL_CURRENCY = re.compile(r"\[\$((?:[^\W\d]|[./ ])+)-\w+\]")
+_CURRENCY_TAG = re.compile(r"\[\$([^-\]]*).*", re.DOTALL)
+_SCALED_CURRENCY = re.compile(r"(?:mio|mrd|tsd|mn|bn|[ktm])[. ]*(.+)", re.IGNORECASE)
+# The rouble and the dirhams, which spreadsheets write with no tag.
+_LOCAL_CURRENCY = re.compile(r"\b(?:р|руб|د\.إ|د\.م)\b\.?")
+_ANY_CURRENCY = "¤"
+_FIGURE = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
 _DECORATION = " +-—.,:*~=<>≤≥▲△▼↑↓"
 _PLAIN_UNIT = re.compile(r"%|d|days?|weeks?|months?", re.IGNORECASE)
 
 
 def display(number_format: str, epoch: datetime.datetime) -> Callable[[float], Any] | None:
     """What turns a stored number into its cell, or None if the format only lays out digits."""
-    parts: list[list[str]] = [[]]
-    for token in _TOKEN.findall(number_format):
-        if token == ";":
-            parts.append([])
-        else:
-            parts[-1].append(token)
+    parts = _sections(number_format)
     first, *others = [_Section(tokens, epoch) for tokens in parts[:3]]  # A fourth is for text.
     if not first.condition:
         # The other sections only mark a number as negative or zero.
@@ -75,6 +75,23 @@ def display(number_format: str, epoch: datetime.datetime) -> Callable[[float], A
     if len(others) == 2 and not others[0].condition and "@" not in parts[2]:
         del others[0]  # It is for negative numbers.
     return lambda n: next((each.show(n) for each in (first, *others) if each.holds(n)), n)
+
+
+def text_display(number_format: str, epoch: datetime.datetime) -> Callable[[str], str] | None:
+    """What turns a stored text into its cell, or None if the format adds nothing to text."""
+    tokens = _sections(number_format)[-1]
+    section = _Section(tokens, epoch)
+    return section.show_text if "@" in tokens and not section.is_plain else None
+
+
+def _sections(number_format: str) -> list[list[str]]:
+    parts: list[list[str]] = [[]]
+    for token in _TOKEN.findall(number_format):
+        if token == ";":
+            parts.append([])
+        else:
+            parts[-1].append(token)
+    return parts
 
 
 def without_midnight(moment: Any) -> Any:
@@ -95,6 +112,9 @@ class _Section:
     def __init__(self, tokens: list[str], epoch: datetime.datetime) -> None:
         self.epoch = epoch
         self.before = self.after = self.mask = self.unapplied = ""
+        self.code = "".join(tokens)
+        #: The figure that a section with no digits shows in place of the number, as in "1 week".
+        self.figure: float | None = None
         self.is_percentage = "%" in tokens  # In quotes, the sign multiplies nothing.
         self.condition = next(filter(None, map(_CONDITION.fullmatch, tokens)), None)
         codes = "".join(token for token in tokens if token[0] not in '"[\\_*')
@@ -103,11 +123,15 @@ class _Section:
         digits = [place for place, token in enumerate(tokens) if _DIGITS.match(token)]
         self.is_duration = any(map(_ELAPSED.fullmatch, tokens))
         self.is_date = self.is_duration or bool((_PLAIN_DATE if digits else _DATE).search(codes))
+        # An empty section with a condition hides the unit that the others may show.
+        self.is_literal = not digits and bool(self.condition or _printed(tokens).strip())
         if digits:
             self._read_text(tokens, digits)
-        self.is_plain = not (
-            self.is_date or self.mask or self.before or self.after or self.unapplied
-        )
+        elif found := _FIGURE.fullmatch(_printed(tokens)):
+            self.figure = float(found[2])
+            self._read_text([f'"{found[1]}"', "0", f'"{found[3]}"'], [1])
+        has_text = self.is_literal or self.before or self.after or self.unapplied
+        self.is_plain = not (self.is_date or self.mask or has_text)
 
     def _read_text(self, tokens: list[str], digits: list[int]) -> None:
         """Find the unit, or the pattern of a code, around the digits at these places."""
@@ -124,7 +148,7 @@ class _Section:
             before, after = _SCALE.sub("", before), _SCALE.sub("", after)
         # Digits such as those of "/100" are no unit, and would be read as part of the number.
         if re.search(r"\d", before + after) or re.search(r"\w", among):
-            self.unapplied = "".join(tokens)
+            self.unapplied = self.code
         before, after = (tidy(re.sub(r"\d", "", text)) for text in (before, after))
         if "(" in before:
             after = after.removesuffix(")")
@@ -143,6 +167,9 @@ class _Section:
             return number
         if self.is_date:
             return _date(number, self.epoch, self.is_duration)
+        if self.is_literal and number != self.figure:
+            # Its unit is unknown, which only 0 can do without.
+            return Formatted(number, self._unreadable(number)) if number else number
         if self.mask:
             digits = f"{number:.0f}".zfill(self.mask.count("0"))
             if number < 0 or number % 1 or len(digits) > self.mask.count("0"):
@@ -156,15 +183,31 @@ class _Section:
             return Displayed(cell.text, cell)  # The bare number would mislead in any column.
         return cell
 
+    def show_text(self, text: str) -> str:
+        if not any(map(str.isdigit, text)):
+            return text
+        shown = f"{self.before} {text} {self.after}".strip()
+        return Displayed(text, self._unreadable(text) if self.unapplied else shown)
+
+    def _unreadable(self, stored: float | str) -> str:
+        return f"{stored} (in the number format {self.code})"
+
 
 def _printed(tokens: list[str]) -> str:
     """The text among the tokens, without colours, conditions, locales and padding."""
-    kept = (token for token in tokens if not _is_unknown_currency(token))
-    pieces = (re.fullmatch(r'"(.*)"|\[\$([^-\]]*).*|\\(.)|(.)|.*', t, re.DOTALL) for t in kept)
-    return "".join("".join(piece.groups("")) for piece in pieces if piece)
+    signed = (f'"{_currency(m[1])}"' if (m := _CURRENCY_TAG.match(t)) else t for t in tokens)
+    pieces = (re.fullmatch(r'"(.*)"|\\(.)|(.)|.*', token, re.DOTALL) for token in signed)
+    text = "".join("".join(piece.groups("")) for piece in pieces if piece)
+    return _LOCAL_CURRENCY.sub(_ANY_CURRENCY, text.replace("(s)", "s"))
 
 
-def _is_unknown_currency(token: str) -> bool:
-    """Whether a tag such as `[$lei-418]` has a locale's currency that is no word of ours."""
-    tag = _LOCAL_CURRENCY.fullmatch(token)
-    return tag is not None and not any(split_unit(tag[1])[0]) and not _SCALE.match(tag[1])
+def _currency(sign: str) -> str:
+    """The sign in a tag such as `[$lei-418]`, as a currency that a cell's text may have.
+
+    One that also names a scale or a unit, as `k€` and `€/kg` do, is left to be read as text.
+    """
+    unit, words = split_unit(sign := tidy(sign))
+    scaled = _SCALED_CURRENCY.fullmatch(sign)
+    is_scaled = re.search(r"[\d¢]|/ ?\w", sign) or (scaled and currency_named(scaled[1]))
+    has_unit = unit.per or unit.share or (unit.lasts and len(sign) > 1) or MEASURES.keys() & words
+    return sign if not sign or currency_named(sign) or is_scaled or has_unit else _ANY_CURRENCY

@@ -8,7 +8,7 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import chain
@@ -70,7 +70,10 @@ class Workbook:
         parts = {kind: part for kind, part in links.values() if part in self._members}
         strings = self._root(parts["sharedStrings"]) if "sharedStrings" in parts else Element("")
         self._strings = [_text(item) for item in strings]
-        self._displays = self._styles(parts["styles"]) if "styles" in parts else {}
+        formats = self._formats(parts["styles"]) if "styles" in parts else {}
+        display, text_display = cache(number_formats.display), cache(number_formats.text_display)
+        self._displays = {style: display(code, self._epoch) for style, code in formats.items()}
+        self._text_displays = {s: text_display(code, self._epoch) for s, code in formats.items()}
 
     def rows(self, sheet: Sheet) -> Iterator[Row]:
         """Every row from the first, whatever size the sheet declares."""
@@ -106,7 +109,7 @@ class Workbook:
     def _value(self, cell: Element, space: str) -> Any:
         kind, stored = cell.get("t", "n"), cell.findtext(f"{space}v")
         if kind == "inlineStr" and (inline := cell.find(f"{space}is")) is not None:
-            return _text(inline)
+            return self._shown(_text(inline), cell)
         is_doubtful = self._is_uncalculated and kind == "n" and stored in ("0", "0.0")
         is_absent = stored is None if kind == "str" else not stored
         # Said in so many words, lest the formula pass for a blank or a zero.
@@ -119,21 +122,24 @@ class Workbook:
             display = self._displays.get(cell.get("s", "0"))
             return display(number) if display else number
         if kind == "s":
-            return self._strings[int(stored)]
+            return self._shown(self._strings[int(stored)], cell)
         if kind == "d":
             return number_formats.without_midnight(from_ISO8601(stored))
-        return stored in _TRUE if kind == "b" else _unescaped(stored)
+        return stored in _TRUE if kind == "b" else self._shown(_unescaped(stored), cell)
 
-    def _styles(self, part: str) -> dict[str, Callable[[float], Any] | None]:
-        """How each style shows a number. Nothing else about a style is looked at."""
+    def _shown(self, text: str, cell: Element) -> str:
+        display = self._text_displays.get(cell.get("s", "0"))
+        return display(text) if display else text
+
+    def _formats(self, part: str) -> dict[str, str]:
+        """Each style's number format. Nothing else about a style is looked at."""
         styles = self._root(part)
         formats = {str(key): code for key, code in number_formats.BUILT_IN.items()} | {
             each.get("numFmtId", ""): _unescaped(each.get("formatCode", ""))
             for each in styles.iterfind("{*}numFmts/{*}numFmt")
         }
-        displays = {key: number_formats.display(code, self._epoch) for key, code in formats.items()}
         used = styles.iterfind("{*}cellXfs/{*}xf")
-        return {str(n): displays.get(style.get("numFmtId", "0")) for n, style in enumerate(used)}
+        return {str(n): formats.get(xf.get("numFmtId", "0"), "") for n, xf in enumerate(used)}
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:
         """By id, the kind and the name of each part that this one refers to."""

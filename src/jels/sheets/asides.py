@@ -123,7 +123,9 @@ def _unapplied(
 
 def _pack(cell: object) -> object:
     """`12/cs` and `Box of 12` are 12."""
-    found = _PACK.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    text = cell.number if isinstance(cell, Displayed) else cell
+    text = text.text if isinstance(text, Formatted) and not text.unapplied else text
+    found = _PACK.fullmatch(text.strip()) if isinstance(text, str) else None
     return (found[1] or found[2] or "1") if found else cell
 
 

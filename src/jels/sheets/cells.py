@@ -30,12 +30,16 @@ class Formatted(float):
 
 
 class Displayed(str):
-    """A workbook's number that is best kept as it is displayed, such as `007` or `3 days`."""
+    """A workbook's cell that is this text in a column of the user's own.
 
-    #: What counts in a column of figures.
-    number: float
+    That is a number best kept as displayed, such as `007` or `3 days`, or a text whose format adds
+    a unit.
+    """
 
-    def __new__(cls, text: str, number: float = 0.0) -> "Displayed":
+    #: What counts in a parameter's column.
+    number: float | str
+
+    def __new__(cls, text: str, number: float | str = 0.0) -> "Displayed":
         cell = super().__new__(cls, text)
         cell.number = number
         return cell

@@ -63,6 +63,10 @@ class Column:
         return bool(self.parameters) and not any(p.kind.parse for p in self.parameters)
 
     @property
+    def is_count(self) -> bool:
+        return self.parameters[0].unit.startswith("units")
+
+    @property
     def is_parameter(self) -> bool:
         is_other = self.name == names.UNIT_VOLUME or self.name.startswith(names.TODAY)
         return bool(self.parameters) and not is_other

@@ -31,8 +31,7 @@ def doubts(
         is_new = column.source != "exact" or headers.is_contract or column.name.startswith(TODAY)
         if is_new and not column.is_settled and len(bare := _bare(written[column.header])):
             yield from _of_unit(column, bare, warn)
-        is_count = column.parameters[0].unit.startswith("units")
-        if is_new and is_count and column.header in money and column.source != "mapped":
+        if is_new and column.is_count and column.header in money and column.source != "mapped":
             yield (
                 f"the column {column.header!r} shows money, but {column.name} counts units; if it "
                 f"holds units, give {option(column.header, column.name)}, or else convert it, or "

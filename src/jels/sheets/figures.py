@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache, partial
 from numbers import Real
 from typing import Any
 
@@ -22,7 +22,7 @@ from jels.modelling.notation import (
     with_decimal_point,
 )
 from jels.modelling.parameters import may_be_a_list, shown
-from jels.modelling.units import MEASURES, split_unit
+from jels.modelling.units import MEASURES, Unit, restates, split_unit
 from jels.sheets.cells import Cells, Displayed, Formatted
 from jels.sheets.columns import Column, Warn
 
@@ -50,6 +50,7 @@ class Figures:
     def __post_init__(self) -> None:
         if Displayed in set(map(type, self.cells)):
             self.cells = [c.number if isinstance(c, Displayed) else c for c in self.cells]
+        self._is_idle = cache(partial(_is_idle, self.column))
         self.texts = self.cells
         try:
             self.joined = "\0".join(self.texts)
@@ -99,7 +100,7 @@ class Figures:
         if mark == "." and not self.currencies and "," not in tidy(self.joined):
             mark = mark if insist else None  # Nothing here needs settling.
         read = {text: self._read(text, mark, insist) for text in set(self.texts)}
-        values = [read[cell] if isinstance(cell, str) else _stored(cell) for cell in self.cells]
+        values = [read[c] if isinstance(c, str) else self.stored(c) for c in self.cells]
         return np.array(values, dtype=object if str in map(type, values) else float)
 
     def _read(self, text: str, mark: str | None, insist: bool) -> float | str:
@@ -110,12 +111,25 @@ class Figures:
         if mark and insist and _OTHER_MARK[mark] in decimal_marks(text):
             return f"{text} (against --decimal {mark})"
         settled = with_decimal_point(text, mark) if mark else text
-        parameters = self.column.parameters
-        takes_money = not any(p.kind.days or p.kind.percent for p in parameters)
-        if not any(p.is_list for p in parameters) and (takes_money or not currencies([text])):
+        is_list = any(p.is_list for p in self.column.parameters)
+        if not is_list and (_takes_money(self.column) or not currencies([text])):
             with suppress(ValueError):
                 return parse_number(settled)
         return settled
+
+    def stored(self, cell: object) -> float | str:
+        """A workbook's number as a float, or as text with the unit that its format adds.
+
+        A date or a boolean becomes text, which no model reads.
+        """
+        if isinstance(cell, Formatted):
+            is_idle = self._is_idle(_NUMERAL.sub(" ", cell.text, 1))
+            return float(cell) if is_idle else _with_unit(cell)
+        if isinstance(cell, list | tuple | np.ndarray):
+            return "|".join(map(str, cell))
+        if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
+            return f"{cell} (a {type(cell).__name__} cell)"
+        return float(str(cell))  # Through text, an integer too large for a float becomes infinite.
 
 
 def converted(written: Cells, column: Column) -> Cells:
@@ -191,28 +205,46 @@ def warn_of_formats(columns: Sequence[Figures], warn: Warn) -> None:
     for each in (each for each in columns if each.texts is not each.cells):
         odd = {c.unapplied: c for c in each.cells if isinstance(c, Formatted) and c.unapplied}
         for code, cell in odd.items():
-            if isinstance(_stored(cell), float):  # Otherwise its row fails, and says why.
+            if isinstance(each.stored(cell), float):  # Otherwise its row fails, and says why.
                 warn(
                     f"the number format {code} in {each.column.header!r} is not applied, so {cell} "
                     "is read as it is stored; if the format stands for a scale, convert the column"
                 )
 
 
-def _stored(cell: object) -> float | str:
-    """A workbook's number as a float. A date or a boolean becomes text, which no model reads."""
-    if isinstance(cell, Formatted):
-        if not _changes_meaning(_NUMERAL.sub(" ", cell.text, 1)):
-            return float(cell)
-        # Without its figure, "per 2 weeks" would pass for "per week".
-        return f"{cell} (in the number format {cell.unapplied})" if cell.unapplied else cell.text
-    if isinstance(cell, list | tuple | np.ndarray):
-        return "|".join(map(str, cell))
-    if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
-        return f"{cell} (a {type(cell).__name__} cell)"
-    return float(str(cell))  # Through text, an integer too large for a float becomes infinite.
+def terms_as_text(cells: Cells, header: str, warn: Warn) -> Cells:
+    """A column of payment terms, with the words that its formats add, as in `"Net "0`."""
+    found, unapplied = cells.copy(), {}
+    for at, cell in enumerate(cells):
+        if isinstance(cell, Displayed):
+            found[at] = cell = cell.number
+        if not isinstance(cell, Formatted):
+            continue
+        if cell.unapplied and split_unit(cell.text)[0] in (Unit(), Unit(lasts="day")):
+            found[at] = unapplied[cell.unapplied] = cell.stored
+        else:
+            found[at] = _with_unit(cell)
+    for code, stored in unapplied.items():
+        warn(
+            f"the number format {code} in {header!r} is not applied, so {stored} is read as net "
+            f"{stored} days; if the terms are as displayed, type them as text"
+        )
+    return found
 
 
-@lru_cache(maxsize=256)
-def _changes_meaning(shown_unit: str) -> bool:
+def _with_unit(cell: Formatted) -> str:
+    # Without its figure, "per 2 weeks" would pass for "per week".
+    return f"{cell} (in the number format {cell.unapplied})" if cell.unapplied else cell.text
+
+
+def _takes_money(column: Column) -> bool:
+    return not any(p.kind.days or p.kind.percent for p in column.parameters)
+
+
+def _is_idle(column: Column, shown_unit: str) -> bool:
+    """Whether a format's unit says only what the column's parameter or header does."""
     unit, words = split_unit(shown_unit)
-    return any(unit._replace(currency="")) or not {*MEASURES, "unit"}.issuperset(words)
+    if any(unit._replace(currency="") if _takes_money(column) else unit):
+        return False
+    others = (word for word in words if MEASURES.get(word) != column.measure)
+    return all(restates(word, p.unit) for word in others for p in column.parameters)

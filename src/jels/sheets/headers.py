@@ -104,6 +104,8 @@ def read_headers(
     if is_foreign and len(_offers(headers, targets)) > len([c for c in read if c.parameters]):
         raise InputError(no_parameters(headers, models))
     others = [h for h in headers if h not in found and h not in doubts]
+    if may_wait and not models:  # Whoever names the model reads these, or says that it does not.
+        others = [header for header in others if not names.guesses(header, targets)]
     hints = [columns.hint(header, absent, targets) for header in others]
     return Headers(read, models, list(doubts.values()), list(filter(None, hints)))
 

@@ -16,7 +16,13 @@ from jels.sheets import asides, names, rows
 from jels.sheets.cells import Cells, Displayed, Formatted, filled, text_of
 from jels.sheets.columns import IGNORE, LABELS, Column, Warn, exact, guessed
 from jels.sheets.doubts import HOLDING_COST, HOLDING_RATE, doubts
-from jels.sheets.figures import Figures, converted, warn_of_currencies, warn_of_formats
+from jels.sheets.figures import (
+    Figures,
+    converted,
+    terms_as_text,
+    warn_of_currencies,
+    warn_of_formats,
+)
 from jels.sheets.headers import Choices, Headers, read_headers
 
 # Terms that a buyer's sheet marks as absent with a dash, n/a or, for a size, 0.
@@ -164,6 +170,9 @@ def understood(
             f"row {grid.numbers[second]} begins a table of price breaks; move it to a file or "
             "sheet of its own, and name that with --breaks"
         )
+    for header in (c.header for c in headers.columns if c.name == "payment_terms"):
+        terms = terms_as_text(grid.cells[header], header, warn)
+        grid = replace(grid, cells=grid.cells | {header: terms})
     whole = asides.completed(grid.cells, headers.columns, warn)
     # The cells of a row that has slid are evidence of nothing.
     slid = np.isin(grid.numbers, list(grid.faults))
@@ -177,7 +186,12 @@ def understood(
     warn_of_currencies(figures, warn)
     warn_of_formats(figures, warn)
     written = {column.header: grid.cells[column.header] for column in numeric}
-    written |= {each.column.header: each.written(mark, insist) for each in figures}
+    written |= {
+        each.column.header: each.written(mark, insist)
+        for each in figures
+        # Money in a count that waits for its model must still show when that is named.
+        if each.column in numeric or not (each.currencies and each.column.is_count)
+    }
     totals, unsure = rows.totals(grid.cells, written, own)
     if unsure.any():
         warn(f"kept as items, since the figures are no sums of others: {grid.named(unsure)}")
