@@ -6,6 +6,7 @@ import pytest
 
 import jels
 from jels.files.tables import TableOptions, open_table
+from jels.files.writers import write_table
 from jels.models.contract.payment_terms import due
 
 HEAD, ROW = "SKU,Unit cost,Order cost,Holding rate,", "A,10,50,20%,"
@@ -117,3 +118,16 @@ def test_rivals_that_cannot_be_compared_get_a_note(columns, words):
     assert any(words in note for note in found.notes)
     assert "reorder_point" in found.plan
     assert "reorder_point" not in found.usage
+
+
+@pytest.mark.filterwarnings("ignore:.*is read in the units")
+@pytest.mark.parametrize(("header", "columns"), [("demand", {}), ("Sales", {"Sales": "demand"})])
+def test_a_column_of_periods_is_applied_once(tmp_path, header, columns):
+    path = tmp_path / "items.csv"
+    path.write_text(f"{header},Demand period,order_cost,retailer_holding_cost\n100,month,6,1\n")
+    plan = jels.solve_table(jels.read_table(path, columns=columns))
+    assert plan["shipment_size"][0] == pytest.approx(120)
+    table = open_table(path, TableOptions(columns=columns))
+    for again in (tmp_path / "again.csv", tmp_path / "again.xlsx"):
+        write_table(table.echo(again), again)
+        assert open_table(again).values["demand"].tolist() == [1200]

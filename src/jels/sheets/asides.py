@@ -25,12 +25,13 @@ _PACK = re.compile(
 
 def completed(
     cells: Mapping[str, Cells], columns: Sequence[Column], warn: Warn
-) -> dict[str, Cells]:
+) -> tuple[dict[str, Cells], dict[str, str]]:
     """The cells with the periods from a column such as `Lead time unit`, and packs as numbers.
 
+    Also, by the header of each column that took periods, the header of the one that gave them.
     Any other column that seems to change what the figures mean gets a warning.
     """
-    found = dict(cells)
+    found, periods = dict(cells), {}
     read = [column for column in columns if column.is_numeric]
     settled = {c.header for c in columns if c.name != IGNORE or c.source == "mapped"}
     for header in (h for h in cells if h not in settled and read):
@@ -42,6 +43,7 @@ def completed(
         owner = _owner(subject, read)
         if owner and _takes_period(owner) and texts and all(map(_period, texts)):
             found[owner.header] = _with_periods(cells[owner.header], cells[header], owner)
+            periods[owner.header] = header
             warn(f"{owner.header!r} is read in the units that {header!r} gives")
         else:
             for cause in _unapplied(name, subject, owner, texts, read):
@@ -50,7 +52,7 @@ def completed(
     for column in read:
         if column.name == "pack_size" and is_by_unit and cells[column.header].dtype == object:
             found[column.header] = np.array(list(map(_pack, cells[column.header])), dtype=object)
-    return found
+    return found, periods
 
 
 def _owner(subject: str, read: Sequence[Column]) -> Column | None:

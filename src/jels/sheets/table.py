@@ -77,6 +77,9 @@ class Table:
     decimal: str | None
     #: The numeric columns by header, with decimal points but in the units of the input.
     written: Mapping[str, Cells]
+    #: By header, the column that gave each row's period. Beside converted figures it is renamed,
+    #: or a second reading would apply it again.
+    periods: Mapping[str, str]
     #: The columns of `values` that come from a second table.
     joined: Sequence[str] = ()
 
@@ -110,6 +113,7 @@ class Table:
                 is_typed or {Formatted, Displayed} & {*map(type, cells)}
             ):
                 is_plain = column.source == "exact" and not _has_percentages(column, self.written)
+                is_plain &= header not in self.periods
                 own = self.values[header] if is_plain else pd.Series(self.written[header])
                 echoed[header] = own.where(sound, cells)
             alone = self._read_alone(header)
@@ -123,6 +127,8 @@ class Table:
             elif column.source == "mapped" and column.is_settled and header != column.name:
                 renamed[header] = header + names.AS_WRITTEN
                 added.append(column.name)
+            if header in self.periods and column.name in added:
+                renamed[self.periods[header]] = self.periods[header] + names.AS_WRITTEN
         extra = {key: self.values[key] for key in added if key in self.values}
         return echoed.rename(columns=renamed).assign(**extra)
 
@@ -173,7 +179,7 @@ def understood(
     for header in (c.header for c in headers.columns if c.name == "payment_terms"):
         terms = terms_as_text(grid.cells[header], header, warn)
         grid = replace(grid, cells=grid.cells | {header: terms})
-    whole = asides.completed(grid.cells, headers.columns, warn)
+    whole, periods = asides.completed(grid.cells, headers.columns, warn)
     # The cells of a row that has slid are evidence of nothing.
     slid = np.isin(grid.numbers, list(grid.faults))
     numeric = [column for column in headers.columns if column.is_numeric]
@@ -210,9 +216,10 @@ def understood(
         warn(f"only the defaults give figures for {grid.named(bare)}")
     faults = {at: grid.faults[n] for at, n in enumerate(grid.numbers.tolist()) if n in grid.faults}
     cells, values = _frame(grid.cells), _frame(_values(grid, headers, written))
+    values = values.rename(columns={h: h + names.AS_WRITTEN for h in periods.values()})
     numbers = grid.numbers.tolist()
     table = Table(
-        cells, values, numbers, [], faults, headers.columns, headers.models, mark, written
+        cells, values, numbers, [], faults, headers.columns, headers.models, mark, written, periods
     )
     if faults and (own or models):
         # So that no caller can solve these rows on defaults alone.
