@@ -5,12 +5,16 @@ import sys
 from pathlib import Path
 
 
-def main(model_path: str, settings: str, outcome_path: str) -> None:
+def solve(model_path: str, settings: str) -> dict[str, object]:
     from pyscipopt import Model
 
     scip = Model()
     scip.hideOutput()
-    scip.readProblem(model_path)
+    try:
+        scip.readProblem(model_path)
+    except Exception:  # SCIP gives no cause, and this is the known one.
+        ending = "it cannot read the model, as when a coefficient is above 1e20; try larger units"
+        return {"ending": ending, "bound": None, "values": None}
     scip.setParams(json.loads(settings))
     try:
         scip.optimize()
@@ -20,8 +24,11 @@ def main(model_path: str, settings: str, outcome_path: str) -> None:
         ending, bound = str(error), None
     best = scip.getBestSol() if scip.getNSols() else None
     values = None if best is None else {v.name: scip.getSolVal(best, v) for v in scip.getVars()}
-    outcome = {"ending": ending, "bound": bound, "values": values}
-    Path(outcome_path).write_text(json.dumps(outcome), encoding="utf-8")
+    return {"ending": ending, "bound": bound, "values": values}
+
+
+def main(model_path: str, settings: str, outcome_path: str) -> None:
+    Path(outcome_path).write_text(json.dumps(solve(model_path, settings)), encoding="utf-8")
 
 
 if __name__ == "__main__":
