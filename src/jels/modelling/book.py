@@ -9,12 +9,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jels.errors import ModelError, did_you_mean
+from jels.modelling.symbolic import refuse
 
 Value: TypeAlias = Any
 Array: TypeAlias = NDArray[Any]
@@ -60,12 +61,26 @@ class _NoSuchDecisionError(ModelError, AttributeError):
     pass
 
 
-class Condition(NamedTuple):
-    """`left <= right`, or `left < right` if strict."""
-
+class _Sides(NamedTuple):
     left: Value
     right: Value
     strict: bool
+
+
+class Condition(_Sides):
+    """`left <= right`, or `left < right` if strict."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        refuse(
+            "a condition from at_most, at_least, below or above is neither true nor false, so it "
+            "cannot go into if, and, or, not, all(), any() or arithmetic. For both of two, list "
+            "them: book.require(name, first, second) or when=[first, second]. For either, or for "
+            "a value that depends on one, write book.choose(name, Case(..., when=[...]), ...). "
+            "Compare parameters alone with <= or >="
+        )
+
+    __bool__ = __array__ = __invert__ = __and__ = __rand__ = __or__ = __ror__ = _refuse
+    __mul__ = __rmul__ = _refuse
 
 
 class Above(Condition):
@@ -129,6 +144,12 @@ class Case:
         self.when = _checked(name, when)
         self.decides = dict(decides or {})
         self.terms = terms
+
+    def __bool__(self) -> NoReturn:
+        refuse(
+            "a Case is neither true nor false, so it cannot go into if, and or or: give every "
+            "case to book.choose(name, first, second), and compute with the terms that it returns"
+        )
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -26,14 +26,14 @@ def sqrt(x: Value) -> Value:
     return np.sqrt(x)
 
 
-def maximum(a: Value, b: Value) -> Value:
-    """The larger of two values."""
-    return np.maximum(a, b)
+def maximum(a: Value, b: Value, *more: Value) -> Value:
+    """The largest of two or more values."""
+    return reduce(np.maximum, more, np.maximum(a, b))
 
 
-def minimum(a: Value, b: Value) -> Value:
-    """The smaller of two values."""
-    return np.minimum(a, b)
+def minimum(a: Value, b: Value, *more: Value) -> Value:
+    """The smallest of two or more values."""
+    return reduce(np.minimum, more, np.minimum(a, b))
 
 
 def ceil(x: Value) -> Value:

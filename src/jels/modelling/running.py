@@ -2,11 +2,12 @@
 
 from copy import copy
 from dataclasses import FrozenInstanceError
+from functools import cache
 
 import numpy as np
 from pydantic import ValidationError
 
-from jels.errors import LanguageError
+from jels.errors import MISSPELT, LanguageError, did_you_mean
 from jels.modelling.book import Book, Decisions
 from jels.modelling.columns import Column
 from jels.modelling.pair import Pair, is_built_in
@@ -19,6 +20,10 @@ _IN_PLACE = (
 )
 # Python's and NumPy's words for writing to a tuple or a float.
 _NOT_WRITABLE = ("support item assignment", "support item deletion", "must be of ArrayType")
+_SETTABLE = (
+    *("shipment_size", "cycle_time", "investment", "credit_outstanding"),
+    *("price_paid", "payments", "offers", "remarks"),
+)
 
 
 def run_economics(pair: Pair, x: Decisions, book: Book) -> None:
@@ -30,6 +35,7 @@ def run_economics(pair: Pair, x: Decisions, book: Book) -> None:
     for name, value in vars(pair).items():
         if isinstance(value, list | dict | set | np.ndarray) and not isinstance(value, Column):
             vars(own)[name] = copy(value)
+    known = len(vars(book))
     try:
         with refusals_raised():
             own.economics(x, book)
@@ -37,10 +43,19 @@ def run_economics(pair: Pair, x: Decisions, book: Book) -> None:
         if _is_write_to_immutable(error):
             raise LanguageError(_IN_PLACE) from error
         raise
+    for name in list(vars(book))[known:]:
+        _refuse_misspelt(name)
     # A cached number may have been slow to compute, and no later run can change it.
     for name, value in vars(own).items():
         if isinstance(value, float | int):
             vars(pair).setdefault(name, value)
+
+
+@cache
+def _refuse_misspelt(name: str) -> None:
+    """A model may keep notes of its own on the book, under names that are unlike the book's."""
+    if hint := did_you_mean(name.lower(), _SETTABLE, MISSPELT):
+        raise LanguageError(f"economics() sets book.{name}, which jels does not read{hint}")
 
 
 def _is_write_to_immutable(error: Exception) -> bool:
