@@ -4,6 +4,8 @@ An absent one is None. In a stack whose other rows give it, it is NaN, or None i
 """
 
 from collections.abc import Sequence
+from numbers import Real
+from types import NoneType
 
 import numpy as np
 
@@ -37,5 +39,6 @@ def filled(value: Value, otherwise: Value = 0.0) -> Value:
 
 def as_column(values: Sequence[Value]) -> Array:
     """One parameter of several pairs, as a stack holds it."""
-    is_text = any(isinstance(value, str) for value in values)
-    return np.array(values, dtype=object if is_text else float)
+    kinds = set(map(type, values))
+    are_numbers = all(issubclass(kind, Real | tuple | list | NoneType) for kind in kinds)
+    return np.array(values, dtype=float if are_numbers else object)

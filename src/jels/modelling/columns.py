@@ -20,6 +20,10 @@ class Column(np.ndarray[Any, Any]):
     __iadd__ = __isub__ = __imul__ = __itruediv__ = __ifloordiv__ = _not_in_place
     __imod__ = __ipow__ = __iand__ = __ior__ = __ixor__ = _not_in_place
 
+    def __add__(self, other: Any) -> Any:
+        """True + True is 2, as in Python, where NumPy would give True."""
+        return np.ndarray.__add__(self.astype(int) if self.dtype == bool else self, other)
+
     def _refuse(self) -> NoReturn:
         refuse("economics() takes the figures of many rows or cases for one number")
 

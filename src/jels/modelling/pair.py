@@ -5,14 +5,15 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import cache
-from typing import Any, ClassVar, NamedTuple, Self
+from inspect import getattr_static
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from jels.errors import MISSPELT, InputError, did_you_mean
+from jels.errors import MISSPELT, InputError, LanguageError, did_you_mean
 from jels.modelling.absence import given
-from jels.modelling.book import Book, Decisions, Value
+from jels.modelling.book import Book, Condition, Decisions, Value, holds
 from jels.modelling.decisions import Decision, declared
 from jels.modelling.parameters import Parameter, plain_name, shown
 from jels.modelling.vocabulary import SHARED
@@ -21,8 +22,9 @@ REGISTRY: dict[str, type["Pair"]] = {}
 
 
 class Rule(NamedTuple):
-    """A test on several parameters. `holds` takes them in order, as floats or as arrays.
+    """A test on several parameters. `holds` takes their values, in the order of `fields`.
 
+    A user's model is tested a row at a time, and a built-in one on arrays too.
     It applies only where all of them are given, unless it is `about_absence`.
     """
 
@@ -31,15 +33,27 @@ class Rule(NamedTuple):
     words: str
     about_absence: bool = False
 
+    def __bool__(self) -> NoReturn:
+        raise LanguageError(
+            "a Rule is neither true nor false: list the rules that must all hold, as in "
+            "requires = (first, second), and write `or` inside one rule's test"
+        )
+
     def is_kept(self, values: Mapping[str, Any]) -> Value:
         """A bool, or a mask over a stack's rows."""
         own = [values[name] for name in self.fields]
-        if self.about_absence:
-            return self.holds(*own)
-        if any(value is None for value in own):
+        if not self.about_absence and any(value is None for value in own):
             return True
-        kept = self.holds(*own)
-        for value in own:
+        try:
+            kept = self.holds(*own)
+        except (AttributeError, TypeError) as error:
+            raise LanguageError(
+                f"the test of the rule {self.words!r} fails ({error}): it is given the value of "
+                f"each field, in order, as in lambda {', '.join(self.fields)}: ..."
+            ) from error
+        if isinstance(kept, Condition):
+            kept = holds(kept)
+        for value in () if self.about_absence else own:
             kept = np.logical_or(kept, ~given(value))
         return kept
 
@@ -118,6 +132,7 @@ class Pair(BaseModel):
         """A validated copy with some parameters changed."""
         changed = {field_named(type(self), name) for name in changes}
         kept = {name: value for name, value in self if name not in changed}
+        require_rebuildable(self, kept)
         return type(self)(**kept, **changes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -127,6 +142,71 @@ class Pair(BaseModel):
 
 def is_built_in(model: type[Pair]) -> bool:
     return model.__module__.startswith("jels.models.")
+
+
+class State(NamedTuple):
+    """What a model's constructor has kept on a pair beside its parameters."""
+
+    attributes: dict[str, Any]
+    private: dict[str, Any]
+
+
+def state_of(pair: Pair) -> State:
+    model, known = type(pair), parameters(type(pair))
+    attributes = {
+        name: value
+        for name, value in vars(pair).items()
+        if name not in known and _may_keep_state(model) and not _is_cached(model, name)
+    }
+    return State(attributes, dict(pair.__pydantic_private__ or {}))
+
+
+def _may_keep_state(model: type[Pair]) -> bool:
+    """Whether the model's own code sees a pair as it is built. Else all but fields is a cache."""
+    after = model.model_post_init
+    return (
+        model.__init__ is not Pair.__init__
+        or (after is not Pair.model_post_init and after.__name__ != "init_private_attributes")
+        or bool(model.__pydantic_decorators__.model_validators)
+    )
+
+
+def _is_cached(model: type[Pair], name: str) -> bool:
+    return hasattr(getattr_static(model, name, None), "__get__")
+
+
+def restored(model: type[Pair], fields: Mapping[str, Any], state: State | None = None) -> Pair:
+    """A pair of values that have been through the constructor, whose hooks must not run twice."""
+    attributes, private = state or ({}, {})
+    pair = model.__new__(model)
+    pair.__setstate__(
+        {
+            "__dict__": {**fields, **attributes},
+            "__pydantic_fields_set__": set(fields),
+            "__pydantic_extra__": None,
+            "__pydantic_private__": dict(private) if model.__private_attributes__ else None,
+        }
+    )
+    return pair
+
+
+def require_rebuildable(pair: Pair, kept: Iterable[str]) -> None:
+    """Refuse to copy a pair through a constructor that would change what is to be kept."""
+    if is_built_in(type(pair)):
+        return
+    try:
+        again = type(pair)(**dict(pair))
+    except (TypeError, ValueError):
+        return  # The copy itself reports it, unless its changes mend it.
+    before, after = ({**vars(one), **state_of(one).private} for one in (pair, again))
+    extras = (name for part in state_of(pair) for name in part if _may_keep_state(type(pair)))
+    for name in (*kept, *(name for name in extras if isinstance(before[name], float | int | str))):
+        if before[name] != after.get(name):
+            raise LanguageError(
+                f"{pair.model}: its __init__ or a validator turns {name} = {shown(before[name])} "
+                f"into {shown(after.get(name))} when the pair is built again from its parameters, "
+                "so it cannot be copied or swept; compute that value in economics() or a property"
+            )
 
 
 def _register(model: type[Pair]) -> None:
@@ -232,6 +312,16 @@ def broken_rules(rules: Iterable[Rule], values: Mapping[str, Any]) -> list[str]:
     ]
 
 
+@cache
+def _check_rule_fields(model: type[Pair]) -> None:
+    for rule in (*model.requires, *model.assumes):
+        if not set(rule.fields) <= parameters(model).keys():
+            raise LanguageError(
+                f"the fields of the rule {rule.words!r} must be a tuple of names of parameters of "
+                f"{model.model}, not {shown(rule.fields)}"
+            )
+
+
 def _checked(model: type[Pair], items: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     known = parameters(model)
     faults, values = [], {}
@@ -260,6 +350,7 @@ def _checked(model: type[Pair], items: Iterable[tuple[str, Any]]) -> dict[str, A
             faults.append(f"{name} ({parameter.symbol}) is missing; give {parameter.kind.allowed}")
         else:
             values[name] = parameter.read(model.model_fields[name].default)
+    _check_rule_fields(model)
     faults += broken_rules(model.requires, values)
     if faults:
         raise InputError(*faults)

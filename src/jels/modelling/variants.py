@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from jels.modelling.book import Book, Decisions
-from jels.modelling.pair import Pair
+from jels.modelling.pair import Pair, restored, state_of
 
 
 def variant(pair: Pair, change: Callable[[Decisions, Book], None]) -> Pair:
@@ -15,7 +15,7 @@ def variant(pair: Pair, change: Callable[[Decisions, Book], None]) -> Pair:
 
     body = {"economics": economics, "__module__": model.__module__, "__variant__": True}
     changed: type[Pair] = type(model.__name__, (model,), body)
-    return changed.model_construct(**dict(pair))
+    return restored(changed, dict(pair), state_of(pair))
 
 
 def is_variant(pair: Pair) -> bool:

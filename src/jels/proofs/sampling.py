@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError, ModelError
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.pair import Pair
@@ -17,6 +16,8 @@ from jels.modelling.stacks import is_stack, rows_of
 from jels.proofs.intervals.domain import Span, read_spans
 
 _POLICIES, _EVEN_ROWS = 12, 16
+# Up to this many suspect rows are each tried at `_POLICIES` policies, and more at one each.
+_FEW_SUSPECTS = 8
 # Up to this many, every combination of options is tried, and every value of a whole decision.
 _MOST_COMBINATIONS, _MOST_WHOLE_VALUES = 64, 32
 # For a decision with no range of its own.
@@ -24,13 +25,17 @@ _USUAL = {"shipments": (1.0, 12.0), "cycle_time": (1e-3, 10.0), "stock_time": (0
 _OTHER = (1.0, 1e4)
 
 
-def seeded_samples(pair: Pair, ranges: Mapping[str, Span]) -> list[Sample]:
+def seeded_samples(
+    pair: Pair, ranges: Mapping[str, Span], suspects: Sequence[int] = ()
+) -> list[Sample]:
     """Policies from end to end of each range, which between them take every option and case.
 
-    One at which the model raises an error is left out, unless all are.
+    One at which the model raises an error is left out, unless all are. `suspects` are rows of a
+    stack that must be among them.
     """
     random, rows = np.random.default_rng(0), _spread_rows(pair) if is_stack(pair) else [0]
-    values = {row: _values(rows_of(pair, row), ranges) for row in rows}
+    rows += [*suspects] * (_POLICIES if len(suspects) <= _FEW_SUSPECTS else 1)
+    values = {row: _values(rows_of(pair, row), ranges) for row in set(rows)}
     listed = {n: len(v) for n, v in values[0].items() if declared(pair)[n].is_listed}
     combinations = math.prod(listed.values())
     is_crossed = combinations <= _MOST_COMBINATIONS
@@ -67,7 +72,7 @@ def seeded_samples(pair: Pair, ranges: Mapping[str, Span]) -> list[Sample]:
 
 
 def _spread_rows(stack: Pair) -> list[int]:
-    """Evenly spaced rows, those with each parameter's extremes, and some that have no profit."""
+    """Evenly spaced rows, and those with each parameter's extremes."""
     fields = [v for _, field in stack for v in (field if isinstance(field, tuple) else [field])]
     columns = [np.asarray(field) for field in fields if np.ndim(field)]
     count = len(columns[0])
@@ -77,11 +82,6 @@ def _spread_rows(stack: Pair) -> list[int]:
         first = np.unique(keys, return_index=True)[1]
         is_absent = keys[first[-1]] != keys[first[-1]]  # NaN sorts after the most.
         rows += [first[0], *first[-2 if is_absent else -1 :]]
-    # An array is infinite where a float raises ZeroDivisionError, which the model may catch.
-    with suppress(Exception), np.errstate(all="ignore"):
-        values = _values(rows_of(stack, 0), {}).items()
-        book = Accounts(stack, {name: np.full(count, own[len(own) // 2]) for name, own in values})
-        rows += [*np.flatnonzero(~np.isfinite(book.supplier.profit + book.retailer.profit))[:4]]
     return sorted(set(map(int, rows)))
 
 

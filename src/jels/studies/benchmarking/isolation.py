@@ -23,7 +23,7 @@ from typing import IO, Any
 import cloudpickle
 
 from jels.modelling.blame import described
-from jels.modelling.pair import Pair
+from jels.modelling.pair import Pair, State, restored
 from jels.studies.benchmarking.problem import Problem
 from jels.studies.benchmarking.space import Space
 from jels.studies.benchmarking.trials import Trial, attempt, prepare
@@ -41,9 +41,10 @@ _STARTED, _ENDED = "started", "ended"
 class PackedPair:
     model: Parcel
     values: dict[str, Any]
+    state: State
 
     def opened(self) -> Pair:
-        return self.model.opened().model_construct(**self.values)
+        return restored(self.model.opened(), self.values, self.state)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import cloudpickle
 import pandas as pd
 
 from jels.errors import InputError
-from jels.modelling.pair import Pair, require_pair
+from jels.modelling.pair import Pair, require_pair, state_of
 from jels.modelling.parameters import positive_argument, shown
 from jels.solvers.methods import check_method
 from jels.studies.benchmarking.generating import whole_argument
@@ -113,7 +113,9 @@ class _Runner:
         self._time_limit, self.token = time_limit, uuid4().hex
         if time_limit is not None:
             parcels = {model: Parcel(model) for model in set(map(type, pairs.values()))}
-            self._packed = {key: PackedPair(parcels[type(p)], dict(p)) for key, p in pairs.items()}
+            self._packed = {
+                key: PackedPair(parcels[type(p)], dict(p), state_of(p)) for key, p in pairs.items()
+            }
             self._pickled = {name: _pickled(name, each) for name, each in heuristics.items()}
 
     def trials(self, seeds: list[int]) -> Iterator[tuple[_Run, Trial]]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from jels.catalogue import model_named
 from jels.errors import InputError, SolveError
-from jels.modelling.pair import Pair, parameters, require_pair
+from jels.modelling.pair import Pair, parameters, require_pair, require_rebuildable
 from jels.modelling.parameters import SHARE
 from jels.modelling.result import shown_party
 from jels.studies.parallel import Progress
@@ -102,6 +102,7 @@ class OneAtATime:
 
     def run(self, **how: Any) -> pd.DataFrame:
         own = dict(self.pair)
+        require_rebuildable(self.pair, own)
         points, steps, notes = [], [], []
         for variation in self.variations:
             name = variation.name
@@ -194,6 +195,7 @@ def varied(pair: Pair, columns: Mapping[str, Iterable[Setting]]) -> pd.DataFrame
 
 def solve_at(pair: Pair, inputs: pd.DataFrame, **how: Any) -> pd.DataFrame:
     """The result columns of a pair with each row of `inputs` in place of its own values."""
+    require_rebuildable(pair, (name for name, _ in pair if name not in inputs))
     return solve_rows(inputs, defaults=pair.to_dict(), **how)
 
 

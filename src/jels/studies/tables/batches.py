@@ -1,21 +1,38 @@
-"""From the rows of a table to validated pairs, a column at a time."""
+"""From the rows of a table to validated pairs, a column at a time.
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+A user's model may have an `__init__`, validators, or rules that mean something else on arrays. So
+each of its rows goes through its constructor.
+"""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
 from jels.catalogue import model_named, unnamed_model
-from jels.errors import MISSPELT, InputError, did_you_mean
+from jels.errors import MISSPELT, InputError, ModelError, did_you_mean
 from jels.modelling.absence import given
+from jels.modelling.blame import described
 from jels.modelling.book import Array
-from jels.modelling.pair import Pair, Rule, field_named, parameters, unknown_parameter
+from jels.modelling.pair import (
+    Pair,
+    Rule,
+    State,
+    field_named,
+    is_built_in,
+    parameters,
+    restored,
+    state_of,
+    unknown_parameter,
+)
 from jels.modelling.parameters import plain_name, shown
-from jels.modelling.stacks import stack_fields
+from jels.modelling.stacks import rows_of, stack_fields, stack_key, stacked
 from jels.studies.tables.cells import read_lists, read_scalars
 
 
@@ -32,6 +49,8 @@ class Batch:
     values: dict[str, Array]
     #: The decisions that are given rather than chosen, by row.
     held: dict[str, Array] = field(default_factory=dict)
+    #: What the constructor of a user's model has kept on each of these pairs.
+    state: State | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -39,7 +58,7 @@ class Batch:
     def take(self, index: Array | slice) -> "Batch":
         values = {name: array[..., index] for name, array in self.values.items()}
         held = {name: array[index] for name, array in self.held.items()}
-        return Batch(self.model, self.positions[index], values, held)
+        return Batch(self.model, self.positions[index], values, held, self.state)
 
     def chunks(self, size: int) -> Iterator["Batch"]:
         return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
@@ -52,7 +71,11 @@ class Batch:
 
     def as_pair(self) -> Pair:
         """One pair whose fields are arrays."""
-        return self.model.model_construct(**self.fields)
+        return restored(self.model, self.fields, self.state)
+
+    def first_pair(self) -> Pair:
+        """The first row, as its constructor gives it."""
+        return self.model(**self.row(0)) if is_built_in(self.model) else rows_of(self.as_pair(), 0)
 
     def row(self, index: int) -> dict[str, Any]:
         cells = {name: array[..., index].tolist() for name, array in self.values.items()}
@@ -61,7 +84,7 @@ class Batch:
     def trimmed(self) -> "Batch":
         """Without the parameters that no row gives."""
         values = {name: array for name, array in self.values.items() if given(array).any()}
-        return Batch(self.model, self.positions, values)
+        return replace(self, values=values)
 
     def by_layout(self) -> Iterator["Batch"]:
         """The rows that share a layout, each group without the parameters that it lacks."""
@@ -110,7 +133,7 @@ def read_rows(frame: pd.DataFrame, model: str | None, defaults: Mapping[str, Any
     for kind, positions in by_model.items():
         reader = _Reader(kind, frame, positions, shared)
         absent.append(reader.absent_columns())
-        batches += reader.batches(faults)
+        batches += reader.batches(faults) if is_built_in(kind) else reader.constructed(faults)
     if absent and all(absent):
         raise InputError(*dict.fromkeys(chain.from_iterable(absent)))
     return Rows(batches, faults, list(by_model))
@@ -170,12 +193,10 @@ class _Reader:
     ) -> None:
         self._model, self._positions = model, positions
         self._other_headers = [plain_name(h) for h in frame if not field_named(model, h)]
+        self._shared = {n: v for key, v in defaults.items() if (n := field_named(model, key))}
         self._defaults = {
             n: f.default for n, f in model.model_fields.items() if not f.is_required()
-        }
-        for key, value in defaults.items():
-            if name := field_named(model, key):
-                self._defaults[name] = value
+        } | self._shared
         self._columns: dict[str, pd.Series[Any]] = {}
         for at, header in enumerate(frame.columns):
             name = field_named(model, header)
@@ -237,6 +258,37 @@ class _Reader:
             faults[int(self._positions[row])] = self._explain(own)
         return batches
 
+    def constructed(self, faults: dict[int, str]) -> list[Batch]:
+        """As `batches`, with each row built by the model's constructor."""
+        shared = {name: self._read(name, value) for name, value in self._shared.items()}
+        cells = [(n, own.tolist(), blanks(own).tolist()) for n, own in self._columns.items()]
+        groups: dict[Hashable, dict[int, Pair]] = {}
+        for row, position in enumerate(self._positions.tolist()):
+            typed = {
+                name: self._read(name, own[row]) for name, own, empty in cells if not empty[row]
+            }
+            try:
+                pair = self._model(**shared | typed)
+            except ModelError:
+                raise
+            except (ArithmeticError, AssertionError, LookupError, ValueError) as error:
+                faults[position] = "; and ".join(map(self._with_column, _faults_of(error)))
+            else:
+                groups.setdefault(stack_key(pair), {})[position] = pair
+        batches = []
+        for group in groups.values():
+            stack = stacked(list(group.values()))
+            values = {name: np.array(value) for name, value in stack if value is not None}
+            batches.append(Batch(self._model, np.array(list(group)), values, {}, state_of(stack)))
+        return batches
+
+    def _read(self, name: str, cell: object) -> object:
+        """Text as its value, so that an `__init__` can compute with it."""
+        if isinstance(cell, str):
+            with suppress(ValueError):  # The constructor says what is wrong.
+                return parameters(self._model)[name].read(cell)
+        return cell
+
     def _explain(self, own: dict[str, Any]) -> str:
         """A bad row's faults, in the words that one pair would get."""
         try:
@@ -251,8 +303,21 @@ class _Reader:
         return fault if header == name else f"column {header!r}: {fault}"
 
 
+def _faults_of(error: Exception) -> Sequence[str]:
+    if isinstance(error, ValidationError):
+        return [
+            "".join(f"{name} = {shown(fault['input'])}: " for name in fault["loc"][:1])
+            + fault["msg"].removeprefix("Value error, ")
+            for fault in error.errors()
+        ]
+    return error.faults if isinstance(error, InputError) else [described(error, None)]
+
+
 def holds_by_row(rule: Rule, batch: Batch, wanted: Array) -> Array:
     """Whether a rule holds in each row. One that uses `and` or `math` sees only those wanted."""
+    if not is_built_in(batch.model) and rule in batch.model.assumes:
+        stack = batch.as_pair()
+        return np.array([bool(rule.is_kept(vars(rows_of(stack, at)))) for at in range(len(batch))])
     try:
         return np.broadcast_to(rule.is_kept(batch.fields), len(wanted))
     except (TypeError, ValueError):

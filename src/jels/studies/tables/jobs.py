@@ -46,7 +46,8 @@ def job_size(batch: Batch, method: str) -> int:
     if method not in PROOFS or len(batch) <= _SINGLE_ROWS:
         return _SINGLE_ROWS
     try:
-        if not takes_arrays(batch.take(slice(_VECTOR_ROWS)).as_pair()):
+        # Halving finds a rare row that needs a job of its own, and the others stay together.
+        if not takes_arrays(batch.take(slice(_GENERAL_ROWS)).as_pair()):
             return _SINGLE_ROWS
         if method == "intervals" or len(batch) <= _GENERAL_ROWS:
             return _GENERAL_ROWS
@@ -120,7 +121,7 @@ def _alone(method: str, objective: str, one: Batch) -> Outcome:
     position = int(one.positions[0])
     try:
         fix = {name: values.item() for name, values in one.held.items()}
-        result = solve(one.model(**one.row(0)), method, objective=objective, fix=fix)
+        result = solve(one.first_pair(), method, objective=objective, fix=fix)
     except SolveError as error:
         return Outcome(unsolved={position: str(error)})
     except MemoryError:

@@ -129,7 +129,7 @@ def _outcomes(
     if executor is None:
         return map(partial(solve_batch, method, objective), jobs)
     parcels = {model: Parcel(model) for model in {job.model for job in jobs}}
-    packed = [(parcels[job.model], job.positions, job.values, job.held) for job in jobs]
+    packed = [(parcels[job.model], job.positions, job.values, job.held, job.state) for job in jobs]
     return in_order(partial(_solve_packed, method, objective), packed, executor)
 
 

@@ -1,0 +1,123 @@
+"""Fault injection, to find a model that catches the ZeroDivisionError of a decision.
+
+No symbol or NumPy float raises that error, so every reader would miss the model's fallback. A sign
+analysis passes over the divisors that are always above 0, and each other one raises it in turn.
+"""
+
+from contextlib import suppress
+from itertools import count
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from jels.errors import LanguageError
+from jels.modelling.accounts import fill
+from jels.modelling.book import Book, Case, Value
+from jels.modelling.decisions import Decision, declared
+from jels.modelling.pair import Pair
+from jels.modelling.symbolic import Symbolic
+
+# In this order, so that `min` gives what is known of several values.
+_ANY, _NOT_NEGATIVE, _POSITIVE = range(3)
+_ALWAYS_POSITIVE = ("shipments", "cycle_time", "shipment_size")
+
+
+def refuse_caught_division(pair: Pair) -> None:
+    """Raise LanguageError if `economics` goes on after a division by zero that a policy causes."""
+    for turn in count():
+        book, has_ended = _Injector(turn), False
+        with suppress(Exception):  # The injected error, or one that the reader itself reports.
+            values = {n: _Signed(book, _sign_of(pair, d)) for n, d in declared(pair).items()}
+            fill(book, pair, values, _Signed(book, _NOT_NEGATIVE))
+            has_ended = True
+        if book.divisions <= turn:
+            return
+        if has_ended:
+            raise LanguageError(
+                f"{pair.model}: economics() catches the ZeroDivisionError of a division that "
+                "involves a decision, which jels cannot follow: remove the try, and write "
+                "book.choose(name, Case(..., when=[at_most(x.crew, 0)], cost=0), Case(..., "
+                "when=[above(x.crew, 0)], cost=10 / x.crew)), or exprel for a quotient that is 0/0"
+            )
+
+
+def _sign_of(pair: Pair, decision: Decision) -> int:
+    if decision.name in _ALWAYS_POSITIVE:
+        return _POSITIVE
+    usual = _NOT_NEGATIVE if decision.name in ("defect_rate", "stock_time") else _ANY
+    least = decision.least
+    if callable(least):
+        with suppress(TypeError, ValueError):  # It may take no arrays.
+            least = least(pair)
+    return max(usual, min(map(_sign, decision.listed(pair) or [least])))
+
+
+def _sign(value: Value) -> int:
+    if isinstance(value, _Signed):
+        return value.sign
+    if isinstance(value, np.ndarray):
+        value = value.min()
+    if not isinstance(value, float | int | np.number):
+        return _ANY
+    return _POSITIVE if value > 0 else _NOT_NEGATIVE if value == 0 else _ANY
+
+
+class _Injector(Book):
+    def __init__(self, turn: int) -> None:
+        super().__init__()
+        self._turn, self.divisions = turn, 0
+
+    def divide_by(self, divisor: Value) -> None:
+        if isinstance(divisor, _Signed) and divisor.sign == _POSITIVE:
+            return
+        if isinstance(divisor, Symbolic) or np.any(divisor == 0):
+            self.divisions += 1
+            if self.divisions == self._turn + 1:
+                raise ZeroDivisionError
+
+    def choose(self, name: str, *cases: Case) -> SimpleNamespace:
+        signs = {k: min(_sign(case.terms[k]) for case in cases) for k in cases[0].terms}
+        return SimpleNamespace(**{term: _Signed(self, sign) for term, sign in signs.items()})
+
+
+class _Signed(Symbolic):
+    __slots__ = ("book", "sign")
+
+    def __init__(self, book: _Injector, sign: int) -> None:
+        self.book, self.sign = book, sign
+
+    def apply(self, function: str) -> "_Signed":
+        if function == "ramp":
+            return _Signed(self.book, max(self.sign, _NOT_NEGATIVE))
+        if function in ("ceil", "expm1", "log1p"):
+            return self
+        return _Signed(self.book, _ANY if function == "log" else _POSITIVE)
+
+    def larger(self, other: Any) -> "_Signed":
+        return _Signed(self.book, max(self.sign, _sign(other)))
+
+    def __add__(self, other: Any) -> "_Signed":
+        signs = self.sign, _sign(other)
+        return _Signed(self.book, _ANY if _ANY in signs else max(signs))
+
+    def __mul__(self, other: Any) -> "_Signed":
+        return _Signed(self.book, min(self.sign, _sign(other)))
+
+    def __truediv__(self, other: Any) -> "_Signed":
+        self.book.divide_by(other)
+        return self.__mul__(other)
+
+    def __pow__(self, exponent: Any) -> "_Signed":
+        return self._power(self, exponent)
+
+    def __rpow__(self, base: Any) -> "_Signed":
+        return self._power(base, self)
+
+    def _power(self, base: Value, exponent: Value) -> "_Signed":
+        if _sign(exponent) == _ANY:
+            self.book.divide_by(base)
+        return _Signed(self.book, _sign(base))
+
+    def __neg__(self) -> "_Signed":
+        return _Signed(self.book, _ANY)
