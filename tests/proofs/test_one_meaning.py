@@ -68,6 +68,13 @@ def quotient(top, bottom):
         return 0.0
 
 
+def or_zero(function, value):
+    try:
+        return function(value)
+    except ValueError:
+        return 0.0
+
+
 def with_an_odd_row(count):
     """The last row but one is (5, 7), which is neither an extreme nor among evenly spaced rows."""
     frame = pd.DataFrame(np.random.default_rng(0).uniform(1, 12, (count, 2)), columns=["a", "b"])
@@ -141,13 +148,15 @@ def test_a_parameter_that_a_row_leaves_out_is_none():
         lambda x: quotient(10, x.crew),
         lambda x: minimum(quotient(10, (x.crew - 37) ** 2), 5),
         lambda x: quotient(x.cycle_time, 0.0),
+        lambda x: or_zero(np.log, x.crew),
+        lambda x: or_zero(np.sqrt, x.cycle_time - 0.3),
     ],
 )
-def test_a_caught_division_by_zero_is_refused(fee):
+def test_a_caught_arithmetic_error_is_refused(fee):
     crew = Decision("crew", 0, 99, integer=True)
     pair = own(decisions=("cycle_time", crew), fee=lambda _, x, book: fee(x))()
     for read in (jels.solve, lambda pair: jels.evaluate(pair, cycle_time=1, crew=0)):
-        with pytest.raises(jels.LanguageError, match="catches the ZeroDivisionError"):
+        with pytest.raises(jels.LanguageError, match="catches the error of a division"):
             read(pair)
 
 

@@ -7,12 +7,12 @@ from functools import cached_property
 from jels.errors import InputError, LanguageError
 from jels.modelling.blame import described
 from jels.modelling.book import Array
+from jels.modelling.fallbacks import refuse_fallbacks
 from jels.modelling.pair import Pair, is_built_in
 from jels.modelling.recording import restructured_rows
 from jels.modelling.reference import ADVICE, Reference, sample_at
 from jels.modelling.stacks import is_stack, rows_of
 from jels.modelling.variants import is_variant
-from jels.modelling.zero_division import refuse_caught_division
 from jels.proofs.closed_form import tracing as closed_form
 from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.intervals import tracing as intervals
@@ -63,7 +63,7 @@ class Guard:
     def _reference(self) -> Reference:
         suspects = restructured_rows(self._pair) if is_stack(self._pair) else []
         reference = Reference(self._pair, seeded_samples(self._pair, self._ranges, suspects))
-        refuse_caught_division(self._pair)
+        refuse_fallbacks(self._pair)
         reference.check_arrays()
         return reference
 

@@ -1,7 +1,7 @@
-"""Fault injection, to find a model that catches the ZeroDivisionError of a decision.
+"""Fault injection, to find a model that catches the error of a division, root or logarithm.
 
-No symbol or NumPy float raises that error, so every reader would miss the model's fallback. A sign
-analysis passes over the divisors that are always above 0, and each other one raises it in turn.
+No symbol or NumPy float raises one, so every reader would miss the model's fallback. A sign
+analysis passes over the operations that always have a value, and each other one raises in turn.
 """
 
 from contextlib import suppress
@@ -23,20 +23,20 @@ _ANY, _NOT_NEGATIVE, _POSITIVE = range(3)
 _ALWAYS_POSITIVE = ("shipments", "cycle_time", "shipment_size")
 
 
-def refuse_caught_division(pair: Pair) -> None:
-    """Raise LanguageError if `economics` goes on after a division by zero that a policy causes."""
+def refuse_fallbacks(pair: Pair) -> None:
+    """Raise LanguageError if `economics` goes on after an error that a policy may cause."""
     for turn in count():
         book, has_ended = _Injector(turn), False
         with suppress(Exception):  # The injected error, or one that the reader itself reports.
             values = {n: _Signed(book, _sign_of(pair, d)) for n, d in declared(pair).items()}
             fill(book, pair, values, _Signed(book, _NOT_NEGATIVE))
             has_ended = True
-        if book.divisions <= turn:
+        if book.risks <= turn:
             return
         if has_ended:
             raise LanguageError(
-                f"{pair.model}: economics() catches the ZeroDivisionError of a division that "
-                "involves a decision, which jels cannot follow: remove the try, and write "
+                f"{pair.model}: economics() catches the error of a division, root or logarithm "
+                "that involves a decision, which jels cannot follow: remove the try, and write "
                 "book.choose(name, Case(..., when=[at_most(x.crew, 0)], cost=0), Case(..., "
                 "when=[above(x.crew, 0)], cost=10 / x.crew)), or exprel for a quotient that is 0/0"
             )
@@ -66,15 +66,18 @@ def _sign(value: Value) -> int:
 class _Injector(Book):
     def __init__(self, turn: int) -> None:
         super().__init__()
-        self._turn, self.divisions = turn, 0
+        self._turn, self.risks = turn, 0
+
+    def may_raise(self, error: type[Exception]) -> None:
+        self.risks += 1
+        if self.risks == self._turn + 1:
+            raise error
 
     def divide_by(self, divisor: Value) -> None:
         if isinstance(divisor, _Signed) and divisor.sign == _POSITIVE:
             return
         if isinstance(divisor, Symbolic) or np.any(divisor == 0):
-            self.divisions += 1
-            if self.divisions == self._turn + 1:
-                raise ZeroDivisionError
+            self.may_raise(ZeroDivisionError)
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
         signs = {k: min(_sign(case.terms[k]) for case in cases) for k in cases[0].terms}
@@ -88,6 +91,8 @@ class _Signed(Symbolic):
         self.book, self.sign = book, sign
 
     def apply(self, function: str) -> "_Signed":
+        if self.sign < {"log": _POSITIVE, "log1p": _NOT_NEGATIVE}.get(function, _ANY):
+            self.book.may_raise(ValueError)
         if function == "ramp":
             return _Signed(self.book, max(self.sign, _NOT_NEGATIVE))
         if function in ("ceil", "expm1", "log1p"):
@@ -117,6 +122,8 @@ class _Signed(Symbolic):
     def _power(self, base: Value, exponent: Value) -> "_Signed":
         if _sign(exponent) == _ANY:
             self.book.divide_by(base)
+        if _sign(base) == _ANY and (isinstance(exponent, Symbolic) or np.any(exponent % 1)):
+            self.book.may_raise(ValueError)
         return _Signed(self.book, _sign(base))
 
     def __neg__(self) -> "_Signed":
