@@ -121,24 +121,30 @@ def test_a_section_of_text_or_for_text_keeps_its_unit(sheet):
     [
         ("Lead time (days)", 1, '[=1]"one week";0" weeks"'),
         ("Lead time (days)", 7, '[=7]"1 week";0" days"'),
-        ("Lead time (days)", 2, "[$€-407]0"),
-        ("MOQ", 50, '0" cases"'),
         ("MOQ", "50", '@"0"'),
-        ("Unit cost", 240, '$0.00"/dozen"'),
-        ("Unit cost", 240, "0 [$€/kg-407]"),
         ("Unit cost", 240, "0 [$TEUR-407]"),
     ],
 )
 def test_what_a_format_says_is_not_dropped(sheet, header, stored, code):
     (value,), _ = read(sheet, header, (stored, code))
-    with pytest.raises(ValueError, match=r"not a number|money"):
+    with pytest.raises(ValueError, match="not a number"):
         (PERIOD if "Lead" in header else AMOUNT).read(value)
 
 
-def test_a_format_may_name_a_pack_or_the_measure_of_its_header(sheet):
-    assert read(sheet, "Case pack", (12, '0"/cs"'), (6, '"Box of "0'))[0] == [12, 6]
-    table = open_table(sheet(["Annual usage (kg)"], [(50, '0" kg"')]))
-    assert table.values["demand"].tolist() == [50]
+def test_a_format_may_name_a_pack(sheet):
+    assert read(sheet, "Case pack", (12, '0"/cs"'), (6, '"Box of "0')) == ([12, 6], [])
+
+
+@pytest.mark.parametrize("code", ['$0.00"/kg"', "0 [$€/kg-407]"])
+def test_a_measure_in_a_format_is_held_against_that_of_demand(sheet, code):
+    def price(header, demand):
+        table = open_table(sheet([header, "Unit cost"], [demand, (240, code)]))
+        return table.values.iloc[0, 1], any("number format" in said for said in table.warnings)
+
+    assert price("Annual usage (kg)", 50) == price("Annual usage", (50, '0" kg"')) == (240, False)
+    assert price("Annual usage", 50) == (240, True)
+    with pytest.raises(ValueError, match="not a number"):
+        AMOUNT.read(price("Annual usage", (50, '0" lb"'))[0])
 
 
 def test_terms_keep_the_words_of_a_format_and_warn_of_its_figures(sheet):

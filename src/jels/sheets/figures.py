@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cache, partial
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -22,7 +22,7 @@ from jels.modelling.notation import (
     with_decimal_point,
 )
 from jels.modelling.parameters import may_be_a_list, shown
-from jels.modelling.units import MEASURES, Unit, restates, split_unit
+from jels.modelling.units import MEASURES, Unit, split_unit
 from jels.sheets.cells import Cells, Displayed, Formatted
 from jels.sheets.columns import Column, Warn
 
@@ -46,11 +46,12 @@ class Figures:
 
     column: Column
     cells: Sequence[Any]
+    #: What the table counts goods in, such as kg, if its headers or formats say.
+    measure: str = ""
 
     def __post_init__(self) -> None:
         if Displayed in set(map(type, self.cells)):
             self.cells = [c.number if isinstance(c, Displayed) else c for c in self.cells]
-        self._is_idle = cache(partial(_is_idle, self.column))
         self.texts = self.cells
         try:
             self.joined = "\0".join(self.texts)
@@ -59,9 +60,16 @@ class Figures:
             self.joined = "\0".join(self.texts)
         self.shapes = set(self.joined.translate(_DIGITS_ALIKE).split("\0"))
         self.currencies = currencies(self.shapes) | {self.column.unit.currency} - {""}
+        #: The measures that its number formats name.
+        self.measures: set[str] = set()
         if self.texts is not self.cells:
             shown = "\0".join(cell.text for cell in self.cells if isinstance(cell, Formatted))
-            self.currencies |= currencies(set(shown.translate(_DIGITS_ALIKE).split("\0")))
+            shapes = set(shown.translate(_DIGITS_ALIKE).split("\0"))
+            self.currencies |= currencies(shapes)
+            words = {
+                word for shape in shapes for word in split_unit(_NUMERAL.sub(" ", shape, 1))[1]
+            }
+            self.measures = {MEASURES[word] for word in words & MEASURES.keys()}
 
     def first_showing(self, mark: str) -> int | None:
         """The position of the first cell that implies a decimal mark, or `EITHER`."""
@@ -111,8 +119,9 @@ class Figures:
         if mark and insist and _OTHER_MARK[mark] in decimal_marks(text):
             return f"{text} (against --decimal {mark})"
         settled = with_decimal_point(text, mark) if mark else text
-        is_list = any(p.is_list for p in self.column.parameters)
-        if not is_list and (_takes_money(self.column) or not currencies([text])):
+        parameters = self.column.parameters
+        takes_money = not any(p.kind.days or p.kind.percent for p in parameters)
+        if not any(p.is_list for p in parameters) and (takes_money or not currencies([text])):
             with suppress(ValueError):
                 return parse_number(settled)
         return settled
@@ -123,7 +132,7 @@ class Figures:
         A date or a boolean becomes text, which no model reads.
         """
         if isinstance(cell, Formatted):
-            is_idle = self._is_idle(_NUMERAL.sub(" ", cell.text, 1))
+            is_idle = _is_idle(_NUMERAL.sub(" ", cell.text, 1), self.measure)
             return float(cell) if is_idle else _with_unit(cell)
         if isinstance(cell, list | tuple | np.ndarray):
             return "|".join(map(str, cell))
@@ -201,6 +210,24 @@ def warn_of_currencies(columns: Sequence[Figures], warn: Warn) -> None:
         warn(f"it mixes currencies ({', '.join(sorted(named))}), and none is converted")
 
 
+def settle_measure(figures: Sequence[Figures], columns: Sequence[Column], warn: Warn) -> None:
+    """Take the measure that demand is counted in, or else the only one that any format names."""
+    named = {measure for each in figures for measure in each.measures}
+    of_demand = {column.measure for column in columns if column.name == "demand"} - {""}
+    of_demand = of_demand or {m for f in figures if f.column.name == "demand" for m in f.measures}
+    if not named or len(of_demand or named) > 1:
+        return
+    (measure,) = of_demand or named
+    for each in figures:
+        each.measure = measure
+        if each.measures and not of_demand:
+            warn(
+                f"the number format in {each.column.header!r} counts by the {measure}, which "
+                "demand is not said to; it is read as it is stored, so convert it unless every "
+                f"quantity and unit cost is by the {measure}"
+            )
+
+
 def warn_of_formats(columns: Sequence[Figures], warn: Warn) -> None:
     for each in (each for each in columns if each.texts is not each.cells):
         odd = {c.unapplied: c for c in each.cells if isinstance(c, Formatted) and c.unapplied}
@@ -237,14 +264,9 @@ def _with_unit(cell: Formatted) -> str:
     return f"{cell} (in the number format {cell.unapplied})" if cell.unapplied else cell.text
 
 
-def _takes_money(column: Column) -> bool:
-    return not any(p.kind.days or p.kind.percent for p in column.parameters)
-
-
-def _is_idle(column: Column, shown_unit: str) -> bool:
-    """Whether a format's unit says only what the column's parameter or header does."""
+@lru_cache(maxsize=256)
+def _is_idle(shown_unit: str, measure: str) -> bool:
+    """Whether a format's unit says no more than what the table counts goods in."""
     unit, words = split_unit(shown_unit)
-    if any(unit._replace(currency="") if _takes_money(column) else unit):
-        return False
-    others = (word for word in words if MEASURES.get(word) != column.measure)
-    return all(restates(word, p.unit) for word in others for p in column.parameters)
+    is_counted = all(word == "unit" or MEASURES.get(word) == measure for word in words)
+    return is_counted and not any(unit._replace(currency=""))

@@ -19,6 +19,7 @@ from jels.sheets.doubts import HOLDING_COST, HOLDING_RATE, doubts
 from jels.sheets.figures import (
     Figures,
     converted,
+    settle_measure,
     terms_as_text,
     warn_of_currencies,
     warn_of_formats,
@@ -190,6 +191,7 @@ def understood(
     ]
     mark, insist = find_mark(figures, grid.numbers.tolist())
     warn_of_currencies(figures, warn)
+    settle_measure(figures, headers.columns, warn)
     warn_of_formats(figures, warn)
     written = {column.header: grid.cells[column.header] for column in numeric}
     written |= {
