@@ -11,6 +11,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import jels
+from jels.modelling import Pair, sqrt
 from jels.solvers.hosts import reading, writing
 
 EOQ = jels.Contract(demand=6000, order_cost=50, retailer_holding_cost=5)
@@ -274,3 +275,39 @@ def test_an_objective_that_the_reader_got_wrong_is_never_returned(monkeypatch):
     m.goal.expr += 1
     with pytest.raises(jels.SolveError, match="the objective goal is -1731"):
         jels.solve_host(m)
+
+
+def model_of_own(**reported):
+    class Own(Pair):
+        decisions = ("cycle_time",)
+
+        def economics(self, x, book):
+            book.shipment_size = 6000 * x.cycle_time
+            book.retailer.pays(orders=50 / x.cycle_time, stock=15_000 * sqrt(x.cycle_time))
+            book.reports(**reported)
+
+        def search_ranges(self):
+            return {"cycle_time": (0.01, 0.2)}
+
+    return Own()
+
+
+def test_a_block_that_its_search_range_keeps_off_gets_a_note():
+    m = pyo.ConcreteModel()
+    m.pair = jels.PairBlock()
+    m.pair.build(model_of_own(), form="ports", optional=True)
+    m.least = pyo.Constraint(expr=m.pair.shipment_size >= 2000 * m.pair.active)
+    m.goal = pyo.Objective(expr=m.pair.joint_profit + 1e5 * m.pair.active, sense=pyo.maximize)
+    outcome = jels.solve_host(m)
+    assert outcome.status == "feasible"
+    assert "search ranges" in outcome.notes[0]
+
+    m.least.set_value(m.pair.shipment_size >= 1000 * m.pair.active)
+    m.goal.expr = m.pair.joint_profit
+    outcome = jels.solve_host(m)
+    assert (outcome.status, outcome.objective, outcome.notes) == ("optimal", 0, [])
+
+
+def test_a_port_cannot_take_the_name_of_a_blocks_property():
+    with pytest.raises(jels.InputError, match="already has a tolerance"):
+        host(model_of_own(tolerance=1))

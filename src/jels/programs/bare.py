@@ -53,7 +53,7 @@ def build_bare(block: Any, pair: Pair, ranges: Mapping[str, Any]) -> BareForm:
     spans = read_spans(pair, ranges) if ranges else {}
     form = BareForm(pair, _ports(pair), spans)
     for name in form.ports:
-        if hasattr(block, name):
+        if hasattr(type(block), name) or hasattr(block, name):  # A property may raise.
             raise InputError(f"{block.name} already has a {name}, so rename that or the port")
         block.add_component(name, pyo.Var())
     return form

@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from jels.modelling.book import Array
+from jels.proofs.closed_form.regions import LONGEST_CYCLE, SHORTEST_CYCLE
 from jels.solvers.decomposition.cells import Cells, Policies, distinct
 from jels.solvers.decomposition.market import Market, Priced
 from jels.solvers.decomposition.mixtures import find_steps
@@ -43,9 +44,19 @@ class Offers:
 
 
 class Blocks:
-    """`host` is the `original` without its loose limits, and scaled. The `binding` ones stay."""
+    """`host` is the `original` without its loose limits, and scaled. The `binding` ones stay.
 
-    def __init__(self, market: Market, original: Host, binding: Array, deadline: float) -> None:
+    The ports' units are taken from the policies in `centre`, or else from each pair's own optimum.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        original: Host,
+        binding: Array,
+        deadline: float,
+        centre: Policies | None = None,
+    ) -> None:
         self.market, self.original, self.deadline = market, original, deadline
         #: The boxes that the general proof may spend on one question.
         self.effort, self.was_hurried = _FIRST_EFFORT, False
@@ -64,6 +75,10 @@ class Blocks:
         self._ends = ends = self._port_ranges()
         bounds, limits = column_bounds(original, *ends), implied_limits(original, *ends)
         self._follow(usual, limits, demands_on_ports(original, *bounds, binding))
+        if centre is not None:
+            moved = centre.values - usual.policies.values[centre.row]
+            usual.stake[centre.row] += abs(moved[:, self._joint])
+            usual.policies.put(centre.row, centre)
         self._centre = usual.policies.values
         base, unit = self._centre[:, :width] * self.is_profit, self._units(usual, limits, ends)
         # A loose row says nothing of its variables' magnitudes, so they are found again without.
@@ -212,7 +227,7 @@ class Blocks:
     def far_out(self, choice: Array, policies: Policies) -> list[tuple[int, str]]:
         """(position, decision) wherever a policy has followed a reach that was widened twice.
 
-        One that has gone as far as a limit lets it does not count.
+        One that has gone as far as a limit on it, or on a profit, lets it does not count.
         """
         centre, values = self._centre[policies.row], policies.values
         ratio = np.maximum(
@@ -222,7 +237,8 @@ class Blocks:
         if far.any():
             limits = self.implied_by(choice).take(policies.row)
             is_on_limit = np.isclose(values, [limits.low, limits.high], 1e-6, 0).any(axis=0)
-            far[(far & is_on_limit).any(axis=1)] = False
+            is_profit = np.char.endswith(self.market.names, "_profit")
+            far[((far | is_profit) & is_on_limit).any(axis=1)] = False
         return [
             (at, self.market.names[measure])
             for measure, at in zip(*(each.tolist() for each in np.nonzero(far.T)), strict=True)
@@ -256,6 +272,9 @@ class Blocks:
         bound = priced.bound - (real * self.scaling.base[cells.row]).sum(axis=1)
         bound[free & (bound > -np.inf)] = 0.0
         bound[bound > _LARGEST * abs(prices).max(axis=1, initial=1e-300)] = np.inf
+        bound[self._ends_at_last_cycle(priced) & (bound > abs(prices).max(axis=1, initial=0))] = (
+            np.inf
+        )
         ports = self.ports(priced.policies)
         found = (priced.value > -np.inf) & (abs(ports).max(axis=1, initial=0) < _LARGEST)
         found[list(priced.failures)] = False
@@ -266,6 +285,17 @@ class Blocks:
         )
         value = np.where(found, (prices * ports).sum(axis=1), -np.inf)
         return Offers(priced.policies, found, value, bound, ~found & (bound > -np.inf))
+
+    def _ends_at_last_cycle(self, priced: Priced) -> Array:
+        """Where a proof stopped at its last cycle, and that is near in the units of the ports."""
+        at_end = np.zeros(len(priced.value), dtype=bool)
+        if priced.failures and "cycle_time" in self.market.names:
+            at, column = list(priced.failures), self.market.names.index("cycle_time")
+            cycle = priced.policies.values[at, column]
+            centre = self._centre[priced.policies.row[at], column]
+            at_end[at] = (cycle > LONGEST_CYCLE / 2) & (cycle < 10 * _LARGEST * centre)
+            at_end[at] |= (cycle < 2 * SHORTEST_CYCLE) & (centre < 10 * _LARGEST * cycle)
+        return at_end
 
     def try_harder(self) -> bool:
         """Give the general proof more boxes, if it has lacked some."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from jels.solvers.decomposition.market import Market
 from jels.solvers.hosts.problem import Host
-from jels.solvers.hosts.search import searched
+from jels.solvers.hosts.restarts import searched
 
 
 def conflict(market: Market, host: Host, sources: Sequence[Any], deadline: float) -> list[Any]:

@@ -31,8 +31,8 @@ def big_m_columns(terms: Mapping[int, float], most: Mapping[int, float], end: fl
 
 
 def fixed_terms(body: Any) -> float:
-    """The total size of a linear expression's terms in fixed continuous variables."""
-    fixed = [v for v in identify_variables(body) if v.fixed and not v.is_integer()]
+    """The total size of a linear expression's terms that are fixed at fractional values."""
+    fixed = [v for v in identify_variables(body) if v.fixed and v.value % 1]
     if not fixed:
         return 0.0
     free = {id(v): 0.0 for v in identify_variables(body) if not v.fixed}
@@ -48,7 +48,7 @@ def widened(
     tolerance = ROUNDING * size + (_SOLVERS_TOLERANCE if is_empty else _TOLERANCE) * fixed
 
     def outward(end: float, sign: int) -> float:
-        if abs(end) <= tolerance:
+        if -tolerance <= sign * end <= ROUNDING * size:
             return 0.0
         has_cancelled = math.isfinite(end) and abs(end) < _CANCELLED * size
         return end + sign * 2 * sys.float_info.epsilon * size * has_cancelled

@@ -259,7 +259,9 @@ def _known(blocks: Blocks, cells: Cells, prices: Array) -> Policies:
     """In each cell, the policies seen so far that are best at these prices."""
     seen = blocks.seen.take(_in_cells(blocks, cells, blocks.seen))
     if blocks.implied is not None:
-        seen = seen.take(blocks.implied.take(seen.row).hold(seen))
+        # A block with none inside its limits needs others, or the programme would have no solution.
+        inside = blocks.implied.take(seen.row).hold(seen)
+        seen = seen.take(inside | ~np.isin(seen.row, seen.row[inside]))
     worth = (prices[seen.row] * blocks.ports(seen)).sum(axis=1)
     most = max(_FIRST_COLUMNS, 3000 // (len(cells) + 1))
     return seen.take(highest(seen.row, worth, most))

@@ -5,6 +5,7 @@ import math
 from jels.errors import NoPlanError
 from jels.solvers.hosts.blocks import Blocks
 from jels.solvers.hosts.conflicts import conflict
+from jels.solvers.hosts.doubts import overlooked_note
 from jels.solvers.hosts.reading import HostReading
 from jels.solvers.hosts.standing import Standing
 
@@ -29,8 +30,10 @@ def no_plan_error(
         if standing.ran_out_of_time:
             message = f"no plan was found within the time limit of {time_limit:g} s; give it longer"
             return NoPlanError(message, "time_limit")
-        message = "no plan was found, though none was ruled out: loosen the host's tightest limits"
-        return NoPlanError(message, "unsolved")
+        advice = "loosen the host's tightest limits"
+        if standing.overlooked:
+            advice = overlooked_note(reading, *standing.overlooked)
+        return NoPlanError(f"no plan was found, though none was ruled out: {advice}", "unsolved")
 
     parts = conflict(market, reading.host, reading.sources, deadline)
     names = [part.name for part in parts]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jels.modelling.book import Array
+from jels.modelling.book import Array, Value
 
 ALWAYS = UNUSED = -1
 # A plan may miss a row by this share of its continuous terms, and by the second of all its terms.
@@ -32,6 +32,8 @@ class Host:
     switch: Array
     #: By block and by port, its column, or UNUSED where the host does not mention it.
     port: Array
+    #: What to add to a solution to get the values of the user's variables.
+    origin: Value = 0.0
 
     @property
     def used(self) -> Array:

@@ -6,7 +6,6 @@ import numpy as np
 
 from jels.modelling.book import Array
 from jels.solvers.decomposition.cells import Cells
-from jels.solvers.decomposition.market import Market
 from jels.solvers.decomposition.mixtures import held
 from jels.solvers.hosts import plans
 from jels.solvers.hosts.blocks import Blocks
@@ -15,10 +14,10 @@ from jels.solvers.hosts.highs import QUICK
 from jels.solvers.hosts.milp import MilpSolver
 from jels.solvers.hosts.mixing import Mix, Relaxation, relaxation
 from jels.solvers.hosts.parts import count_parts, joining_columns
-from jels.solvers.hosts.problem import ALWAYS, Host
+from jels.solvers.hosts.problem import ALWAYS
 from jels.solvers.hosts.refining import refine
 from jels.solvers.hosts.rounding import Alternatives, alternatives, rounded
-from jels.solvers.hosts.standing import Report, Standing
+from jels.solvers.hosts.standing import Standing
 from jels.solvers.hosts.unbounded import limits_in_the_way
 from jels.solvers.hosts.warm_start import Start
 
@@ -28,37 +27,6 @@ _FIRST_NODES, _MOST_NODES = 400, 100_000_000
 _MOST_EXCLUDED = 50
 # A host of this many blocks is worked on in parts, if it has this many, for some rounds at a time.
 _LARGE, _MANY_PARTS, _ROUNDS_ON_PARTS = 150, 3, 6
-
-
-def searched(
-    market: Market,
-    host: Host,
-    gap: float,
-    deadline: float,
-    latest: float,
-    report: Report,
-    start: Start | None = None,
-) -> tuple[Blocks, Standing]:
-    """Search without the host's loose limits, and again with any that turn out to bind."""
-    binding, searches = host.no_limits(), []
-    try:
-        while True:
-            blocks = Blocks(market, host, binding, latest)
-            searches.append((blocks, standing := Standing(blocks, gap, deadline, latest, report)))
-            Search(blocks, standing).run(start)
-            if not standing.broken.any():
-                break
-            binding = binding | standing.broken
-    except KeyboardInterrupt:
-        if all(earlier.plan is None for _, earlier in searches):
-            raise
-        standing.was_interrupted = True
-    if standing.is_settled and standing.plan is not None and not standing.broken.any():
-        return searches[-1]
-    # A search that was cut short may have less than one before it had.
-    blocks, best = max(searches[::-1], key=lambda each: each[1].value * each[0].scaling.money)
-    best.ran_out_of_time, best.was_interrupted = standing.ran_out_of_time, standing.was_interrupted
-    return blocks, best
 
 
 class Search:

@@ -16,12 +16,13 @@ from jels.modelling.result import status_of
 from jels.solvers.decomposition.market import Market, stacks_of
 from jels.solvers.hosts import values
 from jels.solvers.hosts.blocks import Blocks
+from jels.solvers.hosts.doubts import doubts_by_block, overlooked_note
 from jels.solvers.hosts.duals import shadow_prices
 from jels.solvers.hosts.no_plan import listed, no_plan_error
 from jels.solvers.hosts.plans import Plan, polished
 from jels.solvers.hosts.progress import Reporter
 from jels.solvers.hosts.reading import HostReading
-from jels.solvers.hosts.search import searched
+from jels.solvers.hosts.restarts import searched
 from jels.solvers.hosts.standing import Report, Standing
 from jels.solvers.hosts.verification import violations
 from jels.solvers.hosts.warm_start import Start
@@ -114,16 +115,14 @@ def solved(
         raise no_plan_error(reading, blocks, standing, time_limit, deadline + _GRACE / 2)
     standing.plan = plan = polished(blocks, standing.plan, standing.precision)
 
-    doubts = _doubts(blocks, plan)
-    values.load(reading, market, blocks.unscaled(plan.x), plan.policies, doubts)
+    doubts, is_unproved = doubts_by_block(blocks, plan)
+    x = blocks.unscaled(plan.x) + blocks.original.origin
+    values.load(reading, market, x, plan.policies, doubts)
     money = blocks.scaling.money
     _verify(model, reading, plan.value * money, standing.precision * money)
     notes = [f"{reading.members[row].block.name}: {note}" for row in doubts for note in doubts[row]]
-    # A defect rate next to 0 is still a policy to follow, unlike a cycle next to 0.
-    binds = market.edge_notes(plan.policies) or any(
-        name != "defect_rate" for _, name in blocks.far_out(plan.x, plan.policies)
-    )
-    status = "feasible" if binds or standing.was_interrupted else status_of(standing.gap)
+    notes += [overlooked_note(reading, *standing.overlooked)] if standing.overlooked else []
+    status = "feasible" if is_unproved or standing.was_interrupted else status_of(standing.gap)
     stop: Stop = "solved" if status == "optimal" or not notes else "unproved"
     if standing.was_interrupted or standing.gap > max(gap, 1e-9):
         stop, cause = _cause(standing, time_limit, status)
@@ -222,14 +221,3 @@ def _dual_suffix(model: Any) -> Any:
                 )
             duals = suffix
     return duals
-
-
-def _doubts(blocks: Blocks, plan: Plan) -> dict[int, list[str]]:
-    """By block, why a better plan may exist whatever the gap."""
-    doubts = blocks.market.edge_notes(plan.policies)
-    for at, name in blocks.far_out(plan.x, plan.policies):
-        doubts.setdefault(at, []).append(
-            f"there is no best policy, as the host gains ever less the further {name} goes: "
-            "give it a limit"
-        )
-    return {int(plan.policies.row[at]): notes for at, notes in sorted(doubts.items())}

@@ -34,8 +34,10 @@ class Standing:
         #: The bound from weak duality alone, and the best from MILPs, with its verdicts.
         self._dual_bound = self._milp_bound = np.inf
         self._verdicts: Sequence[Verdict] = ()
-        #: The loose limits that a solution has broken, so that the search must start again.
+        #: The limits that a solution has broken or is heading for. The search starts again.
         self.broken = blocks.original.no_limits()
+        #: The row and column of a factor that HiGHS may have overlooked, which voids its bound.
+        self.overlooked: tuple[int, int] | None = None
         #: A guess at the objective until there is a plan, and the seconds that a plan takes.
         self.guess, self.reserve = 1.0, 0.0
 
@@ -108,11 +110,19 @@ class Standing:
             self._milp_bound, self._verdicts = bound, verdicts
         self._tell()
 
+    def replace_bound(self, bound: float) -> None:
+        """Drop what was proved here for a bound from elsewhere, unless the plan refutes that."""
+        self._dual_bound = np.inf if self._beats(bound) else bound
+        self._milp_bound, self._verdicts = np.inf, ()
+
+    def _beats(self, bound: float) -> bool:
+        return bound < self.value - max(self.allowance, _BEATEN)
+
     def confirm(self) -> bool:
         """Withdraw the MILPs' bound, and return False, if a plan or a second route refutes it."""
         if self._milp_bound >= self._dual_bound:
             return True
-        is_beaten = self._milp_bound < self.value - max(self.allowance, _BEATEN)
+        is_beaten = self._beats(self._milp_bound)
         is_needed = not self.late or self.is_settled or self.gap <= OPTIMAL_GAP
         checked = self._verdicts if is_needed else ()
         if is_beaten or any(verdict.is_refuted(self.deadline) for verdict in checked):
