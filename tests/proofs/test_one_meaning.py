@@ -155,9 +155,8 @@ def test_a_parameter_that_a_row_leaves_out_is_none():
 def test_a_caught_arithmetic_error_is_refused(fee):
     crew = Decision("crew", 0, 99, integer=True)
     pair = own(decisions=("cycle_time", crew), fee=lambda _, x, book: fee(x))()
-    for read in (jels.solve, lambda pair: jels.evaluate(pair, cycle_time=1, crew=0)):
-        with pytest.raises(jels.LanguageError, match="catches the error of a division"):
-            read(pair)
+    with pytest.raises(jels.LanguageError, match="catches the error of a division"):
+        jels.solve(pair)
 
 
 def test_a_try_that_cannot_fire_is_allowed():

@@ -10,10 +10,9 @@ from jels.errors import InputError
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Above, Case, Condition, Value, holds
 from jels.modelling.decisions import allowed_range, declared
-from jels.modelling.fallbacks import refuse_fallbacks
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.overlaps import refuse_overlaps
-from jels.modelling.pair import Pair, broken_rules, cautions, is_built_in, require_pair
+from jels.modelling.pair import Pair, broken_rules, cautions, require_pair
 from jels.modelling.policy import policy_keys, read_decisions
 from jels.modelling.result import Result
 
@@ -40,8 +39,6 @@ def evaluate(pair: Pair, /, **policy: Any) -> Result:
         given["cycle_time"] = _cycle_for(pair, given)
     decisions = {name: given[name] for name in declared(pair)}
     accounts = Accounts(pair, decisions)
-    if not is_built_in(type(pair)):
-        refuse_fallbacks(pair)
     for name in ("shipment_size", "cycle_time"):
         implied = float(getattr(accounts, name))
         if math.isfinite(implied) and not math.isclose(given.get(name, implied), implied):
