@@ -1,6 +1,7 @@
 """A host's bound, plan and duals at boundaries, at any scale, and when HiGHS is wrong."""
 
 import itertools
+from contextlib import suppress
 
 import numpy as np
 import planted_hosts
@@ -17,6 +18,19 @@ from jels.solvers.hosts.highs import Arrays, Programme, Solution
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 37, 38, 55, 62, 65, 69])
 def test_planted_hosts(seed):
     planted_hosts.check(seed, [planted_hosts.VARIANTS[seed % 3]])
+
+
+def test_an_equality_over_packs_gets_a_plan_in_a_few_steps():
+    values = []
+
+    def stop_soon(value, _):
+        values.append(value)
+        if value is not None or len(values) > 20:
+            raise KeyboardInterrupt
+
+    with suppress(KeyboardInterrupt):
+        jels.solve_host(planted_hosts.build(planted_hosts.draw(706)), progress=stop_soon)
+    assert values[-1] is not None
 
 
 @pytest.mark.parametrize(

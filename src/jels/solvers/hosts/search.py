@@ -25,6 +25,8 @@ from jels.solvers.hosts.warm_start import Start
 _FIRST_STEPS, _STEPS = (0.06, 0.16, 0.4), (0.03,)
 _FIRST_NODES, _MOST_NODES = 400, 100_000_000
 _MOST_EXCLUDED = 50
+# An equality over packs may fail in choice after choice. Then its integers are decided afresh.
+_ROUNDS_WITH_NO_PLAN = 4
 # A host of this many blocks is worked on in parts, if it has this many, for some rounds at a time.
 _LARGE, _MANY_PARTS, _ROUNDS_ON_PARTS = 150, 3, 6
 
@@ -231,7 +233,8 @@ class Search:
         loses = standing.value < mix.value - 10 * standing.precision
         if loses and not (taken.all() or standing.must_stop):
             self._round(mix, known, freely=False)
-        if self._is_large and not standing.must_stop:
+        is_stuck = standing.plan is None and standing.rounds % _ROUNDS_WITH_NO_PLAN == 0
+        if (self._is_large or is_stuck) and not standing.must_stop:
             self._round(mix, known, freely=True)
 
     def _round(self, mix: Mix, known: Alternatives, *, freely: bool) -> None:
