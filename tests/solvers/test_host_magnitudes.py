@@ -82,7 +82,7 @@ def test_a_large_fixed_variable_leaves_a_small_limit_standing(value):
     m.one = pyo.Constraint(expr=m.y + m.x <= value + 1)
     m.room = pyo.Constraint(expr=m.pair.shipment_size + m.x <= value + 100)
     m.goal.expr += 1000 * m.y
-    assert jels.solve_host(m).objective == pytest.approx(profit_at(100) + 1000, abs=0.02)
+    assert jels.solve_host(m).objective == pytest.approx(profit_at(100) + 1000, rel=1e-7)
 
 
 def test_a_band_on_profit_that_no_policy_seen_at_first_is_in():

@@ -51,6 +51,7 @@ def widened(
         if -tolerance <= sign * end <= ROUNDING * size:
             return 0.0
         has_cancelled = math.isfinite(end) and abs(end) < _CANCELLED * size
-        return end + sign * 2 * sys.float_info.epsilon * size * has_cancelled
+        is_exact = end % 1 == 0 and constant % 1 == 0 and size < 1 / ROUNDING
+        return end + sign * 2 * sys.float_info.epsilon * size * (has_cancelled and not is_exact)
 
     return outward(low - constant, -1), outward(high - constant, 1)
