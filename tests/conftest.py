@@ -5,6 +5,8 @@ from importlib.util import find_spec
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jels.catalogue import REGISTRY
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -46,3 +48,12 @@ def engine(request):
 )
 def model(request):
     return request.param
+
+
+@pytest.fixture
+def restored_registry():
+    """Forgets the models that a test defines."""
+    registered = dict(REGISTRY)
+    yield
+    REGISTRY.clear()
+    REGISTRY.update(registered)

@@ -13,7 +13,7 @@ import pytest
 from researchers import formula, written
 
 import jels
-from jels.catalogue import BUILT_IN, REGISTRY
+from jels.catalogue import BUILT_IN
 from jels.modelling import (
     Case,
     Decision,
@@ -35,13 +35,7 @@ from jels.proofs.guard import Guard, takes_arrays
 
 COSTS = [30.0, 80.0, 55.0]
 
-
-@pytest.fixture(autouse=True)
-def _registry():
-    registered = dict(REGISTRY)
-    yield
-    REGISTRY.clear()
-    REGISTRY.update(registered)
+pytestmark = pytest.mark.usefixtures("restored_registry")
 
 
 def ordering_at(per_order):

@@ -12,18 +12,11 @@ import pyomo.environ as pyo
 import pytest
 
 import jels
-from jels.catalogue import REGISTRY
 from jels.modelling import Case, Decision, Pair, Rule, above, at_least, at_most, maximum, minimum
 from jels.modelling.stacks import stacked
 from jels.proofs.guard import takes_arrays
 
-
-@pytest.fixture(autouse=True)
-def _registry():
-    registered = dict(REGISTRY)
-    yield
-    REGISTRY.clear()
-    REGISTRY.update(registered)
+pytestmark = pytest.mark.usefixtures("restored_registry")
 
 
 class Eoq(Pair):

@@ -15,7 +15,7 @@ from openpyxl.utils.datetime import from_excel
 
 from jels.modelling.notation import tidy, with_decimal_point
 from jels.modelling.units import MEASURES, currency_named, split_unit
-from jels.sheets.cells import Displayed, Formatted
+from jels.sheets.cells import Displayed, Formatted, with_format
 
 #: The formats that a workbook gives by number alone, as far as they carry a meaning.
 #: Those from 27 to 36 and from 50 to 58 are East Asian, and those from 59 are Thai.
@@ -169,7 +169,7 @@ class _Section:
             return _date(number, self.epoch, self.is_duration)
         if self.is_literal and number != self.figure:
             # Its unit is unknown, which only 0 can do without.
-            return Formatted(number, self._unreadable(number)) if number else number
+            return Formatted(number, with_format(number, self.code)) if number else number
         if self.mask:
             digits = f"{number:.0f}".zfill(self.mask.count("0"))
             if number < 0 or number % 1 or len(digits) > self.mask.count("0"):
@@ -187,10 +187,7 @@ class _Section:
         if not any(map(str.isdigit, text)):
             return text
         shown = f"{self.before} {text} {self.after}".strip()
-        return Displayed(text, self._unreadable(text) if self.unapplied else shown)
-
-    def _unreadable(self, stored: float | str) -> str:
-        return f"{stored} (in the number format {self.code})"
+        return Displayed(text, with_format(text, self.code) if self.unapplied else shown)
 
 
 def _printed(tokens: list[str]) -> str:

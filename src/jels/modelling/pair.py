@@ -153,16 +153,13 @@ class State(NamedTuple):
 
 def state_of(pair: Pair) -> State:
     model, known = type(pair), parameters(type(pair))
-    attributes = {
-        name: value
-        for name, value in vars(pair).items()
-        if name not in known and _may_keep_state(model) and not _is_cached(model, name)
-    }
+    own = vars(pair) if _may_keep_state(model) else {}
+    attributes = {k: v for k, v in own.items() if k not in known and not _is_cached(model, k)}
     return State(attributes, dict(pair.__pydantic_private__ or {}))
 
 
 def _may_keep_state(model: type[Pair]) -> bool:
-    """Whether the model's own code sees a pair as it is built. Else all but fields is a cache."""
+    """Whether the model has a constructor hook. Without one, any extra attribute is a cache."""
     after = model.model_post_init
     return (
         model.__init__ is not Pair.__init__

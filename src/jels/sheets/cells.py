@@ -45,6 +45,11 @@ class Displayed(str):
         return cell
 
 
+def with_format(stored: float | str, number_format: str) -> str:
+    """A cell as text that no parameter reads, so that its row fails and shows the format."""
+    return f"{stored} (in the number format {number_format})"
+
+
 def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and not tidy(cell)
 

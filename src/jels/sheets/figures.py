@@ -23,7 +23,7 @@ from jels.modelling.notation import (
 )
 from jels.modelling.parameters import may_be_a_list, shown
 from jels.modelling.units import MEASURES, Unit, split_unit
-from jels.sheets.cells import Cells, Displayed, Formatted
+from jels.sheets.cells import Cells, Displayed, Formatted, with_format
 from jels.sheets.columns import Column, Warn
 
 # As exact as float(), and three times as fast on long decimals.
@@ -61,7 +61,7 @@ class Figures:
         self.shapes = set(self.joined.translate(_DIGITS_ALIKE).split("\0"))
         self.currencies = currencies(self.shapes) | {self.column.unit.currency} - {""}
         #: The measures that its number formats name.
-        self.measures: set[str] = set()
+        self.measures_shown: set[str] = set()
         if self.texts is not self.cells:
             shown = "\0".join(cell.text for cell in self.cells if isinstance(cell, Formatted))
             shapes = set(shown.translate(_DIGITS_ALIKE).split("\0"))
@@ -69,7 +69,7 @@ class Figures:
             words = {
                 word for shape in shapes for word in split_unit(_NUMERAL.sub(" ", shape, 1))[1]
             }
-            self.measures = {MEASURES[word] for word in words & MEASURES.keys()}
+            self.measures_shown = {MEASURES[word] for word in words & MEASURES.keys()}
 
     def first_showing(self, mark: str) -> int | None:
         """The position of the first cell that implies a decimal mark, or `EITHER`."""
@@ -132,8 +132,8 @@ class Figures:
         A date or a boolean becomes text, which no model reads.
         """
         if isinstance(cell, Formatted):
-            is_idle = _is_idle(_NUMERAL.sub(" ", cell.text, 1), self.measure)
-            return float(cell) if is_idle else _with_unit(cell)
+            is_bare = _restates_measure(_NUMERAL.sub(" ", cell.text, 1), self.measure)
+            return float(cell) if is_bare else _with_unit(cell)
         if isinstance(cell, list | tuple | np.ndarray):
             return "|".join(map(str, cell))
         if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
@@ -212,15 +212,17 @@ def warn_of_currencies(columns: Sequence[Figures], warn: Warn) -> None:
 
 def settle_measure(figures: Sequence[Figures], columns: Sequence[Column], warn: Warn) -> None:
     """Take the measure that demand is counted in, or else the only one that any format names."""
-    named = {measure for each in figures for measure in each.measures}
+    named = {measure for each in figures for measure in each.measures_shown}
     of_demand = {column.measure for column in columns if column.name == "demand"} - {""}
-    of_demand = of_demand or {m for f in figures if f.column.name == "demand" for m in f.measures}
+    of_demand = of_demand or {
+        m for f in figures if f.column.name == "demand" for m in f.measures_shown
+    }
     if not named or len(of_demand or named) > 1:
         return
     (measure,) = of_demand or named
     for each in figures:
         each.measure = measure
-        if each.measures and not of_demand:
+        if each.measures_shown and not of_demand:
             warn(
                 f"the number format in {each.column.header!r} counts by the {measure}, which "
                 "demand is not said to; it is read as it is stored, so convert it unless every "
@@ -261,11 +263,11 @@ def terms_as_text(cells: Cells, header: str, warn: Warn) -> Cells:
 
 def _with_unit(cell: Formatted) -> str:
     # Without its figure, "per 2 weeks" would pass for "per week".
-    return f"{cell} (in the number format {cell.unapplied})" if cell.unapplied else cell.text
+    return with_format(cell, cell.unapplied) if cell.unapplied else cell.text
 
 
 @lru_cache(maxsize=256)
-def _is_idle(shown_unit: str, measure: str) -> bool:
+def _restates_measure(shown_unit: str, measure: str) -> bool:
     """Whether a format's unit says no more than what the table counts goods in."""
     unit, words = split_unit(shown_unit)
     is_counted = all(word == "unit" or MEASURES.get(word) == measure for word in words)

@@ -236,9 +236,10 @@ class Blocks:
         far = (ratio > FIRST_REACH**1.9) & (self.reach[policies.row, None] > FIRST_REACH**2)
         if far.any():
             limits = self.implied_by(choice).take(policies.row)
-            is_on_limit = np.isclose(values, [limits.low, limits.high], 1e-6, 0).any(axis=0)
-            is_profit = np.char.endswith(self.market.names, "_profit")
-            far[((far | is_profit) & is_on_limit).any(axis=1)] = False
+            is_near = np.isclose(values, [limits.low, limits.high], 1e-6, 0)
+            is_on_limit = is_near[0] | is_near[1]
+            is_on_profit_limit = is_on_limit[:, np.flatnonzero(self.is_profit)].any(axis=1)
+            far[(far & is_on_limit).any(axis=1) | is_on_profit_limit] = False
         return [
             (at, self.market.names[measure])
             for measure, at in zip(*(each.tolist() for each in np.nonzero(far.T)), strict=True)
@@ -271,10 +272,8 @@ class Blocks:
         priced = self._ask(cells, asked)
         bound = priced.bound - (real * self.scaling.base[cells.row]).sum(axis=1)
         bound[free & (bound > -np.inf)] = 0.0
-        bound[bound > _LARGEST * abs(prices).max(axis=1, initial=1e-300)] = np.inf
-        bound[self._ends_at_last_cycle(priced) & (bound > abs(prices).max(axis=1, initial=0))] = (
-            np.inf
-        )
+        largest_finite = np.where(self._is_capped_by_cycle_range(priced), 1.0, _LARGEST)
+        bound[bound > largest_finite * abs(prices).max(axis=1, initial=1e-300)] = np.inf
         ports = self.ports(priced.policies)
         found = (priced.value > -np.inf) & (abs(ports).max(axis=1, initial=0) < _LARGEST)
         found[list(priced.failures)] = False
@@ -286,8 +285,11 @@ class Blocks:
         value = np.where(found, (prices * ports).sum(axis=1), -np.inf)
         return Offers(priced.policies, found, value, bound, ~found & (bound > -np.inf))
 
-    def _ends_at_last_cycle(self, priced: Priced) -> Array:
-        """Where a proof stopped at its last cycle, and that is near in the units of the ports."""
+    def _is_capped_by_cycle_range(self, priced: Priced) -> Array:
+        """Where an unbounded cell's bound is finite only because proofs search a range of cycles.
+
+        Such a bound is usually past `_LARGEST`, but not if the usual cycle is near that end.
+        """
         at_end = np.zeros(len(priced.value), dtype=bool)
         if priced.failures and "cycle_time" in self.market.names:
             at, column = list(priced.failures), self.market.names.index("cycle_time")

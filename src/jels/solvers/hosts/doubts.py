@@ -5,16 +5,16 @@ from scipy import sparse
 
 from jels.modelling.book import Array
 from jels.solvers.hosts.blocks import Blocks
-from jels.solvers.hosts.highs import Programme
+from jels.solvers.hosts.highs import SMALL_MATRIX_VALUE, Programme
 from jels.solvers.hosts.magnitudes import typical_money
 from jels.solvers.hosts.plans import Plan
 from jels.solvers.hosts.problem import ALWAYS
 from jels.solvers.hosts.reading import HostReading
 from jels.solvers.hosts.unbounded import recession_cone
 
-# HiGHS may take a scaled factor under the first for 0. A term under the second does not count.
-_OVERLOOKED, _NEGLIGIBLE = 1e-9, 1e-7
-# A step that costs under this share of a typical term may be worth what such a factor gives.
+# A scaled term that can never exceed this does not count.
+_NEGLIGIBLE = 1e-7
+# A step that costs under this share of a typical term may be worth what a tiny factor gives.
 _NEARLY_FREE = 1e-6
 
 
@@ -55,11 +55,14 @@ def _kept_off_by_ranges(blocks: Blocks, on: Array) -> dict[int, list[str]]:
 
 
 def overlooked_entry(blocks: Blocks, *, has_plan: bool) -> tuple[int, int] | None:
-    """The row and column of a factor too small for HiGHS, whose term may grow until it counts."""
+    """The row and column of a factor too small for HiGHS, whose term may grow until it counts.
+
+    An LP on the recession cone seeks a ray that loosens the row, and costs next to nothing.
+    """
     host, entries = blocks.host, blocks.host.matrix.tocoo()
     is_endless = np.isinf(host.high - host.low)
     is_endless[host.port[host.used]] = False
-    small = np.flatnonzero((abs(entries.data) <= _OVERLOOKED) & is_endless[entries.col])
+    small = np.flatnonzero((abs(entries.data) <= SMALL_MATRIX_VALUE) & is_endless[entries.col])
     at = entries.col[small]
     widths = (blocks.original.high - blocks.original.low)[at] / blocks.scaling.column_unit[at]
     small = small[abs(entries.data[small]) * widths > _NEGLIGIBLE]
@@ -68,11 +71,11 @@ def overlooked_entry(blocks: Blocks, *, has_plan: bool) -> tuple[int, int] | Non
     cone, every = recession_cone(host, host.gate == ALWAYS), np.arange(len(host.cost))
     gain = np.clip(host.cost / typical_money(host, host.cost), -1e6, 1e6)
     # A step of 1 in a small factor's column may need a far longer one in others.
-    reach = np.where(np.isin(every, entries.col[small]), 1.0, 1e9)
+    longest = np.where(np.isin(every, entries.col[small]), 1.0, 1e9)
     programme = Programme.of(
         cone._replace(
-            low=cone.low * reach,
-            high=cone.high * reach,
+            low=cone.low * longest,
+            high=cone.high * longest,
             matrix=sparse.vstack([cone.matrix, sparse.csr_array(gain[None])]),
             row_low=np.append(cone.row_low, -_NEARLY_FREE if has_plan else -np.inf),
             row_high=np.append(cone.row_high, np.inf),

@@ -19,7 +19,7 @@ _STOPPED = (_STATUS.kTimeLimit, _STATUS.kSolutionLimit)
 FAR = 1e7
 # HiGHS drops entries up to its `small_matrix_value`, which its MIP solver also takes for 0 in
 # every comparison. So that option stays at its default unless an entry is too small for it.
-_SMALL, _SMALLEST = 1e-9, 1e-12
+SMALL_MATRIX_VALUE, _SMALLEST = 1e-9, 1e-12
 # A term that can never exceed this is moved into its row's ends.
 _NEGLIGIBLE = 1e-8
 # A linear programme with fewer entries is solved too quickly for Ctrl-C to wait on it.
@@ -76,8 +76,8 @@ class Programme:
         )
         entries.data = np.where(small, 0.0, entries.data)
         programme = cls(model.offset)
-        if not np.any((abs(entries.data) <= _SMALL) & (abs(entries.data) > _SMALLEST)):
-            programme.set(small_matrix_value=_SMALL)
+        if not np.any((abs(entries.data) <= SMALL_MATRIX_VALUE) & (abs(entries.data) > _SMALLEST)):
+            programme.set(small_matrix_value=SMALL_MATRIX_VALUE)
         programme.add_columns(model.cost, model.low, model.high)
         programme.add_rows(entries, model.row_low - most, model.row_high - least)
         programme.make_whole(np.flatnonzero(model.integer))

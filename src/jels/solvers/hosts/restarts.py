@@ -26,7 +26,11 @@ def searched(
     report: Report,
     start: Start | None = None,
 ) -> tuple[Blocks, Standing]:
-    """If large integers were relaxed, that gives the bound, and a second search the plan."""
+    """The best plan and bound, with the scaled host that they refer to.
+
+    If large integers had to be relaxed, that search gives the bound, and a search of the
+    neighbourhood of their rounded values gives the plan.
+    """
     blocks, standing = _with_lazy_limits(market, host, gap, deadline, latest, report, start)
     if overlooked := overlooked_entry(blocks, has_plan=standing.plan is not None):
         standing.overlooked = overlooked
@@ -56,7 +60,7 @@ def _with_lazy_limits(
     report: Report,
     start: Start | None = None,
 ) -> tuple[Blocks, Standing]:
-    """Search without the host's loose limits, and again with any that turn out to bind."""
+    """Treat the loose limits as lazy constraints: search again with any that turn out to bind."""
     binding, centre, rescalings = host.no_limits(), None, 0
     searches: list[tuple[Blocks, Standing]] = []
     try:

@@ -58,7 +58,7 @@ class Batch:
     def take(self, index: Array | slice) -> "Batch":
         values = {name: array[..., index] for name, array in self.values.items()}
         held = {name: array[index] for name, array in self.held.items()}
-        return Batch(self.model, self.positions[index], values, held, self.state)
+        return replace(self, positions=self.positions[index], values=values, held=held)
 
     def chunks(self, size: int) -> Iterator["Batch"]:
         return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
@@ -246,7 +246,7 @@ class _Reader:
             batch = Batch(self._model, self._positions[rows], values).trimmed()
             good = np.ones(len(rows), dtype=bool)
             for rule in self._model.requires:
-                good &= holds_by_row(rule, batch, good)
+                good &= holds_by_row(rule, batch)
             valid[np.asarray(rows)[good]] = True
             if good.any():
                 batches += batch.take(good).by_layout()
@@ -313,15 +313,9 @@ def _faults_of(error: Exception) -> Sequence[str]:
     return error.faults if isinstance(error, InputError) else [described(error, None)]
 
 
-def holds_by_row(rule: Rule, batch: Batch, wanted: Array) -> Array:
-    """Whether a rule holds in each row. One that uses `and` or `math` sees only those wanted."""
+def holds_by_row(rule: Rule, batch: Batch) -> Array:
+    """Whether a rule holds in each row. Only jels's own rules are known to take arrays."""
     if not is_built_in(batch.model) and rule in batch.model.assumes:
         stack = batch.as_pair()
         return np.array([bool(rule.is_kept(vars(rows_of(stack, at)))) for at in range(len(batch))])
-    try:
-        return np.broadcast_to(rule.is_kept(batch.fields), len(wanted))
-    except (TypeError, ValueError):
-        rows = (dict.fromkeys(rule.fields) | batch.row(at) for at in range(len(batch)))
-        return np.array(
-            [w and bool(rule.is_kept(row)) for w, row in zip(wanted, rows, strict=True)]
-        )
+    return np.broadcast_to(rule.is_kept(batch.fields), len(batch))

@@ -42,7 +42,7 @@ def evaluated(
                 for row in np.flatnonzero((position == index) & at_open_boundary(condition)):
                     notes[row].append(boundary_note(disjunction, condition, left[row], right[row]))
     for rule in cautions(batch.model):
-        broken = np.flatnonzero(~holds_by_row(rule, batch, np.ones(len(batch), bool)))
+        broken = np.flatnonzero(~holds_by_row(rule, batch))
         own = [name for name in rule.fields if name in batch.values and len(broken)]
         fields = (batch.values[name][..., broken].T.tolist() for name in own)
         for row, *values in zip(broken, *fields, strict=True):
