@@ -36,7 +36,7 @@ _STEP, _MANY = 1e-6, 12
 def tags_of(pair: jels.Pair) -> list[str]:
     """Empty for a pair with no proved optimum."""
     prover = Prover(pair)
-    if prover.best.failures or prover.best.doubts:
+    if prover.best.failures or prover.best.caveats:
         return []
     found = {*_around_the_optimum(prover), *_by_shipments(prover)}
     if policy := run_algorithm(pair).policy:

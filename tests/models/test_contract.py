@@ -73,7 +73,7 @@ def test_the_brute_force_optima_are_reached_and_proved(case):
     held = {name: value for name, value in held.items() if name in pair.decisions}
     answer = Prover(pair, held).ask(Question({"retailer_profit": 1.0}))
     assert not answer.failures
-    assert not answer.doubts
+    assert not answer.caveats
     assert answer.value[0] == pytest.approx(alone["profit"], rel=1e-9)
     assert answer.bound[0] == pytest.approx(alone["profit"], rel=1e-7)
     assert answer.measures["shipment_size"][0] == pytest.approx(alone["shipment_size"], rel=1e-4)

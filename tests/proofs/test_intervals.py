@@ -24,7 +24,7 @@ def test_it_confirms_the_closed_form_on_the_papers(model):
     closed, general = (Prover(stacked(pairs), rows=25, general=g).best for g in (False, True))
     assert general.general.all()
     assert not closed.general.any()
-    assert general.failures == general.doubts == {}
+    assert general.failures == general.caveats == {}
     assert np.all((closed.value <= general.bound) & (general.value <= closed.bound))
     assert general.bound == pytest.approx(closed.value, rel=1e-7)
     assert general.policy["shipments"].tolist() == closed.policy["shipments"].tolist()
@@ -201,7 +201,8 @@ def test_a_decision_that_makes_no_difference_takes_its_least_value():
 def test_profit_that_creeps_up_to_the_last_shipment_is_not_optimal():
     pair = jels.example("pricing").replace(order_cost=0)
     assert (
-        "shipments is at the edge" in Prover(pair, ranges={"shipments": (1, 1e6)}).best.doubts[0][0]
+        "shipments is at the edge"
+        in Prover(pair, ranges={"shipments": (1, 1e6)}).best.caveat_notes(0)[0]
     )
 
 

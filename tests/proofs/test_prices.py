@@ -8,6 +8,7 @@ from benchmarks.pairs import MODELS, generate_pairs
 from jels.modelling.accounts import Accounts
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
+from jels.proofs.reasons import Cause
 
 PRICED = ("supplier_profit", "retailer_profit", "shipment_size", "deliveries", "investment")
 
@@ -45,7 +46,7 @@ def test_no_sampled_policy_beats_the_bound(model):
 def test_what_has_no_ceiling_has_an_infinite_bound(name):
     answer = Prover(jels.example("partial-credit")).ask(Question({name: 1.0}))
     assert answer.bound[0] == np.inf
-    assert "no best policy" in answer.failures[0]
+    assert answer.failures[0].cause is Cause.UNBOUNDED
 
 
 def test_an_implied_limit_lowers_the_bound():

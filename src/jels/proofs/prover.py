@@ -17,7 +17,8 @@ from jels.proofs.closed_form.shape import Shape, profit_has_form
 from jels.proofs.guard import Guard, check_policies
 from jels.proofs.intervals.answering import general_answers
 from jels.proofs.intervals.domain import Domain, Span, domain_of, edge_note, edges
-from jels.proofs.question import NO_BEST, Answer, Found, Question
+from jels.proofs.question import Answer, Found, Question
+from jels.proofs.reasons import Cause, unbounded
 
 
 class Prover:
@@ -156,9 +157,9 @@ class Prover:
         if question.rows is None:  # Pricing asks for rows, too often to check each answer.
             check_policies(pair, answer.policy, np.flatnonzero(answer.value > -np.inf))
         _check_cases(answer, question)
-        for row, cause in answer.failures.items():
-            if cause.startswith(NO_BEST) and (advice := rows_of(pair, row).lacking()):
-                answer.failures[row] = f"{NO_BEST}: {advice}"
+        for row, failure in answer.failures.items():
+            if failure.cause is Cause.UNBOUNDED and (advice := rows_of(pair, row).lacking()):
+                answer.failures[row] = unbounded(advice, has_remedy=True)
         return answer
 
 
@@ -198,8 +199,8 @@ def _enter(answer: Answer, rows: Array, found: Found) -> None:
     if answer.failures:
         for row in rows.tolist():
             answer.failures.pop(row, None)
-    answer.failures |= {int(rows[at]): cause for at, cause in found.failures.items()}
-    answer.doubts |= {int(rows[at]): reasons for at, reasons in found.doubts.items()}
+    answer.failures |= {int(rows[at]): reason for at, reason in found.failures.items()}
+    answer.caveats |= {int(rows[at]): reasons for at, reasons in found.caveats.items()}
     for evaluated in ("accounts", "measures", "cases"):
         vars(answer).pop(evaluated, None)
 

@@ -12,10 +12,9 @@ from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Value
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows
+from jels.proofs.reasons import Reason
 
 JOINT_PROFIT: Mapping[str, Value] = {"joint_profit": 1.0}
-#: How the failure of a row starts if its objective keeps rising without end.
-NO_BEST = "there is no best policy"
 
 
 @dataclass(frozen=True)
@@ -73,11 +72,15 @@ class Found:
     #: The size of the terms that the decisions trade against each other, at the policy.
     stake: Array
     #: Why a row has no best policy. It may still have a policy, far out where more always pays.
-    failures: dict[int, str] = field(default_factory=dict)
+    failures: dict[int, Reason] = field(default_factory=dict)
     #: Why a row's policy is not proved the best, whatever its gap.
-    doubts: dict[int, list[str]] = field(default_factory=dict)
+    caveats: dict[int, list[Reason]] = field(default_factory=dict)
     #: The work of the general proof, over all the rows.
     boxes: int = 0
+
+    def caveat_notes(self, row: int) -> list[str]:
+        """One row's caveats, as notes for its result."""
+        return [caveat.text for caveat in self.caveats.get(row, [])]
 
 
 @dataclass(kw_only=True)

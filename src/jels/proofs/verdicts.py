@@ -13,13 +13,13 @@ from jels.proofs.question import Answer
 
 def judged(result: Result, answer: Answer) -> Result:
     """One pair's result, held against the bound on its objective."""
-    bound, doubts = float(answer.bound[0]), answer.doubts.get(0, [])
+    bound, caveats = float(answer.bound[0]), answer.caveat_notes(0)
     if math.isfinite(bound):
         result = with_bound(result, max(bound, result.profit_of(result.objective)))
-        if result.status != "optimal" and not doubts:
-            doubts = [gap_note(bound, result.profit_of(result.objective))]
-    result = with_notes(result, *doubts, *end_notes(answer.pair, result.policy))
-    return dataclasses.replace(result, status="feasible") if doubts else result
+        if result.status != "optimal" and not caveats:
+            caveats = [gap_note(bound, result.profit_of(result.objective))]
+    result = with_notes(result, *caveats, *end_notes(answer.pair, result.policy))
+    return dataclasses.replace(result, status="feasible") if caveats else result
 
 
 def gap_note(bound: float, profit: float) -> str:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jels.errors import SolveError
 from jels.modelling.decisions import declared
 from jels.proofs.intervals.domain import ALLOWED, SEARCHED, Domain, Span
 from jels.proofs.prover import Prover
@@ -37,7 +36,7 @@ class Window:
 def window_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> Window:
     """The prover's ranges. Any that is very wide, and not `given`, is drawn in around `best`."""
     if best.failures:
-        raise SolveError(best.failures[0])
+        raise best.failures[0].error()
     domain, decisions = prover.domain.of(np.array([0])), declared(prover.pair)
     for name, ends in domain.ends.items():
         (low, high), value = ends[:, 0], best.measures[name][0]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jels.errors import InputError, SolveError
+from jels.errors import InputError
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Account, Book, Decisions
 from jels.modelling.decisions import declared
@@ -30,7 +30,7 @@ def by_each_party(
     pair, question = prover.pair, Question(limits=limits, deadline=deadline)
     proved = uncoordinated(pair, prover.fix, question, general=method == "intervals")
     if proved.failures:
-        raise SolveError(proved.failures[0] + _withheld(prover, proved))
+        raise proved.failures[0].error(_withheld(prover, proved))
 
     def result_of(policy: Mapping[str, Any], solver: str | None, *notes: str) -> Result:
         found = result_at(pair, policy, method=method, solver=solver)
@@ -101,7 +101,7 @@ def _stage(
     prover = Prover(variant(stages.pair, keep_one_account), {**stages.fix, **held})
     proved = prover.ask(dataclasses.replace(stages.question, limits=limits))
     if proved.failures:
-        raise SolveError(f"in the {party}'s stage, {proved.failures[0]}")
+        raise proved.failures[0].prefixed(f"in the {party}'s stage, ").error()
     return by_pyomo(prover, limits, proved), proved
 
 

@@ -79,7 +79,7 @@ def _in_the_proofs_cases(
     cases = {name: int(at[0]) for name, at in proved.cases.items()}
     options = {name: declared(pair)[name].listed(pair).index(best[name]) for name in form.binaries}
     search = LocalSearch(
-        block, form, engine, cases, options, deadline, holds_sides=not proved.doubts
+        block, form, engine, cases, options, deadline, holds_sides=not proved.caveats
     )
 
     def result_of(policy: dict[str, Any] | None) -> Result | None:
@@ -88,7 +88,7 @@ def _in_the_proofs_cases(
         policy = _with_idle_counts_as_proved(policy, limits, proved)
         found = result_at(pair, policy, method="minlp", solver=search.engine)
         gain = found.joint_profit - proved.value[0]
-        if proved.doubts and gain > 1e-7 * abs(proved.value[0]):
+        if proved.caveats and gain > 1e-7 * abs(proved.value[0]):
             # It beats an unfinished proof, unless all that it has climbed is rounding error.
             noise = form.noise(cases, options, policy)
             if not noise < gain:
@@ -154,13 +154,13 @@ def by_scip(prover: Prover, limits: Limits, proved: Answer, time_limit: float) -
     try:
         bound, ending = solve_with_scip(model, form.scales, time_limit)
     except NoSolutionError as error:
-        return with_notes(_the_proofs(proved, "scip", str(error)), *proved.doubts.get(0, []))
+        return with_notes(_the_proofs(proved, "scip", str(error)), *proved.caveat_notes(0))
     result = result_at(proved.pair, form.policies(model.pair)[0], method="scip", solver="scip")
     value = proved.value[0]
     if _falls_short(result, proved) and value - result.joint_profit > OPTIMAL_GAP * abs(value):
         result = _the_proofs(proved, "scip", _shortfall("SCIP", result, proved))
-    if doubts := proved.doubts.get(0):
-        return with_notes(result, *doubts)
+    if caveats := proved.caveat_notes(0):
+        return with_notes(result, *caveats)
     if bound is not None:
         if bound < value:
             return with_notes(

@@ -90,7 +90,7 @@ def solve(
     else:
         proved = prover.ask(Question(limits=within, deadline=deadline))
         if proved.failures:
-            raise SolveError(proved.failures[0])
+            raise proved.failures[0].error()
         if method in PROOFS:
             found = result_at(pair, proved.policy_of(0), method=method, solver="numpy")
         else:

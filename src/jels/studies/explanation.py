@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from jels.errors import InputError, SolveError
 from jels.modelling.accounts import Accounts
@@ -18,7 +18,7 @@ from jels.modelling.policy import read_decisions
 from jels.modelling.result import Result
 from jels.modelling.variants import variant
 from jels.proofs.limits import Limits, read_limits
-from jels.proofs.question import NO_BEST
+from jels.proofs.reasons import Cause, cause_of
 from jels.solvers.methods import solve
 from jels.studies.comparison import Comparison, compare
 
@@ -99,6 +99,13 @@ def explain(
     )
 
 
+class _Unsolved(NamedTuple):
+    """Why a side solve gave no result. The cause is None if no proof gave it."""
+
+    text: str
+    cause: Cause | None
+
+
 class _Alternatives:
     """The same question as a result's, asked again with one thing changed."""
 
@@ -110,19 +117,19 @@ class _Alternatives:
         self._seconds, self._deadline = seconds / 2, time.monotonic() + seconds / 2
         self.notes: list[str] = []
 
-    def _solved(self, pair: Pair, **changed: Any) -> Result | str:
+    def _solved(self, pair: Pair, **changed: Any) -> Result | _Unsolved:
         """The best policy, or why there is none. The report must not fail for an aside."""
         seconds = self._deadline - time.monotonic()
         if seconds <= 0:
-            return "the time for it ran out"
+            return _Unsolved("the time for it ran out", Cause.TIME_LIMIT)
         asked: dict[str, Any] = {"fix": self._fix, "limits": self._limits}
         asked["objective"] = self._result.objective
         try:
             return solve(pair, "exact", time_limit=seconds, **asked | changed)
         except (SolveError, InputError) as error:
-            return str(error)
+            return _Unsolved(str(error), cause_of(error))
         except Exception as error:  # A user's economics may raise anything, away from the result.
-            return described(error, None)
+            return _Unsolved(described(error, None), None)
 
     def _gain(self, other: Result, party: str | None = None) -> float:
         party = party or self._result.objective
@@ -135,8 +142,8 @@ class _Alternatives:
         cost = None
         if self._result.status == "optimal":
             free = self._solved(pair, limits=limits)
-            if isinstance(free, str):
-                is_reached |= NO_BEST.removeprefix("there is ") in free
+            if isinstance(free, _Unsolved):
+                is_reached |= free.cause is Cause.UNBOUNDED
             elif free.status == "optimal":
                 best = self._result.upper_bound or 0.0
                 if free.profit_of(free.objective) > best + 1e-12 * abs(best):
@@ -190,10 +197,12 @@ class _Alternatives:
             elif there is None:
                 yield offer | dict.fromkeys(("shipment_size", "gain", "retailer_gain"))
             else:
-                cause = there if isinstance(there, str) else "its best policy was not proved"
+                cause = (
+                    there.text if isinstance(there, _Unsolved) else "its best policy was not proved"
+                )
                 self.notes.append(f"{name} at {start:,.10g} units is not priced: {cause}")
 
-    def _sized(self, start: float, end: float, fix: dict[str, Any]) -> Result | str | None:
+    def _sized(self, start: float, end: float, fix: dict[str, Any]) -> Result | _Unsolved | None:
         """The best policy between two sizes, or None if none is allowed."""
         least, most = self._limits.get("shipment_size", (0.0, math.inf))
         if (least := max(start, least)) > (most := min(end, most)):
@@ -201,7 +210,7 @@ class _Alternatives:
         found = self._solved(
             self._pair, fix=fix, limits=self._limits | {"shipment_size": (least, most)}
         )
-        is_barred = isinstance(found, str) and ("policy meets" in found or "is feasible" in found)
+        is_barred = isinstance(found, _Unsolved) and found.cause is Cause.INFEASIBLE
         return None if is_barred else found
 
     def coordination(self) -> Comparison | None:
@@ -211,8 +220,8 @@ class _Alternatives:
         self._deadline = time.monotonic() + self._seconds
         is_joint = result.objective == "joint"
         other = self._solved(self._pair, objective="retailer" if is_joint else "joint")
-        if isinstance(other, str):
-            self.notes.append(f"the gain from planning together is not known: {other}")
+        if isinstance(other, _Unsolved):
+            self.notes.append(f"the gain from planning together is not known: {other.text}")
             return None
         if other.status != "optimal":
             which = "policy with no coordination" if is_joint else "joint plan"

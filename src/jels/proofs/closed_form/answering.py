@@ -18,12 +18,13 @@ from jels.proofs.closed_form.regions import (
     SHIPMENTS,
     SHORTEST_CYCLE,
 )
-from jels.proofs.closed_form.search import CAUSES, NO_POLICY, Best
+from jels.proofs.closed_form.search import FAILURES, NO_POLICY, Best
 from jels.proofs.closed_form.settling import open_step
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.closed_form.slicing import can_be_sliced
 from jels.proofs.closed_form.together import Task, search_each
 from jels.proofs.question import JOINT_PROFIT, Found, Question
+from jels.proofs.reasons import Cause, Reason, unbounded
 
 _TERMS = {
     "shipments": forms.COUNT,
@@ -39,7 +40,7 @@ _FIGURES = {
 }
 _DETAILS = {"supplier_profit", "retailer_profit", "investment", "credit_outstanding"}
 _ALWAYS_STATED = {"shipments", "cycle_time", "run_time", "defect_rate", "deliveries"}
-_ENDLESS = "there is no best policy: at these prices, ever more of something always pays"
+_ENDLESS = unbounded("at these prices, ever more of something always pays")
 
 
 def needs_detail(question: Question) -> bool:
@@ -67,7 +68,7 @@ def closed_answers(
         found = _found(shape, task.pieces, best)
         if question.limits:
             for row in np.flatnonzero(best.outcome == NO_POLICY).tolist():
-                found.failures[row] = "no policy meets the limits"
+                found.failures[row] = Reason(Cause.INFEASIBLE, "no policy meets the limits")
         for row in np.flatnonzero(endless).tolist():
             found.bound[row], found.failures[row] = np.inf, _ENDLESS
         answers[at] = asked, found
@@ -144,7 +145,7 @@ def _found(shape: Shape, pieces: Pieces, best: Best) -> Found:
     for name, values in shape.policies_of(pieces.take(best.piece[at]), *point, step).items():
         policy[name] = np.zeros(len(best.value), dtype=values.dtype)
         policy[name][at] = values
-    failures = {row: CAUSES[best.outcome[row]] for row in np.flatnonzero(best.outcome).tolist()}
+    failures = {row: FAILURES[best.outcome[row]] for row in np.flatnonzero(best.outcome).tolist()}
     return Found(policy, best.value, best.bound, best.stake, failures)
 
 

@@ -19,6 +19,7 @@ from jels.proofs.closed_form.regions import (
     Regions,
 )
 from jels.proofs.closed_form.slicing import Slices
+from jels.proofs.reasons import Cause, Reason, unbounded
 
 # Policies within this share of the stake are equally good, and the fewest shipments win.
 TIE = 1e-10
@@ -30,23 +31,23 @@ _MOST_BOXES = 10_000
 _EPSILON = float(np.finfo(float).eps)
 
 FOUND, NO_POLICY, ENDLESS_SHIPMENTS, VANISHING_CYCLE, ENDLESS_CYCLE, FREE_QUALITY = range(6)
-CAUSES = {
-    NO_POLICY: "no policy is feasible: the decisions held fixed contradict each other",
-    ENDLESS_SHIPMENTS: (
-        f"there is no best policy: profit is still rising past {MOST_SHIPMENTS:,} shipments a run, "
-        "because shipments cost nothing (see order_cost and shipment_cost) "
-        "or the supplier's stock does (no holding cost, or output barely above demand)"
+FAILURES: dict[int, Reason] = {
+    NO_POLICY: Reason(
+        Cause.INFEASIBLE, "no policy is feasible: the decisions held fixed contradict each other"
     ),
-    VANISHING_CYCLE: (
-        "there is no best policy: shipments cost nothing (see order_cost and shipment_cost), "
-        "so ever smaller ones always pay"
+    ENDLESS_SHIPMENTS: unbounded(
+        f"profit is still rising past {MOST_SHIPMENTS:,} shipments a run",
+        guess="shipments cost nothing (see order_cost and shipment_cost) "
+        "or the supplier's stock does (no holding cost, or output barely above demand)",
     ),
-    ENDLESS_CYCLE: (
-        "there is no best policy: holding stock or backorders costs nothing, "
-        "so ever larger shipments always pay"
+    VANISHING_CYCLE: unbounded(
+        "shipments cost nothing (see order_cost and shipment_cost), so ever smaller ones always pay"
     ),
-    FREE_QUALITY: (
-        "there is no best policy: investment costs nothing (see investment_cost_rate), "
+    ENDLESS_CYCLE: unbounded(
+        "holding stock or backorders costs nothing, so ever larger shipments always pay"
+    ),
+    FREE_QUALITY: unbounded(
+        "investment costs nothing (see investment_cost_rate), "
         "so an ever lower defect rate always pays"
     ),
 }

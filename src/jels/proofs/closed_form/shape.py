@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jels.errors import InputError, SolveError
+from jels.errors import InputError
 from jels.modelling.book import Array, Value
 from jels.modelling.decisions import declared, own_ports
 from jels.modelling.overlaps import refuse_overlaps
@@ -20,7 +20,7 @@ from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.closed_form.pieces import JOINT, Pieces, pieces_of
 from jels.proofs.closed_form.polynomial import ONE, terms_of
 from jels.proofs.closed_form.regions import DEFECT_RATE, SHIPMENTS, STOCK_TIME, Regions
-from jels.proofs.closed_form.search import CAUSES, FOUND, Best, search
+from jels.proofs.closed_form.search import FAILURES, FOUND, Best, search
 from jels.proofs.closed_form.settling import policies, settle
 from jels.proofs.closed_form.slicing import best_stock_time
 from jels.proofs.closed_form.tracing import Trace, traces
@@ -170,7 +170,7 @@ class Shape:
     def require_optimum(self) -> None:
         """Raise SolveError, with the cause, if the one pair has no best policy."""
         if self.best.outcome[0] != FOUND:
-            raise SolveError(CAUSES[self.best.outcome[0]])
+            raise FAILURES[self.best.outcome[0]].error()
 
     def policies_in(
         self, regions: Regions, count: Array, cycle: Array, rate: Array, stock: Array, step: Value

@@ -21,6 +21,7 @@ from jels.proofs.intervals.program import Program
 from jels.proofs.intervals.search import Search, middle
 from jels.proofs.intervals.tracing import Trace
 from jels.proofs.question import Found, Question
+from jels.proofs.reasons import Cause, Reason, unbounded
 
 #: The boxes that one pair may take where there is no time limit, and a row of a table.
 MOST_BOXES, MOST_BOXES_A_ROW = 5_000_000, 500_000
@@ -201,44 +202,47 @@ class Problem:
         ):
             row = int(has_one[at])
             if kind == ENDLESS:
-                found.failures[row] = (
-                    f"there is no best policy: profit is still rising at {name} = "
+                found.failures[row] = unbounded(
+                    f"profit is still rising at {name} = "
                     f"{found.policy[name][row]:.3g}, so some cost that would stop it is 0"
                 )
             else:
                 note = edge_note(name, *self._domain.ends[name][:, row])
-                found.doubts.setdefault(row, []).append(note)
+                found.caveats.setdefault(row, []).append(Reason(Cause.RANGE_EDGE, note))
         size = OPTIMAL_GAP * abs(tree.value)
         for row in np.flatnonzero((tree.ending > 0) & (tree.bound - tree.value > size)).tolist():
             if row in has_one:
-                found.doubts.setdefault(row, []).insert(0, self._why_open(tree, row))
+                found.caveats.setdefault(row, []).insert(0, self._why_open(tree, row))
         for row in np.flatnonzero(4 * tree.noise > size + 1e-9 * tree.stake + 1e-290).tolist():
-            moved = noise_note(tree.noise[row])
-            found.doubts.setdefault(row, []).append(moved)
+            moved = Reason(Cause.NUMERICAL, noise_note(tree.noise[row]))
+            found.caveats.setdefault(row, []).append(moved)
             if tree.noise[row] > abs(found.value[row]):
-                found.failures[row] = f"no profit can be trusted, as {moved}"
+                found.failures[row] = moved.prefixed("no profit can be trusted, as ")
         return found
 
-    def _why_open(self, tree: Search, row: int) -> str:
+    def _why_open(self, tree: Search, row: int) -> Reason:
         values = zip(self._names, tree.open_at[:, row], strict=False)
         place = ", ".join(f"{name} = {value:.6g}" for name, value in values)
         if tree.ending[row] == search.LOST_DIGITS:
-            return f"the proof cannot close its gap near {place}: {_LOST_DIGITS}"
+            text = f"the proof cannot close its gap near {place}: {_LOST_DIGITS}"
+            return Reason(Cause.NUMERICAL, text)
         if tree.ending[row] == search.NO_CEILING:
-            return f"no bound holds near {place}, where a formula {_SINGULAR}; {_KEEP_AWAY}"
-        cause = "the proof ran out of time; give it a longer time_limit"
+            text = f"no bound holds near {place}, where a formula {_SINGULAR}; {_KEEP_AWAY}"
+            return Reason(Cause.NUMERICAL, text)
+        cause, text = Cause.TIME_LIMIT, "the proof ran out of time; give it a longer time_limit"
         if tree.ending[row] == search.OUT_OF_BOXES:
-            cause = f"the proof ran out of boxes, after {tree.boxes[row]:,}; narrow the search "
+            cause = Cause.NODE_LIMIT
+            text = f"the proof ran out of boxes, after {tree.boxes[row]:,}; narrow the search "
             has_limit = math.isfinite(self._question.deadline)
-            cause += "ranges or hold a decision" + ", or give it a time_limit" * (not has_limit)
+            text += "ranges or hold a decision" + ", or give it a time_limit" * (not has_limit)
         if tree.bound[row] - tree.value[row] > abs(tree.value[row]) + tree.stake[row]:
-            cause += f". It has no useful bound near {place}: if a formula {_SINGULAR} there, "
-            cause += _KEEP_AWAY
-        return cause
+            text += f". It has no useful bound near {place}: if a formula {_SINGULAR} there, "
+            text += _KEEP_AWAY
+        return Reason(cause, text)
 
-    def _why_none(self, tree: Search, row: int) -> str:
+    def _why_none(self, tree: Search, row: int) -> Reason:
         if tree.ending[row]:
-            return f"no policy was found: {self._why_open(tree, row)}"
+            return self._why_open(tree, row).prefixed("no policy was found: ")
         searched = [
             f"{name} from {ends[0, row]:.6g} to {ends[1, row]:.6g}"
             for name, ends in self._domain.ends.items()
@@ -246,7 +250,7 @@ class Problem:
         ]
         needs = ["the limits and the decisions held"] * self._is_limited
         needs += [f"the requirement {name}" for name in self._trace.required]
-        cause = (
-            f"meets {' and '.join(needs)}" if needs else "has a case and a profit that is defined"
-        )
-        return f"no policy {cause}" + f", with {' and '.join(searched)}" * bool(searched)
+        within = f", with {' and '.join(searched)}" if searched else ""
+        if needs:
+            return Reason(Cause.INFEASIBLE, f"no policy meets {' and '.join(needs)}{within}")
+        return Reason(Cause.UNDEFINED, f"no policy has a case and a profit that is defined{within}")

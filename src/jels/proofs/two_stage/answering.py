@@ -11,6 +11,7 @@ from jels.modelling.decisions import declared
 from jels.modelling.pair import Pair
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
+from jels.proofs.reasons import Cause
 from jels.proofs.two_stage.foresight import falls_short, with_foresight
 from jels.proofs.two_stage.stages import Stages, forget_figures, no_investment
 
@@ -70,14 +71,15 @@ def uncoordinated(
     answer = stages.best_for("retailer", stages.aside)
     started = {name: values.copy() for name, values in answer.policy.items()}
     has_start = answer.value > -np.inf
+    unbounded = [row for row, why in answer.failures.items() if why.cause is Cause.UNBOUNDED]
     stages.replied(answer, _solved(answer))
 
-    unmoved = _left_to_the_supplier(stages, answer)
+    unmoved = _left_to_the_supplier(stages, answer, unbounded)
 
     foreseen = []
     if stages.felt:
         unsettled = falls_short(answer.measures["retailer_profit"], answer.value, answer.stake)
-        unsettled[[*answer.failures, *answer.doubts]] = True
+        unsettled[[*answer.failures, *answer.caveats]] = True
         unsettled[unmoved] = False
         foreseen = np.flatnonzero(unsettled & has_start).tolist()
     for row in foreseen:
@@ -127,10 +129,10 @@ def _solved(answer: Answer) -> Array:
     return np.setdiff1d(np.flatnonzero(answer.value > -np.inf), list(answer.failures)).astype(int)
 
 
-def _left_to_the_supplier(stages: Stages, answer: Answer) -> list[int]:
+def _left_to_the_supplier(stages: Stages, answer: Answer, unbounded: list[int]) -> list[int]:
     """Solve the rows in which the retailer has no best policy because it earns the same by any."""
     rows = []
-    for row in [row for row, cause in answer.failures.items() if "retailer has no best" in cause]:
+    for row in unbounded:
         one = stages.of(np.array([row]))
         if one.influence.is_constant("retailer_profit"):
             reply = one.best_for("supplier", {})
@@ -162,7 +164,9 @@ def _replace_row(answer: Answer, row: int, alone: Answer) -> None:
     answer.value[row], answer.bound[row] = alone.measures["retailer_profit"][0], alone.bound[0]
     answer.boxes += alone.boxes
     answer.failures.pop(row, None)
-    answer.doubts.pop(row, None)
-    answer.failures |= dict.fromkeys([row] * len(alone.failures), alone.failures.get(0, ""))
-    answer.doubts |= dict.fromkeys([row] * len(alone.doubts), alone.doubts.get(0, []))
+    answer.caveats.pop(row, None)
+    if alone.failures:
+        answer.failures[row] = alone.failures[0]
+    if alone.caveats:
+        answer.caveats[row] = alone.caveats[0]
     forget_figures(answer)

@@ -33,6 +33,7 @@ from jels.modelling.symbolic import Unusable
 from jels.modelling.variants import variant
 from jels.proofs.intervals.tracing import Trace
 from jels.proofs.question import Answer
+from jels.proofs.reasons import Cause, Reason
 from jels.proofs.two_stage.stages import Stages
 
 _MOST_ROUNDS, _MOST_COMBINATIONS, _MOST_BOXES = 30, 5000, 1_000_000
@@ -52,7 +53,7 @@ def with_foresight(stages: Stages, start: Mapping[str, Array]) -> Answer:
     replies: list[dict[str, Any]] = []
     best: Answer | None = None
     policy, bound, boxes = start, math.inf, 0
-    doubts = [_UNPROVED]
+    caveats = [Reason(Cause.OPEN_GAP, _UNPROVED)]
     hoped: Answer | None = None
     for _ in range(_MOST_ROUNDS):
         tried = stages.at(policy)
@@ -74,13 +75,13 @@ def with_foresight(stages: Stages, start: Mapping[str, Array]) -> Answer:
         boxes += hoped.boxes
         if hoped.value[0] == -np.inf:
             break
-        policy, doubts = hoped.policy, [*hoped.failures.values(), *hoped.doubts.get(0, [])]
+        policy, caveats = hoped.policy, [*hoped.failures.values(), *hoped.caveats.get(0, [])]
         bound = math.inf if hoped.failures else float(hoped.bound[0])
     assert best is not None
-    if not doubts and bound - best.value[0] > 1e-6 * abs(best.value[0]):
-        doubts = [_UNPROVED]
-    if doubts:
-        best.doubts[0] = [*best.doubts.get(0, []), *doubts]
+    if not caveats and bound - best.value[0] > 1e-6 * abs(best.value[0]):
+        caveats = [Reason(Cause.OPEN_GAP, _UNPROVED)]
+    if caveats:
+        best.caveats[0] = [*best.caveats.get(0, []), *caveats]
     best.bound, best.boxes = np.maximum([bound], best.value), boxes
     return best
 

@@ -14,7 +14,8 @@ from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows, rows_of
 from jels.proofs.intervals.search import middle
 from jels.proofs.prover import Prover
-from jels.proofs.question import NO_BEST, Answer, Question
+from jels.proofs.question import Answer, Question
+from jels.proofs.reasons import Cause, Reason, Unbounded
 from jels.proofs.two_stage.influence import Influence
 
 # Two profits are the same if they differ by less than this share of the party's lines.
@@ -87,8 +88,8 @@ class Stages:
             pair or self.pair, {**self.fix, **held}, rows=self.rows, general=self.general
         )
         answer = prover.ask(dataclasses.replace(self.question, prices={f"{party}_profit": 1.0}))
-        for row, cause in answer.failures.items():
-            answer.failures[row] = blamed(party, cause)
+        for row, failure in answer.failures.items():
+            answer.failures[row] = stage_failure(party, failure)
         return answer
 
     def at(self, policy: Mapping[str, Array]) -> Answer:
@@ -119,12 +120,12 @@ class Stages:
         moves = reply.value > before["supplier_profit"][rows] + noise["supplier"]
         moves[list(reply.failures)] = False
         if also:
-            moves[list(reply.doubts)] = False
+            moves[list(reply.caveats)] = False
         else:
-            answer.failures |= {int(rows[at]): cause for at, cause in reply.failures.items()}
-            for at, doubts in reply.doubts.items():
-                own = (f"in the supplier's reply, {doubt}" for doubt in doubts)
-                answer.doubts.setdefault(int(rows[at]), []).extend(own)
+            answer.failures |= {int(rows[at]): reason for at, reason in reply.failures.items()}
+            for at, caveats in reply.caveats.items():
+                own = (caveat.prefixed("in the supplier's reply, ") for caveat in caveats)
+                answer.caveats.setdefault(int(rows[at]), []).extend(own)
         for name in reply.policy.keys() - held.keys():
             answer.policy[name][rows[moves]] = reply.policy[name][moves]
         answer.boxes += reply.boxes
@@ -176,11 +177,10 @@ def _noise(answer: Answer, party: str) -> Array:
     return np.asarray(_SAME * sum(map(abs, lines), np.zeros(len(answer.value))))
 
 
-def blamed(party: str, cause: str) -> str:
-    """Why a party's stage has no answer."""
-    if not cause.startswith(NO_BEST):
-        return f"with no coordination, {cause}"
-    # The closed form guesses at causes that suit the joint profit.
-    reason = cause.removeprefix(NO_BEST).partition(", because")[0]
-    remedy = "" if ": give " in reason else "; hold or limit that decision"
-    return f"with no coordination, the {party} has no best policy{reason}{remedy}"
+def stage_failure(party: str, failure: Reason) -> Reason:
+    """A proof's failure, reworded as that of one party's stage."""
+    if not isinstance(failure, Unbounded):
+        return failure.prefixed("with no coordination, ")
+    remedy = "" if failure.has_remedy else "; hold or limit that decision"
+    text = f"with no coordination, the {party} has no best policy: {failure.evidence}{remedy}"
+    return Reason(Cause.UNBOUNDED, text)

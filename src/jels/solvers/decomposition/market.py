@@ -14,6 +14,7 @@ from jels.modelling.stacks import at_rows, rows_of, stack_key, stacked
 from jels.proofs.guard import takes_arrays
 from jels.proofs.prover import Prover, ask_each
 from jels.proofs.question import Question
+from jels.proofs.reasons import Reason
 from jels.solvers.decomposition.cells import Cells, Policies
 
 Span = tuple[float, float]
@@ -75,8 +76,8 @@ class Priced:
     value: Array
     bound: Array
     stake: Array
-    failures: dict[int, str]
-    doubts: dict[int, list[str]]
+    failures: dict[int, Reason]
+    caveats: dict[int, list[Reason]]
 
 
 class Market:
@@ -154,8 +155,8 @@ class Market:
         for (_, at), answer in zip(parts, answers, strict=True):
             priced.value[at], priced.bound[at] = answer.value, answer.bound
             priced.stake[at] = answer.stake
-            priced.failures |= {int(at[k]): cause for k, cause in answer.failures.items()}
-            priced.doubts |= {int(at[k]): doubts for k, doubts in answer.doubts.items()}
+            priced.failures |= {int(at[k]): reason for k, reason in answer.failures.items()}
+            priced.caveats |= {int(at[k]): caveats for k, caveats in answer.caveats.items()}
             if (answer.value > -np.inf).any():
                 self._enter(priced.policies, at, answer.accounts, answer.measures)
         priced.policies.values[priced.value == -np.inf] = 0.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from jels.modelling.book import Array
 from jels.proofs.closed_form.regions import LONGEST_CYCLE, SHORTEST_CYCLE
+from jels.proofs.reasons import Cause
 from jels.solvers.decomposition.cells import Cells, Policies, distinct
 from jels.solvers.decomposition.market import Market, Priced
 from jels.solvers.decomposition.mixtures import find_steps
@@ -279,8 +280,8 @@ class Blocks:
         found[list(priced.failures)] = False
         self.keep(priced.policies.take(found))
         self.was_hurried |= any(
-            "out of boxes" in why
-            for why in chain(priced.failures.values(), *priced.doubts.values())
+            why.cause is Cause.NODE_LIMIT
+            for why in chain(priced.failures.values(), *priced.caveats.values())
         )
         value = np.where(found, (prices * ports).sum(axis=1), -np.inf)
         return Offers(priced.policies, found, value, bound, ~found & (bound > -np.inf))

@@ -45,7 +45,7 @@ def optimum_of(pair: Pair) -> Optimum:
     except InputError as error:
         return Optimum(doubt=f"not run, as this pair cannot be solved: {error}")
     lines = [abs(amount) for party in result.breakdown.values() for amount in party.values()]
-    reasons = best.doubts.get(0) or [f"the proof leaves a gap of {result.gap or math.inf:.1e}"]
+    reasons = best.caveat_notes(0) or [f"the proof leaves a gap of {result.gap or math.inf:.1e}"]
     return Optimum(
         space=space_of(prover),
         policy=result.policy,

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from jels.errors import InputError, ModelError, SolveError, not_one_of
+from jels.errors import InputError, ModelError, not_one_of
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Value, holds
 from jels.modelling.decisions import declared
@@ -201,5 +201,5 @@ def benchmark_problem(pair: Pair) -> Problem:
     require_pair(pair)
     prover = Prover(pair)
     if prover.best.failures:
-        raise SolveError(prover.best.failures[0])
+        raise prover.best.failures[0].error()
     return Problem(pair, space_of(prover))

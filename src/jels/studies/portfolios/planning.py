@@ -17,7 +17,7 @@ from jels.modelling.parameters import AMOUNT, POSITIVE, SHARE, shown
 from jels.modelling.policy import name_among
 from jels.modelling.result import check_objective, relative_gap, status_of
 from jels.proofs.prover import Prover
-from jels.proofs.two_stage.stages import blamed
+from jels.proofs.two_stage.stages import stage_failure
 from jels.sheets.frames import read_frame
 from jels.solvers.decomposition.market import Stack
 from jels.studies.portfolios.branching import BranchAndPrice, Report
@@ -149,8 +149,9 @@ def plan_rows(
     )
     notes += _absent(items, given)
     free = items.best(np.zeros(len(given)), items.all_choices())
-    for row, cause in free.failures.items():
-        raise SolveError(f"row {labels[row]}: {cause if is_joint else blamed('retailer', cause)}")
+    for row, failure in free.failures.items():
+        reason = failure if is_joint else stage_failure("retailer", failure)
+        raise reason.prefixed(f"row {labels[row]}: ").error()
     plan = free.plan
     assert plan is not None
     caps, used = np.array(list(given.values())), plan.use.sum(axis=1)
@@ -178,8 +179,8 @@ def plan_rows(
     edges = items.market.edge_notes(tree.plan.policies)
     for at in sorted(edges)[:_MOST_FAULTS]:
         notes += [f"row {labels[tree.plan.policies.row[at]]}: {note}" for note in edges[at]]
-    notes += retailer.doubts[:_MOST_FAULTS]
-    status = "feasible" if edges or retailer.doubts else status_of(reached)
+    notes += retailer.caveats[:_MOST_FAULTS]
+    status = "feasible" if edges or retailer.caveats else status_of(reached)
     results["status"] = np.where(results["chosen"], status, "not chosen")
     if reached > gap and is_let_down:
         notes.append(

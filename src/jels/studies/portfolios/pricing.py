@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jels.modelling.book import Array
+from jels.proofs.reasons import Reason
 from jels.solvers.decomposition.cells import Cells, Policies, highest
 from jels.solvers.decomposition.market import Market, Stack
 from jels.solvers.decomposition.mixtures import find_steps, held
@@ -48,7 +49,7 @@ class Best:
     bound: float
     stake: float
     #: By row, why it has no best policy, where that leaves its item without one.
-    failures: dict[int, str]
+    failures: dict[int, Reason]
 
 
 class Items:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from jels.errors import SolveError
 from jels.modelling.book import Array, Value
 from jels.modelling.stacks import rows_of
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
+from jels.proofs.reasons import Cause
 from jels.proofs.two_stage.answering import best_for, policy_for, stages_of, uncoordinated
 from jels.solvers.decomposition.market import Stack
 from jels.studies.tables.batches import Batch, Rows, blanks, column_named
@@ -30,7 +30,7 @@ class Retailer:
     limits: Mapping[str, float]
     labels: Sequence[int]
     #: Why the plan is not proved, whatever its gap.
-    doubts: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
 
     def _ports(self, stack: Stack) -> dict[str, str]:
         """The limited resources that the pairs use, each by its port."""
@@ -74,10 +74,12 @@ class Retailer:
             stages = stages_of(pair, {}, Question(), len(batch))
             answer = stages.at(policy)
             stages.replied(answer, np.arange(len(batch)))
-        for at, cause in answer.failures.items():
-            raise SolveError(f"row {self.labels[batch.positions[at]]}: {cause}")
-        for at, doubts in answer.doubts.items():
-            self.doubts += [f"row {self.labels[batch.positions[at]]}: {doubt}" for doubt in doubts]
+        for at, failure in answer.failures.items():
+            raise failure.prefixed(f"row {self.labels[batch.positions[at]]}: ").error()
+        for at, caveats in answer.caveats.items():
+            self.caveats += [
+                f"row {self.labels[batch.positions[at]]}: {caveat}" for caveat in caveats
+            ]
         return policy_for(pair, answer)
 
     def ceiling(self) -> float:
@@ -87,7 +89,7 @@ class Retailer:
             if self._ports(stack):  # A limit can change the supplier's reply for the better.
                 return math.inf
             answer = uncoordinated(stack.pair, rows=len(stack.rows))
-            answer.bound[[*answer.failures, *answer.doubts]] = np.inf
+            answer.bound[[*answer.failures, *answer.caveats]] = np.inf
             np.maximum.at(best, self.item[stack.rows], answer.bound)
         return float(best.sum())
 
@@ -164,7 +166,7 @@ class Retailer:
                 continue
             profit[stack.rows] = answer.measures["retailer_profit"]
             profit[stack.rows[list(answer.failures)]] = -np.inf
-            unknown += sum("policy meets" not in cause for cause in answer.failures.values())
+            unknown += sum(why.cause is not Cause.INFEASIBLE for why in answer.failures.values())
         return profit, unknown
 
     def _supplier(self, frame: pd.DataFrame, position: int) -> str:

@@ -156,6 +156,6 @@ def _rows(answer: Answer) -> pd.DataFrame:
         **answer.accounts.figures(),
         "case": [", ".join(row) for row in zip(*names, strict=True)] if names else "",
         "_at_open_end": at_open_end,
-        "_unproved": np.isin(rows, list(answer.doubts)),
+        "_unproved": np.isin(rows, list(answer.caveats)),
     }
     return pd.DataFrame(columns, index=rows).drop(list(answer.failures)).reindex(rows)

@@ -16,6 +16,7 @@ from jels.modelling.stacks import rows_of
 from jels.proofs.guard import takes_arrays
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
+from jels.proofs.reasons import Cause
 from jels.proofs.two_stage.answering import Uncoordinated, best_for
 from jels.proofs.verdicts import end_notes, gap_note
 from jels.solvers.methods import PROOFS, solve
@@ -80,12 +81,16 @@ def solve_batch(method: str, objective: str, batch: Batch) -> Outcome:
 def _together(method: str, objective: str, batch: Batch) -> Outcome:
     general = method == "intervals"
     answer = best_for(objective, batch.as_pair(), batch.held, rows=len(batch), general=general)
-    causes = {row: " ".join(doubts) for row, doubts in answer.doubts.items()} | answer.failures
+    reasons = answer.caveats | {row: [failure] for row, failure in answer.failures.items()}
     # A pair by itself may take more boxes than a row among others.
-    again = sorted(row for row, cause in causes.items() if "ran out of boxes" in cause)
+    again = sorted(
+        row for row, own in reasons.items() if any(why.cause is Cause.NODE_LIMIT for why in own)
+    )
     failed = sorted(answer.failures.keys() - set(again))
     found = np.setdiff1d(np.arange(len(batch)), [*failed, *again]).astype(int)
-    outcome = Outcome(unsolved={int(batch.positions[row]): answer.failures[row] for row in failed})
+    outcome = Outcome(
+        unsolved={int(batch.positions[row]): answer.failures[row].text for row in failed}
+    )
     if len(found):
         policy = {name: values[found] for name, values in answer.policy.items()}
         whole = len(found) == len(batch)
@@ -105,15 +110,15 @@ def _judged(answer: Answer, found: Array, columns: dict[str, Any]) -> dict[str, 
     gap = relative_gap(bound, profit)
     status, notes = list(map(status_of, gap.tolist())), columns["notes"]
     has_ends = any((d.least, d.most) != (None, None) for d in declared(pair).values())
-    has_notes = answer.doubts or has_ends or alone or "feasible" in status
+    has_notes = answer.caveats or has_ends or alone or "feasible" in status
     for at, row in enumerate(found.tolist() if has_notes else ()):
-        doubts = answer.doubts.get(row, [])
-        if gap[at] > OPTIMAL_GAP and not doubts:
-            doubts = [gap_note(bound[at], profit[at])]
+        caveats = answer.caveat_notes(row)
+        if gap[at] > OPTIMAL_GAP and not caveats:
+            caveats = [gap_note(bound[at], profit[at])]
         ends = end_notes(rows_of(pair, row), answer.policy_of(row)) if has_ends else []
         said = alone.notes_of(row) if alone else []
-        notes[at] = " | ".join(filter(None, [notes[at], *said, *doubts, *ends]))
-        status[at] = "feasible" if doubts else status[at]
+        notes[at] = " | ".join(filter(None, [notes[at], *said, *caveats, *ends]))
+        status[at] = "feasible" if caveats else status[at]
     return {"status": status, "upper_bound": bound, "gap": gap, "notes": notes}
 
 
