@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from jels.modelling.decisions import declared
-from jels.modelling.evaluation import USAGE
+from jels.modelling.measures import USAGE
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result

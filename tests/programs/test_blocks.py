@@ -9,7 +9,7 @@ import pytest
 
 import jels
 from benchmarks.pairs import generate_pairs
-from jels.modelling.book import PORTS
+from jels.modelling.measures import PORTS
 from jels.programs.ports import port_values
 from jels.solvers.scip import run_scip
 

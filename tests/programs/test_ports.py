@@ -6,7 +6,7 @@ from hosts import NARROW, WAREHOUSE, best, host, priced, solve, transform
 from pyomo.gdp import Disjunction
 
 import jels
-from jels.modelling.book import PORTS
+from jels.modelling.measures import PORTS
 from jels.programs.ports import port_values
 
 

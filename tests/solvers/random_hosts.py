@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 import jels
 from benchmarks.pairs import generate_pairs
 from jels.modelling.accounts import Accounts
-from jels.modelling.book import PORTS
+from jels.modelling.measures import PORTS
 from jels.programs.contents import contents_of
 
 PAPERS = ("advance-cash-credit", "partial-credit", "two-part-credit", "two-warehouse")

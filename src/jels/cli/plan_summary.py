@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from jels.cli import gains
 from jels.cli.plan import Plan
 from jels.files.layout import MONEY, WHOLE, Figure, Readable, Section
-from jels.modelling.evaluation import USAGE
+from jels.modelling.measures import USAGE
 from jels.sheets.reading import statement
 from jels.wording import spaced
 

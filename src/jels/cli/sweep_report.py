@@ -4,7 +4,7 @@ import pandas as pd
 
 from jels.cli.report import bullets, table
 from jels.modelling.decisions import declared
-from jels.modelling.evaluation import USAGE
+from jels.modelling.measures import USAGE
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair, parameters
 from jels.studies.sweeps.planning import base_profit, profit_changes

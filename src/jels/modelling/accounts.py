@@ -14,9 +14,12 @@ from jels.modelling.decisions import (
     declared,
     port_value,
 )
+from jels.modelling.measures import DERIVED, PROFITS, USAGE, standard_measures
 from jels.modelling.pair import Pair, is_built_in
 from jels.modelling.running import run_economics
 from jels.modelling.sealed import open_book, opened, sealed
+
+_FIGURES = (*PROFITS, "cycle_time", "shipment_size", *USAGE)
 
 
 def fill(
@@ -200,18 +203,9 @@ class Accounts(Book):
 
     def _raw_figures(self) -> dict[str, Value]:
         with np.errstate(all="ignore"):
-            supplier, retailer = self.supplier.profit, self.retailer.profit
-            return {
-                "joint_profit": supplier + retailer,
-                "supplier_profit": supplier,
-                "retailer_profit": retailer,
-                "cycle_time": self.cycle_time,
-                "shipment_size": self.shipment_size,
-                "deliveries": np.divide(1, self.cycle_time),
-                "investment": self.investment,
-                "credit_outstanding": self.credit_outstanding,
-                **self.reported,
-            }
+            # As a NumPy number, a cycle of 0 gives infinite deliveries and raises nothing.
+            cycle = np.asarray(self.cycle_time)[()]
+            return standard_measures(self, _FIGURES, cycle_time=cycle) | self.reported
 
     def measures(self) -> dict[str, Value]:
         """All that can be priced or limited, as numbers: the figures, each decision, `run_time`."""
@@ -219,7 +213,7 @@ class Accounts(Book):
         for name, decision in declared(self._pair).items():
             if decision.is_listed:
                 found[name] = port_value(decision.listed(self._pair), found[name])
-        return found | {"run_time": found["shipments"] * found["cycle_time"]}
+        return found | {"run_time": DERIVED["run_time"](found.__getitem__)}
 
     def is_valid(self) -> Value:
         """Whether each disjunction has a case, each requirement holds, and all is finite."""

@@ -19,21 +19,11 @@ from jels.modelling.symbolic import refuse
 
 Value: TypeAlias = Any
 Array: TypeAlias = NDArray[Any]
+#: A closed range, as (lower, upper).
+Span: TypeAlias = tuple[float, float]
 
 # A value within a few rounding errors of a boundary is on it: 5000 / D * D must not change tier.
 ROUNDING = 1e-14
-#: The figures that every model has, through which a host sees it.
-PORTS = (
-    "shipments",
-    "cycle_time",
-    "shipment_size",
-    "deliveries",
-    "investment",
-    "credit_outstanding",
-    "supplier_profit",
-    "retailer_profit",
-    "joint_profit",
-)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from jels.errors import InputError, not_one_of
-from jels.modelling.book import PORTS, Decisions, Value
+from jels.modelling.book import Decisions, Value
+from jels.modelling.measures import PORTS
 from jels.modelling.parameters import Kind, shown
 from jels.modelling.symbolic import Unusable
 

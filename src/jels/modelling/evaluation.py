@@ -10,6 +10,7 @@ from jels.errors import InputError
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Above, Case, Condition, Value, holds
 from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.measures import USAGE
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair, broken_rules, cautions, require_pair
@@ -18,9 +19,6 @@ from jels.modelling.result import Result
 
 # How near an open boundary a policy must be for a note to say so.
 _JUST_INSIDE = 1e-6
-
-USAGE = ("deliveries", "investment", "credit_outstanding")
-PROFITS = ("joint_profit", "supplier_profit", "retailer_profit")
 
 
 def evaluate(pair: Pair, /, **policy: Any) -> Result:

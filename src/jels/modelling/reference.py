@@ -16,6 +16,7 @@ from jels.errors import LanguageError
 from jels.modelling.accounts import Accounts, fill, improvement_at
 from jels.modelling.book import Array, Book, Case, Value, holds
 from jels.modelling.decisions import declared
+from jels.modelling.measures import SET_ON_BOOK
 from jels.modelling.overlaps import policy_in_words
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import SMALLEST
@@ -179,7 +180,7 @@ def _entries(pair: Pair, book: Book) -> dict[str, Value]:
         found |= {f"the {party}'s line {name}": line for name, line in account.lines.items()}
         with np.errstate(all="ignore"):
             found[f"the {party}'s profit"] = account.profit
-    for name in ("shipment_size", "cycle_time", "investment", "credit_outstanding"):
+    for name in SET_ON_BOOK:
         found[f"book.{name}"] = getattr(book, name)
     found |= {f"the figure {name}": figure for name, figure in book.reported.items()}
     rules = {f"the requirement {name}": own for name, own in book.required.items()}

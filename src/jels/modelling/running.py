@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from jels.errors import MISSPELT, LanguageError, did_you_mean
 from jels.modelling.book import Book, Decisions
 from jels.modelling.columns import Column
+from jels.modelling.measures import SET_ON_BOOK
 from jels.modelling.pair import Pair, is_built_in
 from jels.modelling.symbolic import refusals_raised
 
@@ -20,10 +21,7 @@ _IN_PLACE = (
 )
 # Python's and NumPy's words for writing to a tuple or a float.
 _NOT_WRITABLE = ("support item assignment", "support item deletion", "must be of ArrayType")
-_SETTABLE = (
-    *("shipment_size", "cycle_time", "investment", "credit_outstanding"),
-    *("price_paid", "payments", "offers", "remarks"),
-)
+_SETTABLE = (*SET_ON_BOOK, "price_paid", "payments", "offers", "remarks")
 
 
 def run_economics(pair: Pair, x: Decisions, book: Book) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from jels.modelling.book import Book, Decisions, at_most
+from jels.modelling.book import Book, Decisions, Span, at_most
 from jels.modelling.decisions import Decision
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter as Par
@@ -55,7 +55,7 @@ class Consignment(Pair):
     def without_coordination(self) -> Pair:
         return _AllHeldBack.model_construct(**vars(self))
 
-    def search_ranges(self) -> dict[str, reach.Span]:
+    def search_ranges(self) -> dict[str, Span]:
         D, S, A = self.demand, self.setup_cost, self.order_cost
         h_v, h_b = self.supplier_holding_cost, self.retailer_holding_cost
         load = D / self.production_rate

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from jels.modelling.absence import any_given, filled
-from jels.modelling.book import Book, Decisions, Value
+from jels.modelling.book import Book, Decisions, Span, Value
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter as Par
 from jels.models import reach, terms
@@ -63,7 +63,7 @@ class CreditSale(Pair):
             return float(per_cycle / longest + holding * longest)
         return float(reach.least_cost(per_cycle, holding))
 
-    def cycles(self, demand: float, carrying: float, budget: float) -> reach.Span:
+    def cycles(self, demand: float, carrying: float, budget: float) -> Span:
         """Holds each T within the budget, if a unit-year costs `carrying` or more."""
         charge = demand * self.wholesale_price * self.retailer_interest_charged
         spared = charge * self.credit_period

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from jels.modelling.book import Book, Decisions, Value
+from jels.modelling.book import Book, Decisions, Span, Value
 from jels.modelling.decisions import Decision
 from jels.modelling.functions import exprel, log
 from jels.modelling.pair import Pair
@@ -82,7 +82,7 @@ class GrowingShipments(Pair):
     def without_coordination(self) -> Pair:
         return _NoGrowth.model_construct(**vars(self))
 
-    def search_ranges(self) -> dict[str, reach.Span]:
+    def search_ranges(self) -> dict[str, Span]:
         D, S, A = self.demand, self.setup_cost, self.order_cost
         h_v, h_b = self.supplier_holding_cost, self.retailer_holding_cost
         load, budget = D / self.production_rate, self._budget()

@@ -4,7 +4,7 @@ import math
 from itertools import combinations
 from typing import Annotated
 
-from jels.modelling.book import Book, Case, Decisions, Value
+from jels.modelling.book import Book, Case, Decisions, Span, Value
 from jels.modelling.decisions import Decision
 from jels.modelling.functions import normal_loss, sqrt
 from jels.modelling.notation import DAYS_PER_YEAR
@@ -101,7 +101,7 @@ class LeadTime(Pair):
             holding=self.retailer_holding_cost * (q / 2 + safety_stock),
         )
 
-    def search_ranges(self) -> dict[str, reach.Span]:
+    def search_ranges(self) -> dict[str, Span]:
         D, S, h_v = self.demand, self.setup_cost, self.supplier_holding_cost
         h_b, load = self.retailer_holding_cost, D * terms.per_output(self.production_rate)
         holding = D * (h_b + h_v * load) / 2

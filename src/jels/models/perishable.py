@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from jels.modelling.absence import filled
-from jels.modelling.book import Book, Decisions, at_most
+from jels.modelling.book import Book, Decisions, Span, at_most
 from jels.modelling.functions import exprel, exprel2
 from jels.modelling.parameters import AMOUNT, Kind
 from jels.modelling.parameters import Parameter as Par
@@ -64,7 +64,7 @@ class Perishable(CreditSale):
             interest_charged=interest.charged,
         )
 
-    def search_ranges(self) -> dict[str, reach.Span]:
+    def search_ranges(self) -> dict[str, Span]:
         D, P, theta = self.demand, filled(self.production_rate, math.inf), self.decay_rate
         h_v = filled(self.supplier_holding_cost)
         carrying = self.retailer_holding_cost + theta * self.unit_cost(self.production_rate)

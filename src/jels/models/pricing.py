@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from jels.modelling.absence import filled
-from jels.modelling.book import Book, Decisions, Value
+from jels.modelling.book import Book, Decisions, Span, Value
 from jels.modelling.decisions import Decision
 from jels.modelling.pair import Rule
 from jels.modelling.parameters import LARGEST, POSITIVE, SMALLEST
@@ -80,7 +80,7 @@ class Pricing(CreditSale):
             interest_charged=interest.charged,
         )
 
-    def _prices(self, carrying: float) -> reach.Span:
+    def _prices(self, carrying: float) -> Span:
         """Holds every price that earns as much as the best of a grid, if that makes a profit."""
         a, b, v = self.demand_scale, self.price_elasticity, self.wholesale_price
         unit_cost = self.unit_cost(self.production_multiple)
@@ -103,7 +103,7 @@ class Pricing(CreditSale):
         # A retailer that acts alone marks the wholesale price up.
         return lowest, max(highest, v * b / (b - 1))
 
-    def search_ranges(self) -> dict[str, reach.Span]:
+    def search_ranges(self) -> dict[str, Span]:
         h, h_v = self.retailer_holding_cost, filled(self.supplier_holding_cost)
         load, room = (
             terms.per_output(self.production_multiple),

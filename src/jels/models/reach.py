@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from jels.modelling.book import Value
+from jels.modelling.book import Span, Value
 from jels.modelling.parameters import LARGEST, SMALLEST
-
-Span = tuple[float, float]
 
 #: How far a limit or a held decision may push the policy past what holds the free optimum.
 ROOM = 100.0

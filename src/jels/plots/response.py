@@ -16,7 +16,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
 
 from jels.errors import SolveError
 from jels.modelling.book import Array
-from jels.modelling.evaluation import USAGE
+from jels.modelling.measures import USAGE
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import parameters
 from jels.plots import style

@@ -10,10 +10,11 @@ import pyomo.environ as pyo
 
 from jels.errors import InputError, SolveError
 from jels.modelling.accounts import fill
-from jels.modelling.book import PORTS, Book, Case
+from jels.modelling.book import Book, Case, Span
 from jels.modelling.decisions import declared, own_ports
+from jels.modelling.measures import PORTS
 from jels.modelling.pair import Pair
-from jels.proofs.intervals.domain import Span, read_spans
+from jels.proofs.intervals.domain import read_spans
 
 
 @dataclass(frozen=True)

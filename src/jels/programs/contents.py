@@ -7,11 +7,12 @@ from typing import Any, Literal, Protocol
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
-from jels.modelling.book import PORTS
+from jels.modelling.book import Span
 from jels.modelling.decisions import declared
+from jels.modelling.measures import PORTS
 from jels.modelling.pair import Pair
 from jels.proofs.closed_form.shape import Shape
-from jels.proofs.ranges import Ranges, Span, reach
+from jels.proofs.ranges import Ranges, reach
 
 
 class Form(Protocol):

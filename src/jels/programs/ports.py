@@ -7,8 +7,8 @@ from typing import Any
 
 from pyomo.core.base.var import ScalarVar
 
-from jels.modelling.book import PORTS
 from jels.modelling.decisions import declared, port_value
+from jels.modelling.measures import PORTS
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from jels.errors import InputError, LanguageError
 from jels.modelling.blame import described
-from jels.modelling.book import Array
+from jels.modelling.book import Array, Span
 from jels.modelling.fallbacks import refuse_fallbacks
 from jels.modelling.pair import Pair, is_built_in
 from jels.modelling.recording import restructured_rows
@@ -16,7 +16,6 @@ from jels.modelling.variants import is_variant
 from jels.proofs.closed_form import tracing as closed_form
 from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.intervals import tracing as intervals
-from jels.proofs.intervals.domain import Span
 from jels.proofs.intervals.evaluating import evaluator
 from jels.proofs.sampling import seeded_samples
 

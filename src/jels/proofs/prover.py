@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jels.modelling.book import PORTS, Array, Value
+from jels.modelling.book import Array, Span, Value
 from jels.modelling.decisions import are_words, decided_rates, declared, own_ports
+from jels.modelling.measures import PORTS
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows, rows_of
@@ -16,7 +17,7 @@ from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.closed_form.shape import Shape, profit_has_form
 from jels.proofs.guard import Guard, check_policies
 from jels.proofs.intervals.answering import general_answers
-from jels.proofs.intervals.domain import Domain, Span, domain_of, edge_note, edges
+from jels.proofs.intervals.domain import Domain, domain_of, edge_note, edges
 from jels.proofs.question import Answer, Found, Question
 from jels.proofs.reasons import Cause, unbounded
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from jels.errors import InputError, not_one_of
 from jels.modelling.accounts import Accounts
+from jels.modelling.book import Span
 from jels.modelling.decisions import allowed_range, decided_rates, declared
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import PERIOD, RATE, list_entries, plain_name, shown
@@ -23,7 +24,6 @@ NEAR = 0.05
 # Wide ranges reach this many times below and above the pair's own optimum.
 WIDE_BELOW, WIDE_ABOVE = 20, 10
 
-Span = tuple[float, float]
 AnyRegions = TypeVar("AnyRegions", bound=Regions)
 
 

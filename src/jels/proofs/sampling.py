@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError, ModelError
-from jels.modelling.book import Array
+from jels.modelling.book import Array, Span
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.pair import Pair
 from jels.modelling.reference import Sample, sample_at
 from jels.modelling.stacks import is_stack, rows_of
-from jels.proofs.intervals.domain import Span, read_spans
+from jels.proofs.intervals.domain import read_spans
 
 _POLICIES, _EVEN_ROWS = 12, 16
 # Up to this many suspect rows are each tried at `_POLICIES` policies, and more at one each.

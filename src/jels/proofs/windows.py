@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jels.modelling.book import Span
 from jels.modelling.decisions import declared
-from jels.proofs.intervals.domain import ALLOWED, SEARCHED, Domain, Span
+from jels.proofs.intervals.domain import ALLOWED, SEARCHED, Domain
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.proofs.ranges import WIDE_ABOVE, WIDE_BELOW

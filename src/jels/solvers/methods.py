@@ -12,7 +12,8 @@ from jels.errors import InputError, SolveError, not_one_of
 from jels.heuristics.run import has_algorithm, run_algorithm
 from jels.modelling.accounts import Accounts
 from jels.modelling.boundaries import on_boundaries
-from jels.modelling.evaluation import PROFITS, evaluate, result_at
+from jels.modelling.evaluation import evaluate, result_at
+from jels.modelling.measures import PROFITS
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.parameters import positive_argument
 from jels.modelling.policy import read_decisions

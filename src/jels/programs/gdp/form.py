@@ -20,6 +20,7 @@ from jels.errors import SolveError
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Account, Book, Case, Condition, Value, holds
 from jels.modelling.decisions import declared
+from jels.modelling.measures import USAGE, standard_measures
 from jels.modelling.running import run_economics
 from jels.programs.contents import OnShape
 from jels.programs.gdp.variables import Bounds, Variables, bounds_of, count_variable, decisions_in
@@ -99,12 +100,9 @@ def build_disjunctive(
     supplier = gain("supplier", book.supplier, scales.supplier_profit)
     retailer = gain("retailer", book.retailer, scales.retailer_profit)
     block.gain = pyo.Expression(expr=supplier + retailer)
-    figures = {
-        "cycle_time": x.cycle_time,
-        "shipment_size": book.shipment_size,
-        "deliveries": 1 / x.cycle_time,
-        "investment": book.investment,
-        "credit_outstanding": book.credit_outstanding,
+    figures = standard_measures(
+        book, ("cycle_time", "shipment_size", *USAGE), cycle_time=x.cycle_time
+    ) | {
         "supplier_profit": scales.supplier_profit + scales.stake * supplier,
         "retailer_profit": scales.retailer_profit + scales.stake * retailer,
         "joint_profit": scales.joint_profit + scales.stake * (supplier + retailer),

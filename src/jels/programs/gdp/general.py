@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 
 from jels.errors import SolveError
 from jels.modelling.accounts import fill, requirements
-from jels.modelling.book import PORTS, Value, at_least, at_most
+from jels.modelling.book import Span, Value, at_least, at_most
 from jels.modelling.decisions import declared, own_ports
+from jels.modelling.measures import PORTS, STANDARD_MEASURES, standard_measures
 from jels.modelling.pair import Pair
 from jels.modelling.reference import Reference, sample_at
 from jels.programs.gdp.book import PyomoBook
@@ -20,7 +21,6 @@ from jels.programs.gdp.writer import Ramp, Rules, finite_bounds, roomy
 from jels.programs.ports import row_unit
 from jels.proofs.guard import needs_guard
 from jels.proofs.intervals.answering import Problem
-from jels.proofs.intervals.domain import Span
 from jels.proofs.limits import Limits
 from jels.proofs.question import Answer, Question
 from jels.proofs.windows import Window
@@ -209,19 +209,9 @@ def _measures(
         profits[f"{party}_profit"] = usual + scales.stake * scaled
     block.gain = pyo.Expression(expr=sum(gains))
     count, cycle = as_term(book, values.get("shipments", 1)), as_term(book, book.cycle_time)
-    figures = {
-        **values,
-        **book.reported,
-        **profits,
-        "joint_profit": profits["supplier_profit"] + profits["retailer_profit"],
-        "shipments": count,
-        "cycle_time": cycle,
-        "run_time": count * cycle,
-        "deliveries": 1 / cycle,
-        "shipment_size": book.shipment_size,
-        "investment": book.investment,
-        "credit_outstanding": book.credit_outstanding,
-    }
+    figures = {**values, **book.reported} | standard_measures(
+        book, STANDARD_MEASURES, shipments=count, cycle_time=cycle, **profits
+    )
     return {name: as_term(book, figure) for name, figure in figures.items()}
 
 

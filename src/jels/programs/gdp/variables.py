@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from jels.modelling.book import Decisions, Value
+from jels.modelling.book import Decisions, Span, Value
 from jels.modelling.decisions import as_decisions, decided_rates, declared
 from jels.programs.ports import row_unit
 from jels.proofs.closed_form import forms
@@ -14,8 +14,6 @@ from jels.proofs.closed_form.polynomial import Key, Polynomial, is_monomial
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.closed_form.tracing import symbols
 from jels.proofs.ranges import Ranges
-
-Bounds = tuple[float, float]
 
 # Monomials by their powers of n, T, t and the improvement.
 _RUN, _SETUPS = (1, 1, 0, 0), (-1, -1, 0, 0)
@@ -30,7 +28,7 @@ _NAMES: dict[Key, str] = {
 } | _STOCK_RATIOS
 
 
-def bounds_of(expression: Value) -> Bounds:
+def bounds_of(expression: Value) -> Span:
     if pyo.is_constant(expression):
         return float(expression), float(expression)
     low, high = compute_bounds_on_expr(expression)
@@ -97,7 +95,7 @@ class Variables:
             declare("scaled_stock", span[0], span[1], 0.5)
             block.stock_within_cycle = pyo.Constraint(expr=block.scaled_stock <= block.scaled_cycle)
 
-    def declare(self, name: str, bounds: Bounds, start: float) -> Any:
+    def declare(self, name: str, bounds: Span, start: float) -> Any:
         low, high = bounds
         # A bound that a definition can touch would make the solver's multipliers degenerate.
         # Held decisions need room too, or a presolve fixes what they define at an inexact bound.
@@ -107,7 +105,7 @@ class Variables:
         self._block.add_component(name, variable)
         return variable
 
-    def define(self, name: str, expression: Value, bounds: Bounds | None = None) -> Any:
+    def define(self, name: str, expression: Value, bounds: Span | None = None) -> Any:
         """The variable of this name, which equals an expression."""
         variable = self._block.component(name)
         if variable is None:

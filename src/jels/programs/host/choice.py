@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from jels.modelling.evaluation import PROFITS
+from jels.modelling.measures import PROFITS
 from jels.modelling.result import Result
 from jels.programs.contents import Contents
 from jels.programs.host import notes

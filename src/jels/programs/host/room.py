@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from typing import Any
 
+from jels.modelling.book import Span
 from jels.modelling.decisions import allowed_range, declared
 from jels.programs.contents import Contents
 from jels.programs.gdp.general import GeneralForm
@@ -11,7 +12,7 @@ from jels.programs.host.rows import Row, Values, span
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
-from jels.proofs.ranges import Ranges, Span
+from jels.proofs.ranges import Ranges
 
 # How many times limits are handed on from one of the host's variables to the next.
 _PASSES = 4

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jels.errors import InputError
-from jels.modelling.book import Array
+from jels.modelling.book import Array, Span
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.forms import CONSTANT, CYCLE, IMPROVEMENT, PER_CYCLE, PER_RUN, RUN
 from jels.proofs.closed_form.pieces import JOINT, SUPPLIER, Pieces
@@ -25,8 +25,6 @@ _TWO_SIDED = {"rate": 0.08, "bow": 0.04, "cycle": 0.08, "run": 0.1}
 # An open end is kept this far away where the tolerance allows, so that no solver can blur it.
 _WIDEST_STEP = 1e-5
 _RUN_RATIO = 1.06
-
-Span = tuple[float, float]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from jels.modelling.book import PORTS, Array
+from jels.modelling.book import Array
+from jels.modelling.measures import PORTS
 from jels.programs.linear.grids import Grid, Layer, Sheet, along_rates, around, bend, spread
 from jels.programs.linear.weights import Matrix
 from jels.programs.ports import row_unit

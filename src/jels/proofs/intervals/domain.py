@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError, not_one_of
-from jels.modelling.book import Array, Value
+from jels.modelling.book import Array, Span, Value
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import list_entries, shown
 from jels.modelling.policy import name_among, number_kind
 from jels.modelling.stacks import at_rows, rows_of
 
-Span = tuple[float, float]
 #: What an end of a range is: the model's own limit, a search range's, or as good as none.
 ALLOWED, SEARCHED, ENDLESS = range(3)
 # As in the closed form. A best policy on one of these ends means that there is none.

@@ -4,15 +4,15 @@ Each choice, be it a disjunction or a listed decision, gets an axis of its own i
 arrays, to the left of the rows' axis.
 """
 
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
 from jels.modelling.accounts import check_cases, fill, requirements
-from jels.modelling.book import PORTS, ROUNDING, Array, Book, Case, Condition, Value
+from jels.modelling.book import ROUNDING, Array, Book, Case, Condition, Value
 from jels.modelling.decisions import are_words, declared
+from jels.modelling.measures import DERIVED, PORTS, STANDARD_MEASURES, on_book
 from jels.modelling.pair import Pair
 from jels.proofs.intervals.expressions import ONE, Coefficient, Expression, Graph, chosen
 
@@ -124,19 +124,10 @@ class Trace(Book):
 
     def measure(self, name: str) -> Expression:
         """What `Accounts.measures` gives under this name."""
-        lifted = self.graph.lifted
-        count, cycle = lifted(self.values.get("shipments", 1.0)), lifted(self.cycle_time)
-        figures: dict[str, Callable[[], Value]] = {
-            "shipments": lambda: count,
-            "cycle_time": lambda: cycle,
-            "run_time": lambda: count * cycle,
-            "deliveries": lambda: 1 / cycle,
-            "supplier_profit": lambda: self.supplier.profit,
-            "retailer_profit": lambda: self.retailer.profit,
-            "joint_profit": lambda: lifted(self.supplier.profit) + self.retailer.profit,
-        }
-        if name in figures:
-            return lifted(figures[name]())
-        if name in ("shipment_size", "investment", "credit_outstanding"):
-            return lifted(getattr(self, name))
-        return lifted((self.values | self.reported)[name])
+        if name in DERIVED:
+            return self.graph.lifted(DERIVED[name](self.measure))
+        if name == "shipments":
+            return self.graph.lifted(self.values.get(name, 1.0))
+        if name in STANDARD_MEASURES:
+            return self.graph.lifted(on_book(self, name))
+        return self.graph.lifted((self.values | self.reported)[name])

@@ -27,6 +27,7 @@ from jels.modelling.book import (
     holds,
 )
 from jels.modelling.decisions import declared, port_value
+from jels.modelling.measures import STANDARD_MEASURES, standard_measures
 from jels.modelling.pair import Pair
 from jels.modelling.running import run_economics
 from jels.modelling.symbolic import Unusable
@@ -159,19 +160,10 @@ class _Rival(Book):
         size = own.get("shipment_size") if self.shipment_size is None else self.shipment_size
         cycle = x.cycle_time if "cycle_time" in declared(pair) else self.cycle_time
         cycle = size / dict(pair)["demand"] if cycle is None else cycle
-        return self.reported | {
-            "shipments": x.shipments,
-            "stock_time": x.stock_time,
-            "shipment_size": size,
-            "cycle_time": cycle,
-            "run_time": x.shipments * cycle,
-            "deliveries": 1 / cycle,
-            "investment": self.investment,
-            "credit_outstanding": self.credit_outstanding,
-            "supplier_profit": self.supplier.profit,
-            "retailer_profit": self.retailer.profit,
-            "joint_profit": self.supplier.profit + self.retailer.profit,
-        }
+        measures = standard_measures(
+            self, STANDARD_MEASURES, shipments=x.shipments, cycle_time=cycle, shipment_size=size
+        )
+        return self.reported | measures | {"stock_time": x.stock_time}
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
         kept = [

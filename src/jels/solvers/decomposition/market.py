@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.accounts import Accounts
-from jels.modelling.book import Array, Value
+from jels.modelling.book import Array, Span, Value
 from jels.modelling.decisions import are_words, declared, port_value
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows, rows_of, stack_key, stacked
@@ -17,7 +17,6 @@ from jels.proofs.question import Question
 from jels.proofs.reasons import Reason
 from jels.solvers.decomposition.cells import Cells, Policies
 
-Span = tuple[float, float]
 # Memory goes with the rows of a question times their cases.
 _ROWS_AT_ONCE = 4096
 

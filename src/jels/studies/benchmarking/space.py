@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.accounts import Accounts
-from jels.modelling.book import Value
+from jels.modelling.book import Span, Value
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.pair import Pair, is_built_in
 from jels.models.contract import Contract
-from jels.proofs.intervals.domain import Span
 from jels.proofs.prover import Prover
 
 #: Stands for `cycle_time` where a shipment is a whole number of packs, which no real number hits.

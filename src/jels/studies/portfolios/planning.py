@@ -12,7 +12,7 @@ import pandas as pd
 
 from jels.errors import InputError, SolveError, not_one_of
 from jels.modelling.book import Array
-from jels.modelling.evaluation import PROFITS, USAGE
+from jels.modelling.measures import PROFITS, USAGE
 from jels.modelling.parameters import AMOUNT, POSITIVE, SHARE, shown
 from jels.modelling.policy import name_among
 from jels.modelling.result import check_objective, relative_gap, status_of

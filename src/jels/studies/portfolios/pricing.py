@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from jels.modelling.book import Array
+from jels.modelling.measures import USAGE
 from jels.proofs.reasons import Reason
 from jels.solvers.decomposition.cells import Cells, Policies, highest
 from jels.solvers.decomposition.market import Market, Stack
 from jels.solvers.decomposition.mixtures import find_steps, held
 
-RESOURCES = ("space", "deliveries", "investment", "credit_outstanding")
+RESOURCES = ("space", *USAGE)
 
 
 @dataclass(frozen=True)

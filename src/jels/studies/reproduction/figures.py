@@ -6,7 +6,7 @@ from typing import Any
 import jels
 from jels.heuristics.run import PaperRun, run_algorithm
 from jels.modelling.decisions import declared
-from jels.modelling.evaluation import PROFITS
+from jels.modelling.measures import PROFITS
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 from jels.models.two_part_credit import TwoPartCredit

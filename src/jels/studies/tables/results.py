@@ -9,7 +9,8 @@ import pandas as pd
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array
 from jels.modelling.decisions import AsLaidOut, are_words, declared
-from jels.modelling.evaluation import PROFITS, USAGE, at_open_boundary, boundary_note
+from jels.modelling.evaluation import at_open_boundary, boundary_note
+from jels.modelling.measures import PROFITS, USAGE
 from jels.modelling.pair import REGISTRY, Pair, cautions, parameters
 from jels.modelling.policy import policy_keys, switches
 from jels.modelling.stacks import rows_of

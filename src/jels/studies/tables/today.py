@@ -11,7 +11,7 @@ import pandas as pd
 from jels.errors import InputError
 from jels.modelling.book import Array
 from jels.modelling.decisions import declared
-from jels.modelling.evaluation import PROFITS
+from jels.modelling.measures import PROFITS
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
