@@ -27,8 +27,8 @@ QUICK = {
     "pyomo": [
         "tests/programs/test_blocks.py::test_the_active_port_leaves_pyomos_deactivation_working",
         "tests/programs/test_blocks.py::test_optional_blocks_of_different_models",
-        "tests/solvers/test_host_plugin.py",
-        "tests/solvers/test_bridge.py::test_gdpopt_needs_no_other_solver_where_decisions_are_held",
+        "tests/decomposition/test_host_plugin.py",
+        "tests/plugins/test_nlp_plugins.py::test_gdpopt_needs_no_other_solver_where_decisions_are_held",
     ],
     "rich": ["tests/cli"],
     "scipy": ["tests/solvers/test_engines.py"],

@@ -16,12 +16,18 @@ MAY_IMPORT = {
     "proofs": {"modelling"},
     "programs": {"modelling", "files", "proofs"},
     "solvers": {"modelling", "heuristics", "proofs", "programs"},
-    "studies": {"modelling", "models", "catalogue", "sheets", "heuristics", "proofs", "solvers"},
-    "plots": {"modelling", "files", "studies", "wording"},
+    "decomposition": {"modelling", "proofs", "programs"},
+    "plugins": {"programs", "solvers", "decomposition"},
+    "studies": {
+        *("modelling", "models", "catalogue", "sheets", "heuristics"),
+        *("proofs", "solvers", "decomposition"),
+    },
+    "reporting": {"modelling", "files", "sheets", "studies"},
+    "plots": {"modelling", "files", "studies", "reporting"},
 }
 EXCEPTIONS = {
     # Pyomo asks a solver for its version.
-    ("solvers/pyomo_solver.py", "jels"),
+    ("plugins/base.py", "jels"),
     # The published rows are recomputed as a user would, through the public names.
     ("studies/reproduction/figures.py", "jels"),
 }

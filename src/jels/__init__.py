@@ -7,10 +7,11 @@ internal. Names load on first use, so that importing jels costs neither Pyomo no
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jels.registration import register_solvers as _register_solvers
+from jels.plugins.registration import register_solvers as _register_solvers
 
 if TYPE_CHECKING:
     from jels.catalogue import from_dict
+    from jels.decomposition.hosts.solving import HostOutcome, solve_host
     from jels.errors import InputError, LanguageError, NoPlanError, SolveError
     from jels.files.pairs import example, load
     from jels.files.tables import read_table
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from jels.plots.profile import plot_profile
     from jels.programs.block import PairBlock, build_model
     from jels.programs.export import export
-    from jels.solvers.hosts.solving import HostOutcome, solve_host
     from jels.solvers.methods import solve
     from jels.studies.benchmarking.generating import generate
     from jels.studies.benchmarking.library import hard_pairs
@@ -52,7 +52,7 @@ _HOMES = {
     "Comparison": "studies.comparison",
     "Consignment": "models.consignment",
     "Contract": "models.contract",
-    "HostOutcome": "solvers.hosts.solving",
+    "HostOutcome": "decomposition.hosts.solving",
     "GrowingShipments": "models.growing_shipments",
     "Explanation": "studies.explanation",
     "InputError": "errors",
@@ -88,7 +88,7 @@ _HOMES = {
     "report_runs": "studies.benchmarking.summary",
     "reproduce": "studies.reproduction",
     "solve": "solvers.methods",
-    "solve_host": "solvers.hosts.solving",
+    "solve_host": "decomposition.hosts.solving",
     "solve_portfolio": "studies.portfolios.planning",
     "solve_table": "studies.tables.solving",
     "summarise_runs": "studies.benchmarking.summary",

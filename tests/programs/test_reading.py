@@ -9,7 +9,7 @@ from hosts import NARROW, WAREHOUSE, best, host, solve, transform
 from pyomo.gdp import Disjunct, Disjunction
 
 import jels
-from jels.programs.host import reading
+from jels.programs.readback import reading
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SMALL = jels.example("two-part-credit")

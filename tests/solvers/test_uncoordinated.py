@@ -14,7 +14,7 @@ from scipy import stats
 import jels
 from jels.modelling import Case, Decision, Pair, at_least
 from jels.modelling.stacks import stacked
-from jels.proofs.two_stage.answering import uncoordinated
+from jels.proofs.bilevel.answering import uncoordinated
 
 CONTRACTS = json.loads((ROOT / "tests" / "contract-cases.json").read_text())
 TEXTBOOK = {

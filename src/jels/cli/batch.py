@@ -49,11 +49,11 @@ def batch(
     breaks: options.Breaks = None,
 ) -> None:
     """Solve every row of a table. A bad row is reported, and the others are still solved."""
-    from jels.cli import gains
-    from jels.cli.plan import Plan
-    from jels.cli.plan_summary import readable
     from jels.files.output import check_output
     from jels.files.writers import SUFFIXES, check_fits, delimited_blocks, write_table
+    from jels.reporting import gains
+    from jels.reporting.plan import Plan
+    from jels.reporting.plan_summary import readable
     from jels.studies.tables.results import beside
     from jels.studies.tables.solving import solve_rows
 

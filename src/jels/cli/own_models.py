@@ -17,9 +17,9 @@ from jels.cli.memory import is_out_of_memory
 from jels.errors import InputError
 from jels.files import limits
 from jels.files.text import naming, read_bytes
-from jels.modelling.blame import described, place_of
 from jels.modelling.pair import REGISTRY, Pair, is_built_in
 from jels.modelling.parameters import plain_name
+from jels.modelling.tracebacks import described, place_of
 
 #: The models that --models has given this command, by their plain names.
 LOADED: dict[str, type[Pair]] = {}

@@ -81,7 +81,7 @@ def solve(
     explained: Explained = False,
 ) -> None:
     """Find the policy with the highest joint profit, or the retailer's own best."""
-    from jels.cli.report import iteration_report, solve_report
+    from jels.reporting.pair_report import iteration_report, solve_report
     from jels.solvers import methods
     from jels.studies.explanation import SECONDS, explain
 
@@ -125,9 +125,9 @@ def evaluate(
     explained: Explained = False,
 ) -> None:
     """Show what a policy earns, beside the best one."""
-    from jels.cli.report import evaluation_report
     from jels.modelling import evaluation
     from jels.modelling.result import with_notes
+    from jels.reporting.pair_report import evaluation_report
     from jels.solvers import methods
     from jels.studies.comparison import compare
     from jels.studies.explanation import explain

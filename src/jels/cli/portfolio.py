@@ -11,7 +11,7 @@ from jels.cli.common import AsJson, Objective, Settings, assignments, print_json
 from jels.errors import InputError
 
 if TYPE_CHECKING:
-    from jels.cli.plan import Plan
+    from jels.reporting.plan import Plan
     from jels.studies.portfolios.planning import Portfolio
 
 _ROWS_SHOWN = 20
@@ -48,14 +48,14 @@ def portfolio(
     breaks: options.Breaks = None,
 ) -> None:
     """Plan many pairs under shared limits, choosing among rival suppliers."""
-    from jels.cli import gains
-    from jels.cli.plan import Plan
-    from jels.cli.plan_summary import readable
     from jels.files.output import check_output
     from jels.files.writers import SUFFIXES, check_fits, write_table
+    from jels.reporting import gains
+    from jels.reporting.plan import Plan
+    from jels.reporting.plan_summary import readable
+    from jels.reporting.wording import money
     from jels.studies.portfolios.planning import plan_rows
     from jels.studies.tables.results import beside
-    from jels.wording import money
 
     if output:
         check_output(output, [path, defaults, columns, breaks], SUFFIXES)
@@ -122,9 +122,9 @@ def _grouping(plan: "Plan", chosen: int) -> str:
 
 
 def _report(found: "Portfolio", for_people: "Plan", *, with_rows: bool) -> str:
-    from jels.cli.report import bullets, table
     from jels.modelling.notation import DAYS_PER_YEAR
-    from jels.wording import Yardstick, money, quantity, size_text
+    from jels.reporting.pair_report import bullets, table
+    from jels.reporting.wording import Yardstick, money, quantity, size_text
 
     plan, names = found.plan, for_people.labels
     chosen = plan.assign(row=range(len(plan)))[plan["chosen"]]

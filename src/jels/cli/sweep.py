@@ -48,9 +48,9 @@ def sweep(
     scheduler: common.Scheduler = None,
 ) -> None:
     """Solve again with parameters changed: by default each in turn, by ±10% and ±20%."""
-    from jels.cli.sweep_report import grid_report, one_at_a_time_report
     from jels.files.output import check_output
     from jels.files.writers import SUFFIXES, write_table
+    from jels.reporting.sweep_report import grid_report, one_at_a_time_report
     from jels.studies.sweeps.planning import Grid, plan_sweep
 
     pictures = [plot] if plot else []

@@ -15,9 +15,9 @@ from jels.modelling.decisions import (
     port_value,
 )
 from jels.modelling.measures import DERIVED, PROFITS, USAGE, standard_measures
+from jels.modelling.opaque_array import open_book, opened, sealed
 from jels.modelling.pair import Pair, is_built_in
 from jels.modelling.running import run_economics
-from jels.modelling.sealed import open_book, opened, sealed
 
 _FIGURES = (*PROFITS, "cycle_time", "shipment_size", *USAGE)
 

@@ -17,10 +17,10 @@ from jels.modelling.accounts import Accounts, fill, improvement_at
 from jels.modelling.book import Array, Book, Case, Value, holds
 from jels.modelling.decisions import declared
 from jels.modelling.measures import SET_ON_BOOK
+from jels.modelling.opaque_array import Sealed, opened
 from jels.modelling.overlaps import policy_in_words
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import SMALLEST
-from jels.modelling.sealed import Sealed, opened
 from jels.modelling.stacks import is_stack, rows_of
 
 #: Gives a book's entry at each sample, as terms that add up to it, or None if it has no value.

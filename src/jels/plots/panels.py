@@ -17,8 +17,8 @@ from jels.modelling.book import Array
 from jels.modelling.decisions import decided_rates, declared
 from jels.modelling.pair import Pair
 from jels.plots import style
+from jels.reporting.wording import Yardstick, decision_text, decision_unit, own_decisions, spaced
 from jels.studies.sweeps.stretches import Stretch, X
-from jels.wording import Yardstick, decision_text, decision_unit, own_decisions, spaced
 
 _LABELS = {
     "shipment_size": "Size\n(units)",

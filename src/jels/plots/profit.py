@@ -7,9 +7,9 @@ from matplotlib.lines import Line2D
 from jels.modelling.pair import Pair
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
+from jels.reporting.wording import Yardstick, size_text
 from jels.studies.sweeps.landscape import case_words
 from jels.studies.sweeps.size_profile import Jump, SizeProfile
-from jels.wording import Yardstick, size_text
 
 _EACH_ALONE = "With no coordination: at each size, each party picks its other decisions for itself."
 

@@ -21,9 +21,9 @@ from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import parameters
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
+from jels.reporting.wording import Yardstick, decision_text, setting_text, spaced
 from jels.studies.sweeps.landscape import MOST_CONTOURS, Axis, CaseMap, Response, case_words
 from jels.studies.sweeps.planning import shares_note
-from jels.wording import Yardstick, decision_text, setting_text, spaced
 
 _NOTHING = "there is nothing to plot: no point in the range has a best policy"
 _NO_POLICY = "Invalid, or no best policy"

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from jels.plots import style
+from jels.reporting.wording import Yardstick, change_text
 from jels.studies.sweeps.planning import OneAtATime, base_profit, profit_changes, shares_note
-from jels.wording import Yardstick, change_text
 
 _ROW_HEIGHT, _BAR = 0.25, 0.42
 # Prices and demand dwarf the rest, so bars this many times shorter start a panel of their own.

@@ -11,7 +11,6 @@ from jels.errors import InputError, SolveError, not_one_of
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.policy import read_decisions
 from jels.modelling.result import Result
-from jels.programs.bare import BareForm, build_bare
 from jels.programs.contents import (
     Form,
     OnShape,
@@ -23,9 +22,10 @@ from jels.programs.contents import (
 from jels.programs.gdp.building import build_exact
 from jels.programs.gdp.form import build_disjunctive
 from jels.programs.gdp.general import build_general
-from jels.programs.host.planned import plan_of
-from jels.programs.host.reading import reading_for
 from jels.programs.ports import Switch
+from jels.programs.ports_form import PortsForm, build_bare
+from jels.programs.readback.planned import plan_of
+from jels.programs.readback.reading import reading_for
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
@@ -157,7 +157,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         contents = contents_of(self)
         if contents is None:
             raise InputError(f"{self.name} is empty; call build(pair) on it first")
-        if isinstance(contents.form, BareForm):
+        if isinstance(contents.form, PortsForm):
             # Only `solve_host` can have solved it, so thousands of blocks need no survey each.
             planned = plan_of(self, contents)
             if planned is not None and planned.parameters.are_unchanged():

@@ -5,13 +5,13 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 
 from jels.errors import InputError, LanguageError
-from jels.modelling.blame import described
 from jels.modelling.book import Array, Span
 from jels.modelling.fallbacks import refuse_fallbacks
 from jels.modelling.pair import Pair, is_built_in
 from jels.modelling.recording import restructured_rows
 from jels.modelling.reference import ADVICE, Reference, sample_at
 from jels.modelling.stacks import is_stack, rows_of
+from jels.modelling.tracebacks import described
 from jels.modelling.variants import is_variant
 from jels.proofs.closed_form import tracing as closed_form
 from jels.proofs.closed_form.forms import OutsideFormError

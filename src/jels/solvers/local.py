@@ -8,9 +8,9 @@ import numpy as np
 
 from jels.modelling.book import Array
 from jels.solvers.engines import ENGINES, Controls, other_engines
+from jels.solvers.kkt import is_feasible, optimum_near
 from jels.solvers.nlp import FEASIBILITY, Nlp, Programme
-from jels.solvers.optimality import is_feasible, optimum_near
-from jels.solvers.violation import LeastViolation
+from jels.solvers.phase_one import LeastViolation
 
 _MOST_RUNS, _MOST_RESTORATIONS = 8, 3
 _LIMITS = ("iterations", "time")

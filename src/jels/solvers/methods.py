@@ -22,7 +22,7 @@ from jels.proofs.limits import Limits, limit_notes, read_limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
 from jels.proofs.verdicts import judged
-from jels.solvers.by_party import by_each_party
+from jels.solvers.bilevel import by_each_party
 
 METHODS = ("minlp", "exact", "paper", "scip", "intervals")
 #: The methods that are a proof alone, and take many pairs at once.

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 from jels.errors import InputError, SolveError
 from jels.modelling.accounts import Accounts
-from jels.modelling.blame import described
 from jels.modelling.book import ROUNDING, Book, Decisions
 from jels.modelling.decisions import declared
 from jels.modelling.pair import Pair, parameters, require_pair
 from jels.modelling.parameters import positive_argument
 from jels.modelling.policy import read_decisions
 from jels.modelling.result import Result
+from jels.modelling.tracebacks import described
 from jels.modelling.variants import variant
 from jels.proofs.limits import Limits, read_limits
 from jels.proofs.reasons import Cause, cause_of

@@ -18,12 +18,12 @@ from pyomo.repn import generate_standard_repn
 
 from jels.errors import SolveError
 from jels.modelling.accounts import Accounts
-from jels.modelling.book import Account, Book, Case, Condition, Value, holds
+from jels.modelling.book import Account, Book, Case, Condition, Span, Value, holds
 from jels.modelling.decisions import declared
 from jels.modelling.measures import USAGE, standard_measures
 from jels.modelling.running import run_economics
 from jels.programs.contents import OnShape
-from jels.programs.gdp.variables import Bounds, Variables, bounds_of, count_variable, decisions_in
+from jels.programs.gdp.variables import Variables, bounds_of, count_variable, decisions_in
 from jels.programs.ports import row_unit
 from jels.proofs.closed_form.polynomial import ONE, Polynomial
 from jels.proofs.closed_form.settling import open_step, plain_policy
@@ -181,7 +181,7 @@ class _PyomoBook(Book):
         super().__init__()
         self._block, self._variables, self._fix, self._margin = block, variables, fix, margin
 
-    def _linear(self, name: str, expression: Value, bounds: Bounds | None = None) -> Value:
+    def _linear(self, name: str, expression: Value, bounds: Span | None = None) -> Value:
         if polynomial_degree(expression) in (0, 1):
             return expression
         return self._variables.define(name, expression, bounds)

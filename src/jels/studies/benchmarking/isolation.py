@@ -22,12 +22,12 @@ from typing import IO, Any
 
 import cloudpickle
 
-from jels.modelling.blame import described
 from jels.modelling.pair import Pair, State, restored
+from jels.modelling.tracebacks import described
 from jels.studies.benchmarking.problem import Problem
 from jels.studies.benchmarking.space import Space
 from jels.studies.benchmarking.trials import Trial, attempt, prepare
-from jels.studies.parcels import Parcel
+from jels.studies.pickling import Parcel
 
 # To start and import what a heuristic needs, which its own limit does not cover.
 _LOADING_SECONDS = 300.0

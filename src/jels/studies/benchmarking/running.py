@@ -25,7 +25,7 @@ from jels.studies.benchmarking.judging import Optimum, optimum_of, verdict
 from jels.studies.benchmarking.problem import Problem
 from jels.studies.benchmarking.trials import Heuristic, Trial, attempt, prepare
 from jels.studies.parallel import Progress, in_order
-from jels.studies.parcels import Parcel
+from jels.studies.pickling import Parcel
 
 COLUMNS = (
     *("heuristic", "instance", "seed", "status", "joint_profit", "loss", "loss_share"),

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jels.errors import InputError
-from jels.modelling.blame import described, place_of
 from jels.modelling.evaluation import evaluate
 from jels.modelling.result import Result
+from jels.modelling.tracebacks import described, place_of
 from jels.solvers.methods import solve
 from jels.studies.benchmarking.problem import Problem
 

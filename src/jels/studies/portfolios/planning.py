@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jels.decomposition.portfolios.branch_and_price import BranchAndPrice, Report
+from jels.decomposition.portfolios.column_generation import Problem
+from jels.decomposition.portfolios.items import RESOURCES, Items, Plan
+from jels.decomposition.pricing import Stack
 from jels.errors import InputError, SolveError, not_one_of
 from jels.modelling.book import Array
 from jels.modelling.measures import PROFITS, USAGE
 from jels.modelling.parameters import AMOUNT, POSITIVE, SHARE, shown
 from jels.modelling.policy import name_among
 from jels.modelling.result import check_objective, relative_gap, status_of
+from jels.proofs.bilevel.stages import stage_failure
 from jels.proofs.prover import Prover
-from jels.proofs.two_stage.stages import stage_failure
 from jels.sheets.frames import read_frame
-from jels.solvers.decomposition.market import Stack
-from jels.studies.portfolios.branching import BranchAndPrice, Report
-from jels.studies.portfolios.pricing import RESOURCES, Items, Plan
-from jels.studies.portfolios.relaxation import Problem
 from jels.studies.portfolios.rivals import item_numbers
 from jels.studies.portfolios.today import items_against_today
 from jels.studies.portfolios.uncoordinated import Retailer

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from jels.decomposition.pricing import Stack
 from jels.modelling.book import Array, Value
 from jels.modelling.stacks import rows_of
+from jels.proofs.bilevel.answering import best_for, policy_for, stages_of, uncoordinated
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
 from jels.proofs.reasons import Cause
-from jels.proofs.two_stage.answering import best_for, policy_for, stages_of, uncoordinated
-from jels.solvers.decomposition.market import Stack
 from jels.studies.tables.batches import Batch, Rows, blanks, column_named
 
 _SECONDS, _ROWS_AT_ONCE, _NAMED, _CENT = 10.0, 1024, 5, 0.005

@@ -15,8 +15,8 @@ from jels.modelling.evaluation import at_open_boundary
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import POSITIVE, shown
 from jels.modelling.result import Result
+from jels.proofs.bilevel.answering import best_for
 from jels.proofs.question import Answer, Question
-from jels.proofs.two_stage.answering import best_for
 from jels.solvers.methods import solve
 from jels.studies.sweeps.effort import effort_for
 from jels.studies.sweeps.stretches import Stretch, X, trace

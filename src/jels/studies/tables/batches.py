@@ -18,7 +18,6 @@ from pydantic import ValidationError
 from jels.catalogue import model_named, unnamed_model
 from jels.errors import MISSPELT, InputError, ModelError, did_you_mean
 from jels.modelling.absence import given
-from jels.modelling.blame import described
 from jels.modelling.book import Array
 from jels.modelling.pair import (
     Pair,
@@ -33,6 +32,7 @@ from jels.modelling.pair import (
 )
 from jels.modelling.parameters import plain_name, shown
 from jels.modelling.stacks import rows_of, stack_fields, stack_key, stacked
+from jels.modelling.tracebacks import described
 from jels.studies.tables.cells import read_lists, read_scalars
 
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError, LanguageError, ModelError, SolveError
-from jels.modelling.blame import described, place_of
 from jels.modelling.book import Array
 from jels.modelling.decisions import declared
 from jels.modelling.pair import Pair, is_built_in
 from jels.modelling.result import OPTIMAL_GAP, relative_gap, status_of
 from jels.modelling.stacks import rows_of
+from jels.modelling.tracebacks import described, place_of
+from jels.proofs.bilevel.answering import Uncoordinated, best_for
 from jels.proofs.guard import takes_arrays
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.proofs.reasons import Cause
-from jels.proofs.two_stage.answering import Uncoordinated, best_for
 from jels.proofs.verdicts import end_notes, gap_note
 from jels.solvers.methods import PROOFS, solve
 from jels.studies.tables.batches import Batch

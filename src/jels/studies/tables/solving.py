@@ -13,7 +13,7 @@ from jels.proofs.prover import Prover
 from jels.sheets.frames import read_frame
 from jels.solvers.methods import check_method
 from jels.studies.parallel import Progress, in_order
-from jels.studies.parcels import Parcel
+from jels.studies.pickling import Parcel
 from jels.studies.tables.batches import Batch, read_rows
 from jels.studies.tables.jobs import Outcome, job_size, solve_batch
 from jels.studies.tables.results import assembled, beside

@@ -1,0 +1,57 @@
+"""Why a host has no plan: it is unbounded, infeasible or was not solved."""
+
+import math
+
+from jels.decomposition.hosts.blocks import Blocks
+from jels.decomposition.hosts.conflicts import conflict
+from jels.decomposition.hosts.doubts import overlooked_note
+from jels.decomposition.hosts.standing import Standing
+from jels.decomposition.hosts.translation.reader import HostReading
+from jels.errors import NoPlanError
+
+_MOST_NAMES = 20
+
+
+def no_plan_error(
+    reading: HostReading, blocks: Blocks, standing: Standing, time_limit: float, deadline: float
+) -> NoPlanError:
+    """The search for an infeasible host's conflict stops at the `deadline`."""
+    market, pairs = blocks.market, [member.block.name for member in reading.members]
+    if standing.plan is not None:
+        policies = standing.plan.policies
+        far = [
+            f"{pairs[policies.row[at]]}.{n}" for at, n in blocks.far_out(standing.plan.x, policies)
+        ]
+        go = "goes" if len(far) == 1 else "go"
+        what = f" as {listed(far)} {go} ever further" if far else " in the host's own variables"
+        message = f"the host is unbounded: its objective improves without end{what}; add a limit"
+        return NoPlanError(message, "unbounded")
+    if standing.bound > -math.inf:
+        if standing.ran_out_of_time:
+            message = f"no plan was found within the time limit of {time_limit:g} s; give it longer"
+            return NoPlanError(message, "time_limit")
+        advice = "loosen the host's tightest limits"
+        if standing.overlooked:
+            advice = overlooked_note(reading, *standing.overlooked)
+        return NoPlanError(f"no plan was found, though none was ruled out: {advice}", "unsolved")
+
+    parts = conflict(market, reading.host, reading.sources, deadline)
+    names = [part.name for part in parts]
+    told = [f"{'the limit on ' * part.is_variable_type()}{part.name}" for part in parts]
+    together = "cannot hold" if len(names) == 1 else "cannot all hold"
+    causes = [f"{listed(told)} {together}, within the variables' bounds"] * bool(names)
+    causes += [f"for {pairs[row]}, {why}" for row, why in blocks.faults.items()]
+    message = f"the host is infeasible: {'; '.join(causes) or 'the bounds of a variable cross'}"
+    if ranged := [m.block.name for m in reading.members if m.contents.given_ranges]:
+        message += f". The ranges given to {listed(ranged, 3)} apply"
+    if searched := [name for name, own in zip(pairs, market.searched(), strict=True) if own]:
+        message += (
+            f". For {listed(searched, 3)} that is proved only within the model's search ranges, "
+            "which build(..., ranges=) can widen"
+        )
+    return NoPlanError(message, "infeasible", names)
+
+
+def listed(names: list[str], most: int = _MOST_NAMES) -> str:
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(names[:most]) + more

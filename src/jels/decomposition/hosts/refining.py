@@ -1,0 +1,107 @@
+"""Splitting the cells in which a mixture is worth more than any one policy."""
+
+import numpy as np
+
+from jels.decomposition.hosts.blocks import Blocks
+from jels.decomposition.hosts.envelope import Choice, Envelope
+from jels.decomposition.hosts.mixing import Mix
+from jels.decomposition.hosts.plans import blended
+from jels.decomposition.hosts.rounding import Alternatives
+from jels.decomposition.primal_recovery import blend, split_by_case, split_by_range, split_by_step
+from jels.decomposition.regions import Cells, Policies, highest
+from jels.modelling.book import Array
+
+# A policy this many times as far from 0 as another stands for a direction, whatever its kind.
+_FAR = 30
+# In a host this small, a round costs more than a few more cells do.
+_FEW_BLOCKS = 8
+# For each block that is torn between two kinds, this many that are nearly so are split too.
+_HEIRS = 4
+
+
+def refine(
+    blocks: Blocks,
+    envelope: Envelope,
+    choice: Choice,
+    mix: Mix,
+    known: Alternatives,
+    gap: float,
+    allowance: float,
+) -> bool:
+    """`gap` is how far the best plan is from the mixture. False if no cell could be split."""
+    policies = mix.policies
+    centre, owner, taken = blended(blocks, mix)
+    miss = blocks.host.at_ports(mix.x)[centre.row] - blocks.ports(centre)
+    loss, distance = (mix.prices[centre.row] * miss).sum(axis=1), abs(miss).sum(axis=1)
+    torn = np.bincount(owner, ~taken) > 0
+    little = allowance / (10 + 5 * torn.sum())
+    blamed = loss > little
+    if loss[blamed].sum() < gap / 10:
+        blamed |= distance > max(0.3 * distance.max(initial=0.0), 1e-9)
+
+    first = policies.take(highest(owner, mix.weights))
+    apart = abs(blocks.ports(policies) - blocks.ports(first)[owner]).sum(axis=1) * mix.weights
+    second = policies.take(highest(owner, apart * np.where(taken, 1e-3, 1.0)))
+    mean = np.zeros(first.values.shape)
+    np.add.at(mean, owner, mix.weights[:, None] * policies.values)
+
+    count = (torn & blamed).sum()
+    at, rivals = _heirs(blocks, mix, known, first, ~blamed, 2 * gap / max(count, 1), little)
+    at, rivals = at[: _HEIRS * count], rivals.take(np.arange(len(at))[: _HEIRS * count])
+    second.put(at, rivals)
+    mean[at] = (first.values[at] + rivals.values) / 2
+
+    cell_of = dict(zip(envelope.cells.row[choice.cells], choice.cells, strict=True))
+    parents, parts = [], []
+    for k in np.append(np.flatnonzero(blamed), at)[:, None]:
+        parent = cell_of[centre.row[k[0]]]
+        cell = envelope.cells.take(np.array([parent]))
+        one, other = first.take(k), second.take(k)
+        if cell.hold(other)[0] and (found := _parts(blocks, cell, one, other, mean[k[0]])):
+            parents += [parent] * len(found)
+            parts.append(found)
+    if parts:
+        envelope.split(np.array(parents), Cells.joined(parts))
+    return bool(parts)
+
+
+def _heirs(
+    blocks: Blocks,
+    mix: Mix,
+    known: Alternatives,
+    first: Policies,
+    eligible: Array,
+    most_regret: float,
+    little: float,
+) -> tuple[Array, Policies]:
+    """The blocks likeliest to be torn once the torn ones are split, and the rival kind in each."""
+    at = known.best[np.isin(known.policies.row[known.best], first.row[eligible])]
+    at = at[known.regret[at] < most_regret]
+    rivals = known.policies.take(at)
+    place = np.searchsorted(first.row, rivals.row)
+    both, pair = Policies.joined([first.take(place), rivals]), np.tile(np.arange(len(at)), 2)
+    halfway = blend(blocks.market, both, pair, np.repeat([0.51, 0.49], len(at)), across=True)[0]
+    worth = (mix.prices[rivals.row] * blocks.ports(halfway)).sum(axis=1)
+    hollow = mix.worth[rivals.row] - known.regret[at] / 2 - worth
+    merit = np.where(hollow > little, hollow / (known.regret[at] + little), 0.0)
+    best = highest(place, merit)
+    best = best[np.argsort(-merit[best])][: np.count_nonzero(merit[best])]
+    return place[best], rivals.take(best)
+
+
+def _parts(
+    blocks: Blocks, cell: Cells, one: Policies, other: Policies, mean: Array
+) -> Cells | None:
+    market, row = blocks.market, cell.row[0]
+    smooth = (market.decides & ~market.stepped)[row]
+    sizes = np.sort(abs(np.array([one.values[0], other.values[0]]))[:, smooth], axis=0)
+    scale = (blocks.host.used / blocks.scaling.unit)[row]
+    finely = market.rows <= _FEW_BLOCKS
+    far = np.any((sizes[1] > _FAR * sizes[0]) & (sizes[0] > 0))
+    if far and abs(blocks.ports(other) - blocks.ports(one)).max() > _FAR:
+        return split_by_range(market, cell, one, other, mean, scale, finely=finely)
+    return (
+        split_by_case(cell, one, other)
+        or split_by_step(market, cell, one, other, mean)
+        or split_by_range(market, cell, one, other, mean, scale, finely=finely)
+    )

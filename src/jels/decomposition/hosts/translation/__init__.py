@@ -1,0 +1,1 @@
+"""Translating a Pyomo host into the sparse matrices that the search works on."""

@@ -1,0 +1,81 @@
+"""Putting a plan into the user's model, or taking the last one out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jels.decomposition.hosts.translation.domains import nearest
+from jels.decomposition.hosts.translation.reader import HostReading, Member
+from jels.decomposition.pricing import Market
+from jels.decomposition.regions import Policies
+from jels.modelling.book import Array
+from jels.programs.readback.planned import Parameters, Planned, own_values, record_plan
+
+# The variables of an exact block that `build_model`'s objective is written in.
+_GAINS = ("supplier_gain", "retailer_gain")
+
+
+def variables_of(reading: HostReading) -> list[Any]:
+    """All that a solve gives a value."""
+    found = [*(variable for variable, _ in reading.variables.values()), *_tied(reading)]
+    for member in reading.members:
+        found += [member.block.switch, *member.contents.ports.values(), *_linked(member)]
+    return [variable for variable in found if not variable.fixed]
+
+
+def _tied(reading: HostReading) -> list[Any]:
+    """The Booleans whose binaries a solve gives a value, or finds fixed."""
+    known = {*reading.variables, *(id(member.block.switch) for member in reading.members)}
+    binaries = ((boolean, boolean.get_associated_binary()) for boolean in reading.tied.values())
+    return [boolean for boolean, binary in binaries if id(binary) in known or binary.fixed]
+
+
+def _linked(member: Member) -> list[Any]:
+    inner = (member.block.component(name) for name in (*_GAINS, "scaled_cycle"))
+    return [variable for variable in inner if variable is not None and member.inner_link(variable)]
+
+
+def clear(reading: HostReading) -> None:
+    for variable in variables_of(reading):
+        variable.set_value(None)
+    for member in reading.members:
+        record_plan(member.block, None)
+
+
+def load(
+    reading: HostReading,
+    market: Market,
+    x: Array,
+    policies: Policies,
+    notes: Mapping[int, list[str]],
+) -> None:
+    """`notes` are by the number of the block."""
+    for variable, column in reading.variables.values():
+        value = float(x[column]) + 0.0
+        if variable.is_logical_type():
+            _set(variable, value > 0.5)
+        elif variable.is_integer():
+            _set(variable, round(value))
+        else:
+            _set(variable, value if variable.is_continuous() else nearest(variable, value))
+    for variable in reading.nearly_whole:
+        variable.set_value(round(variable.value), skip_validation=True)
+    chosen = market.described(policies)
+    parameters = Parameters.of(reading.parameters)
+    for row, member in enumerate(reading.members):
+        policy, figures = chosen.get(row, (None, {}))
+        _set(member.block.switch, int(policy is not None))
+        for name, port in member.contents.ports.items():
+            _set(port, figures.get(name, 0.0))
+        for variable in _linked(member):
+            name, factor, constant = member.inner_link(variable) or ("", 0.0, 0.0)
+            _set(variable, factor * figures.get(name, 0.0) + constant)
+        values = own_values(member.contents)
+        record_plan(member.block, Planned(policy, notes.get(row, []), values, parameters))
+    for boolean in _tied(reading):
+        _set(boolean, boolean.get_associated_binary().value == 1)
+
+
+def _set(variable: Any, value: float) -> None:
+    # A port's own bounds are those of its form's default ranges, which do not apply here.
+    if not variable.fixed:
+        variable.set_value(value, skip_validation=True)

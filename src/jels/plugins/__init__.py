@@ -1,0 +1,1 @@
+"""The solvers that jels registers with Pyomo: `jels`, `jels.ipopt` and `jels.slsqp`."""

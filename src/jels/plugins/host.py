@@ -1,0 +1,140 @@
+"""`solve_host` as the Pyomo solver `jels`."""
+
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.PyomoModel import Model
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.gdp import Disjunct
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from jels.errors import InputError, NoPlanError, not_one_of
+from jels.plugins.base import PyomoSolver
+
+if TYPE_CHECKING:
+    from jels.decomposition.hosts.solving import HostOutcome, Stop
+
+_OPTIONS = {
+    "gap": "gap",
+    "mip_rel_gap": "gap",
+    "mipgap": "gap",
+    "rel_gap": "gap",
+    "time_limit": "time_limit",
+    "timelimit": "time_limit",
+    "tee": "tee",
+    "progress": "progress",
+    "warmstart": "warmstart",
+}
+# These ask for nothing while they are off, and nothing is written for labels to appear in.
+_MET_IF_OFF = ("keepfiles", "logfile", "solnfile", "report_timing", "solver_io")
+_NO_PLAN = {
+    "infeasible": TerminationCondition.infeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "time_limit": TerminationCondition.maxTimeLimit,
+    "unsolved": TerminationCondition.other,
+}
+_ENDINGS = {
+    "solved": (SolverStatus.ok, TerminationCondition.optimal),
+    "unproved": (SolverStatus.ok, TerminationCondition.feasible),
+    "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
+    "interrupted": (SolverStatus.aborted, TerminationCondition.userInterrupt),
+}
+
+
+class HostSolver(PyomoSolver):
+    solver_name = "jels"
+    capabilities = ("linear", "integer")
+
+    def solve(self, model: Any, *, load_solutions: bool = True, **keywords: Any) -> Any:
+        """Takes the arguments of `solve_host`, as keywords or in `options`."""
+        from jels.decomposition.hosts.solving import require_model, solved
+        from jels.programs.readback.planned import keep_plans
+
+        require_model(model)
+        arguments, wants_duals = self._arguments(self.call_keywords(keywords))
+        earlier = None if load_solutions else _Values(model)
+        if earlier is not None:
+            keep_plans(model)
+        results = SolverResults()
+        results.solver.name = self.name
+        try:
+            outcome, stop, duals = solved(model, **arguments, wants_duals=wants_duals)
+        except NoPlanError as error:
+            results.solver.status, results.solver.message = SolverStatus.warning, str(error)
+            results.solver.termination_condition = _NO_PLAN[error.status]
+        else:
+            _Values(model).add_to(results, duals, outcome.gap)
+            if earlier is not None:
+                keep_plans(model)
+            elif isinstance(model, Model):  # `model.solutions.store_to` needs it loaded this way.
+                model.solutions.load_from(results)
+            if earlier is None:
+                results.solution.clear()
+            _enter(results, model, outcome, stop)
+        finally:
+            if earlier is not None:
+                earlier.restore()
+        return results
+
+    def _arguments(self, keywords: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+        """Those of `solve_host`, and whether duals were asked for."""
+        given = (*self.options.items(), *(keywords.pop("options", None) or {}).items())
+        arguments, suffixes = {}, []
+        for name, value in (*given, *keywords.items()):
+            if name == "suffixes":
+                suffixes = [value] if isinstance(value, str) else list(value or ())
+            elif name in _OPTIONS:
+                # `pyomo solve` passes timelimit=None where none was given.
+                if (name, value) != ("timelimit", None) or "time_limit" not in arguments:
+                    arguments[_OPTIONS[name]] = value
+            elif name != "symbolic_solver_labels" and (value or name not in _MET_IF_OFF):
+                known = dict.fromkeys(_OPTIONS.values())
+                raise InputError(not_one_of("jels's option", name, known))
+        if unknown := [name for name in suffixes if name != "dual"]:
+            raise InputError(*(not_one_of("jels's suffix", name, ["dual"]) for name in unknown))
+        return arguments, bool(suffixes)
+
+
+def _enter(results: Any, model: Any, outcome: "HostOutcome", stop: "Stop") -> None:
+    solver, problem = results.solver, results.problem
+    solver.wallclock_time, solver.message = outcome.seconds, "; ".join(outcome.notes)
+    solver.status, solver.termination_condition = _ENDINGS[stop]
+    problem.lower_bound, problem.upper_bound = sorted((outcome.objective, outcome.bound))
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        problem.sense = objective.sense
+
+
+class _Values:
+    """A model's values and duals as they stand."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._variables = [
+            (variable, variable.value)
+            for kind in (pyo.Var, pyo.BooleanVar)
+            for variable in model.component_data_objects(kind, descend_into=(pyo.Block, Disjunct))
+        ]
+        suffix = model.component("dual")
+        self._suffix = suffix if isinstance(suffix, pyo.Suffix) else {}
+        self._duals = list(self._suffix.items())
+
+    def restore(self) -> None:
+        for variable, value in self._variables:
+            if variable.value is not value:
+                variable.set_value(value, skip_validation=True)
+        self._suffix.clear()
+        self._suffix.update(self._duals)
+
+    def add_to(self, results: Any, duals: list[tuple[Any, float]], gap: float) -> None:
+        """In the form that `model.solutions.load_from` reads."""
+        solution, symbols = Solution(), SymbolMap()
+        solution.status, solution.gap = SolutionStatus.feasible, gap
+        for at, (variable, value) in enumerate(self._variables):
+            if value is not None and not variable.fixed:
+                symbols.addSymbol(variable, f"x{at}")
+                solution.variable[f"x{at}"] = {"Value": value}
+        for at, (constraint, price) in enumerate(duals):
+            symbols.addSymbol(constraint, f"c{at}")
+            solution.constraint[f"c{at}"] = {"Dual": price}
+        results.solution.insert(solution)
+        results._smap = symbols

@@ -1,0 +1,172 @@
+"""The policy with no coordination, with a proved bound on the retailer's profit."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jels.modelling.book import Array, Value
+from jels.modelling.decisions import declared
+from jels.modelling.pair import Pair
+from jels.proofs.bilevel.stages import Stages, forget_figures, no_investment
+from jels.proofs.bilevel.value_function_cuts import falls_short, with_foresight
+from jels.proofs.prover import Prover
+from jels.proofs.question import Answer, Question
+from jels.proofs.reasons import Cause
+
+
+@dataclass(kw_only=True)
+class Uncoordinated(Answer):
+    """`value` and `bound` are the retailer's profit."""
+
+    stages: Stages
+    #: The answer on `stages.pair`, which may be a simpler model than the one asked.
+    simple: Answer
+    #: By row, the retailer's decisions that went the supplier's way, as the retailer did not mind.
+    conceded: dict[int, list[str]] = field(default_factory=dict)
+    #: The rows in which the retailer had to allow for the supplier's reply.
+    foreseen: list[int] = field(default_factory=list)
+
+    def notes_of(self, row: int) -> list[str]:
+        notes = []
+        if names := self.conceded.get(row):
+            notes.append(
+                f"the retailer earns the same with another {' or '.join(names)}, "
+                "so the supplier's preference settles it"
+            )
+        if row in self.foreseen:
+            notes.append(
+                f"the supplier's choice of {' and '.join(self.stages.felt)} bears on the "
+                "retailer, which decides first and foresees the reply"
+            )
+        return notes
+
+
+def best_for(
+    objective: str,
+    pair: Pair,
+    fix: Mapping[str, Value],
+    question: Question | None = None,
+    *,
+    rows: int = 1,
+    general: bool = False,
+) -> Answer:
+    """The answer for either objective."""
+    if objective == "retailer":
+        return uncoordinated(pair, fix, question, rows=rows, general=general)
+    return Prover(pair, fix, rows=rows, general=general).ask(question or Question())
+
+
+def uncoordinated(
+    pair: Pair,
+    fix: Mapping[str, Value] | None = None,
+    question: Question | None = None,
+    *,
+    rows: int = 1,
+    general: bool = False,
+) -> Uncoordinated:
+    """Nobody invests, the retailer picks, and the supplier replies. Both keep to the limits."""
+    stages = stages_of(pair, fix or {}, question or Question(), rows, general=general)
+    answer = stages.best_for("retailer", stages.aside)
+    started = {name: values.copy() for name, values in answer.policy.items()}
+    has_start = answer.value > -np.inf
+    unbounded = [row for row, why in answer.failures.items() if why.cause is Cause.UNBOUNDED]
+    stages.replied(answer, _solved(answer))
+
+    unmoved = _left_to_the_supplier(stages, answer, unbounded)
+
+    foreseen = []
+    if stages.felt:
+        unsettled = falls_short(answer.measures["retailer_profit"], answer.value, answer.stake)
+        unsettled[[*answer.failures, *answer.caveats]] = True
+        unsettled[unmoved] = False
+        foreseen = np.flatnonzero(unsettled & has_start).tolist()
+    for row in foreseen:
+        start = {name: values[row : row + 1] for name, values in started.items()}
+        _replace_row(answer, row, with_foresight(stages.of(np.array([row])), start))
+    conceded = _conceded(
+        stages, answer, np.setdiff1d(_solved(answer), [*foreseen, *unmoved]).astype(int)
+    )
+    conceded |= {row: stages.open_to("retailer") for row in unmoved}
+    has_start[unmoved] = True
+
+    value = np.where(has_start, answer.measures["retailer_profit"], -np.inf)
+    found = {one.name: getattr(answer, one.name) for one in dataclasses.fields(answer)}
+    found |= {"pair": pair, "policy": policy_for(pair, answer), "value": value}
+    return Uncoordinated(
+        **found, stages=stages, simple=answer, conceded=conceded, foreseen=foreseen
+    )
+
+
+def stages_of(
+    pair: Pair, fix: Mapping[str, Value], question: Question, rows: int, *, general: bool = False
+) -> Stages:
+    simple, limits = pair.without_coordination(), dict(question.limits)
+    held = no_investment(simple, rows)
+    for name, value in fix.items():
+        if name in declared(simple) or name not in declared(pair) or name == "shipment_size":
+            held[name] = value
+        else:  # The simpler model only reports it.
+            least, most = limits.get(name, (value, value))
+            limits[name] = np.maximum(least, value), np.minimum(most, value)
+    return Stages(simple, rows, held, dataclasses.replace(question, limits=limits), general)
+
+
+def policy_for(pair: Pair, simple: Answer) -> dict[str, Array]:
+    """The pair's own decisions, from an answer on its model without coordination."""
+    policy = {}
+    for name, decision in declared(pair).items():
+        if name in simple.policy:
+            policy[name] = simple.policy[name]
+        else:
+            values = simple.measures[name]
+            policy[name] = np.nan_to_num(values).round().astype(int) if decision.integer else values
+    return policy
+
+
+def _solved(answer: Answer) -> Array:
+    return np.setdiff1d(np.flatnonzero(answer.value > -np.inf), list(answer.failures)).astype(int)
+
+
+def _left_to_the_supplier(stages: Stages, answer: Answer, unbounded: list[int]) -> list[int]:
+    """Solve the rows in which the retailer has no best policy because it earns the same by any."""
+    rows = []
+    for row in unbounded:
+        one = stages.of(np.array([row]))
+        if one.influence.is_constant("retailer_profit"):
+            reply = one.best_for("supplier", {})
+            if not reply.failures:
+                reply.bound = reply.measures["retailer_profit"]
+                _replace_row(answer, row, reply)
+                rows.append(row)
+    return rows
+
+
+def _conceded(stages: Stages, answer: Answer, rows: Array) -> dict[int, list[str]]:
+    """Where the retailer does not mind, the supplier picks: that gain needs no joint plan."""
+    if not (len(rows) and answer.accounts.supplier.lines):
+        return {}
+    flat = stages.indifferent(answer)
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for row in rows[np.any([np.zeros(stages.rows), *flat.values()], axis=0)[rows]].tolist():
+        groups.setdefault(tuple(name for name in flat if flat[name][row]), []).append(row)
+    return {
+        row: list(names)
+        for names, own in groups.items()
+        for row in stages.replied(answer, np.array(own), names).tolist()
+    }
+
+
+def _replace_row(answer: Answer, row: int, alone: Answer) -> None:
+    for name, values in alone.policy.items():
+        answer.policy[name][row] = values[0]
+    answer.value[row], answer.bound[row] = alone.measures["retailer_profit"][0], alone.bound[0]
+    answer.boxes += alone.boxes
+    answer.failures.pop(row, None)
+    answer.caveats.pop(row, None)
+    if alone.failures:
+        answer.failures[row] = alone.failures[0]
+    if alone.caveats:
+        answer.caveats[row] = alone.caveats[0]
+    forget_figures(answer)

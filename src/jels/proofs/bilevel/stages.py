@@ -1,0 +1,186 @@
+"""The two stages, for a pair or for a stack."""
+
+import dataclasses
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jels.modelling.accounts import Accounts
+from jels.modelling.book import Array, Value
+from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.pair import Pair
+from jels.modelling.stacks import at_rows, rows_of
+from jels.proofs.bilevel.influence import Influence
+from jels.proofs.intervals.search import middle
+from jels.proofs.prover import Prover
+from jels.proofs.question import Answer, Question
+from jels.proofs.reasons import Cause, Reason, Unbounded
+
+# Two profits are the same if they differ by less than this share of the party's lines.
+_SAME = 1e-13
+# How far a continuous decision is moved, to see whether the retailer minds.
+_NUDGE = 1e-2
+
+
+@dataclass(frozen=True)
+class Stages:
+    """One question with no coordination. Each number may be an array by row."""
+
+    pair: Pair
+    rows: int
+    fix: Mapping[str, Value]
+    question: Question
+    general: bool = False
+
+    def of(self, rows: Array) -> "Stages":
+        at = int(rows[0]) if len(rows) == 1 else rows
+        fix = {name: at_rows(value, at) for name, value in self.fix.items()}
+        limits = {name: at_rows(tuple(ends), at) for name, ends in self.question.limits.items()}
+        question = dataclasses.replace(self.question, limits=limits)
+        return Stages(rows_of(self.pair, at), len(rows), fix, question, self.general)
+
+    def open_to(self, party: str) -> list[str]:
+        """The party's decisions that are not held."""
+        decisions = declared(self.pair).items()
+        return [name for name, one in decisions if one.owner == party and name not in self.fix]
+
+    @cached_property
+    def influence(self) -> Influence:
+        return Influence(self.pair)
+
+    @cached_property
+    def felt(self) -> list[str]:
+        """The supplier's decisions that can move the retailer's profit, or narrow its choice."""
+        decisions = declared(self.pair)
+        figures = [name for name in (*self.fix, *self.question.limits) if name not in decisions]
+        felt = self.influence.on_measures(["retailer_profit", *figures]) | self.influence.on_rules()
+        return [n for n in self.open_to("supplier") if n in felt or decisions[n].is_listed]
+
+    @cached_property
+    def aside(self) -> dict[str, Value]:
+        """Any allowed value of the supplier's other decisions, to hold while the retailer picks."""
+        held = {}
+        for name in self.open_to("supplier"):
+            if name in self.felt:
+                continue
+            decision = declared(self.pair)[name]
+            least, most = self.question.limits.get(name, (-np.inf, np.inf))
+            if name == "shipments" and decision.least is None:
+                low, high = 1.0, np.inf if decision.most is None else self._ends(name)[1]
+            else:
+                low, high = self._ends(name)
+            low, high = np.maximum(low, least), np.minimum(high, most)
+            value = np.ceil(low) if decision.integer else middle(low, high)
+            if np.all(value <= high):  # Else the search is left to find that nothing is allowed.
+                held[name] = value.item() if np.size(value) == 1 else value
+        return held
+
+    def _ends(self, name: str) -> Array:
+        return Prover(self.pair, self.fix, rows=self.rows).domain.ends[name]
+
+    def best_for(self, party: str, held: Mapping[str, Value], pair: Pair | None = None) -> Answer:
+        """The party's best policy with more decisions held, or that of a variant of the pair."""
+        if self.rows == 1:
+            held = {name: at_rows(value, 0) for name, value in held.items()}
+        prover = Prover(
+            pair or self.pair, {**self.fix, **held}, rows=self.rows, general=self.general
+        )
+        answer = prover.ask(dataclasses.replace(self.question, prices={f"{party}_profit": 1.0}))
+        for row, failure in answer.failures.items():
+            answer.failures[row] = stage_failure(party, failure)
+        return answer
+
+    def at(self, policy: Mapping[str, Array]) -> Answer:
+        """An answer that holds given policies, for `replied`."""
+        copied = {name: values.copy() for name, values in policy.items()}
+        general = np.ones(self.rows, dtype=bool)
+        return Answer(copied, *np.zeros((3, self.rows)), pair=self.pair, general=general)
+
+    def replied(self, answer: Answer, rows: Array, also: Collection[str] = ()) -> Array:
+        """Let the supplier pick in some rows of an answer. Returns those in which it moved.
+
+        It may also pick some of the retailer's decisions, but at no cost to the retailer.
+        """
+        if not (len(rows) and (self.open_to("supplier") or also)):
+            return rows[:0]
+        part, before = self.of(rows), answer.measures
+        noise = {party: _noise(answer, party)[rows] for party in ("supplier", "retailer")}
+        if also:
+            limits = dict(part.question.limits)
+            least, most = limits.get("retailer_profit", (-np.inf, np.inf))
+            floor = before["retailer_profit"][rows] - 10 * noise["retailer"]
+            limits["retailer_profit"] = np.maximum(least, floor), most
+            question = dataclasses.replace(part.question, limits=limits)
+            part = dataclasses.replace(part, question=question)
+        held = {n: answer.policy[n][rows] for n in self.open_to("retailer") if n not in also}
+        reply = part.best_for("supplier", held)
+        # A supplier that gains nothing by moving leaves the retailer its way.
+        moves = reply.value > before["supplier_profit"][rows] + noise["supplier"]
+        moves[list(reply.failures)] = False
+        if also:
+            moves[list(reply.caveats)] = False
+        else:
+            answer.failures |= {int(rows[at]): reason for at, reason in reply.failures.items()}
+            for at, caveats in reply.caveats.items():
+                own = (caveat.prefixed("in the supplier's reply, ") for caveat in caveats)
+                answer.caveats.setdefault(int(rows[at]), []).extend(own)
+        for name in reply.policy.keys() - held.keys():
+            answer.policy[name][rows[moves]] = reply.policy[name][moves]
+        answer.boxes += reply.boxes
+        forget_figures(answer)
+        return np.asarray(rows[moves])
+
+    def indifferent(self, answer: Answer) -> dict[str, Array]:
+        """For each of the retailer's decisions, the rows in which moving it costs it nothing."""
+        found, profit = {}, answer.measures["retailer_profit"]
+        noise = _noise(answer, "retailer")
+        for name in self.open_to("retailer"):
+            decision, value = declared(self.pair)[name], answer.policy[name]
+            if decision.is_listed:
+                others = [np.full(self.rows, option) for option in decision.listed(self.pair)]
+            else:
+                step = 1 if decision.integer else _NUDGE * (abs(value) + (value == 0))
+                others = [value - step, value + step]
+            found[name] = np.zeros(self.rows, dtype=bool)
+            for other in others:
+                there = Accounts(self.pair, {**answer.policy, name: other})
+                with np.errstate(all="ignore"):
+                    same = abs(there.retailer.profit - profit) <= noise
+                found[name] |= same & (other != value)
+        return found
+
+
+def no_investment(pair: Pair, rows: int) -> dict[str, Value]:
+    """The defect rate to hold, in a model that decides one."""
+    decision = declared(pair).get("defect_rate")
+    if decision is None:
+        return {}
+    if decision.most is None:
+        rate = np.broadcast_to(pair.defect_rate_range()[1], rows).astype(float)
+    else:
+        rate = np.array(
+            [allowed_range(rows_of(pair, row), decision.name)[1] for row in range(rows)]
+        )
+    return {decision.name: rate.item() if rows == 1 else rate}
+
+
+def forget_figures(answer: Answer) -> None:
+    """For an answer whose policy has changed."""
+    for evaluated in ("accounts", "measures", "cases"):
+        vars(answer).pop(evaluated, None)
+
+
+def _noise(answer: Answer, party: str) -> Array:
+    lines = getattr(answer.accounts, party).lines.values()
+    return np.asarray(_SAME * sum(map(abs, lines), np.zeros(len(answer.value))))
+
+
+def stage_failure(party: str, failure: Reason) -> Reason:
+    """A proof's failure, reworded as that of one party's stage."""
+    if not isinstance(failure, Unbounded):
+        return failure.prefixed("with no coordination, ")
+    remedy = "" if failure.has_remedy else "; hold or limit that decision"
+    text = f"with no coordination, the {party} has no best policy: {failure.evidence}{remedy}"
+    return Reason(Cause.UNBOUNDED, text)

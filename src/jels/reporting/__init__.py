@@ -1,0 +1,1 @@
+"""Results for people: reports in words, the plan workbook and notebook display."""

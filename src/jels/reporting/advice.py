@@ -1,0 +1,138 @@
+"""A policy as instructions to a buyer, for reports and sheets."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from jels.modelling.decisions import declared
+from jels.modelling.measures import USAGE
+from jels.modelling.notation import DAYS_PER_YEAR
+from jels.modelling.pair import Pair
+from jels.modelling.result import Result
+from jels.reporting.wording import (
+    days_text,
+    decision_text,
+    money,
+    own_decisions,
+    quantity,
+    size_text,
+    spaced,
+)
+
+if TYPE_CHECKING:
+    from jels.studies.explanation import Explanation
+
+# The reported figures that have a sentence of their own.
+_WORDED = ("packs", "trucks", "reorder_point")
+_LIMITS = {
+    "min_shipment": "the minimum order of {}",
+    "max_shipment": "the maximum order of {}",
+    "warehouse_capacity": "the room for {} units",
+    "pack_size": "the pack of {}",
+}
+
+
+def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, list[str]]:
+    """Phrases by the word that leads them. What does not apply has none."""
+    policy, usage = result.policy, result.usage
+    has_supplier = any(result.breakdown["supplier"].values())
+    lines: dict[str, list[str]] = {
+        "Ship": [order_text(policy["shipment_size"], usage, " ".join(result.notes))],
+        "Every": [
+            f"{days_text(policy['cycle_time'])} ({policy['cycle_time']:.5g} years), "
+            f"{quantity(usage['deliveries'])} times a year"
+        ],
+    }
+    if "reorder_point" in usage:
+        lines["Reorder"] = [reorder_text(usage["reorder_point"])]
+    if "shipments" in declared(pair) and (has_supplier or policy["shipments"] > 1):
+        run = quantity(policy["shipments"] * policy["shipment_size"])
+        lines["Produce"] = [f"{_counted(policy['shipments'], 'shipment')} a run, {run} units"]
+    if "defect_rate" in policy:
+        spent = money(usage["investment"]) if usage["investment"] else "nothing"
+        lines["Invest"] = [f"{spent} in quality, for {100 * policy['defect_rate']:.4g}% defectives"]
+    if "stock_time" in policy:
+        waiting = days_text(policy["cycle_time"] - policy["stock_time"])
+        lines["Stock"] = [f"lasts {days_text(policy['stock_time'])}, then backorders for {waiting}"]
+    payments = [(payment["share"], payment["period"]) for payment in explanation.payments]
+    whose = "the pair" if result.objective == "joint" else "the retailer"
+    lines |= {
+        "Set": [f"{spaced(n)} to {decision_text(pair, n, policy[n])}" for n in own_decisions(pair)],
+        "Terms": list(result.regime.values()),
+        "Pay": [payment_text(explanation.price_paid, payments)],
+        "Gives": [
+            f"{spaced(name)} of {quantity(amount)}"
+            for name, amount in usage.items()
+            if name not in (*USAGE, *_WORDED)
+        ],
+        "Limit": [limit_text(limit, whose * has_supplier) for limit in explanation.limits],
+        "Next": [offer_text(offer, whose * has_supplier) for offer in explanation.offers],
+    }
+    return {verb: said for verb, words in lines.items() if (said := list(filter(None, words)))}
+
+
+def order_text(size: float, figures: Mapping[str, Any], notes: str = "") -> str:
+    """`figures` is a result's `usage`, or a row of a table."""
+    parts = [f"{size_text(size, notes)} units at a time"]
+    for name, word in (("packs", "in"), ("trucks", "on")):
+        if figures.get(name, 0) > 0:
+            parts.append(f"{word} {_counted(figures[name], name.removesuffix('s'))}")
+    return ", ".join(parts)
+
+
+def reorder_text(point: float) -> str:
+    if point < 0:
+        return f"when backorders exceed stock on hand and on order by {quantity(-point)} units"
+    return f"when stock on hand and on order falls to {quantity(point)} units"
+
+
+def payment_text(price: float | None, payments: Iterable[tuple[float, float]]) -> str:
+    """The price paid, and when each share of the bill is due, in years from delivery."""
+    shares: dict[str, float] = {}
+    for share, period in payments:
+        days = round(abs(period) * DAYS_PER_YEAR, 1)
+        side = "before" if period < 0 else "after"
+        when = f"{_counted(days, 'day')} {side} delivery" if days else "on delivery"
+        shares[when] = shares.get(when, 0.0) + share
+    due = [when if len(shares) == 1 else f"{100 * s:.3g}% {when}" for when, s in shares.items()]
+    return ", ".join([*([] if price is None else [f"{_price(price)} a unit"]), *due])
+
+
+def limit_text(limit: Mapping[str, Any], whose: str = "") -> str:
+    """`whose` is who bears the cost, where there is more than one party."""
+    name = limit["name"]
+    if limit["value"] is None:
+        return f"the requirement {name} binds"
+    value = f"{limit['value']:,.10g}"
+    if "side" in limit:
+        words = f"{spaced(name)} of {limit['side']} {value}"
+    else:
+        words = _LIMITS.get(name, f"{spaced(name)} of {{}}").format(value)
+    if limit["cost"] is None:
+        return f"{words} binds"
+    return f"{words} binds, and costs {f'{whose} '.lstrip()}{money(limit['cost'])} a year"
+
+
+def offer_text(offer: Mapping[str, Any], whose: str = "") -> str:
+    words = f"{offer['name']} at {offer['quantity']:,.10g} units"
+    if offer["gain"] is None:
+        return f"{words} is out of reach within the limits"
+    if quantity(offer["shipment_size"]) != quantity(offer["quantity"]):
+        words += f", with orders of {quantity(offer['shipment_size'])},"
+    words += f" would {_change(offer['gain'], whose)} a year"
+    if whose == "the pair":
+        words += f"; the retailer would {_change(offer['retailer_gain'])}"
+    return words
+
+
+def _change(gain: float, whose: str = "") -> str:
+    return f"{'gain' if gain >= 0 else 'lose'} {f'{whose} '.lstrip()}{money(abs(gain))}"
+
+
+def _counted(count: float, thing: str) -> str:
+    return f"{count:,.10g} {thing}{'s' * (count != 1)}"
+
+
+def _price(price: float) -> str:
+    """In cents at least, and with the further digits that a discount leaves."""
+    text = f"{price:,.6g}"
+    return money(price) if price >= 1e4 or len(text.partition(".")[2]) < 2 else text
