@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 
-.PHONY: run test test-lowest test-lowest-quick lint docs benchmark clean
+.PHONY: run test test-lowest test-lowest-quick lint docs site benchmark clean
 
 run: $(VENV)/.ready
 	$(BIN)/jels solve --example two-warehouse
@@ -27,11 +27,18 @@ lint: $(VENV)/.ready-to-test
 docs: $(VENV)/.ready
 	$(BIN)/python formulations/generate.py
 
+# Builds the manual afresh, and runs the notebooks. Any warning fails it.
+site: $(VENV)/.ready-for-site
+	rm -rf build/site
+	$(BIN)/python -m sphinx build --quiet --fail-on-warning --conf-dir docs/site \
+		--doctree-dir build/site/doctrees . build/site/html
+	@echo "==> Open build/site/html/index.html"
+
 benchmark: $(VENV)/.ready-to-test
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) $(LOWEST)
+	rm -rf $(VENV) $(LOWEST) build/site
 
 $(VENV)/.ready: pyproject.toml scripts/install-ipopt.sh
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
@@ -45,6 +52,11 @@ $(VENV)/.ready: pyproject.toml scripts/install-ipopt.sh
 $(VENV)/.ready-to-test: $(VENV)/.ready
 	@echo "==> Installing SCIP, Dask and the test tools"
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[scip,dask,dev]'
+	@touch $@
+
+$(VENV)/.ready-for-site: $(VENV)/.ready
+	@echo "==> Installing Sphinx and the notebooks' kernel"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[docs]'
 	@touch $@
 
 # cyipopt goes last and apart, as it needs system packages that may be missing.

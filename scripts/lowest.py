@@ -57,6 +57,6 @@ def floors(*left_out: str) -> dict[str, str]:
 
 if __name__ == "__main__":
     # Exact pins, so that a floor which cannot be installed fails instead of being lifted.
-    pins = [f"{name}=={version}" for name, version in floors("dev").items()]
+    pins = [f"{name}=={version}" for name, version in floors("dev", "docs").items()]
     quick = dict.fromkeys(test for tests in QUICK.values() for test in tests)
     print(*{"pins": pins, "quick": quick}[sys.argv[1]], sep="\n")

@@ -6,7 +6,7 @@ from scripts.lowest import QUICK, floors
 
 
 def test_every_library_that_users_install_has_quick_tests():
-    assert {name for name, tests in QUICK.items() if tests} == set(floors("test", "dev"))
+    assert {name for name, tests in QUICK.items() if tests} == set(floors("test", "dev", "docs"))
 
 
 def test_the_quick_tests_exist():
