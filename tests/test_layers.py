@@ -22,7 +22,7 @@ MAY_IMPORT = {
         *("modelling", "models", "catalogue", "sheets", "heuristics"),
         *("proofs", "solvers", "decomposition"),
     },
-    "reporting": {"modelling", "files", "sheets", "studies"},
+    "reporting": {"modelling", "files", "sheets", "decomposition", "studies"},
     "plots": {"modelling", "files", "studies", "reporting"},
 }
 EXCEPTIONS = {
@@ -31,6 +31,8 @@ EXCEPTIONS = {
     # The published rows are recomputed as a user would, through the public names.
     ("studies/reproduction/figures.py", "jels"),
 }
+# Jupyter calls an object's own `_repr_html_`, which imports its table when it is first shown.
+NOTEBOOK = "jels.reporting.notebook."
 
 
 def imports(package):
@@ -52,7 +54,7 @@ def test_imports_run_one_way(package):
     upward = {
         (file, name)
         for file, name in imports(package)
-        if re.match(rf"jels\b(?!\.({allowed})\b)", name)
+        if re.match(rf"jels\b(?!\.({allowed})\b)", name) and not name.startswith(NOTEBOOK)
     }
     assert upward <= EXCEPTIONS
 

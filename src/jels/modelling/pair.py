@@ -139,6 +139,11 @@ class Pair(BaseModel):
         """The flat mapping that `jels.from_dict` reads."""
         return {"model": self.model, **self.model_dump(mode="json", exclude_none=True)}
 
+    def _repr_html_(self) -> str:
+        from jels.reporting.notebook import pair_html
+
+        return pair_html(self)
+
 
 def is_built_in(model: type[Pair]) -> bool:
     return model.__module__.startswith("jels.models.")

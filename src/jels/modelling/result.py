@@ -65,6 +65,11 @@ class Result:
         """The result as plain data, ready for JSON."""
         return dataclasses.asdict(self)
 
+    def _repr_html_(self) -> str:
+        from jels.reporting.notebook import result_html
+
+        return result_html(self)
+
 
 def with_notes(result: Result, *notes: str) -> Result:
     return dataclasses.replace(result, notes=[*result.notes, *notes])

@@ -52,6 +52,11 @@ class HostOutcome:
         """The outcome as plain data, ready for JSON. What is infinite is None."""
         return {k: None if v in (math.inf, -math.inf) else v for k, v in vars(self).items()}
 
+    def _repr_html_(self) -> str:
+        from jels.reporting.notebook import host_outcome_html
+
+        return host_outcome_html(self)
+
 
 def solve_host(
     model: Any,

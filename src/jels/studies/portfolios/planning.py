@@ -61,6 +61,11 @@ class Portfolio:
         rows = [dict(zip(map(str, plan), row, strict=True)) for row in plan.to_numpy().tolist()]
         return vars(self) | {"plan": json.loads(json.dumps(rows, default=str))}
 
+    def _repr_html_(self) -> str:
+        from jels.reporting.notebook import portfolio_html
+
+        return portfolio_html(self)
+
 
 def solve_portfolio(
     frame: pd.DataFrame,
