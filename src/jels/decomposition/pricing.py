@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jels.decomposition.regions import Cells, Policies
+from jels.decomposition.regions import Policies, Regions
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Span, Value
 from jels.modelling.decisions import are_words, declared, port_value
@@ -106,11 +106,11 @@ class Market:
         sizes = [len(cases) for each in self._disjunctions for cases in each.values()]
         self._cases = max(map(len, self._disjunctions), default=0), max(sizes, default=1)
 
-    def whole(self) -> Cells:
+    def whole(self) -> Regions:
         """Every policy of each pair, within the ranges that the user gave."""
         high = np.full((self.rows, len(self.names)), np.inf)
         cases = np.ones((self.rows, *self._cases), dtype=bool)
-        cells = Cells(np.arange(self.rows), -high, high, cases)
+        cells = Regions(np.arange(self.rows), -high, high, cases)
         for stack in self._stacks:
             for name, ends in stack.ranges.items():
                 at = stack.rows, self.names.index(name)
@@ -130,7 +130,7 @@ class Market:
         return Policies(row.copy(), np.zeros((len(row), len(self.names))), cases)
 
     def best(
-        self, cells: Cells, prices: Array, implied: Cells | None = None, **budget: Any
+        self, cells: Regions, prices: Array, implied: Regions | None = None, **budget: Any
     ) -> Priced:
         """`prices` has a row for each cell, and a column for each of the first measures.
 
@@ -164,9 +164,9 @@ class Market:
     def _question(
         self,
         number: int,
-        cells: Cells,
+        cells: Regions,
         prices: Array,
-        implied: Cells | None,
+        implied: Regions | None,
         budget: Mapping[str, Any],
     ) -> Question:
         known, paid = self._measures[number], zip(self.names, prices.T, strict=False)
@@ -183,7 +183,7 @@ class Market:
             **budget,
         )
 
-    def _limits(self, cells: Cells, known: set[str]) -> dict[str, tuple[Array, Array]]:
+    def _limits(self, cells: Regions, known: set[str]) -> dict[str, tuple[Array, Array]]:
         limited = np.any(np.isfinite(cells.low) | np.isfinite(cells.high), axis=0)
         return {
             name: (cells.low[:, at], cells.high[:, at])

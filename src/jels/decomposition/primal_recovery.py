@@ -3,7 +3,7 @@
 import numpy as np
 
 from jels.decomposition.pricing import Market
-from jels.decomposition.regions import Cells, Policies, distinct, highest, share_cases
+from jels.decomposition.regions import Policies, Regions, distinct, highest, share_cases
 from jels.modelling.book import Array
 
 _LITTLE = 1e-7
@@ -73,19 +73,19 @@ def blend(
     return heaviest, taken
 
 
-def held(market: Market, cells: Cells, policies: Policies) -> Cells:
+def held(market: Market, cells: Regions, policies: Policies) -> Regions:
     """The part of each cell whose policies are like the one given."""
     stepped = market.stepped[cells.row]
     low, high = (np.where(stepped, policies.values, end) for end in (cells.low, cells.high))
-    return Cells(cells.row, low, high, cells.cases & policies.cases)
+    return Regions(cells.row, low, high, cells.cases & policies.cases)
 
 
-def split_by_case(cell: Cells, one: Policies, other: Policies) -> Cells | None:
+def split_by_case(cell: Regions, one: Policies, other: Policies) -> Regions | None:
     """Two cells out of one, which part two policies by a case if they differ in any."""
     apart = np.flatnonzero(~(cell.cases & one.cases & other.cases)[0].any(axis=1))
     if not len(apart):
         return None
-    halves, at = Cells.joined([cell, cell]), apart[0]
+    halves, at = Regions.joined([cell, cell]), apart[0]
     first, second = (np.flatnonzero(p.cases[0, at] & cell.cases[0, at]) for p in (one, other))
     if not (len(first) and len(second)):
         return None
@@ -95,8 +95,8 @@ def split_by_case(cell: Cells, one: Policies, other: Policies) -> Cells | None:
 
 
 def split_by_step(
-    market: Market, cell: Cells, one: Policies, other: Policies, mean: Array
-) -> Cells | None:
+    market: Market, cell: Regions, one: Policies, other: Policies, mean: Array
+) -> Regions | None:
     """The same by a whole or listed decision, next to its `mean` in the mixture."""
     ends = np.sort([one.values[0], other.values[0]], axis=0)
     inside = (cell.low[0] <= ends[0]) & (ends[0] < ends[1]) & (ends[1] <= cell.high[0])
@@ -105,7 +105,7 @@ def split_by_step(
         return None
     at = apart[0]
     least, most = ends[:, at]
-    halves = Cells.joined([cell, cell])
+    halves = Regions.joined([cell, cell])
     if market.whole_number[cell.row[0], at]:
         last = np.clip(np.floor(mean[at]), least, most - 1)
         halves.high[0, at], halves.low[1, at] = last, last + 1
@@ -117,14 +117,14 @@ def split_by_step(
 
 def split_by_range(
     market: Market,
-    cell: Cells,
+    cell: Regions,
     one: Policies,
     other: Policies,
     mean: Array,
     scale: Array,
     *,
     finely: bool = False,
-) -> Cells | None:
+) -> Regions | None:
     """The same by the continuous decision that moves the first measures most, for their `scale`.
 
     The cut is near the mixture's `mean`. To split `finely` is to cut on each side of it too.
@@ -149,6 +149,6 @@ def split_by_range(
     share = np.clip((middle - start) / way, _MARGIN, 1 - _MARGIN)
     shares = [0.7 * share, share, 0.85 * share + 0.15, (1 + share) / 2] if finely else [share]
     cuts = np.sort(start + way * np.array(shares))
-    parts = Cells.joined([cell] * (len(cuts) + 1))
+    parts = Regions.joined([cell] * (len(cuts) + 1))
     parts.high[:-1, at] = parts.low[1:, at] = np.exp(cuts) if by_ratio else cuts
     return parts

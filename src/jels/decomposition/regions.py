@@ -43,7 +43,7 @@ class Policies(_Entries):
 
 
 @dataclass
-class Cells(_Entries):
+class Regions(_Entries):
     """Sets of policies: a range of each measure, and some cases of each disjunction."""
 
     low: Array

@@ -14,7 +14,7 @@ from jels.decomposition.hosts.problem import Host
 from jels.decomposition.hosts.scaling import Scaling
 from jels.decomposition.pricing import Market, Priced
 from jels.decomposition.primal_recovery import find_steps
-from jels.decomposition.regions import Cells, Policies, distinct
+from jels.decomposition.regions import Policies, Regions, distinct
 from jels.modelling.book import Array
 from jels.proofs.closed_form.regions import LONGEST_CYCLE, SHORTEST_CYCLE
 from jels.proofs.reasons import Cause
@@ -65,7 +65,7 @@ class Blocks:
         count, width = original.port.shape
         self.is_profit = np.array([name.endswith("_profit") for name in market.names[:width]])
         self.reach = np.full(count, FIRST_REACH)
-        self.implied: Cells | None = None
+        self.implied: Regions | None = None
         self.effort *= 100
         usual = self._usual()
         self.effort /= 100
@@ -89,7 +89,7 @@ class Blocks:
         self.scaling = Scaling(host, base, unit, size)
         self.host = self.scaling.host
         self._presolved, self.implied = host, self._within(*implied_limits(host, *ends))
-        self._last_choice: tuple[bytes, Cells] | None = None
+        self._last_choice: tuple[bytes, Regions] | None = None
         self._seen = [usual.policies.take(np.zeros(0, dtype=int))]
 
     def _port_ranges(self) -> tuple[Array, Array]:
@@ -107,7 +107,7 @@ class Blocks:
         )
         return -ends[1], ends[0]
 
-    def _within(self, least: Array, most: Array) -> Cells:
+    def _within(self, least: Array, most: Array) -> Regions:
         """Limits on each block's ports, and none on its other measures."""
         cells, width = self.market.whole(), least.shape[1]
         cells.low[:], cells.high[:] = -np.inf, np.inf
@@ -145,7 +145,7 @@ class Blocks:
         unit = np.where(unit > 0, unit, np.where(np.isfinite(other), other, 1.0))
         return np.where(self.is_profit, stake, unit)
 
-    def implied_by(self, choice: Array) -> Cells:
+    def implied_by(self, choice: Array) -> Regions:
         """The limits that the rows put on each block's ports once the integers are chosen."""
         key = choice[self.host.integer].tobytes()
         if self._last_choice is None or self._last_choice[0] != key:
@@ -154,7 +154,7 @@ class Blocks:
         return self._last_choice[1]
 
     @contextmanager
-    def pricing_within(self, implied: Cells | None) -> Iterator[None]:
+    def pricing_within(self, implied: Regions | None) -> Iterator[None]:
         """Use other implied limits for a while."""
         usual, self.implied = self.implied, implied
         try:
@@ -195,7 +195,7 @@ class Blocks:
         names = self.market.names[: len(self.is_profit)]
         return np.isin(names, ["investment", "credit_outstanding"])
 
-    def _ask(self, cells: Cells, prices: Array) -> Priced:
+    def _ask(self, cells: Regions, prices: Array) -> Priced:
         return self.market.best(
             cells, prices, self.implied, deadline=self.deadline, effort=self.effort
         )
@@ -215,7 +215,7 @@ class Blocks:
         usual.stake[endless] = near.stake
         return usual
 
-    def _within_reach(self, cells: Cells) -> Cells:
+    def _within_reach(self, cells: Regions) -> Regions:
         low, high, reach = cells.low.copy(), cells.high.copy(), self.reach[cells.row]
         for name in set(_OPEN_ENDED) & set(self.market.names):
             at = self.market.names.index(name)
@@ -223,7 +223,7 @@ class Blocks:
             moves = self.market.decides[cells.row, at] & (centre > 0)
             low[moves, at] = np.maximum(low[:, at], centre / reach)[moves]
             high[moves, at] = np.minimum(high[:, at], centre * reach)[moves]
-        return Cells(cells.row, low, high, cells.cases)
+        return Regions(cells.row, low, high, cells.cases)
 
     def far_out(self, choice: Array, policies: Policies) -> list[tuple[int, str]]:
         """(position, decision) wherever a policy has followed a reach that was widened twice.
@@ -250,11 +250,11 @@ class Blocks:
     def ports(self, policies: Policies) -> Array:
         return self.scaling.ports(policies.row, policies.values)
 
-    def bounds(self, cells: Cells, prices: Array) -> Array:
+    def bounds(self, cells: Regions, prices: Array) -> Array:
         """A ceiling on `prices · ports` in each cell: infinite if none, and -inf if it is empty."""
         return self._offers(cells, prices).bound
 
-    def best(self, cells: Cells, prices: Array) -> Offers:
+    def best(self, cells: Regions, prices: Array) -> Offers:
         offers = self._offers(cells, prices)
         left = np.flatnonzero(offers.beyond)
         while len(left):
@@ -265,7 +265,7 @@ class Blocks:
             self.reach[cells.row[left]] *= FIRST_REACH
         return offers
 
-    def _offers(self, cells: Cells, prices: Array) -> Offers:
+    def _offers(self, cells: Regions, prices: Array) -> Offers:
         real = prices / self.scaling.unit[cells.row]
         # Where the host does not care, the pair may as well earn.
         free, asked = ~prices.any(axis=1), real.copy()

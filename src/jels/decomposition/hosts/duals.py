@@ -13,7 +13,7 @@ from jels.decomposition.hosts.mixing import Mixer
 from jels.decomposition.hosts.neighbours import around
 from jels.decomposition.hosts.plans import Plan, blended
 from jels.decomposition.primal_recovery import held
-from jels.decomposition.regions import Cells, Policies
+from jels.decomposition.regions import Policies, Regions
 from jels.modelling.book import Array
 
 # The trust region, as a share of each decision. A dual is off by about the last one.
@@ -57,7 +57,9 @@ def _within_radius(blocks: Blocks, centre: Policies, prices: Array, radius: floa
     moves &= ~np.isin(market.names, ["stock_time"])  # It follows the cycle.
     step = np.where(moves, radius * np.where(centre.values == 0, 1e-2, abs(centre.values)), np.inf)
     low, high = centre.values - step, centre.values + step
-    cells = Cells(cells.row, np.maximum(cells.low, low), np.minimum(cells.high, high), cells.cases)
+    cells = Regions(
+        cells.row, np.maximum(cells.low, low), np.minimum(cells.high, high), cells.cases
+    )
 
     own = prices[centre.row]
     size = abs(own).max(axis=1, keepdims=True, initial=1.0)

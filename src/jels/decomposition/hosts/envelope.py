@@ -12,7 +12,7 @@ from jels.decomposition.hosts.indicators import Conditional, Milp, Solver, broke
 from jels.decomposition.hosts.milp import MilpSolver
 from jels.decomposition.hosts.parts import joining_columns, long_rows, solve_in_parts
 from jels.decomposition.hosts.problem import ALWAYS
-from jels.decomposition.regions import Cells, Policies, matches
+from jels.decomposition.regions import Policies, Regions, matches
 from jels.modelling.book import Array
 
 _LEAST_PRICE = 1e-8
@@ -114,10 +114,10 @@ class Envelope:
         self._cell, self._bound = cell[kept], bound[kept]
         self._prices = np.vstack([self._prices, prices])[kept]
 
-    def split(self, parents: Array, parts: Cells) -> None:
+    def split(self, parents: Array, parts: Regions) -> None:
         """Replace cells by parts, which are cut at the same prices. Each part names its parent."""
         children = len(self.cells) + np.arange(len(parts))
-        self.cells = Cells.joined([self.cells, parts])
+        self.cells = Regions.joined([self.cells, parts])
         self.alive = np.append(self.alive, np.ones(len(parts), dtype=bool))
         self.alive[parents] = False
         for settled in self._excluded:

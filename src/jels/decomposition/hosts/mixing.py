@@ -10,7 +10,7 @@ from jels.decomposition.highs import Programme, Solution, rows_of
 from jels.decomposition.hosts.blocks import FIRST_REACH, LAST_REACH, Blocks
 from jels.decomposition.hosts.neighbours import around
 from jels.decomposition.primal_recovery import blend
-from jels.decomposition.regions import Cells, Policies, highest
+from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array, Value
 
 #: How far a port may be from its policies' mixture, in its own units.
@@ -155,7 +155,7 @@ class Relaxation:
 
 def relaxation(
     blocks: Blocks,
-    cells: Cells,
+    cells: Regions,
     choice: Array | None,
     prices: Array,
     precision: float,
@@ -229,7 +229,7 @@ def relaxation(
     return Relaxation(mix if stage != 2 else None, lowest)
 
 
-def _climbed(blocks: Blocks, cells: Cells, mixer: Mixer, mix: Mix, precision: float) -> Mix:
+def _climbed(blocks: Blocks, cells: Regions, mixer: Mixer, mix: Mix, precision: float) -> Mix:
     """Improve a mixture by small steps, so that the proofs are asked at better prices."""
     for _ in range(_MOST_STEPS):
         owner = np.unique(mix.policies.row, return_inverse=True)[1]
@@ -249,13 +249,13 @@ def _climbed(blocks: Blocks, cells: Cells, mixer: Mixer, mix: Mix, precision: fl
     return mix
 
 
-def _in_cells(blocks: Blocks, cells: Cells, policies: Policies) -> Array:
+def _in_cells(blocks: Blocks, cells: Regions, policies: Policies) -> Array:
     place = np.zeros(blocks.market.rows, dtype=int)
     place[cells.row] = np.arange(len(cells))
     return cells.take(place[policies.row]).hold(policies) if len(cells) else policies.row < 0
 
 
-def _known(blocks: Blocks, cells: Cells, prices: Array) -> Policies:
+def _known(blocks: Blocks, cells: Regions, prices: Array) -> Policies:
     """In each cell, the policies seen so far that are best at these prices."""
     seen = blocks.seen.take(_in_cells(blocks, cells, blocks.seen))
     if blocks.implied is not None:

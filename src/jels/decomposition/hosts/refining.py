@@ -8,7 +8,7 @@ from jels.decomposition.hosts.mixing import Mix
 from jels.decomposition.hosts.plans import blended
 from jels.decomposition.hosts.rounding import Alternatives
 from jels.decomposition.primal_recovery import blend, split_by_case, split_by_range, split_by_step
-from jels.decomposition.regions import Cells, Policies, highest
+from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array
 
 # A policy this many times as far from 0 as another stands for a direction, whatever its kind.
@@ -61,7 +61,7 @@ def refine(
             parents += [parent] * len(found)
             parts.append(found)
     if parts:
-        envelope.split(np.array(parents), Cells.joined(parts))
+        envelope.split(np.array(parents), Regions.joined(parts))
     return bool(parts)
 
 
@@ -90,8 +90,8 @@ def _heirs(
 
 
 def _parts(
-    blocks: Blocks, cell: Cells, one: Policies, other: Policies, mean: Array
-) -> Cells | None:
+    blocks: Blocks, cell: Regions, one: Policies, other: Policies, mean: Array
+) -> Regions | None:
     market, row = blocks.market, cell.row[0]
     smooth = (market.decides & ~market.stepped)[row]
     sizes = np.sort(abs(np.array([one.values[0], other.values[0]]))[:, smooth], axis=0)

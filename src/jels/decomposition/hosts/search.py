@@ -18,7 +18,7 @@ from jels.decomposition.hosts.standing import Standing
 from jels.decomposition.hosts.unbounded import limits_in_the_way
 from jels.decomposition.hosts.warm_start import Start
 from jels.decomposition.primal_recovery import held
-from jels.decomposition.regions import Cells
+from jels.decomposition.regions import Regions
 from jels.modelling.book import Array
 
 # Cuts are made this far from the prices of the relaxation, and from those of the first choice.
@@ -206,7 +206,7 @@ class Search:
             self._standing.broken |= limits
             self._standing.is_unbounded = not limits.any()
 
-    def _relaxed(self, cells: Cells, x: Array, precision: float) -> Relaxation:
+    def _relaxed(self, cells: Regions, x: Array, precision: float) -> Relaxation:
         standing = self._standing
         floor = standing.value - 10 * standing.allowance
         return relaxation(self.blocks, cells, x, self._prices, precision, standing.deadline, floor)

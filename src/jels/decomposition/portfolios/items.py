@@ -8,7 +8,7 @@ import numpy as np
 
 from jels.decomposition.pricing import Market, Stack
 from jels.decomposition.primal_recovery import find_steps, held
-from jels.decomposition.regions import Cells, Policies, highest
+from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array
 from jels.modelling.measures import USAGE
 from jels.proofs.reasons import Reason
@@ -30,13 +30,13 @@ class Choices:
     """What a branch leaves open: some rows, and a cell of each row's policies."""
 
     rows: Array
-    cells: Cells
+    cells: Regions
 
     def allow(self, plan: Plan) -> Array:
         row = plan.policies.row
         return np.asarray(self.rows[row] & self.cells.take(row).hold(plan.policies))
 
-    def with_cells(self, cells: Cells) -> "Choices":
+    def with_cells(self, cells: Regions) -> "Choices":
         copy = self.cells.take(np.arange(len(self.cells)))
         copy.put(cells.row, cells)
         return dataclasses.replace(self, cells=copy)
