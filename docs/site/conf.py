@@ -37,8 +37,7 @@ smartquotes = False  # They would turn an option's two hyphens into a dash.
 
 nb_execution_mode = "force"
 nb_execution_in_temp = True
-nb_execution_raise_on_error = True
-nb_execution_show_tb = True
+nb_execution_show_tb = True  # An error is a warning, which fails the build.
 nb_execution_timeout = 600
 nb_merge_streams = True
 # A kernel complains of an unencrypted socket, and MyST-NB has no setting for it.
