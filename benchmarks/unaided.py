@@ -1,11 +1,14 @@
 """The MINLP search with no help from the exact method, which only marks its answers."""
 
-from typing import Any, NoReturn
+import math
+from types import SimpleNamespace
+from typing import Any
 
 import jels
 from benchmarks.harness import print_table
 from benchmarks.pairs import MODELS, generate_pairs
 from jels.programs.block import model_of
+from jels.proofs.closed_form.search import FOUND
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import Ranges
 from jels.solvers.engines import has_ipopt
@@ -14,22 +17,30 @@ from jels.solvers.minlp import Tree
 SHIPMENTS, CYCLE_TIME, DEFECT_RATE_CUT = (1, 1000), (1e-4, 20.0), 1e6
 
 
-class _Unproved(Shape):
-    """A pair's cases, without the closed forms that give ranges, ceilings and the optimum."""
+def _cases_only(pair: jels.Pair) -> Any:
+    """A stand-in for the pair's `Shape` that has its cases, but no optimum and no upper bounds.
 
-    is_bounded = False
-
-    @property
-    def pieces(self) -> NoReturn:
-        raise AssertionError("the search asked the exact method for help")
+    It has no other attributes, so a search that asks the exact method for more fails.
+    """
+    shape = Shape(pair)
+    return SimpleNamespace(
+        pair=pair,
+        fix=shape.fix,
+        combinations=shape.combinations,
+        regions=shape.regions,
+        policies_in=shape.policies_in,
+        # With no known optimum, the model is scaled from the middle of its ranges.
+        best=SimpleNamespace(outcome=[FOUND + 1]),
+        ceiling=lambda *node: math.inf,
+    )
 
 
 def solve_unaided(pair: jels.Pair, engine: str) -> tuple[dict[str, Any] | None, int]:
     """One pass over every combination of cases, and how often the engine broke down."""
-    shape = _Unproved(pair)
+    shape = _cases_only(pair)
     lowest, initial = map(float, pair.defect_rate_range())
     rates = max(lowest, initial / DEFECT_RATE_CUT), initial
-    block = model_of(shape, Ranges(SHIPMENTS, CYCLE_TIME, (0.0, float("inf")), rates)).pair
+    block = model_of(shape, Ranges(SHIPMENTS, CYCLE_TIME, (0.0, math.inf), rates)).pair
     tree = Tree(block, block._form, engine)
     policy = tree.search(list(range(len(shape.combinations))), thorough=False)
     return policy, tree.rescues.total() + len(tree.failures)

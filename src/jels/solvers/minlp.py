@@ -119,8 +119,6 @@ class Tree:
     def _capped(self, node: _Node) -> _Node:
         """The node with its proved ceiling in place of its parent's relaxed optimum."""
         shape, scales = self._form.shape, self._form.scales
-        if not shape.is_bounded:
-            return node
         ceiling = shape.ceiling(node.combination, node.fewest, node.most)
         return replace(node, cost=(scales.joint_profit - ceiling) / scales.stake)
 

@@ -19,7 +19,7 @@ from pyomo.repn import generate_standard_repn
 from jels.errors import SolveError
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Account, Book, Case, Condition, Span, Value, holds
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import as_decisions, declared
 from jels.modelling.measures import USAGE, standard_measures
 from jels.modelling.running import run_economics
 from jels.programs.contents import OnShape
@@ -28,6 +28,7 @@ from jels.programs.ports import row_unit
 from jels.proofs.closed_form.polynomial import ONE, Polynomial
 from jels.proofs.closed_form.settling import open_step, plain_policy
 from jels.proofs.closed_form.shape import Shape
+from jels.proofs.closed_form.tracing import symbols
 from jels.proofs.ranges import Ranges
 
 
@@ -90,7 +91,7 @@ def build_disjunctive(
     scales = _scales(shape, ranges)
     variables = Variables(block, shape, ranges, scales.cycle, optional=optional)
     book = _PyomoBook(block, variables, shape.fix, margin)
-    x = variables.decisions
+    x = as_decisions(shape.pair, *symbols(shape.pair))
     run_economics(shape.pair, x, book)
 
     def gain(party: str, account: Account, usual: float) -> Any:
@@ -139,7 +140,7 @@ def _scales(shape: Shape, ranges: Ranges) -> Scales:
         key=lambda tried: float(tried[1].supplier.profit + tried[1].retailer.profit),
     )
     supplier, retailer = float(accounts.supplier.profit), float(accounts.retailer.profit)
-    if shape.is_bounded and not shape.best.outcome[0]:
+    if not shape.best.outcome[0]:
         stake = float(shape.best.stake[0])
     else:
         halved = Accounts(shape.pair, policy | {"cycle_time": cycle / 2, "stock_time": cycle / 4})
@@ -237,6 +238,4 @@ class _PyomoBook(Book):
             name = f"{disjunction}_{term}_if_{case.name}"
             scaled = self._linear(name, (value - origin) / scale, bounds)
             disjuncts(self._block, disjunction)[case.name].rules.add(variable == scaled)
-        chosen = origin + scale * variable
-        lifted = isinstance(self._variables.decisions.cycle_time, Polynomial)
-        return Polynomial({ONE: chosen}) if lifted else chosen
+        return Polynomial({ONE: origin + scale * variable})

@@ -7,12 +7,11 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from jels.modelling.book import Decisions, Span, Value
-from jels.modelling.decisions import as_decisions, decided_rates, declared
+from jels.modelling.decisions import decided_rates, declared
 from jels.programs.ports import row_unit
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.polynomial import Key, Polynomial, is_monomial
 from jels.proofs.closed_form.shape import Shape
-from jels.proofs.closed_form.tracing import symbols
 from jels.proofs.ranges import Ranges
 
 # Monomials by their powers of n, T, t and the improvement.
@@ -57,7 +56,7 @@ def decisions_in(block: Any, shape: Shape, time_scale: float) -> Decisions:
 class Variables:
     """Declares a block's variables.
 
-    Where it can, it multiplies the economics out and gives each monomial, such as 1/T, one
+    It multiplies the economics out and gives each monomial, such as 1/T, one
     variable. Gains and costs in the same monomial then cancel in a global solver's relaxation,
     which is left nearly convex once the binaries are fixed.
     """
@@ -68,11 +67,7 @@ class Variables:
         self._block, self._time_scale = block, time_scale
         self._initial = float(decided_rates(shape.pair)[1])
         self._declare_decisions(shape, ranges, optional)
-        self._plain = decisions_in(block, shape, time_scale)
-        #: What to run the economics on.
-        self.decisions = (
-            as_decisions(shape.pair, *symbols(shape.pair)) if shape.is_bounded else self._plain
-        )
+        self._decisions = decisions_in(block, shape, time_scale)
 
     def _declare_decisions(self, shape: Shape, ranges: Ranges, optional: bool) -> None:
         block, decides = self._block, declared(shape.pair)
@@ -151,10 +146,10 @@ class Variables:
         """A product of powers of n, the scaled T and t, and the improvement."""
         block = self._block
         bases = (
-            self._plain.shipments,
+            self._decisions.shipments,
             block.scaled_cycle,
             block.component("scaled_stock"),
-            self._plain.improvement,
+            self._decisions.improvement,
         )
         product: Value = math.prod(base**p for base, p in zip(bases, powers, strict=True) if p)
         if pyo.is_constant(product) or product.is_variable_type():
