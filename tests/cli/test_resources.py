@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import jels
 from jels.cli.app import app
-from jels.cli.common import workers
+from jels.cli.executors import workers
 from jels.resources import data_path
 
 BATCH = ["batch", str(data_path("portfolio.csv"))]

@@ -12,12 +12,12 @@ import jels
 from jels.cli import pair_commands
 from jels.cli.batch import batch
 from jels.cli.benchmark import benchmark
-from jels.cli.common import warn
 from jels.cli.memory import is_out_of_memory
 from jels.cli.plot import plot
 from jels.cli.portfolio import portfolio
 from jels.cli.reproduce import reproduce
 from jels.cli.sweep import sweep
+from jels.cli.terminal import warn
 from jels.errors import InputError, SolveError
 
 _ASSIGNING = ("--set", "--fix", "--policy", "--limit", "--vary", "--range", "--ranges")

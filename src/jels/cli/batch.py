@@ -7,16 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jels.cli import table_options as options
-from jels.cli.common import (
-    Jobs,
-    Method,
-    Objective,
-    Scheduler,
-    Settings,
-    progress_bar,
-    warn,
-    workers,
-)
+from jels.cli.options import Jobs, Method, Objective, Scheduler, Settings
+from jels.cli.terminal import progress_bar, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +41,7 @@ def batch(
     breaks: options.Breaks = None,
 ) -> None:
     """Solve every row of a table. A bad row is reported, and the others are still solved."""
+    from jels.cli.executors import workers
     from jels.files.output import check_output
     from jels.files.writers import SUFFIXES, check_fits, delimited_blocks, write_table
     from jels.reporting import gains

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jels.cli.common import Jobs, Scheduler, Settings, progress_bar, read_pair, warn, workers
+from jels.cli.arguments import read_pair
+from jels.cli.options import Jobs, Scheduler, Settings
+from jels.cli.terminal import progress_bar, warn
 from jels.errors import InputError, not_one_of
 
 if TYPE_CHECKING:
@@ -76,6 +78,7 @@ def benchmark(
     scheduler: Scheduler = None,
 ) -> None:
     """Run heuristics against the proved optimum, and write the runs, a summary and a profile."""
+    from jels.cli.executors import workers
     from jels.studies.benchmarking import running
     from jels.studies.benchmarking.summary import report_runs
 
@@ -114,7 +117,7 @@ def _pairs(
 ) -> tuple[dict[Any, "Pair"], str]:
     """The pairs by their labels, and where they come from."""
     from jels.catalogue import from_dict, model_named, overridden
-    from jels.cli.common import assignments
+    from jels.cli.arguments import assignments
     from jels.cli.own_models import own_model
     from jels.studies.benchmarking.generating import generate
     from jels.studies.benchmarking.library import hard_pairs

@@ -12,8 +12,8 @@ from typing import Any
 import cloudpickle
 
 import jels.catalogue  # noqa: F401 (The built-in models come first, so that a clash is seen.)
-from jels.cli.common import warn
 from jels.cli.memory import is_out_of_memory
+from jels.cli.terminal import warn
 from jels.errors import InputError
 from jels.files import limits
 from jels.files.text import naming, read_bytes

@@ -6,19 +6,9 @@ from typing import Annotated
 
 import typer
 
-from jels.cli.common import (
-    AsJson,
-    Example,
-    Method,
-    Objective,
-    PairFile,
-    Settings,
-    assignments,
-    port_limits,
-    print_json,
-    read_pair,
-    warn,
-)
+from jels.cli.arguments import assignments, port_limits, read_pair
+from jels.cli.options import AsJson, Example, Method, Objective, PairFile, Settings
+from jels.cli.terminal import print_json, warn
 from jels.errors import SolveError
 
 Explained = Annotated[

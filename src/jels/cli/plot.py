@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from jels.cli.common import Example, Objective, PairFile, Settings, Show, read_pair, warn
-
-PICTURES = (".png", ".svg")
+from jels.cli.arguments import read_pair
+from jels.cli.options import PICTURES, Example, Objective, PairFile, Settings, Show
+from jels.cli.terminal import warn
 
 
 def plot(

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jels.cli import table_options as options
-from jels.cli.common import AsJson, Objective, Settings, assignments, print_json, status_line, warn
+from jels.cli.arguments import assignments
+from jels.cli.options import AsJson, Objective, Settings
+from jels.cli.terminal import print_json, status_line, warn
 from jels.errors import InputError
 
 if TYPE_CHECKING:

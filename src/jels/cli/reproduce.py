@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from jels.cli.common import AsJson, print_json, progress_bar, warn
+from jels.cli.options import AsJson
+from jels.cli.terminal import print_json, progress_bar, warn
 
 Row = Mapping[str, Any]
 

@@ -5,8 +5,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jels.cli import common
-from jels.cli.plot import PICTURES
+from jels.cli.arguments import assignments, read_pair
+from jels.cli.options import (
+    PICTURES,
+    AsJson,
+    Example,
+    Jobs,
+    Method,
+    Objective,
+    PairFile,
+    Scheduler,
+    Settings,
+    Show,
+)
+from jels.cli.terminal import print_json, progress_bar, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,9 +27,9 @@ _ERRORS_SHOWN = 5
 
 
 def sweep(
-    file: common.PairFile = None,
-    example: common.Example = None,
-    settings: common.Settings = None,
+    file: PairFile = None,
+    example: Example = None,
+    settings: Settings = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -40,14 +52,15 @@ def sweep(
         Path | None,
         typer.Option(help="A .png or .svg: a tornado chart, curves, or for two parameters a map."),
     ] = None,
-    as_json: common.AsJson = False,
-    method: common.Method = "exact",
-    objective: common.Objective = "joint",
-    show: common.Show = None,
-    jobs: common.Jobs = None,
-    scheduler: common.Scheduler = None,
+    as_json: AsJson = False,
+    method: Method = "exact",
+    objective: Objective = "joint",
+    show: Show = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Solve again with parameters changed: by default each in turn, by ±10% and ±20%."""
+    from jels.cli.executors import workers
     from jels.files.output import check_output
     from jels.files.writers import SUFFIXES, write_table
     from jels.reporting.sweep_report import grid_report, one_at_a_time_report
@@ -60,19 +73,19 @@ def sweep(
             pictures, output = [*pictures, output], None
     for picture in pictures:
         check_output(picture, [file], PICTURES)
-    pair = common.read_pair(file, example, settings)
+    pair = read_pair(file, example, settings)
     names = [name for text in vary or [] if "=" not in text for name in text.split(",")]
-    values = common.assignments([text for text in vary or [] if "=" in text])
-    plan = plan_sweep(pair, names, values, by, common.warn, objective, show)
-    with common.workers(jobs, scheduler) as executor:
+    values = assignments([text for text in vary or [] if "=" in text])
+    plan = plan_sweep(pair, names, values, by, warn, objective, show)
+    with workers(jobs, scheduler) as executor:
         if pictures:
             from jels.plots.figures import sweep_painter
 
             draw = sweep_painter(plan, method, executor)
-        with common.progress_bar("Solving") as progress:
+        with progress_bar("Solving") as progress:
             table = plan.run(method=method, executor=executor, progress=progress)
         if as_json:
-            common.print_json(_records(table))
+            print_json(_records(table))
         else:
             report = grid_report if isinstance(plan, Grid) else one_at_a_time_report
             alone = "With no coordination:\n" * (objective == "retailer")
@@ -80,14 +93,14 @@ def sweep(
         failed = _report_errors(table)
         if output:
             write_table(table, output, [file])
-            common.warn(f"wrote {output}")
+            warn(f"wrote {output}")
         if pictures:
             from jels.plots.style import save
 
             figure = draw(table)
             for picture in pictures:
                 save(figure, picture)
-                common.warn(f"wrote {picture}")
+                warn(f"wrote {picture}")
     if failed:
         raise typer.Exit(1)
 
@@ -99,7 +112,7 @@ def _records(table: "pd.DataFrame") -> object:
 def _report_errors(table: "pd.DataFrame") -> int:
     errors = table["message"][table["status"] == "error"].tolist()
     for message in errors[:_ERRORS_SHOWN]:
-        common.warn(message)
+        warn(message)
     if errors:
-        common.warn(f"{len(errors):,} of {len(table):,} points could not be solved.")
+        warn(f"{len(errors):,} of {len(table):,} points could not be solved.")
     return len(errors)

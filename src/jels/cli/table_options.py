@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from jels.cli.common import assignments, warn
+from jels.cli.arguments import assignments
+from jels.cli.terminal import warn
 from jels.errors import InputError
 
 if TYPE_CHECKING:
