@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _ERRORS_SHOWN = 5
 
 
+@options.with_reading_options
 def batch(
     path: options.TablePath,
     output: Annotated[
@@ -31,14 +32,8 @@ def batch(
     objective: Objective = "joint",
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
-    column: options.Column = None,
-    columns: options.Columns = None,
-    breaks: options.Breaks = None,
+    *,
+    reading: options.ReadingOptions,
 ) -> None:
     """Solve every row of a table. A bad row is reported, and the others are still solved."""
     from jels.cli.executors import workers
@@ -50,23 +45,11 @@ def batch(
     from jels.studies.tables.results import beside
     from jels.studies.tables.solving import solve_rows
 
+    inputs = [path, defaults, reading.columns, reading.breaks]
     if output:
-        check_output(output, [path, defaults, columns, breaks], SUFFIXES)
+        check_output(output, inputs, SUFFIXES)
     with workers(jobs, scheduler) as executor, progress_bar("Solving") as progress:
-        table, model, shared = options.read_input(
-            path,
-            model=model,
-            settings=settings,
-            defaults=defaults,
-            decimal=decimal,
-            encoding=encoding,
-            delimiter=delimiter,
-            sheet=sheet,
-            duplicates=duplicates,
-            column=column,
-            columns=columns,
-            breaks=breaks,
-        )
+        table, model, shared = options.read_input(path, model, settings, defaults, reading)
         if output:
             check_fits(table.cells, output)
         results = solve_rows(
@@ -84,9 +67,7 @@ def batch(
     report = beside(table.echo(output), results)
     plan = Plan(table, model, shared, results)
     if output:
-        write_table(
-            report, output, [path, defaults, columns, breaks], lambda: readable(plan, method=method)
-        )
+        write_table(report, output, inputs, lambda: readable(plan, method=method))
     else:
         # As bytes, so that it is UTF-8 in any locale.
         sys.stdout.buffer.writelines(b.encode(errors="replace") for b in delimited_blocks(report))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 20
 
 
+@options.with_reading_options
 def portfolio(
     path: options.TablePath,
     limit: Annotated[
@@ -40,14 +41,8 @@ def portfolio(
         float, typer.Option(metavar="SECONDS", help="Then return the best plan so far.")
     ] = 120.0,
     as_json: AsJson = False,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
-    column: options.Column = None,
-    columns: options.Columns = None,
-    breaks: options.Breaks = None,
+    *,
+    reading: options.ReadingOptions,
 ) -> None:
     """Plan many pairs under shared limits, choosing among rival suppliers."""
     from jels.files.output import check_output
@@ -59,22 +54,10 @@ def portfolio(
     from jels.studies.portfolios.planning import plan_rows
     from jels.studies.tables.results import beside
 
+    inputs = [path, defaults, reading.columns, reading.breaks]
     if output:
-        check_output(output, [path, defaults, columns, breaks], SUFFIXES)
-    table, model, shared = options.read_input(
-        path,
-        model=model,
-        settings=settings,
-        defaults=defaults,
-        decimal=decimal,
-        encoding=encoding,
-        delimiter=delimiter,
-        sheet=sheet,
-        duplicates=duplicates,
-        column=column,
-        columns=columns,
-        breaks=breaks,
-    )
+        check_output(output, inputs, SUFFIXES)
+    table, model, shared = options.read_input(path, model, settings, defaults, reading)
     if table.faults:
         raise InputError(*table.faults.values())
     if output:
@@ -100,9 +83,7 @@ def portfolio(
     for_people = Plan(table, model, shared, found.plan)
     if output:
         report = beside(table.echo(output), found.plan)
-        write_table(
-            report, output, [path, defaults, columns, breaks], lambda: readable(for_people, found)
-        )
+        write_table(report, output, inputs, lambda: readable(for_people, found))
         warn(f"wrote {output}")
     if as_json:
         plan = beside(table.echo(Path("plan.json")), found.plan)

@@ -1,5 +1,8 @@
-"""The options of every command that reads a table of pairs."""
+"""The options of the commands that read a table of pairs, and the reading that they ask for."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -12,11 +15,6 @@ from jels.errors import InputError
 if TYPE_CHECKING:
     from jels.sheets.table import Table
 
-
-def _reading(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel="If the table is misread")
-
-
 TablePath = Annotated[
     Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file with one pair a row.")
 ]
@@ -27,50 +25,87 @@ Defaults = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="TOML or JSON values for blank cells and absent columns."),
 ]
-Column = Annotated[
-    list[str] | None,
-    _reading("HEADER=NAME", 'What a column holds: "Usage=demand per month", or "Price=ignore".'),
-]
-Columns = Annotated[Path | None, _reading("FILE", "The same from a file, a column to a line.")]
-Breaks = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Price breaks, one a row: a table, or a sheet's name."),
-]
-Decimal = Annotated[
-    str | None, _reading("MARK", "'.' if 1,500 means 1500, or ',' if 1.500 means 1500.")
-]
-Encoding = Annotated[str | None, _reading("NAME", "The code page, such as cp1250 or shift_jis.")]
-Delimiter = Annotated[str | None, _reading("CHAR", "One character, or comma, semicolon or tab.")]
-Sheet = Annotated[str | None, _reading("NAME", "The worksheet, by name or by number from 1.")]
-Duplicates = Annotated[
-    str | None, _reading("first|last", "Which column counts where two give the same parameter.")
-]
+
+
+def _if_misread(metavar: str, help: str) -> Any:
+    """An option in the panel of the help that is for tables that jels misreads."""
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="If the table is misread")
+
+
+class ReadingOptions(NamedTuple):
+    """How to read a table's file. `with_reading_options` makes each field a command's option."""
+
+    decimal: Annotated[
+        str | None, _if_misread("MARK", "'.' if 1,500 means 1500, or ',' if 1.500 means 1500.")
+    ] = None
+    encoding: Annotated[
+        str | None, _if_misread("NAME", "The code page, such as cp1250 or shift_jis.")
+    ] = None
+    delimiter: Annotated[
+        str | None, _if_misread("CHAR", "One character, or comma, semicolon or tab.")
+    ] = None
+    sheet: Annotated[
+        str | None, _if_misread("NAME", "The worksheet, by name or by number from 1.")
+    ] = None
+    duplicates: Annotated[
+        str | None,
+        _if_misread("first|last", "Which column counts where two give the same parameter."),
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        _if_misread(
+            "HEADER=NAME", 'What a column holds: "Usage=demand per month", or "Price=ignore".'
+        ),
+    ] = None
+    columns: Annotated[
+        Path | None, _if_misread("FILE", "The same from a file, a column to a line.")
+    ] = None
+    breaks: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Price breaks, one a row: a table, or a sheet's name."),
+    ] = None
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the fields of `ReadingOptions` as options, and pass them on as `reading`.
+
+    Typer reads a command's options off its signature, so the wrapper's signature has the fields
+    in place of the parameter `reading`.
+    """
+
+    @wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        reading = ReadingOptions(*map(arguments.pop, ReadingOptions._fields))
+        command(**arguments, reading=reading)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    parameters = [*own, *inspect.signature(ReadingOptions).parameters.values()]
+    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper
 
 
 class TableInput(NamedTuple):
+    """A table as it was read, with what the options say about all of its rows."""
+
     table: "Table"
-    #: For rows that name no model.
+    #: The model of rows that name none.
     model: str | None
-    #: For blank cells and absent columns.
+    #: The values for blank cells and absent columns.
     defaults: dict[str, Any]
 
 
 def read_input(
     path: Path,
-    *,
     model: str | None,
     settings: list[str] | None,
     defaults: Path | None,
-    decimal: str | None,
-    encoding: str | None,
-    delimiter: str | None,
-    sheet: str | None,
-    duplicates: str | None,
-    column: list[str] | None,
-    columns: Path | None,
-    breaks: Path | None,
+    reading: ReadingOptions,
 ) -> TableInput:
-    """Read a table as the options ask, and say what was read."""
+    """Read a table as the options ask, and say on standard error what was read.
+
+    `--model` overrides `--set`, which overrides `--defaults`. `--column` overrides `--columns`.
+    """
     from jels.files.defaults import merged, read_defaults, without_model
     from jels.files.pairs import read_columns
     from jels.files.tables import TableOptions, open_table
@@ -80,19 +115,19 @@ def read_input(
     set_model, set_values = without_model(assignments(settings or []))
     filed_model, filed_values = read_defaults(defaults, warn)
     model = model or set_model or filed_model
-    typed = _mapping(column or [])
-    filed = read_columns(columns) if columns else {}
+    typed = _column_meanings(reading.column or [])
+    filed = read_columns(reading.columns) if reading.columns else {}
     kept = {key: to for key, to in filed.items() if plain_name(key) not in map(plain_name, typed)}
     options = TableOptions(
         model=model,
         columns=kept | typed,
-        duplicates=duplicates,
+        duplicates=reading.duplicates,
         defaults=filed_values | set_values,
-        decimal=decimal,
-        encoding=encoding,
-        delimiter=delimiter,
-        sheet=sheet,
-        breaks=breaks,
+        decimal=reading.decimal,
+        encoding=reading.encoding,
+        delimiter=reading.delimiter,
+        sheet=reading.sheet,
+        breaks=reading.breaks,
     )
     table = open_table(path, options)
     shared = merged(table, filed_values, set_values, warn)
@@ -101,8 +136,8 @@ def read_input(
     return TableInput(table, model, shared)
 
 
-def _mapping(texts: list[str]) -> dict[str, str]:
-    """Unlike a parameter's name, a header may itself hold an equals sign."""
+def _column_meanings(texts: list[str]) -> dict[str, str]:
+    """Parse `--column HEADER=NAME`, at the last equals sign because a header may hold one."""
     found: dict[str, str] = {}
     for text in texts:
         header, _, meaning = (part.strip() for part in text.rpartition("="))
