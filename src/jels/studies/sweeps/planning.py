@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jels.catalogue import model_named
-from jels.errors import InputError, SolveError
+from jels.errors import InputError
 from jels.modelling.pair import Pair, parameters, require_pair, require_rebuildable
 from jels.modelling.parameters import SHARE
 from jels.modelling.result import shown_party
@@ -113,10 +113,9 @@ class OneAtATime:
                 steps.append({"parameter": name, "change": change, "value": point[name]})
                 notes.append(note)
         # The pair itself goes last and by the same method, so that like is compared with like.
-        results = solve_at(self.pair, pd.DataFrame([*points, own]), objective=self.objective, **how)
+        inputs, last = pd.DataFrame([*points, own]), len(points)
+        results = solve_at(self.pair, inputs, objective=self.objective, required_row=last, **how)
         base, results = results.iloc[-1], results.iloc[:-1].copy()
-        if base["status"] == "error":
-            raise SolveError(base["message"].partition(": ")[2])
         for note in dict.fromkeys(notes):
             _add_note(results, np.array(notes) == note, note)
         first = pd.DataFrame(steps)

@@ -7,6 +7,7 @@ each of its rows goes through its constructor.
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -16,7 +17,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from jels.catalogue import model_named, unnamed_model
-from jels.errors import MISSPELT, InputError, ModelError, did_you_mean
+from jels.errors import MISSPELT, InputError, ModelError
 from jels.modelling.absence import given
 from jels.modelling.book import Array
 from jels.modelling.pair import (
@@ -207,14 +208,17 @@ class _Reader:
                 self._columns[name] = frame.iloc[:, at].take(positions)
 
     def absent_columns(self) -> list[str]:
-        return [
-            f"there is no column for {name} ({parameter.symbol}), and no value for all rows (--set)"
-            + did_you_mean(name, self._other_headers, MISSPELT).replace(
-                "did you mean", "is it the column"
+        faults = []
+        for name, parameter in parameters(self._model).items():
+            if name in self._columns or name in self._defaults:
+                continue
+            nearest = get_close_matches(name, self._other_headers, n=1, cutoff=MISSPELT)
+            hint = f"; is it the column {nearest[0]}?" if nearest else ""
+            faults.append(
+                f"there is no column for {name} ({parameter.symbol}), and no value for all rows "
+                f"(--set){hint}"
             )
-            for name, parameter in parameters(self._model).items()
-            if name not in self._columns and name not in self._defaults
-        ]
+        return faults
 
     def batches(self, faults: dict[int, str]) -> list[Batch]:
         """The valid rows. The faults of the others are added to `faults`."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jels.errors import InputError
+from jels.errors import InputError, SolveError
 from jels.proofs.prover import Prover
 from jels.sheets.frames import read_frame
 from jels.solvers.methods import check_method
@@ -71,6 +71,7 @@ def solve_rows(
     executor: Executor | None = None,
     progress: Progress | None = None,
     row_numbers: Sequence[int] | None = None,
+    required_row: int | None = None,
 ) -> pd.DataFrame:
     """The result columns alone. Messages count rows from 1, unless given their `row_numbers`."""
     check_method(method, objective)
@@ -86,6 +87,8 @@ def solve_rows(
     if len(whole.refused) == len(frame) and len(causes := set(whole.refused.values())) == 1:
         raise InputError(*causes)
     faults = rows.faults | whole.unsolved | whole.refused
+    if required_row in faults:
+        raise SolveError(faults[required_row])
     numbers = range(1, len(frame) + 1) if row_numbers is None else row_numbers
     messages = [f"row {numbers[position]}: {fault}" for position, fault in faults.items()]
     errors = np.array(list(faults), dtype=int), {"status": "error", "message": messages}
