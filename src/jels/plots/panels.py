@@ -34,7 +34,8 @@ def policy_panels(pair: Pair) -> list[str]:
     """The columns of the decisions that a pair can move, but for the size and the cycle."""
     lowest, initial = decided_rates(pair)
     quality = ["defect_rate"] if lowest < initial else []
-    return [*quality, *own_decisions(pair), *(["shipments"] * ("shipments" in declared(pair)))]
+    shipments = ["shipments"] if "shipments" in declared(pair) else []
+    return [*quality, *own_decisions(pair), *shipments]
 
 
 class _ScaledTicks(MaxNLocator):
@@ -70,10 +71,8 @@ class Panels:
         self._span = ends[1] - ends[0]
         heights = [3.2, *[1] * (len(columns) - 1)]
         figure.set_figheight(figure.get_figheight() + _PANEL_HEIGHT * sum(heights))
-        grid = figure.subplots(len(columns), sharex=True, height_ratios=heights, squeeze=False)[
-            :, 0
-        ]
-        self.axes: dict[str, Axes] = dict(zip(columns, grid, strict=True))
+        grid = figure.subplots(len(columns), sharex=True, height_ratios=heights, squeeze=False)
+        self.axes: dict[str, Axes] = dict(zip(columns, grid[:, 0], strict=True))
         self.top, self.bottom = self.axes[columns[0]], self.axes[columns[-1]]
         self.top.set_xlim(ends)
         for column, axes in self.axes.items():
@@ -118,6 +117,10 @@ class Panels:
             for axes in self.axes.values():
                 dashes = (0, (4, 3)) if of_case else ":"
                 axes.axvline(x, ls=dashes, c=style.GREY, lw=0.8, zorder=1, gid="switch")
+        self._label_switches(edges, scale)
+        return [line for of_case, line in kinds.items() if of_case in edges.values()]
+
+    def _label_switches(self, edges: Mapping[float, bool], scale: float) -> None:
         named: dict[float, str] = {}
         # Where labels would collide, the switch that moves profit most keeps its own.
         profit = self._stick.column
@@ -134,7 +137,6 @@ class Panels:
         above.set_xticks(list(named), list(named.values()))
         above.tick_params(labelsize=style.SMALL, colors=style.GREY)
         above.spines["top"].set_visible(False)
-        return [line for of_case, line in kinds.items() if of_case in edges.values()]
 
     def add_key(self, *others: Artist) -> None:
         labels, throughout = style.case_labels(self._cases)
@@ -158,6 +160,9 @@ class Panels:
         label = f"{self._stick.title} (money/year)" if axes is self.top else label
         axes.set_ylabel(_LABELS.get(column, label), size=10 if axes is self.top else 9)
         axes.grid(axis="y", color=style.FAINT, lw=0.6)
+        self._fit_y_axis(column, axes, scale)
+
+    def _fit_y_axis(self, column: str, axes: Axes, scale: float) -> None:
         low, high = axes.dataLim.intervaly
         # Rounding errors must not fill the panel where nothing changes.
         decision = declared(self._pair).get(column)

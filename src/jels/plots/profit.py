@@ -5,12 +5,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from jels.modelling.pair import Pair
+from jels.modelling.result import Result
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
 from jels.reporting.wording import Yardstick, size_text
-from jels.studies.sweeps.landscape import case_words
+from jels.studies.sweeps.case_descriptions import case_words
 from jels.studies.sweeps.size_profile import Jump, SizeProfile
 
+_JOINT = "The other decisions are at their best for each size."
 _EACH_ALONE = "With no coordination: at each size, each party picks its other decisions for itself."
 
 
@@ -18,15 +20,14 @@ def profit_figure(pair: Pair, profile: SizeProfile, party: str = "joint") -> Fig
     stretches, best = profile.stretches, profile.best
     points = pd.concat([stretch.points for stretch in stretches])
     stick = Yardstick.of([pair], points, party)
-    alone = best.objective == "retailer"
     dotted = stretches[0].is_dotted
-    remarks = " Only some sizes are allowed, and each dot is one of them." * dotted
+    subtitle = _EACH_ALONE if best.objective == "retailer" else _JOINT
+    if dotted:
+        subtitle += " Only some sizes are allowed, and each dot is one of them."
     figure = style.page(
         1.2,
         f"{stick.title} against shipment size: {pair.model}",
-        (_EACH_ALONE if alone else "The other decisions are at their best for each size.")
-        + remarks
-        + style.unproved_text(profile.unproved),
+        subtitle + style.unproved_text(profile.unproved),
     )
     cases = case_words(pair, points)
     ends = stretches[0].start, stretches[-1].end
@@ -38,16 +39,32 @@ def profit_figure(pair: Pair, profile: SizeProfile, party: str = "joint") -> Fig
     for jump in profile.jumps:
         _draw_jump(panels, jump, stick.sign)
 
+    star = _draw_optimum(panels, best, stick, ends)
+    verb = "costs" if stick.is_cost else "earns"
+    label = f"At a jump, the size itself {verb} the filled end and not the hollow one"
+    hollow = Line2D([], [], ls="", marker="o", c=style.INK, mfc="white", ms=5, label=label)
+    panels.add_key(star, *([hollow] if profile.jumps else []))
+    return figure
+
+
+def _draw_optimum(
+    panels: Panels, best: Result, stick: Yardstick, ends: tuple[float, float]
+) -> Line2D:
     size, count = best.policy["shipment_size"], best.policy["shipments"]
-    inside = ends[0] <= size <= ends[1]
+    profit, inside = best.profit_of(stick.party), ends[0] <= size <= ends[1]
+    alone = best.objective == "retailer"
     title = "Optimum" if best.status == "optimal" else "Best found, not proved"
-    if best.status == "optimal" and stick.has_supplier and (alone or party != "joint"):
+    if best.status == "optimal" and stick.has_supplier and (alone or stick.party != "joint"):
         title = "The retailer's optimum" if alone else "At the joint optimum"
-    sized = f"{count} shipment{'s' * (count > 1)} of {{}} units a run"
-    sized = sized if stick.has_supplier or count > 1 else "shipments of {} units"
+    if not inside:
+        title += ", outside the sizes shown"
+    units = size_text(size, " ".join(best.notes))
+    policy = f"shipments of {units} units"
+    if stick.has_supplier or count > 1:
+        policy = f"{count} {'shipments' if count > 1 else 'shipment'} of {units} units a run"
     [star] = panels.top.plot(
         [size] if inside else [],
-        [stick.sign * best.profit_of(party)] if inside else [],
+        [stick.sign * profit] if inside else [],
         "*",
         ms=15,
         c=style.INK,
@@ -55,15 +72,9 @@ def profit_figure(pair: Pair, profile: SizeProfile, party: str = "joint") -> Fig
         mew=0.6,
         zorder=3,
         gid="optimum",
-        label=f"{title}{'' if inside else ', outside the sizes shown'}: "
-        f"{stick.text(best.profit_of(party))} a year, with "
-        + sized.format(size_text(size, " ".join(best.notes))),
+        label=f"{title}: {stick.text(profit)} a year, with {policy}",
     )
-    label = "At a jump, the size itself {} the filled end and not the hollow one"
-    label = label.format("costs" if stick.is_cost else "earns")
-    hollow = Line2D([], [], ls="", marker="o", c=style.INK, mfc="white", ms=5, label=label)
-    panels.add_key(star, *([hollow] if profile.jumps else []))
-    return figure
+    return star
 
 
 def _draw_jump(panels: Panels, jump: Jump, sign: int) -> None:

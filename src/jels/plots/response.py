@@ -16,14 +16,16 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
 
 from jels.errors import SolveError
 from jels.modelling.book import Array
-from jels.modelling.measures import USAGE
 from jels.modelling.notation import DAYS_PER_YEAR
-from jels.modelling.pair import parameters
+from jels.modelling.pair import Pair, parameters
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
 from jels.reporting.wording import Yardstick, decision_text, setting_text, spaced
-from jels.studies.sweeps.landscape import MOST_CONTOURS, Axis, CaseMap, Response, case_words
+from jels.studies.sweeps.case_descriptions import case_words
+from jels.studies.sweeps.landscape import MOST_CONTOURS, Axis, CaseMap, Response
 from jels.studies.sweeps.planning import shares_note
+from jels.studies.sweeps.stretches import Stretch
+from jels.studies.tables.results import reported_columns
 
 _NOTHING = "there is nothing to plot: no point in the range has a best policy"
 _NO_POLICY = "Invalid, or no best policy"
@@ -44,30 +46,14 @@ def curve_figure(response: Response, table: pd.DataFrame, method: str) -> Figure
     points = pd.concat([stretch.points for stretch in stretches])
     cases = case_words(response.pair, points)
     stick = Yardstick.of([response.pair], points, response.party)
-    names = list(stretches[0].points.columns)
-    reported = names[names.index(USAGE[-1]) + 1 : names.index("upper_bound")]
+    reported = reported_columns(stretches[0].points)
     columns = ["shipment_size", *policy_panels(response.pair), *reported]
     panels = Panels(figure, response.pair, stick, columns, stretches, cases, axis.ends)
     key = panels.mark_switches(_label(panels.bottom.xaxis, response, axis), of_shipments=True)
 
     if len(table) <= _MOST_DOTS or method != "exact":
-        for column, axes in panels.axes.items():
-            y = panels.heights(column, table.reindex(columns=[column]))
-            [dots] = axes.plot(axis.points, y, "o", ms=3.5, c=style.INK, clip_on=False, gid="rows")
-            # A method that misses the optimum can land outside the curve's range.
-            limits = np.append(y, axes.get_ylim())
-            axes.set_ylim(np.nanmin(limits), np.nanmax(limits))
-        dots.set_label(f"The table's rows, by method {method}")
-        key.append(dots)
-    edges = [axis.ends[0], *(end for s in stretches for end in (s.start, s.end)), axis.ends[1]]
-    # A narrower gap is a stretch that only one sample fell in.
-    least = max(1e-6, 2.5 * response.effort.resolution) * np.ptp(edges)
-    gaps = [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b - a > least]
-    for gap in gaps:
-        for axes in panels.axes.values():
-            axes.axvspan(*gap, color=style.FAINT, lw=0, gid="gap")
-    if gaps:
-        key.append(Patch(color=style.FAINT, label=_NO_POLICY))
+        key.append(_draw_rows(panels, axis, table, method))
+    key += _shade_gaps(panels, axis, stretches, response.effort.resolution)
     panels.add_key(*key)
     return figure
 
@@ -85,17 +71,7 @@ def map_figure(response: Response, table: pd.DataFrame) -> Figure:
     axes.tick_params(labelsize=9)
     _label(axes.xaxis, response, across)
     _label(axes.yaxis, response, up)
-    tints = [_tint(style.colour_of(at)) for at in range(len(found.cases))]
-    axes.imshow(
-        found.winner,
-        cmap=ListedColormap([to_rgb(style.FAINT), *tints]),
-        vmin=-1.5,
-        vmax=len(tints) - 0.5,
-        origin="lower",
-        extent=(*across.ends, *up.ends),
-        aspect="auto",
-        interpolation="nearest",
-    )
+    tints = _fill_cases(axes, found, (*across.ends, *up.ends))
     key = _draw_regions(axes, found, lettered=has_cases)
     if not has_cases or response.party != "joint":
         key += _draw_profit(axes, found, Yardstick.of([response.pair], table, response.party))
@@ -104,20 +80,59 @@ def map_figure(response: Response, table: pd.DataFrame) -> Figure:
     if not response.held and all(a.ends[0] <= a.own <= a.ends[1] for a in response.axes):
         key += axes.plot(across.own, up.own, "D", c=style.INK, mec="white", clip_on=False, zorder=5)
         key[-1].set_label("The pair as given")
-    cases = {
-        case: [
-            *words,
-            *(
-                f"{spaced(name)}: {decision_text(response.pair, name, value)}"
-                for name, value in found.options[case].items()
-            ),
-        ]
-        for case, words in found.cases.items()
-    }
-    labels, throughout = style.case_labels(cases)
+    labels, throughout = style.case_labels(_case_phrases(response.pair, found))
     patches = [Patch(color=tint, label=label) for tint, label in zip(tints, labels, strict=True)]
     style.add_key(figure, patches if has_cases else [], throughout, *key)
     return figure
+
+
+def _draw_rows(panels: Panels, axis: Axis, table: pd.DataFrame, method: str) -> Artist:
+    for column, axes in panels.axes.items():
+        y = panels.heights(column, table.reindex(columns=[column]))
+        [dots] = axes.plot(axis.points, y, "o", ms=3.5, c=style.INK, clip_on=False, gid="rows")
+        # A method that misses the optimum can land outside the curve's range.
+        limits = np.append(y, axes.get_ylim())
+        axes.set_ylim(np.nanmin(limits), np.nanmax(limits))
+    dots.set_label(f"The table's rows, by method {method}")
+    return dots
+
+
+def _shade_gaps(
+    panels: Panels, axis: Axis, stretches: list[Stretch], resolution: float
+) -> list[Artist]:
+    edges = [axis.ends[0], *(end for s in stretches for end in (s.start, s.end)), axis.ends[1]]
+    # A narrower gap is a stretch that only one sample fell in.
+    least = max(1e-6, 2.5 * resolution) * np.ptp(edges)
+    gaps = [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b - a > least]
+    for gap in gaps:
+        for axes in panels.axes.values():
+            axes.axvspan(*gap, color=style.FAINT, lw=0, gid="gap")
+    return [Patch(color=style.FAINT, label=_NO_POLICY)] if gaps else []
+
+
+def _fill_cases(
+    axes: Axes, found: CaseMap, extent: tuple[float, float, float, float]
+) -> list[tuple[float, float, float]]:
+    tints = [_tint(style.colour_of(at)) for at in range(len(found.cases))]
+    axes.imshow(
+        found.winner,
+        cmap=ListedColormap([to_rgb(style.FAINT), *tints]),
+        vmin=-1.5,
+        vmax=len(tints) - 0.5,
+        origin="lower",
+        extent=extent,
+        aspect="auto",
+        interpolation="nearest",
+    )
+    return tints
+
+
+def _case_phrases(pair: Pair, found: CaseMap) -> dict[str, list[str]]:
+    phrases = {case: list(words) for case, words in found.cases.items()}
+    for case, options in found.options.items():
+        for name, value in options.items():
+            phrases[case].append(f"{spaced(name)}: {decision_text(pair, name, value)}")
+    return phrases
 
 
 def _page(response: Response, height: float, title: str, *remarks: str) -> Figure:

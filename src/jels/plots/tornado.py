@@ -24,12 +24,7 @@ def tornado_figure(plan: OneAtATime, table: pd.DataFrame, method: str) -> Figure
     # A parameter that is 0 has no bar because it never moved, not because it does not matter.
     gains = gains.rename(lambda name: name if np.any(getattr(pair, name)) else f"{name} (stays 0)")
     groups = _by_scale(gains)
-    subtitle = f"One parameter at a time, each solved afresh by method {method}"
-    subtitle += "." if plan.objective == "joint" else ", with no coordination."
-    if stick == Yardstick() and not np.isnan(base):
-        subtitle += f" The pair as given earns {stick.text(base)} a year."
-    elif not np.isnan(base):
-        subtitle += f" As given, it is {stick.text(base)} a year."
+    subtitle = _subtitle(plan, stick, base, method)
     subtitle += " Each panel has its own scale." if len(groups) > 1 else ""
     subtitle += " Shares that add up to 1 make room for each other." if has_shares else ""
     key_rows = 1 + (gains.shape[1] - 1) // _KEY_COLUMNS
@@ -51,6 +46,16 @@ def tornado_figure(plan: OneAtATime, table: pd.DataFrame, method: str) -> Figure
         title_fontsize=style.SMALL,
     )
     return figure
+
+
+def _subtitle(plan: OneAtATime, stick: Yardstick, base: float, method: str) -> str:
+    subtitle = f"One parameter at a time, each solved afresh by method {method}"
+    subtitle += "." if plan.objective == "joint" else ", with no coordination."
+    if stick == Yardstick() and not np.isnan(base):
+        subtitle += f" The pair as given earns {stick.text(base)} a year."
+    elif not np.isnan(base):
+        subtitle += f" As given, it is {stick.text(base)} a year."
+    return subtitle
 
 
 def _by_scale(gains: pd.DataFrame) -> list[pd.DataFrame]:
@@ -103,7 +108,8 @@ def _write_amounts(axes: Axes, gains: pd.DataFrame, *, headed: bool) -> None:
             write(_step_text(float(step)), -0.6, column, "bold", lift=6)
         for row, gain in enumerate(gains[step]):
             text = f"{gain:+z,.{0 if abs(gain) >= 100 else 2}f}".replace("-", "−")
-            write("no result" if np.isnan(gain) else "0" if text == "+0.00" else text, row, column)
+            text = "0" if text == "+0.00" else text
+            write("no result" if np.isnan(gain) else text, row, column)
 
 
 def _step_text(change: float) -> str:

@@ -84,7 +84,7 @@ class _Contract:
         else:
             net = (30, 45, 60)[self._draws.position("net", 3)]
             off = self._draws.between("cash_discount", 0.2, 2)
-            self._set(payment_terms=f"{off:.2g}/10 " * discount + f"net {net}")
+            self._set(payment_terms=f"{off:.2g}/10 net {net}" if discount else f"net {net}")
         if discount and "payment_terms" not in self.figures:
             self._draw(cash_discount=(0.002, 0.02), discount_period=(0.02, 0.04))
         if self._has("ahead"):

@@ -86,7 +86,12 @@ def verdict(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> dict[s
         doubt = _unproved("this one beats the bound, so widen the model's search ranges")
     elif abs(loss) <= best.noise or (loss < 0 and not doubt):
         loss = 0.0  # It lies between the proof's own policy and its bound.
-    share = loss / best.stake if best.stake else loss and math.copysign(math.inf, loss)
+    if best.stake:
+        share = loss / best.stake
+    elif loss:
+        share = math.copysign(math.inf, loss)
+    else:
+        share = 0.0
     is_optimal = share <= tolerance
     return row | {
         "status": "optimal" if is_optimal and not doubt else "feasible",
@@ -114,7 +119,8 @@ def _missed(pair: Pair, best: Optimum, policy: Mapping[str, Any], cases: Mapping
         right, taken = (
             round(own["shipment_size"] / getattr(pair, parameter)) for own in (best.policy, policy)
         )
-        wrong += [(things, str(right), str(taken))] * (right != taken)
+        if right != taken:
+            wrong.append((things, str(right), str(taken)))
 
     def distance(name: str) -> float:
         return float(abs(policy[name] - best.policy[name]) / (abs(best.policy[name]) or 1))

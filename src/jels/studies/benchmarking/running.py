@@ -217,7 +217,7 @@ def _shown_by(progress: Progress | bool | None) -> Progress:
         nonlocal due
         if progress and (done == total or time.monotonic() > due):
             due = time.monotonic() + 0.2
-            end = "\n" * (done == total)
+            end = "\n" if done == total else ""
             print(f"\r{done:,} of {total:,} runs", end=end, file=sys.stderr, flush=True)
 
     return show

@@ -65,7 +65,8 @@ def space_of(prover: Prover) -> Space:
             whole.add(PACKS)
         else:
             bounds[name] = _span(prover, name, best)
-            whole |= {name} if decision.integer else set()
+            if decision.integer:
+                whole.add(name)
     single = [name for name, (low, high) in bounds.items() if low == high]
     fixed = {name: best[name] for name in single} if len(single) < len(bounds) else {}
     return Space(

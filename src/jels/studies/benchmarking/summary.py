@@ -10,7 +10,10 @@ from jels.errors import InputError, not_one_of
 
 FORMATS = ("markdown", "latex")
 _NEEDED = ("heuristic", "instance", "status", "loss", "loss_share", "evaluations", "seconds")
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"} | {
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
@@ -124,7 +127,8 @@ def _method(runs: pd.DataFrame) -> str:
 def _markdown(header: list[str], sides: str, rows: Iterable[list[Any]]) -> str:
     cells = [[str(cell).replace("|", r"\|") for cell in row] for row in (header, *rows)]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * (w - 1) + "-:"[s == "r"] for w, s in zip(widths, sides, strict=True)])
+    ends = [":" if side == "r" else "-" for side in sides]
+    cells.insert(1, [end.rjust(width, "-") for end, width in zip(ends, widths, strict=True)])
     padded = (
         (c.rjust(w) if s == "r" else c.ljust(w) for c, w, s in zip(row, widths, sides, strict=True))
         for row in cells

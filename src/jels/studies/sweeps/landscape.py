@@ -1,6 +1,6 @@
 """A sweep filled in between its points, by the exact method, so that it can be drawn."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +10,7 @@ import pandas as pd
 
 from jels.errors import InputError
 from jels.modelling.book import Array
-from jels.modelling.decisions import declared
-from jels.modelling.evaluation import result_at
-from jels.modelling.pair import Pair
+from jels.studies.sweeps.case_descriptions import INPUT_PREFIX, case_words
 from jels.studies.sweeps.effort import FINE, effort_for
 from jels.studies.sweeps.planning import Grid, solve_at, varied
 from jels.studies.sweeps.stretches import Stretch, labels, listed_decisions, trace
@@ -20,8 +18,6 @@ from jels.studies.sweeps.variations import Setting, scaled
 
 # A map halves the cells that hold a border this many times.
 _HALVINGS = 3
-# Before the name of a parameter's column, as a result may have the same name.
-_GIVEN = "given "
 # With more numbers of shipments than this on a map, only the borders of cases are followed.
 MOST_CONTOURS = 16
 
@@ -94,28 +90,11 @@ class Response:
         )
 
     def case_map(self) -> CaseMap:
-        cells, step = self.effort.cells, 2**_HALVINGS
-        side = cells * step + 1
-        x, y = (np.linspace(*axis.ends, side) for axis in self.axes)
-        # For each pixel, the solved row whose label it has.
-        source = np.zeros((side, side), dtype=int)
-        rows, due = pd.DataFrame(), np.ones((cells + 1, cells + 1), dtype=bool)
-        while True:
-            down, across = (step * index for index in np.nonzero(due))
-            source[down, across] = len(rows) + np.arange(len(down))
-            if len(down):
-                rows = pd.concat([rows, self._at(x[across], y[down])], ignore_index=True)
-            few = rows["shipments"].nunique() <= MOST_CONTOURS
-            listed = listed_decisions(self.pair, rows)
-            if step == 1:
-                break
-            coarse = source[::step, ::step]
-            due = _on_borders(pd.factorize(labels(rows, listed + ["shipments"] * few))[0][coarse])
-            if len(rows) + due.sum() > self.effort.points:
-                break
-            step //= 2
-            source[::step, ::step] = coarse.repeat(2, axis=0).repeat(2, axis=1)[:-1, :-1]
-        source, solved = source[::step, ::step], rows[rows["joint_profit"].notna()]
+        cells = self.effort.cells
+        x, y = (np.linspace(*axis.ends, cells * 2**_HALVINGS + 1) for axis in self.axes)
+        rows, source, step = self._refine(x, y)
+        solved = rows[rows["joint_profit"].notna()]
+        listed = listed_decisions(self.pair, rows)
         free = [name for name in listed if (solved.groupby("case")[name].nunique() > 1).any()]
         words, winner = case_words(self.pair, rows), np.full(len(rows), -1)
         cases, options = {}, {}
@@ -127,6 +106,28 @@ class Response:
         profit = rows[f"{self.party}_profit"].to_numpy()[: (cells + 1) ** 2].reshape(cells + 1, -1)
         return CaseMap(x[::step], y[::step], winner[source], counts[source], cases, options, profit)
 
+    def _refine(self, x: Array, y: Array) -> tuple[pd.DataFrame, Array, int]:
+        cells, step = self.effort.cells, 2**_HALVINGS
+        source = np.zeros((len(y), len(x)), dtype=int)
+        rows, due = pd.DataFrame(), np.ones((cells + 1, cells + 1), dtype=bool)
+        while True:
+            down, across = (step * index for index in np.nonzero(due))
+            source[down, across] = len(rows) + np.arange(len(down))
+            if len(down):
+                rows = pd.concat([rows, self._at(x[across], y[down])], ignore_index=True)
+            if step == 1:
+                break
+            discrete = listed_decisions(self.pair, rows)
+            if rows["shipments"].nunique() <= MOST_CONTOURS:
+                discrete.append("shipments")
+            coarse = source[::step, ::step]
+            due = _on_borders(pd.factorize(labels(rows, discrete))[0][coarse])
+            if len(rows) + due.sum() > self.effort.points:
+                break
+            step //= 2
+            source[::step, ::step] = coarse.repeat(2, axis=0).repeat(2, axis=1)[:-1, :-1]
+        return rows, source[::step, ::step], step
+
     def _at(self, *positions: Array) -> pd.DataFrame:
         columns: dict[str, Sequence[Setting]] = {
             name: [value] * len(positions[0]) for name, value in self.held.items()
@@ -137,37 +138,7 @@ class Response:
         inputs = varied(self.pair, columns)
         results = solve_at(self.pair, inputs, objective=self.objective, executor=self._executor)
         self.unproved += int((results["status"] == "feasible").sum())
-        return pd.concat([inputs.add_prefix(_GIVEN), results], axis=1)
-
-
-def case_words(pair: Pair, rows: pd.DataFrame) -> dict[str, list[str]]:
-    """For each case in some results, a phrase for each of its disjunctions.
-
-    A phrase that quotes a figure which differs between the rows is cut short to leave it out.
-    """
-    moved = [name for name in rows.columns if name.startswith(_GIVEN)]
-
-    def regime(row: Mapping[Any, Any]) -> list[str]:
-        there = pair.replace(**{name.removeprefix(_GIVEN): row[name] for name in moved})
-        policy = {name: row[name] for name in declared(there)}
-        return list(result_at(there, policy, method="evaluate", solver=None).regime.values())
-
-    words = {}
-    for case, group in rows[rows["joint_profit"].notna()].groupby("case", sort=False):
-        # A quoted figure moves with the parameters, so their extremes show whether it moves.
-        orders = [np.argsort(group[name].to_numpy()) for name in moved]
-        extremes = group.iloc[sorted({0, *(order[end] for order in orders for end in (0, -1))})]
-        phrases = zip(*map(regime, extremes.to_dict("records")), strict=True)
-        words[str(case)] = [
-            _common(name, said) for name, said in zip(str(case).split(", "), phrases, strict=False)
-        ]
-    return words
-
-
-def _common(name: str, phrases: Sequence[str]) -> str:
-    headings = [phrase.partition(":")[0] for phrase in phrases]
-    agreed = (words[0] for words in (phrases, headings) if len(set(words)) == 1)
-    return next(filter(None, agreed), name.replace("_", " "))
+        return pd.concat([inputs.add_prefix(INPUT_PREFIX), results], axis=1)
 
 
 def _on_borders(label: Array) -> Array:

@@ -18,7 +18,8 @@ from jels.modelling.parameters import SHARE
 from jels.modelling.result import shown_party
 from jels.studies.parallel import Progress
 from jels.studies.sweeps import variations
-from jels.studies.sweeps.variations import Setting, Variation, Warn
+from jels.studies.sweeps.parsing import Warn, read_changes, read_variation
+from jels.studies.sweeps.variations import Setting, Variation
 from jels.studies.tables.results import beside
 from jels.studies.tables.solving import solve_rows
 
@@ -144,7 +145,7 @@ def plan_sweep(
         chosen = variations.parameter_names(pair, keys if names else variations.scalable(pair))
         if not chosen:
             raise InputError("the list of parameters is empty; name one, or leave it out for all")
-        changes = variations.read_changes(USUAL_CHANGES if by is None else by)
+        changes = read_changes(USUAL_CHANGES if by is None else by)
         variations.check_size(len(chosen) * len(changes))
         return OneAtATime(
             pair, [variations.by_changes(pair, name, changes) for name in chosen], *aims
@@ -158,7 +159,7 @@ def plan_sweep(
     faults: list[str] = []
     for name, given in zip(variations.parameter_names(pair, values), values.values(), strict=True):
         try:
-            axes.append(variations.read_variation(pair, name, given, warn))
+            axes.append(read_variation(pair, name, given, warn))
         except InputError as error:
             faults += error.faults
     if faults:

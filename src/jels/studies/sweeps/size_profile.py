@@ -81,12 +81,7 @@ def size_profile(
         stretches = trace(pair, at_sizes, low, high, through, effort, profit)
     if not stretches:
         raise InputError(f"no shipment size from {low:g} to {high:g} has a best policy")
-    height = np.ptp(np.concatenate([s.points[profit] for s in stretches]))
-    meetings = [
-        _meeting(a, b, profit) for a, b in pairwise(stretches) if np.isclose(a.end, b.start, atol=0)
-    ]
-    least = max(_LEAST_JUMP, _STEEPEST * effort.resolution) * height
-    jumps = [jump for jump in meetings if np.ptp(jump.profits) > least]
+    jumps = _jumps(stretches, profit, effort.resolution)
     if jumps and (party, objective) != ("joint", "joint"):
         # One party's profit jumps either way, so only the size itself can say whose it is.
         there = at_sizes(np.array([jump.size for jump in jumps]))[profit]
@@ -109,6 +104,15 @@ def read_sizes(given: object) -> tuple[float, float]:
     if len(ends) != 2 or ends[1] < ends[0] * 1.001:
         raise InputError(f"sizes = {shown(given)} must be SMALLEST:LARGEST, such as 1000:8000")
     return ends[0], ends[1]
+
+
+def _jumps(stretches: list[Stretch], profit: str, resolution: float) -> list[Jump]:
+    height = np.ptp(np.concatenate([s.points[profit] for s in stretches]))
+    meetings = [
+        _meeting(a, b, profit) for a, b in pairwise(stretches) if np.isclose(a.end, b.start, atol=0)
+    ]
+    least = max(_LEAST_JUMP, _STEEPEST * resolution) * height
+    return [jump for jump in meetings if np.ptp(jump.profits) > least]
 
 
 def _meeting(left: Stretch, right: Stretch, profit: str) -> Jump:

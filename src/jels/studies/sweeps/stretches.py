@@ -57,16 +57,7 @@ def trace(
         return solve(x).assign(**{X: x})
 
     samples = at(np.union1d(np.linspace(low, high, effort.samples), through))
-    listed = listed_decisions(pair, samples)
-    whole = [name for name in own_ports(pair) if declared(pair)[name].integer]
-    for steps in (["shipments", *listed, *whole], ["shipments", *listed], listed):
-        brackets = _switches(samples, steps)
-        if len(brackets) <= 2 * effort.switches:
-            break
-    for _ in range(effort.rounds):
-        if brackets.empty:
-            break
-        brackets = _narrowed(at, brackets, steps, effort.parts)
+    brackets = _locate_breakpoints(pair, at, samples, effort)
     before, after = brackets[X].to_numpy()[::2], brackets[X].to_numpy()[1::2]
     starts, ends = np.append(low, after), np.append(before, high)
     edges = [low, *map(_roundest, before, after), high]
@@ -111,6 +102,22 @@ def labels(results: pd.DataFrame, steps: Sequence[str]) -> Array:
             column = column.fillna(0).clip(upper=_MANY).astype(int)
         columns.append(column.tolist())
     return np.array(["/".join(map(str, row)) for row in zip(*columns, strict=True)], dtype=object)
+
+
+def _locate_breakpoints(
+    pair: Pair, at: Solver, samples: pd.DataFrame, effort: Effort
+) -> pd.DataFrame:
+    listed = listed_decisions(pair, samples)
+    whole = [name for name in own_ports(pair) if declared(pair)[name].integer]
+    for steps in (["shipments", *listed, *whole], ["shipments", *listed], listed):
+        brackets = _switches(samples, steps)
+        if len(brackets) <= 2 * effort.switches:
+            break
+    for _ in range(effort.rounds):
+        if brackets.empty:
+            break
+        brackets = _narrowed(at, brackets, steps, effort.parts)
+    return brackets
 
 
 def _switches(samples: pd.DataFrame, steps: Sequence[str]) -> pd.DataFrame:

@@ -1,25 +1,13 @@
 """What a sweep is asked to vary: parameter names, lists of values, ranges and relative changes."""
 
-import dataclasses
-import math
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
-from typing import Any
 
 from jels.errors import InputError
-from jels.modelling.notation import parse_number, tidy
 from jels.modelling.pair import Pair, field_named, parameters, unknown_parameter
 from jels.modelling.parameters import (
-    LARGEST,
-    RATE,
-    Kind,
-    Parameter,
-    list_entries,
     plain_name,
-    shown,
 )
 from jels.modelling.policy import policy_keys
 
@@ -29,13 +17,6 @@ MAX_POINTS = 250_000
 Setting = float | tuple[float, ...] | str
 #: The value that leaves an optional parameter out.
 NOTHING = "none"
-Warn = Callable[[str], None]
-
-_PERCENTAGE = re.compile(r"(?P<sign>\+/?-|[±+-]?)\s*(?P<size>[0-9.][^%]*%)")
-_THOUSANDS = re.compile(r"(?<![0-9.])[1-9][0-9]{0,2}(?:,[0-9]{3})+(?![0-9])")
-_PADDED = re.compile(r",0[0-9]")
-# Nobody gives a number in the hundreds to four decimals.
-_TWO_LARGE = re.compile(r"[0-9]{3,},[0-9]{4,}")
 
 
 @dataclass(frozen=True)
@@ -71,8 +52,8 @@ def parameter_names(pair: Pair, keys: Iterable[object]) -> list[str]:
 def scaled(value: float | tuple[float, ...], change: float) -> Setting:
     """The value after a relative change, in decimal arithmetic: 800 and +10% give 880 exactly."""
     if isinstance(value, tuple):
-        return tuple(_scaled(entry, change) for entry in value)
-    return _scaled(value, change)
+        return tuple(scaled_number(entry, change) for entry in value)
+    return scaled_number(value, change)
 
 
 def scalable(pair: Pair) -> list[str]:
@@ -87,207 +68,10 @@ def by_changes(pair: Pair, name: str, changes: list[float]) -> Variation:
     return Variation(name, [scaled(getattr(pair, name), change) for change in changes], changes)
 
 
-def read_changes(given: object) -> list[float]:
-    """Sorted relative changes, from shares (-0.1) and text (`"-10%"`; `"10%"` goes both ways)."""
-    changes: set[float] = set()
-    for entry in re.split("[,|]", given) if isinstance(given, str) else _entries("by", given):
-        match = _PERCENTAGE.fullmatch(tidy(entry)) if isinstance(entry, str) else None
-        try:
-            if match:
-                changes.update(_signed(match, unsigned="±"))
-            elif isinstance(entry, str) or abs(number := _unbounded(RATE).read(entry)) > 1:
-                raise ValueError
-            else:
-                changes.add(number)
-        except ValueError:
-            raise InputError(
-                f"the change {shown(entry)} must be a percentage, such as 10%, -5% or +200%"
-            ) from None
-    if not changes:
-        raise InputError("there are no changes to make; give at least one, such as 10%")
-    return sorted(changes)
-
-
-def read_variation(pair: Pair, name: str, given: object, warn: Warn) -> Variation:
-    """One parameter's values, from a sequence or from text such as `600,800` or `600:1000:9`.
-
-    A value out of the parameter's range is kept, so that its row can report it.
-    """
-    parameter, own = parameters(type(pair))[name], getattr(pair, name)
-    if parameter.kind.parse:
-        return Variation(name, _words(name, parameter, given))
-    if own is None:
-        own = (0.0,) if parameter.is_list else 0.0
-    if isinstance(given, str):
-        entries: list[Any] = _split(name, parameter, own, tidy(given), warn)
-    else:
-        entries = _entries(name, given)
-        if parameter.is_list and len(own) > 1 and entries and all(map(_is_number, entries)):
-            raise InputError(f"{name} is a list, so give a list of lists: [{shown(entries)}]")
-    if not entries:
-        raise InputError(f"{name} has no values; give at least one")
-    relative = any(map(_is_change, entries))
-    numbers: list[Any] = []
-    for entry in entries:
-        try:
-            numbers += _expanded(entry, parameter, relative)
-        except ValueError as reason:
-            raise InputError(f"{name} = {shown(entry)} {reason}") from None
-        check_size(len(numbers))
-    if not relative:
-        return Variation(name, numbers)
-    if parameter.kind.percent and isinstance(own, float) and (step := max(numbers, key=abs)):
-        warn(
-            f"{name}: a signed percentage is a relative change, not percentage points, so "
-            f"{100 * step:+g}% takes {100 * own:g}% to {100 * _scaled(own, step):g}%"
-        )
-    return by_changes(pair, name, numbers)
-
-
-def _words(name: str, parameter: Parameter, given: object) -> list[Setting]:
-    """Values that are no numbers. Text is one of them, or several between bars or commas."""
-    entries = _entries(name, given)
-    if isinstance(given, str):
-        try:
-            entries = [parameter.read(given)]
-        except ValueError:
-            entries = given.split("|" if "|" in given else ",")
-    if not entries:
-        raise InputError(f"{name} has no values; give at least one")
-    values = []
-    for entry in entries:
-        try:
-            value = parameter.read(entry)
-        except ValueError as reason:
-            raise InputError(f"{name} = {shown(entry)} {reason}") from None
-        values.append(NOTHING if value is None else value)
-    return values
-
-
 def check_size(points: int) -> None:
     if points > MAX_POINTS:
         raise InputError(f"a sweep may have at most {MAX_POINTS:,} points; give fewer values")
 
 
-def _scaled(number: float, change: float) -> float:
+def scaled_number(number: float, change: float) -> float:
     return float(Fraction(repr(number)) * (1 + Fraction(repr(change))))
-
-
-def _unbounded(kind: Kind) -> Kind:
-    return dataclasses.replace(kind, least=-LARGEST, most=LARGEST)
-
-
-def _is_number(entry: object) -> bool:
-    return not isinstance(entry, Iterable)
-
-
-def _is_change(entry: object) -> bool:
-    ends = tidy(entry).split(":") if isinstance(entry, str) else []
-    return any((match := _PERCENTAGE.fullmatch(end.strip())) and match["sign"] for end in ends)
-
-
-def _entries(name: str, given: Any) -> list[Any]:
-    if not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
-        return [given.item() if hasattr(given, "item") else given]
-    if isinstance(given, dict | set | frozenset | bytes):
-        raise InputError(f"{name} needs a list of values, not a {type(given).__name__}")
-    entries = list(islice(given, MAX_POINTS + 1))
-    check_size(len(entries))
-    return entries
-
-
-def _signed(percentage: re.Match[str], unsigned: str) -> list[float]:
-    size = _unbounded(RATE).read(percentage["size"])
-    both_ways = [-size, size] if size else [0.0]
-    return {"+": [size], "-": [0.0 - size]}.get(percentage["sign"] or unsigned, both_ways)
-
-
-def _expanded(entry: object, parameter: Parameter, relative: bool) -> list[Any]:
-    """The values, or the changes, that one entry stands for."""
-    read = _changes if relative else _values
-    if not (isinstance(entry, str) and ":" in entry):
-        return read(entry, parameter)
-    *ends, count = (part.strip() for part in entry.split(":"))
-    found = [number for end in ends for number in read(end, parameter)]
-    if (
-        len(ends) != 2
-        or len(found) != 2
-        or NOTHING in found
-        or not re.fullmatch("[0-9]{1,18}", count)
-    ):
-        raise ValueError("is not a range: write FIRST:LAST:COUNT, such as 600:1000:9")
-    if isinstance(found[0], tuple):
-        raise ValueError("is a range of lists; scale the list instead, as in -20%:+20%:5")
-    if (steps := int(count) - 1) < 1:
-        raise ValueError("needs a COUNT of 2 or more values")
-    check_size(steps + 1)
-    first, last = (Fraction(repr(number)) for number in found)
-    return [float(first + (last - first) * step / steps) for step in range(steps + 1)]
-
-
-def _values(entry: object, parameter: Parameter) -> list[Any]:
-    if isinstance(entry, str) and entry.strip().endswith("%") and not parameter.kind.percent:
-        raise ValueError(f"needs a sign to be a relative change: +{entry.strip()}")
-    value = dataclasses.replace(parameter, kind=_unbounded(parameter.kind)).read(entry)
-    return [NOTHING if value is None else value]
-
-
-def _changes(entry: object, parameter: Parameter) -> list[Any]:
-    text = tidy(str(entry))
-    if re.fullmatch(r"[+-]?0(\.0*)?\s*%", text):
-        return [0.0]
-    match = _PERCENTAGE.fullmatch(text)
-    # For a rate, an unsigned 3% is a value.
-    if not match or (parameter.kind.percent and not match["sign"]):
-        raise ValueError(
-            "stands among relative changes: give values only, or changes only, "
-            "each with its sign, as in -10%,0%,+10%"
-        )
-    return _signed(match, unsigned="+")
-
-
-def _split(name: str, parameter: Parameter, own: Any, text: str, warn: Warn) -> list[str]:
-    """Text as its entries. Commas separate them, unless they look more like part of a number."""
-    if not text:
-        return []
-    if "|" in text and not parameter.is_list:
-        return [piece.strip() for piece in text.split("|")]
-    pieces = [piece.strip() for piece in text.split(",")]
-    if len(pieces) == 1:
-        return pieces
-    grouped = _THOUSANDS.sub(lambda number: number[0].replace(",", ""), text).split(",")
-    if (
-        _PADDED.search(text)
-        or len(set(pieces)) < len(pieces)
-        or _distance(grouped, own, parameter.kind) < _distance(pieces, own, parameter.kind)
-    ):
-        bars = "" if parameter.is_list else ", and put | between values, in quotes: '1|500'"
-        raise InputError(
-            f"{name} = {shown(text)} is ambiguous: a comma may separate values or belong to a "
-            f"number; write numbers without commas, as in 1500 or 0.5{bars}"
-        )
-    if _could_be_one_number(text, parameter.kind):
-        warn(f"{name} = {text} is read as {len(pieces)} values, not as one number")
-    return pieces
-
-
-def _distance(pieces: list[str], own: Any, kind: Kind) -> float:
-    """By what factor, as a logarithm, the furthest number in some text is from the pair's own."""
-    usual, furthest = max(own) if isinstance(own, tuple) else own, 0.0
-    for piece in pieces:
-        for entry in (end for part in piece.split(":")[:2] for end in list_entries(part)):
-            try:
-                furthest = max(furthest, abs(math.log(kind.read(entry) / usual)))
-            except (ValueError, ZeroDivisionError):
-                continue  # Zeros and text that is no value say nothing about the commas.
-    return furthest
-
-
-def _could_be_one_number(text: str, kind: Kind) -> bool:
-    if _TWO_LARGE.fullmatch(text):
-        return False
-    try:
-        parse_number(text, days=kind.days, percent=kind.percent)
-    except ValueError as reason:
-        return "ambiguous" in str(reason)
-    return True

@@ -4,11 +4,10 @@ A user's model may have an `__init__`, validators, or rules that mean something 
 each of its rows goes through its constructor.
 """
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -18,82 +17,23 @@ from pydantic import ValidationError
 
 from jels.catalogue import model_named, unnamed_model
 from jels.errors import MISSPELT, InputError, ModelError
-from jels.modelling.absence import given
 from jels.modelling.book import Array
 from jels.modelling.pair import (
     Pair,
-    Rule,
-    State,
     field_named,
     is_built_in,
     parameters,
-    restored,
     state_of,
     unknown_parameter,
 )
 from jels.modelling.parameters import plain_name, shown
-from jels.modelling.stacks import rows_of, stack_fields, stack_key, stacked
+from jels.modelling.stacks import stack_key, stacked
 from jels.modelling.tracebacks import described
-from jels.studies.tables.cells import read_lists, read_scalars
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Valid pairs that can be one stack. A list parameter has a row per entry.
-
-    A parameter that none of them gives is left out of `values`.
-    """
-
-    model: type[Pair]
-    #: Where each pair is in its table.
-    positions: Array
-    values: dict[str, Array]
-    #: The decisions that are given rather than chosen, by row.
-    held: dict[str, Array] = field(default_factory=dict)
-    #: What the constructor of a user's model has kept on each of these pairs.
-    state: State | None = None
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-    def take(self, index: Array | slice) -> "Batch":
-        values = {name: array[..., index] for name, array in self.values.items()}
-        held = {name: array[index] for name, array in self.held.items()}
-        return replace(self, positions=self.positions[index], values=values, held=held)
-
-    def chunks(self, size: int) -> Iterator["Batch"]:
-        return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
-
-    @cached_property
-    def fields(self) -> dict[str, Any]:
-        """Every parameter as a stack holds it."""
-        own = {n: tuple(a) if a.ndim > 1 else a for n, a in self.values.items()}
-        return stack_fields(self.model, dict.fromkeys(parameters(self.model)) | own)
-
-    def as_pair(self) -> Pair:
-        """One pair whose fields are arrays."""
-        return restored(self.model, self.fields, self.state)
-
-    def first_pair(self) -> Pair:
-        """The first row, as its constructor gives it."""
-        return self.model(**self.row(0)) if is_built_in(self.model) else rows_of(self.as_pair(), 0)
-
-    def row(self, index: int) -> dict[str, Any]:
-        cells = {name: array[..., index].tolist() for name, array in self.values.items()}
-        return {name: cell for name, cell in cells.items() if given(cell)}
-
-    def trimmed(self) -> "Batch":
-        """Without the parameters that no row gives."""
-        values = {name: array for name, array in self.values.items() if given(array).any()}
-        return replace(self, values=values)
-
-    def by_layout(self) -> Iterator["Batch"]:
-        """The rows that share a layout, each group without the parameters that it lacks."""
-        code = np.zeros(len(self), dtype=int)
-        for trait in self.as_pair().layout().values():
-            code = 2 * code + trait
-        for own in np.unique(code):
-            yield self.take(np.flatnonzero(code == own)).trimmed()
+from jels.studies.tables.batch import Batch as Batch
+from jels.studies.tables.batch import holds_by_row
+from jels.studies.tables.cells import Lists, read_lists, read_scalars
+from jels.studies.tables.cells import blanks as blanks
+from jels.studies.tables.cells import column_named as column_named
 
 
 @dataclass(frozen=True)
@@ -102,22 +42,6 @@ class Rows:
     #: Why each bad row is bad, by its position.
     faults: dict[int, str]
     models: list[type[Pair]]
-
-
-def column_named(frame: pd.DataFrame, name: str) -> "pd.Series[Any] | None":
-    """The one column with this name, however it is spelt."""
-    found = [at for at, header in enumerate(frame.columns) if plain_name(header) == name]
-    if len(found) > 1:
-        raise InputError(f"the column {name} appears {len(found)} times; keep one")
-    return frame.iloc[:, found[0]] if found else None
-
-
-def blanks(cells: "pd.Series[Any]") -> Array:
-    empty = cells.isna().to_numpy()
-    if cells.dtype.kind in "fiub":
-        return empty
-    spaces = [isinstance(cell, str) and not cell.strip() for cell in cells.tolist()]
-    return np.asarray(empty | np.array(spaces, dtype=bool))
 
 
 def read_rows(frame: pd.DataFrame, model: str | None, defaults: Mapping[str, Any] | None) -> Rows:
@@ -221,25 +145,10 @@ class _Reader:
         return faults
 
     def batches(self, faults: dict[int, str]) -> list[Batch]:
-        """The valid rows. The faults of the others are added to `faults`."""
-        count = len(self._positions)
-        scalars, lists, empty = {}, {}, {}
-        readable = np.ones(count, dtype=bool)
-        for name, parameter in parameters(self._model).items():
-            default = parameter.read(self._defaults[name]) if name in self._defaults else None
-            if name not in self._columns and default is None and parameter.is_optional:
-                continue
-            cells = self._columns.get(name, pd.Series(np.full(count, np.nan)))
-            empty[name] = blanks(cells)
-            if parameter.is_list:
-                lists[name], sound = read_lists(cells, empty[name], default, parameter)
-            else:
-                scalars[name], sound = read_scalars(cells, empty[name], default, parameter)
-            readable &= sound
-
+        scalars, lists, empty, readable = self._read_columns()
         lengths = np.array([readable, *(column.sizes for column in lists.values())])
         batches: list[Batch] = []
-        valid = np.zeros(count, dtype=bool)
+        valid = np.zeros(len(self._positions), dtype=bool)
         for rows in pd.DataFrame(lengths.T).groupby(list(range(len(lengths)))).indices.values():
             if not readable[rows[0]]:
                 continue
@@ -261,6 +170,23 @@ class _Reader:
             own = {name: typed[name][at] for name in typed if not empty[name][row]}
             faults[int(self._positions[row])] = self._explain(own)
         return batches
+
+    def _read_columns(self) -> tuple[dict[str, Array], dict[str, Lists], dict[str, Array], Array]:
+        count = len(self._positions)
+        scalars, lists, empty = {}, {}, {}
+        readable = np.ones(count, dtype=bool)
+        for name, parameter in parameters(self._model).items():
+            default = parameter.read(self._defaults[name]) if name in self._defaults else None
+            if name not in self._columns and default is None and parameter.is_optional:
+                continue
+            cells = self._columns.get(name, pd.Series(np.full(count, np.nan)))
+            empty[name] = blanks(cells)
+            if parameter.is_list:
+                lists[name], sound = read_lists(cells, empty[name], default, parameter)
+            else:
+                scalars[name], sound = read_scalars(cells, empty[name], default, parameter)
+            readable &= sound
+        return scalars, lists, empty, readable
 
     def constructed(self, faults: dict[int, str]) -> list[Batch]:
         """As `batches`, with each row built by the model's constructor."""
@@ -315,11 +241,3 @@ def _faults_of(error: Exception) -> Sequence[str]:
             for fault in error.errors()
         ]
     return error.faults if isinstance(error, InputError) else [described(error, None)]
-
-
-def holds_by_row(rule: Rule, batch: Batch) -> Array:
-    """Whether a rule holds in each row. Only jels's own rules are known to take arrays."""
-    if not is_built_in(batch.model) and rule in batch.model.assumes:
-        stack = batch.as_pair()
-        return np.array([bool(rule.is_kept(vars(rows_of(stack, at)))) for at in range(len(batch))])
-    return np.broadcast_to(rule.is_kept(batch.fields), len(batch))

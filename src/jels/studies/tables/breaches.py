@@ -9,7 +9,7 @@ from jels.modelling.book import Array, Value, holds
 from jels.modelling.decisions import declared
 from jels.modelling.pair import is_built_in
 from jels.modelling.stacks import rows_of
-from jels.studies.tables.batches import Batch
+from jels.studies.tables.batch import Batch
 
 
 def breaches(batch: Batch) -> dict[int, str]:

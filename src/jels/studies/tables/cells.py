@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jels.errors import InputError
 from jels.modelling.absence import as_column
 from jels.modelling.book import Array
 from jels.modelling.parameters import (
@@ -16,6 +17,7 @@ from jels.modelling.parameters import (
     is_nothing,
     list_entries,
     may_be_a_list,
+    plain_name,
 )
 
 _PLAIN_DECIMALS = re.compile(r"[0-9.eE+-]*")
@@ -27,6 +29,22 @@ class Lists(NamedTuple):
     entries: Array
     sizes: Array
     starts: Array
+
+
+def column_named(frame: pd.DataFrame, name: str) -> "pd.Series[Any] | None":
+    """The one column with this name, however it is spelt."""
+    found = [at for at, header in enumerate(frame.columns) if plain_name(header) == name]
+    if len(found) > 1:
+        raise InputError(f"the column {name} appears {len(found)} times; keep one")
+    return frame.iloc[:, found[0]] if found else None
+
+
+def blanks(cells: "pd.Series[Any]") -> Array:
+    empty = cells.isna().to_numpy()
+    if cells.dtype.kind in "fiub":
+        return empty
+    spaces = [isinstance(cell, str) and not cell.strip() for cell in cells.tolist()]
+    return np.asarray(empty | np.array(spaces, dtype=bool))
 
 
 def read_scalars(

@@ -20,7 +20,7 @@ from jels.proofs.question import Answer
 from jels.proofs.reasons import Cause
 from jels.proofs.verdicts import end_notes, gap_note
 from jels.solvers.methods import PROOFS, solve
-from jels.studies.tables.batches import Batch
+from jels.studies.tables.batch import Batch
 from jels.studies.tables.results import Part, evaluated
 
 # Rows to a job. They do not depend on the executor, so neither do the results.
@@ -132,19 +132,24 @@ def _alone(method: str, objective: str, one: Batch) -> Outcome:
     except MemoryError:
         raise
     except Exception as error:
-        kinds = [kind for kind in one.model.__mro__ if issubclass(kind, Pair) and kind is not Pair]
-        place = place_of(error, {kind.__module__ for kind in kinds if not is_built_in(kind)})
-        # Python takes a negative number's root to be complex, and fails on that later.
-        if isinstance(error, TypeError) and re.search(r"complex|[0-9]j\b", str(error)):
-            cause = f"{one.model.model} takes the root of a negative number with these figures"
-            return Outcome(refused={position: cause})
-        if not (isinstance(error, InputError) or place_of(error, {k.__module__ for k in kinds})):
+        if (cause := _refusal(error, one.model)) is None:
             raise
-        if isinstance(error, _MISTAKES):
-            kind = LanguageError if isinstance(error, LanguageError) else ModelError
-            raise kind(described(error, place)) from error
-        return Outcome(refused={position: described(error, place)})
+        return Outcome(refused={position: cause})
     policy = {name: np.array([result.policy[name]]) for name in declared(one.as_pair())}
     judged = {name: getattr(result, name) for name in ("status", "upper_bound", "gap")}
     columns = evaluated(one, policy) | judged | {"notes": " | ".join(result.notes)}
     return Outcome([(one.positions, columns)])
+
+
+def _refusal(error: Exception, model: type[Pair]) -> str | None:
+    kinds = [kind for kind in model.__mro__ if issubclass(kind, Pair) and kind is not Pair]
+    place = place_of(error, {kind.__module__ for kind in kinds if not is_built_in(kind)})
+    # Python takes a negative number's root to be complex, and fails on that later.
+    if isinstance(error, TypeError) and re.search(r"complex|[0-9]j\b", str(error)):
+        return f"{model.model} takes the root of a negative number with these figures"
+    if not (isinstance(error, InputError) or place_of(error, {k.__module__ for k in kinds})):
+        return None
+    if isinstance(error, _MISTAKES):
+        kind = LanguageError if isinstance(error, LanguageError) else ModelError
+        raise kind(described(error, place)) from error
+    return described(error, place)

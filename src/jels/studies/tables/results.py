@@ -1,6 +1,7 @@
 """The result columns of a table, for arrays of policies."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from jels.modelling.measures import PROFITS, USAGE
 from jels.modelling.pair import REGISTRY, Pair, cautions, parameters
 from jels.modelling.policy import policy_keys, switches
 from jels.modelling.stacks import rows_of
-from jels.studies.tables.batches import Batch, blanks, holds_by_row
+from jels.studies.tables.batch import Batch, holds_by_row
+from jels.studies.tables.cells import blanks
 
 #: Some rows of a table, by position, and their values in some columns.
 Part = tuple[Array, dict[str, Any]]
@@ -25,39 +27,51 @@ _LAST = ("upper_bound", "gap", "case", "notes")
 def evaluated(
     batch: Batch, policy: Mapping[str, Array], accounts: Accounts | None = None
 ) -> dict[str, Any]:
-    """What each pair's policy earns and uses, its cases and its notes.
-
-    Economics that take no arrays need a batch of one. `accounts` saves evaluating again.
-    """
     pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()
     accounts = accounts or Accounts(pair, policy)
+    figures = {
+        name: np.where(accounts.only_for.get(name, True), figure, np.nan)
+        for name, figure in accounts.figures().items()
+    }
     notes: list[list[str]] = [[] for _ in range(len(batch))]
-    names = []
-    for disjunction, (cases, chosen) in accounts.chosen.items():
-        position = np.broadcast_to(chosen, len(batch))
-        taken = np.array([case.name for case in cases], dtype=object)[position]
-        names.append(np.where(accounts.only_for.get(disjunction, True), taken, ""))
-        for index, case in enumerate(cases):
-            for condition in (condition for condition in case.when if condition.strict):
-                left, right = (np.broadcast_to(side, len(batch)) for side in condition[:2])
-                for row in np.flatnonzero((position == index) & at_open_boundary(condition)):
-                    notes[row].append(boundary_note(disjunction, condition, left[row], right[row]))
-    for rule in cautions(batch.model):
-        broken = np.flatnonzero(~holds_by_row(rule, batch))
-        own = [name for name in rule.fields if name in batch.values and len(broken)]
-        fields = (batch.values[name][..., broken].T.tolist() for name in own)
-        for row, *values in zip(broken, *fields, strict=True):
-            notes[row].append(rule.broken(dict(zip(own, values, strict=True))))
+    for row, note in chain(_boundary_notes(accounts, len(batch)), _caution_notes(batch)):
+        notes[row].append(note)
     return {
         "shipments": 1,
         **policy,
-        **{
-            name: np.where(accounts.only_for.get(name, True), figure, np.nan)
-            for name, figure in accounts.figures().items()
-        },
-        "case": [", ".join(filter(None, row)) for row in zip(*names, strict=True)] if names else "",
+        **figures,
+        "case": _case_names(accounts, len(batch)),
         "notes": [" | ".join(row) for row in notes],
     }
+
+
+def _case_names(accounts: Accounts, count: int) -> list[str] | str:
+    names = []
+    for disjunction, (cases, chosen) in accounts.chosen.items():
+        taken = np.array([case.name for case in cases], dtype=object)[
+            np.broadcast_to(chosen, count)
+        ]
+        names.append(np.where(accounts.only_for.get(disjunction, True), taken, ""))
+    return [", ".join(filter(None, row)) for row in zip(*names, strict=True)] if names else ""
+
+
+def _boundary_notes(accounts: Accounts, count: int) -> Iterator[tuple[int, str]]:
+    for disjunction, (cases, chosen) in accounts.chosen.items():
+        position = np.broadcast_to(chosen, count)
+        for index, case in enumerate(cases):
+            for condition in (condition for condition in case.when if condition.strict):
+                left, right = (np.broadcast_to(side, count) for side in condition[:2])
+                for row in np.flatnonzero((position == index) & at_open_boundary(condition)):
+                    yield int(row), boundary_note(disjunction, condition, left[row], right[row])
+
+
+def _caution_notes(batch: Batch) -> Iterator[tuple[int, str]]:
+    for rule in cautions(batch.model):
+        broken = np.flatnonzero(~holds_by_row(rule, batch))
+        names = [name for name in rule.fields if name in batch.values and len(broken)]
+        fields = (batch.values[name][..., broken].T.tolist() for name in names)
+        for row, *values in zip(broken, *fields, strict=True):
+            yield row, rule.broken(dict(zip(names, values, strict=True)))
 
 
 def assembled(
@@ -79,6 +93,11 @@ def assembled(
             column[positions] = value
         columns[name] = pd.array(column, dtype=kind) if kind in ("Int64", "boolean") else column
     return pd.DataFrame(columns, index=index)
+
+
+def reported_columns(results: pd.DataFrame) -> list[str]:
+    names = list(results.columns)
+    return names[names.index(USAGE[-1]) + 1 : names.index(_LAST[0])]
 
 
 def _decided(model: type[Pair], parts: Sequence[Part]) -> list[str]:

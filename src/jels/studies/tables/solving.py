@@ -14,7 +14,8 @@ from jels.sheets.frames import read_frame
 from jels.solvers.methods import check_method
 from jels.studies.parallel import Progress, in_order
 from jels.studies.pickling import Parcel
-from jels.studies.tables.batches import Batch, read_rows
+from jels.studies.tables.batch import Batch
+from jels.studies.tables.batches import read_rows
 from jels.studies.tables.jobs import Outcome, job_size, solve_batch
 from jels.studies.tables.results import assembled, beside
 from jels.studies.tables.today import against_today, left_open
