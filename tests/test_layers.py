@@ -50,7 +50,7 @@ def imports(package):
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_run_one_way(package):
-    allowed = "|".join([package, "errors", "resources", *MAY_IMPORT[package]])
+    allowed = "|".join([package, "arrays", "errors", "resources", *MAY_IMPORT[package]])
     upward = {
         (file, name)
         for file, name in imports(package)

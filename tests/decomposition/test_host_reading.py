@@ -256,13 +256,13 @@ def test_a_plan_that_the_reader_got_wrong_is_never_returned(add, words, monkeypa
     m.y = pyo.Var(domain=pyo.Binary)
     m.goal.expr -= m.y
     add(m)
-    write = builder.Writer.row
+    write = builder.MatrixBuilder.row
 
     def forgetful(writer, terms, low=-np.inf, high=np.inf, source=None, gate=-1):
         if source is None:
             write(writer, terms, low, high, source, gate)
 
-    monkeypatch.setattr(builder.Writer, "row", forgetful)
+    monkeypatch.setattr(builder.MatrixBuilder, "row", forgetful)
     with pytest.raises(jels.SolveError, match=words):
         jels.solve_host(m)
     assert m.pair.shipment_size.value is None

@@ -152,12 +152,12 @@ def test_blocks_that_share_a_row_are_read_once_and_keep_it_together(monkeypatch)
     m.often = pyo.Constraint(expr=sum(m.b[:].deliveries) >= 31)
     m.goal = pyo.Objective(expr=sum(m.b[:].joint_profit), sense=pyo.maximize)
     pyo.SolverFactory("highs").solve(m)
-    surveys, survey = [], reading.Survey
-    monkeypatch.setattr(reading, "Survey", lambda model: surveys.append(model) or survey(model))
+    walks, snapshot = [], reading.HostSnapshot
+    monkeypatch.setattr(reading, "HostSnapshot", lambda m: walks.append(m) or snapshot(m))
     results = [block.result() for block in m.b.values()]
     assert sum(result.usage["deliveries"] for result in results) >= 31 * (1 - 1e-7)
     assert not any("host" in note for result in results for note in result.notes)
-    assert len(surveys) == 1
+    assert len(walks) == 1
 
 
 def test_a_square_root_at_zero_needs_no_derivative():

@@ -1,4 +1,7 @@
-"""What a block's result says where the solution may not be what it seems."""
+"""The notes that a block's result gets where the solver's solution may mislead.
+
+Each `on_...` function returns a list of notes, which is empty if there is nothing to say.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,11 +18,11 @@ from jels.programs.readback.rows import Row
 from jels.programs.readback.solution import SOLVE_AGAIN, TRANSFORM
 from jels.proofs.ranges import NEAR, described, edge_notes
 
-# Above the feasibility tolerance of HiGHS and SCIP, relative to the size of a row.
-_BREACH = 2e-6
-# Falling short of the optimum by less than this share of the stake is down to the solver.
+#: The relative violation that gets a note: above the feasibility tolerance of HiGHS and SCIP.
+_VIOLATION = 2e-6
+#: Falling short of the optimum by less than this share of the stake is down to the solver.
 _SOLVER_GAP = 1e-4
-# A profit port is the stake times a variable, and SCIP takes a factor under 1e-9 for 0.
+#: A profit port is the stake times a variable, and SCIP takes a factor under 1e-9 for 0.
 _LARGEST_STAKE = 1e9
 
 
@@ -30,47 +33,45 @@ def _remedy(form: Form) -> str:
     return again
 
 
-def _some(names: Sequence[Any]) -> str:
+def _first_names(names: Sequence[Any]) -> str:
     shown = ", ".join(item.name for item in names[:3])
     return shown if len(names) <= 3 else f"{shown} and {len(names) - 3:,} more"
 
 
-def on_breaches(contents: Contents, breaches: Mapping[Row, float]) -> list[str]:
+def on_violations(contents: Contents, violations: Mapping[Row, float]) -> list[str]:
+    """For each of the user's rows that the exact policy violates by more than a solver would."""
     return [
         f"at the policy's exact values, the host's {row.name} "
-        + (f"is off by {breach:.2g} of its size" if math.isfinite(breach) else "has no value")
+        + (f"is off by {violation:.2g} of its size" if math.isfinite(violation) else "has no value")
         + f"; {_remedy(contents.form)}"
-        for row, breach in breaches.items()
-        if breach > _BREACH
+        for row, violation in violations.items()
+        if violation > _VIOLATION
     ]
 
 
-def far_below(form: Form) -> float:
-    """A fall in one party's profit beyond which a floor is taken not to matter."""
-    best = form.shape.best if isinstance(form, OnShape) else None
-    stake = 100 * form.tolerance if best is None or best.outcome[0] else float(best.stake[0])
-    return form.tolerance + stake
-
-
-def on_profit(contents: Contents, result: Result, *, floored: bool) -> list[str]:
+def on_profit(contents: Contents, result: Result, *, has_floor: bool) -> list[str]:
+    """If an understated profit has a lower limit, or the profit port is far from the truth."""
     form, notes = contents.form, []
-    if floored:
+    if has_floor:
         notes.append(
             f"the host puts a floor on a profit, which the ports understate by up to "
             f"{form.tolerance:.3g}: a better policy that only just meets it may be missed, "
             "unless the block is built with a smaller tolerance"
         )
-    told = contents.ports["joint_profit"].value
-    allowed = form.tolerance + _BREACH * max(abs(result.joint_profit), abs(result.supplier_profit))
-    if abs(result.joint_profit - told) > allowed:
+    in_port = contents.ports["joint_profit"].value
+    allowed = form.tolerance + _VIOLATION * max(
+        abs(result.joint_profit), abs(result.supplier_profit)
+    )
+    if abs(result.joint_profit - in_port) > allowed:
         notes.append(
-            f"the port joint_profit says {told:,.2f}, which the policy does not earn; "
+            f"the port joint_profit says {in_port:,.2f}, which the policy does not earn; "
             f"{_remedy(form)}"
         )
     return notes
 
 
 def on_currency(form: Form) -> list[str]:
+    """If the money amounts of a `gdp` block are too large for SCIP's absolute tolerances."""
     if not isinstance(form, DisjunctiveForm | GeneralForm) or form.scales.stake <= _LARGEST_STAKE:
         return []
     return [
@@ -79,25 +80,28 @@ def on_currency(form: Form) -> list[str]:
     ]
 
 
-def on_outdated(rows: Sequence[Row]) -> list[str]:
+def on_stale_values(rows: Sequence[Row]) -> list[str]:
+    """If the model's values violate some `rows` by so much that they cannot be its solution."""
     if not rows:
         return []
     return [
-        f"the values break the host's {_some(rows)}, so they may be left from an earlier solve: "
-        f"{SOLVE_AGAIN}"
+        f"the values break the host's {_first_names(rows)}, so they may be left from an earlier "
+        f"solve: {SOLVE_AGAIN}"
     ]
 
 
 def on_undecided(disjuncts: Sequence[Any]) -> list[str]:
+    """If some of the user's disjuncts have a fractional indicator, or none."""
     if not disjuncts:
         return []
     return [
-        f"the solver did not decide the host's {_some(disjuncts)}, so the constraints there may "
-        f"not hold: keep the indicators whole, and {TRANSFORM}"
+        f"the solver did not decide the host's {_first_names(disjuncts)}, so the constraints "
+        f"there may not hold: keep the indicators whole, and {TRANSFORM}"
     ]
 
 
-def unheld(block: Any) -> str:
+def deactivated_but_used(block: Any) -> str:
+    """The fault of a deactivated block whose ports the host still uses, as free variables."""
     return (
         f"{block.name} is deactivated, but the host still uses its ports, which then follow no "
         "policy: activate it, or build it with optional=True and fix active at 0"
@@ -105,15 +109,26 @@ def unheld(block: Any) -> str:
 
 
 def on_ranges(
-    block: Any, contents: Contents, result: Result, objectives: Sequence[Any], *, limited: bool
+    block: Any,
+    contents: Contents,
+    result: Result,
+    objectives: Sequence[Any],
+    *,
+    has_constraints: bool,
 ) -> list[str]:
-    """Where the ranges may have cut off a better policy, in a host that is `limited` or not."""
+    """If the block's ranges may have cut off a better policy.
+
+    That is so for a policy on the edge of a range. With the tight ranges of `build_model` it is
+    also so once the user's constraints or objective have moved the policy from its own optimum.
+    """
     form, ranges = contents.form, contents.form.spans
     notes = edge_notes(ranges, form.pair, result.policy)
     if (tight := contents.tight_ranges) and isinstance(form, OnShape):
         best = form.shape.best
         short = (best.value[0] - result.joint_profit) / best.stake[0]
-        if short > (_SOLVER_GAP if limited else NEAR) or not _seeks_profit(block, objectives):
+        if short > (_SOLVER_GAP if has_constraints else NEAR) or not _maximises_profit(
+            block, objectives
+        ):
             notes.append(
                 "build_model's ranges are tight around the pair's own optimum "
                 f"({described(ranges, tight)}), so under other limits or another objective a "
@@ -122,13 +137,13 @@ def on_ranges(
     return notes
 
 
-def _seeks_profit(block: Any, objectives: Sequence[Any]) -> bool:
+def _maximises_profit(block: Any, objectives: Sequence[Any]) -> bool:
     """Whether the objective rises with the block's joint profit, and depends on nothing else."""
     if len(objectives) != 1:
         return False
-    (goal,) = objectives
-    sign = 1 if goal.sense == pyo.maximize else -1
-    parts = generate_standard_repn(sign * goal.expr, quadratic=False)
+    (objective,) = objectives
+    sign = 1 if objective.sense == pyo.maximize else -1
+    parts = generate_standard_repn(sign * objective.expr, quadratic=False)
     used = set(map(id, parts.linear_vars))
     ways = (
         [block.joint_profit],
@@ -143,6 +158,7 @@ def _seeks_profit(block: Any, objectives: Sequence[Any]) -> bool:
 
 
 def off_by_range(block: Any, contents: Contents, names: Sequence[str]) -> str:
+    """The warning for a pair that may be off only because of these default ranges."""
     return (
         f"{block.name} is switched off, perhaps only because the host wants a policy outside its "
         f"default ranges ({described(contents.form.spans, names)}): "

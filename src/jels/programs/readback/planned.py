@@ -1,4 +1,8 @@
-"""The policy that `solve_host` left in a block, which stands while the block's values do."""
+"""The policies that `solve_host` stores on blocks, for `block.result()` to return.
+
+A stored policy is valid only while the block's variables keep the values that it came with, so
+a later solve by another solver is never answered with it.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +24,7 @@ class Parameters:
 
     @classmethod
     def of(cls, members: list[Any]) -> "Parameters":
+        """The Params with the values that they have now."""
         return cls(members, [member(exception=False) for member in members])
 
     def are_unchanged(self) -> bool:
@@ -28,13 +33,17 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Planned:
+    """One block's part of a plan, with the state of the model for which it is valid."""
+
     #: None if the block is off.
     policy: dict[str, Any] | None
     notes: list[str]
+    #: The block's own variables, as `own_values` gave them once the plan was loaded.
     values: list[float | None]
     parameters: Parameters
 
     def result(self, contents: Contents) -> Result | None:
+        """The policy evaluated, with its notes, or None if the block is off."""
         if self.policy is None:
             return None
         found = result_at(contents.form.pair, self.policy, method="block", solver=None)
@@ -42,21 +51,28 @@ class Planned:
 
 
 def own_values(contents: Contents) -> list[float | None]:
+    """The values of all the variables that jels built in a block, ports included."""
     return [variable.value for variable in contents.own(pyo.Var)]
 
 
 def record_plan(block: Any, planned: Planned | None) -> None:
+    """Store a block's part of the latest plan, or forget it if that is None."""
     block.private_data("jels")["planned"] = planned
 
 
 def keep_plans(model: Any) -> None:
-    """Let each block's plan outlast later solves, for results that may be loaded after them."""
+    """Archive each block's stored policy under its variables' values.
+
+    With `load_solutions=False` a user may load a solution after later solves, and its policies are
+    then found again by those values.
+    """
     for block in model.block_data_objects(descend_into=(pyo.Block, Disjunct)):
         if contents_of(block) and (planned := block.private_data("jels").get("planned")):
             block.private_data("jels").setdefault("kept", {})[tuple(planned.values)] = planned
 
 
 def plan_of(block: Any, contents: Contents) -> Planned | None:
+    """The stored policy that matches the block's present values, if there is one."""
     store, values = block.private_data("jels"), own_values(contents)
     planned: Planned | None = store.get("planned")
     if planned is None or planned.values != values:

@@ -1,4 +1,8 @@
-"""Every block's result, from one reading of the solved host."""
+"""Every block's result, from one reading of the solved host.
+
+Blocks that share a row must have their policies selected together. So the first call of
+`block.result()` reads all the blocks, and later calls use that reading until the host changes.
+"""
 
 import warnings
 from functools import cached_property
@@ -13,190 +17,227 @@ from jels.modelling.evaluation import result_at
 from jels.modelling.result import Result, with_notes
 from jels.programs.ports_form import PortsForm
 from jels.programs.readback import notes
-from jels.programs.readback.choice import Choice, Entry
-from jels.programs.readback.feasibility import Ledger
+from jels.programs.readback.feasibility import FeasibilityCheck
 from jels.programs.readback.planned import own_values, plan_of
-from jels.programs.readback.range_diagnostics import Room, ranges_in_the_way, ranges_priced_out
+from jels.programs.readback.range_diagnostics import (
+    ImpliedBounds,
+    ranges_excluded_by_objective,
+    ranges_excluded_by_rows,
+)
 from jels.programs.readback.rows import Row, bounds_row, rows_of
-from jels.programs.readback.solution import SOLVE_AGAIN, TRANSFORM, if_infeasible, is_on
-from jels.programs.readback.survey import Standing, Survey
+from jels.programs.readback.selection import BlockReading, PolicySelection
+from jels.programs.readback.snapshot import BlockStatus, HostSnapshot
+from jels.programs.readback.solution import SOLVE_AGAIN, TRANSFORM, infeasibility_hint, is_on
 
-# A row that the solver's own values miss by this share was not in the model that it solved.
-_OUTDATED = 1e-4
-
-
-def _is_planned(entry: Entry) -> bool:
-    form = entry.contents.form
-    return isinstance(form, PortsForm) or plan_of(entry.block, entry.contents) is not None
+#: A row that the solver's own values violate by this share was not in the model that it solved.
+_STALE = 1e-4
 
 
-def reading_for(block: Any) -> "Reading":
-    """The reading of a block's host, which is kept on the host until anything in it changes."""
+def _needs_no_selection(reading: BlockReading) -> bool:
+    """Whether only `solve_host` can have given this block its policy, or it has done so."""
+    form = reading.contents.form
+    return isinstance(form, PortsForm) or plan_of(reading.block, reading.contents) is not None
+
+
+def reading_for(block: Any) -> "SolvedHost":
+    """The reading of a block's host, which is cached on the host until anything in it changes."""
     model = block
     while model.parent_block() is not None:
         model = model.parent_block()
     store = model.private_data("jels")
-    reading: Reading | None = store.get("reading")
-    if reading is None or not reading.is_current(block):
-        reading = store["reading"] = Reading(model)
-    return reading
+    host: SolvedHost | None = store.get("reading")
+    if host is None or not host.is_current(block):
+        host = store["reading"] = SolvedHost(model)
+    return host
 
 
-class Reading:
-    """The policies of all of a host's blocks, chosen together and judged by the user's rows."""
+class SolvedHost:
+    """The policies of all of a host's blocks, selected together and checked against its rows."""
 
     def __init__(self, model: Any) -> None:
-        self._survey = survey = Survey(model)
-        self._entries = {
-            id(block): Entry(block, contents, standing, own_values(contents))
-            for block, contents, standing in survey.pairs
+        self._snapshot = snapshot = HostSnapshot(model)
+        self._blocks = {
+            id(block): BlockReading(block, contents, status, own_values(contents))
+            for block, contents, status in snapshot.pairs
         }
-        self._in_force = [e for e in self._entries.values() if e.standing is Standing.IN_FORCE]
-        self._rows = [*rows_of(survey.constraints[Standing.IN_FORCE]), *self._limits_on_variables()]
-        self._outdated = dict.fromkeys(row for row in self._rows if row.is_broken(_OUTDATED))
-        self._ledger = Ledger(
+        self._in_force = [
+            one for one in self._blocks.values() if one.status is BlockStatus.IN_FORCE
+        ]
+        self._rows = [*rows_of(snapshot.constraints[BlockStatus.IN_FORCE]), *self._bounds_as_rows()]
+        #: The rows that show the values to be stale, as an ordered set.
+        self._stale_rows = dict.fromkeys(row for row in self._rows if row.is_violated(_STALE))
+        self._check = FeasibilityCheck(
             self._rows,
-            [port for entry in self._in_force for port in entry.contents.ports.values()],
-            [v for v in survey.variables if v.is_continuous() and not v.fixed],
+            [port for reading in self._in_force for port in reading.contents.ports.values()],
+            [v for v in snapshot.variables if v.is_continuous() and not v.fixed],
         )
-        for entry in self._in_force:
-            entry.rows = self._ledger.reached_from(entry.ports)
+        for reading in self._in_force:
+            reading.rows = self._check.rows_depending_on(reading.ports)
             try:
-                entry.results = self._candidates(entry)
+                reading.results = self._candidates(reading)
             except SolveError as error:
-                entry.error = str(error)
-        # What `solve_host` left is exact, so there is nothing to choose or to judge.
-        self._in_force = [entry for entry in self._in_force if not _is_planned(entry)]
-        self._choice = Choice(self._in_force, self._ledger, self._rows)
+                reading.error = str(error)
+        # What `solve_host` left is exact, so there is nothing to select or to check.
+        self._in_force = [reading for reading in self._in_force if not _needs_no_selection(reading)]
+        self._selection = PolicySelection(self._in_force, self._check, self._rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A clone or a pickle of the host gets None in place of this, and reads itself afresh."""
         return type(None), ()
 
     def is_current(self, block: Any) -> bool:
-        entry = self._entries.get(id(block))
+        """Whether this reading still holds: the host and the block's values are unchanged."""
+        reading = self._blocks.get(id(block))
         return (
-            entry is not None
-            and self._survey.is_current()
-            and entry.values == own_values(entry.contents)
+            reading is not None
+            and self._snapshot.is_current()
+            and reading.values == own_values(reading.contents)
         )
 
-    def _limits_on_variables(self) -> list[Row]:
-        limits = [(v, *v.bounds) for v in self._survey.variables if not v.fixed]
-        for entry in self._in_force:
-            limits.append((entry.block.switch, *entry.block.switch.bounds))
-            for name, port in entry.contents.ports.items():
-                ends = zip(port.bounds, entry.contents.bounds[name], strict=True)
+    def _bounds_as_rows(self) -> list[Row]:
+        """The user's bounds on variables and ports. A port's own default bounds are left out."""
+        limits = [(v, *v.bounds) for v in self._snapshot.variables if not v.fixed]
+        for reading in self._in_force:
+            limits.append((reading.block.switch, *reading.block.switch.bounds))
+            for name, port in reading.contents.ports.items():
+                ends = zip(port.bounds, reading.contents.bounds[name], strict=True)
                 low, high = (None if end == own else end for end, own in ends)
                 limits.append((port, low, high))
                 if port.fixed:
                     limits.append((port, port.value, port.value))
         return [bounds_row(*limit) for limit in limits if limit[1:] != (None, None)]
 
-    def _candidates(self, entry: Entry) -> list[Result]:
-        block, contents = entry.block, entry.contents
+    def _candidates(self, reading: BlockReading) -> list[Result]:
+        """The policies that a block's values may stand for, evaluated.
+
+        There are none if it is off or has a stored policy. Raises SolveError if it is unsolved.
+        """
+        block, contents = reading.block, reading.contents
         planned = plan_of(block, contents)
         if planned is None and isinstance(contents.form, PortsForm):
             raise contents.form.unsolved(block)
         on = is_on(block, contents) if planned is None else planned.policy is not None
-        for row in self._ledger.rows_with(entry.ports):
-            if row in self._outdated and (on or not block.switch.fixed):
+        for row in self._check.rows_with(reading.ports):
+            if row in self._stale_rows and (on or not block.switch.fixed):
                 raise SolveError(
                     f"{block.name} holds no solution of the host as it stands: the values break "
                     f"the host's {row.name}. The last solve failed or the host has changed since, "
-                    f"so {SOLVE_AGAIN}{'' if planned else if_infeasible(block, contents)}"
+                    f"so {SOLVE_AGAIN}{'' if planned else infeasibility_hint(block, contents)}"
                 )
         pair = contents.form.pair
         policies = contents.form.policies(block) if on and planned is None else []
         return [result_at(pair, policy, method="block", solver=None) for policy in policies]
 
     def result(self, block: Any) -> Result | None:
-        """A block's result with its notes, or None. Raises SolveError if neither would be true."""
-        entry = self._entries[id(block)]
-        if entry.error is not None:
-            raise SolveError(entry.error)
-        if entry.standing is Standing.UNDECIDED:
+        """A block's result with its notes, or None if it is off or not in force.
+
+        Raises SolveError if the block holds no solution.
+        """
+        reading = self._blocks[id(block)]
+        if reading.error is not None:
+            raise SolveError(reading.error)
+        if reading.status is BlockStatus.UNDECIDED:
             raise SolveError(
                 f"{block.name} holds no solution: it stands in a Disjunct that is neither chosen "
                 f"nor ruled out. Keep the indicators whole, and {TRANSFORM}"
             )
-        if entry in self._unheld:
-            raise SolveError(notes.unheld(block))
-        if entry.standing is not Standing.IN_FORCE:
+        if reading in self._deactivated_but_used:
+            raise SolveError(notes.deactivated_but_used(block))
+        if reading.status is not BlockStatus.IN_FORCE:
             return None
-        if planned := plan_of(block, entry.contents):
-            found = planned.result(entry.contents)
-            return found and with_notes(found, *self._doubts)
-        if not entry.results:
-            for doubt in self._doubts_when_off(entry):
-                warnings.warn(doubt, stacklevel=3)
+        if planned := plan_of(block, reading.contents):
+            found = planned.result(reading.contents)
+            return found and with_notes(found, *self._caveats)
+        if not reading.results:
+            for caveat in self._warnings_when_off(reading):
+                warnings.warn(caveat, stacklevel=3)
             return None
-        result, contents = entry.results[0], entry.contents
-        limited = bool(self._rows_of_users)
+        result, contents = reading.results[0], reading.contents
+        has_constraints = bool(self._user_rows)
         return with_notes(
             result,
-            *notes.on_ranges(block, contents, result, self._survey.objectives, limited=limited),
-            *self._doubts,
+            *notes.on_ranges(
+                block, contents, result, self._snapshot.objectives, has_constraints=has_constraints
+            ),
+            *self._caveats,
             *notes.on_currency(contents.form),
-            *notes.on_breaches(contents, self._choice.breaches(entry)),
-            *notes.on_profit(contents, result, floored=self._choice.floors_a_profit(entry)),
+            *notes.on_violations(contents, self._selection.violations(reading)),
+            *notes.on_profit(contents, result, has_floor=self._selection.has_profit_floor(reading)),
         )
 
     @cached_property
-    def _rows_of_users(self) -> list[Row]:
-        switches = {id(entry.block.switch) for entry in self._in_force}
+    def _user_rows(self) -> list[Row]:
+        """The rows that the user wrote, which the bounds of the blocks' switches are not."""
+        switches = {id(reading.block.switch) for reading in self._in_force}
         return [row for row in self._rows if id(row.source) not in switches]
 
     @cached_property
-    def _unheld(self) -> list[Entry]:
+    def _deactivated_but_used(self) -> list[BlockReading]:
         """The deactivated blocks whose ports the host still uses, as free variables."""
-        idle = [e for e in self._entries.values() if e.standing is Standing.DEACTIVATED]
-        if not idle:
+        deactivated = [
+            one for one in self._blocks.values() if one.status is BlockStatus.DEACTIVATED
+        ]
+        if not deactivated:
             return []
         used = {id(v) for row in self._rows for v in row.variables}
-        used |= {id(v) for goal in self._survey.objectives for v in identify_variables(goal.expr)}
-        return [e for e in idle if any(id(port) in used and not port.fixed for port in e.ports)]
-
-    @cached_property
-    def _doubts(self) -> list[str]:
-        """Why the host's values as a whole may not be a solution."""
+        used |= {
+            id(v)
+            for objective in self._snapshot.objectives
+            for v in identify_variables(objective.expr)
+        }
         return [
-            *notes.on_outdated(list(self._outdated)),
-            *notes.on_undecided(self._survey.undecided),
-            *(notes.unheld(entry.block) for entry in self._unheld[:1]),
+            one
+            for one in deactivated
+            if any(id(port) in used and not port.fixed for port in one.ports)
         ]
 
-    def _doubts_when_off(self, entry: Entry) -> list[str]:
-        block, contents = entry.block, entry.contents
+    @cached_property
+    def _caveats(self) -> list[str]:
+        """Why the host's values as a whole may not be a solution."""
+        return [
+            *notes.on_stale_values(list(self._stale_rows)),
+            *notes.on_undecided(self._snapshot.undecided),
+            *(
+                notes.deactivated_but_used(reading.block)
+                for reading in self._deactivated_but_used[:1]
+            ),
+        ]
+
+    def _warnings_when_off(self, reading: BlockReading) -> list[str]:
+        """Why a block that the solver switched off might better be on."""
+        block, contents = reading.block, reading.contents
         if block.switch.fixed:
             return []
-        general = [*self._doubts, *notes.on_currency(contents.form)]
-        doubts = [f"{block.name} reads as switched off, but {doubt}" for doubt in general]
-        others = self._rows_beyond_room.rows_with(contents.ports.values())
-        names = ranges_priced_out(contents, self._prices)
-        if others or self._ledger.rows_with(contents.ports.values()):
-            names = ranges_in_the_way(block, contents, self._room, others) or names
-        return doubts + ([notes.off_by_range(block, contents, names)] if names else [])
+        general = [*self._caveats, *notes.on_currency(contents.form)]
+        caveats = [f"{block.name} reads as switched off, but {caveat}" for caveat in general]
+        others = self._rows_not_tightened.rows_with(contents.ports.values())
+        names = ranges_excluded_by_objective(contents, self._objective_weights)
+        if others or self._check.rows_with(contents.ports.values()):
+            names = ranges_excluded_by_rows(block, contents, self._implied_bounds, others) or names
+        return caveats + ([notes.off_by_range(block, contents, names)] if names else [])
 
     @cached_property
-    def _prices(self) -> dict[int, float]:
-        """What the objective's linear terms gain from a unit of each variable."""
-        prices = {}
-        for goal in self._survey.objectives:
-            sign = 1 if goal.sense == pyo.maximize else -1
-            parts = generate_standard_repn(goal.expr, quadratic=False)
+    def _objective_weights(self) -> dict[int, float]:
+        """By `id`, each variable's linear coefficient in the objective, signed to be maximised."""
+        weights = {}
+        for objective in self._snapshot.objectives:
+            sign = 1 if objective.sense == pyo.maximize else -1
+            parts = generate_standard_repn(objective.expr, quadratic=False)
             for variable, factor in zip(parts.linear_vars, parts.linear_coefs, strict=True):
-                prices[id(variable)] = sign * factor
-        return prices
+                weights[id(variable)] = sign * factor
+        return weights
 
     @cached_property
-    def _room(self) -> Room:
-        room = Room(self._rows, [entry.contents for entry in self._in_force if entry.results])
-        room.narrow([v for v in self._survey.variables if not v.fixed])
-        return room
+    def _implied_bounds(self) -> ImpliedBounds:
+        return ImpliedBounds(self._rows, self._snapshot.variables, self._in_force)
 
     @cached_property
-    def _rows_beyond_room(self) -> Ledger:
-        """The nonlinear rows, and those of disjuncts that may have lost for want of a range."""
-        lost = rows_of(self._survey.constraints[Standing.UNCHOSEN])
-        return Ledger([*(row for row in self._rows if row.nonlinear), *lost], [], [])
+    def _rows_not_tightened(self) -> FeasibilityCheck:
+        """The rows that bound tightening cannot use, indexed by their variables.
+
+        These are the nonlinear rows, and those of disjuncts that may have lost for want of a range.
+        """
+        not_chosen = rows_of(self._snapshot.constraints[BlockStatus.NOT_CHOSEN])
+        return FeasibilityCheck(
+            [*(row for row in self._rows if row.nonlinear), *not_chosen], [], []
+        )

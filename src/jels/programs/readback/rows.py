@@ -1,4 +1,7 @@
-"""A constraint or a pair of bounds as a sum of terms, to be judged at any values."""
+"""Constraints and variable bounds as sums of terms, which can be evaluated at any values.
+
+The terms are kept apart because a feasibility tolerance is a share of their magnitudes.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,82 +15,91 @@ from pyomo.repn import generate_standard_repn
 
 #: Values that stand in for the variables' own, by each variable's `id`.
 Values = Mapping[int, float]
-
-_NO_VALUE = (ArithmeticError, TypeError, ValueError)
+#: What Pyomo raises for an expression that lacks data or is outside its domain.
+NO_VALUE = (ArithmeticError, TypeError, ValueError)
 
 
 @dataclass(eq=False)
 class Row:
-    """`low <= constant + linear terms + nonlinear terms <= high`, with fixed variables put in."""
+    """`low <= constant + linear terms + nonlinear terms <= high`. Fixed variables are constants."""
 
     #: The constraint, or the variable whose bounds these are.
     source: Any
     low: float
     high: float
+    #: Each linear term, as its variable and its coefficient.
     linear: list[tuple[Any, float]]
     constant: float = 0.0
+    #: Each nonlinear term, as a Pyomo expression.
     nonlinear: list[Any] = field(default_factory=list)
-    #: The variables of the nonlinear terms.
-    curved: list[Any] = field(default_factory=list)
+    nonlinear_variables: list[Any] = field(default_factory=list)
 
     @property
     def name(self) -> str:
-        return f"{'limit on ' * self.source.is_variable_type()}{self.source.name}"
+        """What a message calls the row."""
+        prefix = "limit on " if self.source.is_variable_type() else ""
+        return f"{prefix}{self.source.name}"
 
     @property
     def variables(self) -> list[Any]:
-        return [variable for variable, _ in self.linear] + self.curved
+        return [variable for variable, _ in self.linear] + self.nonlinear_variables
 
     def terms(self, values: Values) -> list[float] | None:
-        """Each term but the constant, or None if one has no value."""
+        """The linear and then the nonlinear terms, or None if one cannot be evaluated.
+
+        A variable that is not in `values` takes the value that it has in the model.
+        """
         try:
             terms = [factor * values.get(id(v), v.value) for v, factor in self.linear]
             if self.nonlinear:
                 # A solver's -1e-9 under a square root stands for 0.
-                inside = {id(v): _in_bounds(v, values.get(id(v), v.value)) for v in self.curved}
+                inside = {
+                    id(v): _clipped(v, values.get(id(v), v.value)) for v in self.nonlinear_variables
+                }
                 terms += [float(pyo.value(replace_expressions(t, inside))) for t in self.nonlinear]
-        except _NO_VALUE:
+        except NO_VALUE:
             return None
         return terms
 
-    def excess(self, terms: list[float]) -> float:
-        """How far the terms put the row above its upper limit or, negated, below its lower."""
+    def residual(self, terms: list[float]) -> float:
+        """The signed violation: positive above the upper limit, negative below the lower, or 0."""
         total = self.constant + sum(terms)
         return total - min(max(total, self.low), self.high)
 
-    def is_broken(self, share: float) -> bool:
-        """Whether the variables' own values miss it by more than a share of its terms, or of 1."""
+    def is_violated(self, share: float) -> bool:
+        """Whether the model's own values violate the row by over a share of its terms, or of 1."""
         terms = self.terms({})
         if terms is None:
             return False
-        return abs(self.excess(terms)) > share * max(sum(map(abs, terms)), abs(self.constant), 1)
+        return abs(self.residual(terms)) > share * max(sum(map(abs, terms)), abs(self.constant), 1)
 
 
-def _in_bounds(variable: Any, value: float) -> float:
-    low, high = span(*variable.bounds)
+def _clipped(variable: Any, value: float) -> float:
+    low, high = numeric_bounds(*variable.bounds)
     return min(max(value, low), high)
 
 
-def span(low: float | None, high: float | None) -> tuple[float, float]:
-    """Pyomo's bounds as numbers."""
+def numeric_bounds(low: float | None, high: float | None) -> tuple[float, float]:
+    """Pyomo's bounds, with infinities in place of None."""
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def bounds_row(variable: Any, low: float | None, high: float | None) -> Row:
-    return Row(variable, *span(low, high), [(variable, 1.0)])
+    """A variable's bounds as a row."""
+    return Row(variable, *numeric_bounds(low, high), [(variable, 1.0)])
 
 
 def rows_of(constraints: Iterable[Any]) -> Iterator[Row]:
-    """A row for each constraint, unless it lacks data, when no solver can have seen it."""
+    """A row for each constraint. One that lacks data is skipped, as no solver can have seen it."""
     for constraint in constraints:
         try:
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             parts = generate_standard_repn(body, quadratic=False)
             linear = list(zip(parts.linear_vars, parts.linear_coefs, strict=True))
-            row = Row(constraint, *span(low, high), linear, float(parts.constant))
-        except _NO_VALUE:
+            row = Row(constraint, *numeric_bounds(low, high), linear, float(parts.constant))
+        except NO_VALUE:
             continue
         if (rest := parts.nonlinear_expr) is not None:
             row.nonlinear = list(rest.args) if isinstance(rest, SumExpression) else [rest]
-            row.curved = list(identify_variables(rest))
+            row.nonlinear_variables = list(identify_variables(rest))
         yield row

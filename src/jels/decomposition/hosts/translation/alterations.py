@@ -1,4 +1,8 @@
-"""Changes to a built block that `solve_host` would not see, since it reads only the ports."""
+"""Refusing changes inside a built block, which `solve_host` would otherwise ignore in silence.
+
+It reads only the ports, and gets their values from the proofs. So a fixed inner variable, a
+deactivated inner row or a Pyomo transformation that rewrites the ports would have no effect.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
@@ -8,13 +12,13 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
 from jels.programs.contents import Contents, interior_of
-from jels.programs.readback.survey import is_imposed
+from jels.programs.host_walk import is_imposed
 
 _UNTRANSFORMED = "solve the model as it was before the transformation"
 
 
 def substituted_variables(blocks: Iterable[Any]) -> dict[int, str]:
-    """By `id`, each variable that no longer stands for itself in the rows, and what was done."""
+    """By `id`, each variable that a transformation has scaled or replaced, and words for how."""
     found = {}
     for block in blocks:
         for variable, factor in getattr(block, "component_scaling_factor_map", {}).items():
@@ -28,7 +32,7 @@ def substituted_variables(blocks: Iterable[Any]) -> dict[int, str]:
 
 
 def alterations(block: Any, contents: Contents, substituted: dict[int, str]) -> Iterator[str]:
-    """A fault for each change. The first one usually explains the others."""
+    """A fault for each change to a block. The first one usually explains the others."""
     ports = {"switch": block.component("switch"), **contents.ports}
     for name, port in ports.items():
         if port is None or block.component(name) is not port:
@@ -63,6 +67,7 @@ def alterations(block: Any, contents: Contents, substituted: dict[int, str]) -> 
 
 
 def inner_fault(part: Any, how: str) -> str:
+    """The fault for a use or change of one of a block's inner components."""
     return (
         f"{part.name} {how} belongs to the inside of its block, which solve_host does not "
         "use: limit the ports instead, or give the block ranges="

@@ -1,18 +1,18 @@
 """A host's active components, sorted by kind. Any kind that is not listed here is refused."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.network import Port
 
-from jels.programs.contents import Contents, contents_of
-from jels.programs.readback.survey import is_imposed, restates_disjuncts
+from jels.programs.contents import Contents
+from jels.programs.host_walk import HostWalk, is_imposed
 
+#: The kinds that `reader.py` translates.
 _STATEMENTS = (pyo.Constraint, pyo.Objective, pyo.LogicalConstraint, Disjunction)
-_CONTAINERS = (pyo.Block, Disjunct)
-#: These restrict nothing by themselves.
+#: The kinds that restrict nothing by themselves.
 _DECLARATIONS = (
     *(pyo.Var, pyo.BooleanVar, pyo.Param, pyo.Expression, pyo.ExternalFunction, pyo.Suffix),
     *(pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.BuildAction, pyo.BuildCheck, Port),
@@ -29,77 +29,86 @@ _REMEDIES = {
 }
 
 
-class Components:
-    """Each is listed with its innermost Disjunct, or with None if it is in none."""
+class Scope(NamedTuple):
+    """Where a component stands among the host's disjunctions."""
+
+    #: The innermost Disjunct around it, or None.
+    disjunct: Any = None
+    #: Whether a Disjunct around it is deactivated, so that it states nothing.
+    is_ruled_out: bool = False
+
+
+class Components(HostWalk[Scope]):
+    """What a host holds for `solve_host`, and a fault for whatever it could not honour."""
 
     def __init__(self, model: Any) -> None:
-        self.pairs: list[tuple[Any, Contents, Any]] = []
+        super().__init__()
+        #: Each of the user's Disjuncts, with the innermost one around it or None.
         self.disjuncts: list[tuple[Any, Any]] = []
-        #: Constraints, objectives, logical constraints and disjunctions.
+        #: Constraints, objectives, logical constraints and disjunctions, each paired likewise.
         self.statements: list[tuple[Any, Any]] = []
         self.booleans: list[Any] = []
+        #: The members of the mutable Params.
         self.parameters: list[Any] = []
-        self.blocks: list[Any] = []
         self.faults: list[str] = []
-        self._built: set[int] = set()
-        self._references: list[Any] = []
-        self._visit(model, None, ruled_out=False)
-        self.faults += self._out_of_reach(model)
+        self.visit(model, Scope())
+        self.faults += self._misplaced(model)
 
-    def _visit(self, block: Any, disjunct: Any, *, ruled_out: bool) -> None:
-        self.blocks.append(block)
-        if contents := contents_of(block):
-            self.pairs.append((block, contents, disjunct))
-            self._built.update(map(id, contents.components))
-            self.faults += self._added_to_cases(block, contents)
-        for component in block.component_objects(descend_into=False):
-            kind = component.ctype
-            if id(component) in self._built:
-                continue
-            if component.is_reference():
-                self._references.append(component)
-            elif kind in _CONTAINERS:
-                for inner in () if restates_disjuncts(component) else component.values():
-                    self._enter(inner, disjunct, ruled_out=ruled_out)
-            elif kind is pyo.Param and component.mutable:
-                self.parameters += component.sparse_values()
-            elif kind is pyo.BooleanVar:
-                self.booleans += component.values()
-            elif ruled_out:
-                continue
-            elif kind in _STATEMENTS:
-                self.statements += [(part, disjunct) for part in component.values() if _holds(part)]
-            elif _is_unsupported(component):
-                remedy = _REMEDIES.get(kind.__name__, _RESTATE)
-                self.faults.append(
-                    f"solve_host cannot honour the {kind.__name__} {component.name}: {remedy}"
-                )
-
-    def _enter(self, block: Any, disjunct: Any, *, ruled_out: bool) -> None:
-        if block.ctype is Disjunct:
-            self.disjuncts.append((block, disjunct))
-            deactivated = not block.active and block.transformation_block is None
-            indicator = block.indicator_var
-            if deactivated and not (indicator.fixed and indicator.value is False):
-                self.faults.append(
-                    f"the Disjunct {block.name} is deactivated, but its indicator_var is not fixed "
-                    "at False: activate it, or fix that"
-                )
-            self._visit(block, block, ruled_out=ruled_out or deactivated)
-        elif block.active:
-            self._visit(block, disjunct, ruled_out=ruled_out)
-
-    def _added_to_cases(self, block: Any, contents: Contents) -> Iterator[str]:
+    def on_pair(self, block: Any, contents: Contents) -> None:
+        """Refuse what the user added to the block's own disjuncts, which are not translated."""
         for case in contents.own(Disjunct):
             for added in case.component_objects(active=True):
-                if id(added) not in self._built and added.ctype not in (pyo.Block, *_DECLARATIONS):
-                    yield (
+                is_harmless = added.ctype in (pyo.Block, *_DECLARATIONS)
+                if not (self.is_built_by_jels(added) or is_harmless):
+                    self.faults.append(
                         f"{added.name} was added to one of the cases of {block.name}, which "
                         "solve_host does not use: state it on the ports, in a Disjunction"
                     )
 
-    def _out_of_reach(self, model: Any) -> Iterator[str]:
-        """What the model points to, but does not hold in an active block."""
+    def on_blocks(self, component: Any, context: Scope) -> None:
+        if self.is_built_by_jels(component):
+            return
+        if component.ctype is Disjunct:
+            for disjunct in component.values():
+                self._visit_disjunct(disjunct, context)
+        elif component.ctype is pyo.Block:
+            for block in component.values():
+                if block.active:
+                    self.visit(block, context)
+        else:  # Such as a Complementarity, which Pyomo implements as a block.
+            self.on_component(component, context)
+
+    def on_component(self, component: Any, context: Scope) -> None:
+        kind = component.ctype
+        if kind is pyo.Param and component.mutable:
+            self.parameters += component.sparse_values()
+        elif kind is pyo.BooleanVar:
+            self.booleans += component.values()
+        elif context.is_ruled_out:
+            return
+        elif kind in _STATEMENTS:
+            imposed = filter(_is_imposed, component.values())
+            self.statements += [(part, context.disjunct) for part in imposed]
+        elif _is_unsupported(component):
+            remedy = _REMEDIES.get(kind.__name__, _RESTATE)
+            self.faults.append(
+                f"solve_host cannot honour the {kind.__name__} {component.name}: {remedy}"
+            )
+
+    def _visit_disjunct(self, disjunct: Any, outer: Scope) -> None:
+        """Visit a Disjunct even if it is deactivated, since its indicator still needs a column."""
+        self.disjuncts.append((disjunct, outer.disjunct))
+        deactivated = not disjunct.active and disjunct.transformation_block is None
+        indicator = disjunct.indicator_var
+        if deactivated and not (indicator.fixed and indicator.value is False):
+            self.faults.append(
+                f"the Disjunct {disjunct.name} is deactivated, but its indicator_var is not fixed "
+                "at False: activate it, or fix that"
+            )
+        self.visit(disjunct, Scope(disjunct, outer.is_ruled_out or deactivated))
+
+    def _misplaced(self, model: Any) -> Iterator[str]:
+        """Faults for an objective in a Disjunct, and for what is used but in no active block."""
         reached = {*map(id, self.blocks), *(id(part) for part, _ in self.statements)}
         for part, disjunct in self.statements:
             if part.ctype is pyo.Objective and disjunct is not None:
@@ -110,9 +119,9 @@ class Components:
                         f"the Disjunction {part.name} uses {side.name}, which is not in an active "
                         f"block of {model.name}"
                     )
-        for reference in self._references:
+        for reference in self.references:
             for part in () if reference.ctype in _DECLARATIONS else reference.values():
-                is_built = id(part.parent_component()) in self._built
+                is_built = self.is_built_by_jels(part.parent_component())
                 if part.active and id(part) not in reached and not is_built:
                     yield (
                         f"the Reference {reference.name} points to {part.name}, which is not in an "
@@ -120,14 +129,15 @@ class Components:
                     )
 
 
-def _holds(part: Any) -> bool:
-    """Whether a statement is active, or was until a GDP transformation restated it."""
+def _is_imposed(part: Any) -> bool:
+    """Whether a statement is active, or was until a GDP transformation reformulated it."""
     if part.ctype is Disjunction:
         return bool(part.active or part.algebraic_constraint is not None)
     return is_imposed(part) if part.ctype is pyo.Constraint else bool(part.active)
 
 
 def _is_unsupported(component: Any) -> bool:
+    """Whether a component that is no statement would restrict the solution all the same."""
     if component.ctype is pyo.Suffix:
         is_sos = component.local_name in _SOS_SUFFIXES and component.export_enabled()
         return bool(is_sos and component.active and len(component))

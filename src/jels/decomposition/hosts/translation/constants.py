@@ -1,7 +1,7 @@
-"""A row's right-hand side, where the terms that Pyomo folds into it cancel.
+"""Guarding a row's right-hand side against cancellation in the constants that Pyomo folds into it.
 
 In `x <= 1/12 + M*(1 - z)` the sum 1/12 + M has lost the digits that count. With fixed variables,
-`x + y + slack <= 0.3` may be left with a right-hand side of -5e-17.
+`x + y + slack <= 0.3` may be left with a right-hand side of -5e-17, and so look infeasible.
 """
 
 import math
@@ -14,23 +14,26 @@ from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from jels.modelling.book import ROUNDING
 
-# Fixed values may miss a row by the first share of their terms, as a plan's may. If the row has
-# no other variable, they may miss it by the second, as another solver's may.
-_TOLERANCE, _SOLVERS_TOLERANCE = 1e-9, 5e-8
-# Terms cancel if their sum is under this share of them.
+#: The share of their terms by which fixed values may violate a row, as a plan's values may.
+_TOLERANCE = 1e-9
+#: The same for a row with no free variable, whose values may come from another solver.
+_EMPTY_ROW_TOLERANCE = 5e-8
+#: A term may be a big-M if it is between these shares of the right-hand side.
+_LEAST_SHARE, _MOST_SHARE = 1e-3, 2
+#: Terms cancel if their sum is under this share of them.
 _CANCELLED = 1 / 16
 
 
-def big_m_columns(terms: Mapping[int, float], most: Mapping[int, float], end: float) -> list[int]:
-    """The integer columns whose terms, at their `most`, cancel nearly all of a row's end."""
+def big_m_columns(terms: Mapping[int, float], upper: Mapping[int, float], end: float) -> list[int]:
+    """The integer columns whose terms at their `upper` bounds nearly cancel a right side, `end`."""
     if end == 0:
         return []
-    shares = {column: terms[column] * most[column] / end for column in most}
-    big = [column for column, share in shares.items() if 1e-3 < share < 2]
+    shares = {column: terms[column] * upper[column] / end for column in upper}
+    big = [column for column, share in shares.items() if _LEAST_SHARE < share < _MOST_SHARE]
     return big if abs(1 - sum(shares[column] for column in big)) < _CANCELLED else []
 
 
-def fixed_terms(body: Any) -> float:
+def size_of_fixed_terms(body: Any) -> float:
     """The total size of a linear expression's terms that are fixed at fractional values."""
     fixed = [v for v in identify_variables(body) if v.fixed and v.value % 1]
     if not fixed:
@@ -40,12 +43,16 @@ def fixed_terms(body: Any) -> float:
     return float(sum(abs(factor * v.value) for factor, v in zip(factors, fixed, strict=True)))
 
 
-def widened(
+def row_limits(
     low: float, high: float, constant: float, fixed: float, *, is_empty: bool
 ) -> tuple[float, float]:
-    """The ends less the constant, moved outward by their error where that has cancelled."""
+    """A row's limits less its constant, relaxed by the rounding error where the two cancel.
+
+    `fixed` is the size of the fixed fractional terms in the constant, and `is_empty` says that the
+    row has no free variable. A limit that is 0 but for that error becomes 0.
+    """
     size = abs(constant) + fixed
-    tolerance = ROUNDING * size + (_SOLVERS_TOLERANCE if is_empty else _TOLERANCE) * fixed
+    tolerance = ROUNDING * size + (_EMPTY_ROW_TOLERANCE if is_empty else _TOLERANCE) * fixed
 
     def outward(end: float, sign: int) -> float:
         if -tolerance <= sign * end <= ROUNDING * size:

@@ -1,39 +1,44 @@
-"""A domain with gaps, such as a list of values or a stepped range, as rows with integers."""
+"""A variable's domain with gaps, such as a list of values or a stepped range, as MILP rows."""
 
 import math
 from typing import Any
 
 from pyomo.core.base.range import NumericRange
 
-from jels.decomposition.hosts.translation.builder import Writer
-from jels.programs.readback.rows import span
+from jels.decomposition.hosts.translation.builder import MatrixBuilder
+from jels.programs.readback.rows import numeric_bounds
 
 
-def restrict(writer: Writer, column: int, variable: Any, gate: int) -> None:
+def restrict(builder: MatrixBuilder, column: int, variable: Any, gate: int) -> None:
     """Keep a column within a variable's domain, while the binary `gate` is 1.
 
-    Raises ValueError if the domain is not made of numbers.
+    A domain of several ranges gets a binary to select each. Raises ValueError if the domain is not
+    made of numbers.
     """
     ranges = list(variable.domain.ranges())
     if not ranges or not all(isinstance(part, NumericRange) for part in ranges):
         raise ValueError("it must hold numbers, and nothing else")
     low, high, step = variable.domain.get_interval()
     if step is not None:
-        _within(writer, column, *span(low, high), ranges[0].start, step, variable, gate)
+        _restrict_to_range(
+            builder, column, *numeric_bounds(low, high), ranges[0].start, step, variable, gate
+        )
         return
-    picks = [writer.binary() for _ in ranges]
-    writer.row(dict.fromkeys(picks, 1), 1, 1, variable, gate)
+    selectors = [builder.binary() for _ in ranges]
+    builder.row(dict.fromkeys(selectors, 1), 1, 1, variable, gate)
     if all(part.start == part.end for part in ranges):
-        listed = {pick: -part.start for pick, part in zip(picks, ranges, strict=True)}
-        writer.row({column: 1, **listed}, 0, 0, variable, gate)
+        listed = {selector: -part.start for selector, part in zip(selectors, ranges, strict=True)}
+        builder.row({column: 1, **listed}, 0, 0, variable, gate)
         return
-    for pick, part in zip(picks, ranges, strict=True):
+    for selector, part in zip(selectors, ranges, strict=True):
         low, high = sorted((part.start, part.end))
-        _within(writer, column, low, high, part.start, abs(part.step), variable, pick)
+        _restrict_to_range(
+            builder, column, low, high, part.start, abs(part.step), variable, selector
+        )
 
 
-def _within(
-    writer: Writer,
+def _restrict_to_range(
+    builder: MatrixBuilder,
     column: int,
     low: float,
     high: float,
@@ -42,12 +47,12 @@ def _within(
     variable: Any,
     gate: int,
 ) -> None:
-    """A range that runs in steps from any one `member`, or is continuous if `step` is 0."""
+    """Keep a column at `member` plus an integer times `step`, or continuous if `step` is 0."""
     if step == 0:
-        writer.row({column: 1}, low, high, variable, gate)
+        builder.row({column: 1}, low, high, variable, gate)
         return
-    steps = writer.column((low - member) / step, (high - member) / step, integer=True)
-    writer.row({column: 1, steps: -step}, member, member, variable, gate)
+    steps = builder.column((low - member) / step, (high - member) / step, integer=True)
+    builder.row({column: 1, steps: -step}, member, member, variable, gate)
 
 
 def nearest(variable: Any, value: float) -> float:

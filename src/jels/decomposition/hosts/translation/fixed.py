@@ -1,4 +1,4 @@
-"""Fixed variables, which Pyomo puts into a row as numbers, whatever their bounds and domains."""
+"""Checks on fixed variables, which Pyomo treats as constants whatever their bounds and domains."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,25 +11,31 @@ from pyomo.gdp import Disjunct, Disjunction
 from jels.decomposition.hosts.translation.domains import nearest
 from jels.modelling.decisions import declared
 from jels.programs.contents import contents_of
-from jels.programs.readback.rows import span
+from jels.programs.readback.rows import numeric_bounds
 
-# The usual feasibility tolerance of MIP solvers, whose results users fix variables at.
+#: The usual feasibility tolerance of MIP solvers, whose results users fix variables at.
 _TOLERANCE = 1e-6
 
 
 def fixed_variables(model: Any) -> list[Any]:
-    """Those with a value, in the whole model: a block's rows may use variables from outside it."""
+    """The fixed variables that have a value, in the whole Pyomo model.
+
+    `model` may be one block of it, whose rows can use variables from outside.
+    """
     top = model if model.model() is None else model.model()
     every = top.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
     return [variable for variable in every if variable.fixed and variable.value is not None]
 
 
-def nearly_whole(fixed: Iterable[Any]) -> list[Any]:
-    """The integer variables that are fixed within a solver's tolerance of a whole number."""
-    return [v for v in fixed if 0 < abs(v.value - round(v.value, 0)) <= _TOLERANCE and _counts(v)]
+def nearly_integral(fixed: Iterable[Any]) -> list[Any]:
+    """The integer variables that are fixed just off an integer, within a solver's tolerance."""
+    return [
+        v for v in fixed if 0 < abs(v.value - round(v.value, 0)) <= _TOLERANCE and _is_integer(v)
+    ]
 
 
-def _counts(variable: Any) -> bool:
+def _is_integer(variable: Any) -> bool:
+    """Whether a variable is integer, or is the continuous port of an integer decision."""
     if variable.is_integer():
         return True
     contents, name = contents_of(variable.parent_block()), variable.local_name
@@ -41,7 +47,7 @@ def _counts(variable: Any) -> bool:
 
 @contextmanager
 def rounded(variables: list[Any]) -> Iterator[None]:
-    """Give the variables whole values for a while."""
+    """Round the variables inside a `with` block, and restore their values after it."""
     values = [variable.value for variable in variables]
     for variable in variables:
         variable.set_value(round(variable.value), skip_validation=True)
@@ -52,9 +58,9 @@ def rounded(variables: list[Any]) -> Iterator[None]:
             variable.set_value(value, skip_validation=True)
 
 
-def misfits(fixed: Iterable[Any], statements: Iterable[Any]) -> Iterator[str]:
+def out_of_bounds_faults(fixed: Iterable[Any], statements: Iterable[Any]) -> Iterator[str]:
     """A fault for each variable in use that is fixed outside its own bounds or domain."""
-    outside = {id(variable): variable for variable in fixed if _is_outside(variable)}
+    outside = {id(variable): variable for variable in fixed if _is_out_of_bounds(variable)}
     for part in statements if outside else ():
         for used in () if part.ctype is Disjunction else identify_variables(part.expr):
             if (variable := outside.pop(id(used), None)) is not None:
@@ -64,9 +70,9 @@ def misfits(fixed: Iterable[Any], statements: Iterable[Any]) -> Iterator[str]:
                 )
 
 
-def _is_outside(variable: Any) -> bool:
+def _is_out_of_bounds(variable: Any) -> bool:
     try:
-        low, high = span(*variable.bounds)
+        low, high = numeric_bounds(*variable.bounds)
         allowed = nearest(variable, min(max(variable.value, low), high))
     except (ArithmeticError, AttributeError, TypeError, ValueError):
         return False  # Bounds that have no value yet, or a domain that is not of numbers.
