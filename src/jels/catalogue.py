@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jels.errors import InputError, not_one_of
-from jels.modelling.pair import REGISTRY, Pair, field_named
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import field_named
 from jels.modelling.parameters import plain_name
+from jels.modelling.registry import REGISTRY
 from jels.models.advance_cash_credit import AdvanceCashCredit
 from jels.models.consignment import Consignment
 from jels.models.contract import Contract

@@ -7,7 +7,7 @@ import pytest
 
 import jels
 from benchmarks.pairs import GENERAL_MODELS, generate_pairs
-from jels.modelling.pair import parameters
+from jels.modelling.parameter_lookup import parameters
 
 SUPPLIER = {"production_rate": 3200, "production_cost": 12, "S": 400, "h_v": 3, "I_v": 0.05}
 SUPPLIER_COSTS = [

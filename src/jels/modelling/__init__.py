@@ -15,8 +15,9 @@ from jels.modelling.functions import (
     normal_loss,
     sqrt,
 )
-from jels.modelling.pair import Pair, Rule
+from jels.modelling.pair import Pair
 from jels.modelling.parameters import AMOUNT, FRACTION, PERIOD, POSITIVE, RATE, SHARE, Parameter
+from jels.modelling.rules import Rule
 
 __all__ = [
     "AMOUNT",

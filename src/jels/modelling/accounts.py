@@ -16,7 +16,8 @@ from jels.modelling.decisions import (
 )
 from jels.modelling.measures import DERIVED, PROFITS, USAGE, standard_measures
 from jels.modelling.opaque_array import open_book, opened, sealed
-from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.pair import Pair
+from jels.modelling.registry import is_built_in
 from jels.modelling.running import run_economics
 
 _FIGURES = (*PROFITS, "cycle_time", "shipment_size", *USAGE)

@@ -13,7 +13,8 @@ from jels.errors import LanguageError
 from jels.modelling.accounts import fill
 from jels.modelling.book import Book, Case, Value
 from jels.modelling.decisions import declared
-from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.pair import Pair
+from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import each_row
 from jels.modelling.symbolic import Symbolic
 

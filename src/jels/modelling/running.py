@@ -11,7 +11,8 @@ from jels.errors import MISSPELT, LanguageError, did_you_mean
 from jels.modelling.book import Book, Decisions
 from jels.modelling.columns import Column
 from jels.modelling.measures import SET_ON_BOOK
-from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.pair import Pair
+from jels.modelling.registry import is_built_in
 from jels.modelling.symbolic import refusals_raised
 
 _IN_PLACE = (

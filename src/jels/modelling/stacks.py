@@ -9,7 +9,9 @@ import numpy as np
 from jels.modelling.absence import as_column
 from jels.modelling.book import Array, Value
 from jels.modelling.columns import read_only
-from jels.modelling.pair import Pair, is_built_in, restored, state_of
+from jels.modelling.copying import restored, state_of
+from jels.modelling.pair import Pair
+from jels.modelling.registry import is_built_in
 
 
 def at_rows(value: Value, rows: Array | int) -> Value:

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from jels.modelling.book import Book, Decisions
-from jels.modelling.pair import Pair, restored, state_of
+from jels.modelling.copying import restored, state_of
+from jels.modelling.pair import Pair
 
 
 def variant(pair: Pair, change: Callable[[Decisions, Book], None]) -> Pair:

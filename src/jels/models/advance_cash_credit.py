@@ -3,9 +3,10 @@
 from typing import Annotated
 
 from jels.modelling.book import Book, Case, Decisions, Value, above, at_least, at_most
-from jels.modelling.pair import Pair, Rule
+from jels.modelling.pair import Pair
 from jels.modelling.parameters import FRACTION, PERIOD, RATE, SHARE
 from jels.modelling.parameters import Parameter as Par
+from jels.modelling.rules import Rule
 from jels.models import terms
 
 

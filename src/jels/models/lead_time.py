@@ -8,9 +8,10 @@ from jels.modelling.book import Book, Case, Decisions, Span, Value
 from jels.modelling.decisions import Decision
 from jels.modelling.functions import normal_loss, sqrt
 from jels.modelling.notation import DAYS_PER_YEAR
-from jels.modelling.pair import Pair, Rule
+from jels.modelling.pair import Pair
 from jels.modelling.parameters import PERIOD
 from jels.modelling.parameters import Parameter as Par
+from jels.modelling.rules import Rule
 from jels.models import reach, terms
 
 # Standard deviations of safety stock that a limit may ask for, past the most that can pay.

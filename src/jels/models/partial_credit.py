@@ -3,8 +3,9 @@
 from typing import Annotated
 
 from jels.modelling.book import Book, Case, Decisions, Value, at_least, below
-from jels.modelling.pair import Pair, Rule
+from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter as Par
+from jels.modelling.rules import Rule
 from jels.models import terms
 
 

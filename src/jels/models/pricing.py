@@ -7,9 +7,9 @@ import numpy as np
 from jels.modelling.absence import filled
 from jels.modelling.book import Book, Decisions, Span, Value
 from jels.modelling.decisions import Decision
-from jels.modelling.pair import Rule
 from jels.modelling.parameters import LARGEST, POSITIVE, SMALLEST
 from jels.modelling.parameters import Parameter as Par
+from jels.modelling.rules import Rule
 from jels.models import reach, terms
 from jels.models.credit_sale import CreditSale
 

@@ -11,7 +11,7 @@ import numpy as np
 from jels.modelling.absence import filled
 from jels.modelling.book import Book, Case, Condition, Value, at_least, at_most, below
 from jels.modelling.decisions import Decision
-from jels.modelling.pair import Rule
+from jels.modelling.rules import Rule
 
 
 def supplier_stock(shipments: Value, cycle: Value, intake: Value, production_rate: Value) -> Value:

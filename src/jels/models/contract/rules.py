@@ -5,7 +5,7 @@ import numpy as np
 from jels.modelling.absence import any_given, filled, given
 from jels.modelling.book import ROUNDING, Value
 from jels.modelling.functions import ceil
-from jels.modelling.pair import Rule
+from jels.modelling.rules import Rule
 from jels.models import terms
 from jels.models.contract import supplier
 from jels.models.contract.figures import Figures

@@ -1,0 +1,69 @@
+"""Copying a pair without running its constructor."""
+
+from collections.abc import Iterable, Mapping
+from inspect import getattr_static
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from jels.errors import LanguageError
+from jels.modelling.parameter_lookup import parameters
+from jels.modelling.parameters import shown
+from jels.modelling.registry import is_built_in
+
+if TYPE_CHECKING:
+    from jels.modelling.pair import Pair
+
+
+class State(NamedTuple):
+    """What a model's constructor has kept on a pair beside its parameters."""
+
+    attributes: dict[str, Any]
+    private: dict[str, Any]
+
+
+def state_of(pair: "Pair") -> State:
+    model, known = type(pair), parameters(type(pair))
+    own = vars(pair) if model._has_constructor_hook() else {}
+    attributes = {k: v for k, v in own.items() if k not in known and not _is_cached(model, k)}
+    return State(attributes, dict(pair.__pydantic_private__ or {}))
+
+
+def _is_cached(model: type["Pair"], name: str) -> bool:
+    return hasattr(getattr_static(model, name, None), "__get__")
+
+
+def restored(model: type["Pair"], fields: Mapping[str, Any], state: State | None = None) -> "Pair":
+    """A pair of values that have been through the constructor, whose hooks must not run twice."""
+    attributes, private = state or ({}, {})
+    pair = model.__new__(model)
+    pair.__setstate__(
+        {
+            "__dict__": {**fields, **attributes},
+            "__pydantic_fields_set__": set(fields),
+            "__pydantic_extra__": None,
+            "__pydantic_private__": dict(private) if model.__private_attributes__ else None,
+        }
+    )
+    return pair
+
+
+def require_rebuildable(pair: "Pair", kept: Iterable[str]) -> None:
+    """Refuse to copy a pair through a constructor that would change what is to be kept."""
+    if is_built_in(type(pair)):
+        return
+    try:
+        again = type(pair)(**dict(pair))
+    except (TypeError, ValueError):
+        return  # The copy itself reports it, unless its changes mend it.
+    before, after = ({**vars(one), **state_of(one).private} for one in (pair, again))
+    names = list(kept)
+    if pair._has_constructor_hook():
+        state = state_of(pair)
+        extras = (*state.attributes, *state.private)
+        names += [name for name in extras if isinstance(before[name], float | int | str)]
+    for name in names:
+        if before[name] != after.get(name):
+            raise LanguageError(
+                f"{pair.model}: its __init__ or a validator turns {name} = {shown(before[name])} "
+                f"into {shown(after.get(name))} when the pair is built again from its parameters, "
+                "so it cannot be copied or swept; compute that value in economics() or a property"
+            )
