@@ -37,9 +37,9 @@ def model_named(name: object) -> type[Pair]:
     try:
         return REGISTRY[plain_name(name)]
     except KeyError:
-        fault = not_one_of("model", name, (m.model for m in REGISTRY.values()))
+        known = [model.model for model in REGISTRY.values()]
         own = "; load a model of your own with --models FILE.py, or import it in Python"
-        raise InputError(fault if fault.endswith("?") else fault + own) from None
+        raise InputError(not_one_of("model", name, known, otherwise=own)) from None
 
 
 def unnamed_model(keys: Iterable[object]) -> type[Pair]:
@@ -80,6 +80,5 @@ def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
         return (field_named(model, key) if model else None) or plain_name(key)
 
     changed = set(map(meaning, changes))
-    return {key: value for key, value in values.items() if meaning(key) not in changed} | {
-        **changes
-    }
+    kept = {key: value for key, value in values.items() if meaning(key) not in changed}
+    return {**kept, **changes}

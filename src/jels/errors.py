@@ -54,8 +54,8 @@ def did_you_mean(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     return f"; did you mean {nearest[0]}?" if nearest else ""
 
 
-def not_one_of(what: str, name: object, known: Iterable[str]) -> str:
+def not_one_of(what: str, name: object, known: Iterable[str], *, otherwise: str = "") -> str:
     """The fault for a name that is not among the allowed ones."""
     names = list(known)
-    hint = did_you_mean(str(name).lower(), names)
+    hint = did_you_mean(str(name).lower(), names) or otherwise
     return f"{what} {name!r} is not one of {', '.join(names)}{hint}"
