@@ -21,6 +21,10 @@ class ModelError(InputError):
     """A model is written wrongly, whatever its figures are."""
 
 
+class UndeclaredError(ModelError, AttributeError):
+    """A model lacks its name, or a decision that it uses. `hasattr` takes this error as False."""
+
+
 class LanguageError(ModelError, TypeError):
     """A model's `economics` does something that jels cannot follow. It says what to write."""
 

@@ -207,3 +207,20 @@ def test_a_faulty_model_is_told_why(write, cause):
 def test_evaluate_names_a_line_that_has_no_value():
     with pytest.raises(jels.InputError, match="cost cannot be computed"):
         jels.evaluate(formula(lambda T: np.log(T - 1)), cycle_time=0.5)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [lambda pair: jels.evaluate(pair, cycle_time=0.5), Pair.to_dict, *ROUTES.values()],
+    ids=["evaluate", "to_dict", *ROUTES],
+)
+def test_a_model_with_no_name_is_told_to_give_one(use):
+    class Nameless(Pair):
+        decisions = ("cycle_time",)
+
+        def economics(self, x, book):
+            book.shipment_size = 1000 * x.cycle_time
+            book.retailer.pays(ordering=50 / x.cycle_time, holding=book.shipment_size)
+
+    with pytest.raises(jels.InputError, match=r"Nameless has no name.*model = "):
+        use(Nameless())

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, NoReturn, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jels.errors import ModelError, did_you_mean
+from jels.errors import ModelError, UndeclaredError, did_you_mean
 from jels.modelling.symbolic import refuse
 
 Value: TypeAlias = Any
@@ -40,15 +40,11 @@ class Decisions:
     def __getattr__(self, name: str) -> Value:
         own = vars(self).get("declared", {})
         if name not in own:
-            raise _NoSuchDecisionError(
+            raise UndeclaredError(
                 f"economics() uses x.{name}, which is not in the model's decisions"
                 + (did_you_mean(name, [*vars(self), *own]) or f"; declare Decision({name!r}, ...)")
             )
         return own[name]
-
-
-class _NoSuchDecisionError(ModelError, AttributeError):
-    pass
 
 
 class _Sides(NamedTuple):

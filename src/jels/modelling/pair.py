@@ -1,11 +1,11 @@
 """The base of every model: an immutable, validated set of parameters."""
 
 from collections.abc import Generator, Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from jels.errors import InputError
+from jels.errors import InputError, UndeclaredError
 from jels.modelling.book import Book, Decisions, Value
 from jels.modelling.copying import State as State
 from jels.modelling.copying import require_rebuildable as require_rebuildable
@@ -51,6 +51,16 @@ class Pair(BaseModel):
         """The parameters, without the values that a `cached_property` keeps beside them."""
         known = parameters(type(self))
         return (item for item in vars(self).items() if item[0] in known)
+
+    if not TYPE_CHECKING:  # A type checker would take it to allow any attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "model":
+                raise UndeclaredError(
+                    f"{type(self).__name__} has no name: add a line such as "
+                    'model = "my-model" to its class'
+                )
+            return super().__getattr__(name)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
