@@ -41,7 +41,6 @@ class _Situation:
         alpha, beta, gamma = pair.advance_share, pair.cash_share, pair.credit_share
         h_b1, h_b2 = pair.retailer_holding_cost, pair.defective_holding_cost
         cI_c = pair.wholesale_price * pair.interest_charged
-        pI_e = pair.retail_price * pair.interest_earned
         good = 1 - rates
         #: The share of a shipment that goes on sale, so that T = sold * q / D.
         self.sold = sold = good if inspects else np.ones_like(rates)
@@ -69,18 +68,25 @@ class _Situation:
         else:
             holding = (h_b1 + h_b2 * rates) / (2 * D)
         self.times_q = holding + cI_c * (alpha + beta) * good * sold / (2 * D)
+        self.cases = self._credit_cases()
+
+    def _credit_cases(self) -> list[_CreditCase]:
+        pair, sold, good = self.pair, self.sold, 1 - self.rates
+        D, M, N = pair.demand, pair.credit_period, pair.customer_credit_period
+        gamma = pair.credit_share
+        cI_c = pair.wholesale_price * pair.interest_charged
+        pI_e = pair.retail_price * pair.interest_earned
 
         def on_credit(number: int, over_q: float, rate: float, share: Grid) -> _CreditCase:
             interest = rate * gamma * share
             return _CreditCase(number, over_q, interest * (N - M), interest * sold / (2 * D))
 
         if N <= M:
-            self.cases = [
+            return [
                 on_credit(1, (cI_c - pI_e) * gamma * D * (M - N) ** 2 / 2, cI_c, sold),
                 on_credit(2, 0.0, pI_e, sold),
             ]
-        else:
-            self.cases = [on_credit(3, 0.0, cI_c, good)]
+        return [on_credit(3, 0.0, cI_c, good)]
 
     def candidates(self, search: Search, n: int) -> list[Candidate]:
         """Steps 2.2 to 2.4 and their like: each case's best grid point, and any 0 scored."""

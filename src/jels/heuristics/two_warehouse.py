@@ -1,6 +1,7 @@
 """The algorithm in Appendix A of Ouyang, Ho, Su and Yang (2015): the best T of each credit tier."""
 
 import math
+from functools import partial
 
 from jels.heuristics.search import (
     SCORED_ZERO,
@@ -62,39 +63,38 @@ class _Equations:
         return j, stationary_cycle(fixed, carrying)
 
 
+def _candidates(pair: TwoWarehouse, search: Search, m: int) -> list[Candidate]:
+    D, starts = pair.demand, pair.credit_quantities
+    tiers = zip(starts, (*starts[1:], math.inf), pair.credit_periods, strict=True)
+    equations = _Equations(pair, m)
+    found, rows = [], []
+    for tier, (start, end, M) in enumerate(tiers, start=1):
+        case, free = equations.best_cycle(M)
+        # Theorem 3: a cycle below its tier moves up to it, and one above it is discarded.
+        T = max(free, start / D)
+        candidate = SCORED_ZERO
+        if T > 0 and not reaches(D * free, end):
+            candidate = Candidate(equations.joint_profit(M, T), {"shipments": m, "cycle_time": T})
+        found.append(candidate)
+        exists = 0 < free < math.inf
+        rows.append(
+            {
+                "shipments": m,
+                "tier": tier,
+                "case": case,
+                "stationary_cycle_time": free if exists else None,
+                "stationary_shipment_size": D * free if exists else None,
+                **table_row(candidate, ("cycle_time",)),
+            }
+        )
+    best = best_of(found)
+    for row, candidate in zip(rows, found, strict=True):
+        search.iterations.append({**row, "best": candidate is best and bool(best.policy)})
+    return found
+
+
 def run(pair: TwoWarehouse) -> PaperRun:
     """Add shipments until the profit falls, starting from a profit of 0 for none."""
-    D, starts = pair.demand, pair.credit_quantities
-    tiers = list(zip(starts, (*starts[1:], math.inf), pair.credit_periods, strict=True))
     search = Search()
-
-    def candidates(m: int) -> list[Candidate]:
-        equations = _Equations(pair, m)
-        found, rows = [], []
-        for tier, (start, end, M) in enumerate(tiers, start=1):
-            case, free = equations.best_cycle(M)
-            # Theorem 3: a cycle below its tier moves up to it, and one above it is discarded.
-            T = max(free, start / D)
-            candidate = SCORED_ZERO
-            if T > 0 and not reaches(D * free, end):
-                candidate = Candidate(
-                    equations.joint_profit(M, T), {"shipments": m, "cycle_time": T}
-                )
-            found.append(candidate)
-            exists = 0 < free < math.inf
-            rows.append(
-                {
-                    "shipments": m,
-                    "tier": tier,
-                    "case": case,
-                    "stationary_cycle_time": free if exists else None,
-                    "stationary_shipment_size": D * free if exists else None,
-                    **table_row(candidate, ("cycle_time",)),
-                }
-            )
-        best = best_of(found)
-        for row, candidate in zip(rows, found, strict=True):
-            search.iterations.append({**row, "best": candidate is best and bool(best.policy)})
-        return found
-
+    candidates = partial(_candidates, pair, search)
     return search.outcome(search.until_drop(candidates, stop_on_tie=False, start=SCORED_ZERO))

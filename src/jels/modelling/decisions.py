@@ -196,8 +196,10 @@ def decided_rates(pair: Any) -> tuple[Value, Value]:
 def allowed_range(pair: Any, name: str) -> tuple[float, float]:
     """What the model itself allows of one pair's decision. An end may be infinite."""
     decision = declared(pair)[name]
-    least, most = {"shipments": (1.0, math.inf)}.get(name, (0.0, math.inf))
-    if name == "defect_rate":
+    least, most = 0.0, math.inf
+    if name == "shipments":
+        least = 1.0
+    elif name == "defect_rate":
         least, most = map(float, pair.defect_rate_range())
     elif name not in STANDARD_NAMES:
         least = -math.inf

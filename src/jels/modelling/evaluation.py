@@ -38,7 +38,12 @@ def evaluate(pair: Pair, /, **policy: Any) -> Result:
     if "cycle_time" in declared(pair) and "cycle_time" not in given:
         given["cycle_time"] = _cycle_for(pair, given)
     decisions = {name: given[name] for name in declared(pair)}
-    accounts = Accounts(pair, decisions)
+    _check_feasible(pair, Accounts(pair, decisions), given)
+    refuse_overlaps(pair, decisions)
+    return result_at(pair, decisions, method="evaluate", solver=None)
+
+
+def _check_feasible(pair: Pair, accounts: Accounts, given: Mapping[str, Any]) -> None:
     for name in ("shipment_size", "cycle_time"):
         implied = float(getattr(accounts, name))
         if math.isfinite(implied) and not math.isclose(given.get(name, implied), implied):
@@ -46,9 +51,9 @@ def evaluate(pair: Pair, /, **policy: Any) -> Result:
                 f"{name} = {given[name]:.10g} contradicts the other decisions, which mean a "
                 f"{name} of {implied:.10g}; give only one of them"
             )
-    if decisions.get("stock_time", 0.0) > accounts.cycle_time * (1 + ROUNDING):
+    if given.get("stock_time", 0.0) > accounts.cycle_time * (1 + ROUNDING):
         raise InputError(
-            f"stock_time = {decisions['stock_time']:.10g} is out of range; "
+            f"stock_time = {given['stock_time']:.10g} is out of range; "
             f"allowed: at most the cycle_time, {accounts.cycle_time:.10g}"
         )
     if broken := [(name, c) for name, c in accounts.requirements if not holds(c)]:
@@ -58,8 +63,6 @@ def evaluate(pair: Pair, /, **policy: Any) -> Result:
                 for name, c in broken
             )
         )
-    refuse_overlaps(pair, decisions)
-    return result_at(pair, decisions, method="evaluate", solver=None)
 
 
 def _breach(pair: Pair, accounts: Accounts, name: str, condition: Condition) -> str:
@@ -119,15 +122,8 @@ def result_at(pair: Pair, policy: Mapping[str, Any], *, method: str, solver: str
         party: {line: float(amount) + 0.0 for line, amount in account.lines.items()}
         for party, account in parties.items()
     }
-    for name, amount in (
-        *(i for lines in breakdown.values() for i in lines.items()),
-        *figures.items(),
-    ):
-        if not math.isfinite(amount):
-            raise InputError(
-                f"{name} cannot be computed at this policy: it overflows, divides by zero, or "
-                "takes the root or logarithm of a negative number"
-            )
+    for amounts in (*breakdown.values(), figures):
+        _check_finite(amounts)
     decided = {"shipments": 1, **figures, **policy, "shipment_size": figures["shipment_size"]}
     chosen = {name: cases[position] for name, (cases, position) in accounts.chosen.items()}
     return Result(
@@ -143,6 +139,15 @@ def result_at(pair: Pair, policy: Mapping[str, Any], *, method: str, solver: str
         usage={name: figures[name] for name in (*USAGE, *accounts.reported)},
         notes=[*_boundary_notes(chosen), *broken_rules(cautions(type(pair)), dict(pair))],
     )
+
+
+def _check_finite(amounts: Mapping[str, float]) -> None:
+    for name, amount in amounts.items():
+        if not math.isfinite(amount):
+            raise InputError(
+                f"{name} cannot be computed at this policy: it overflows, divides by zero, or "
+                "takes the root or logarithm of a negative number"
+            )
 
 
 class _Quoted(float):

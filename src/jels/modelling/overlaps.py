@@ -64,5 +64,6 @@ def _entry(values: Value, at: int) -> Value:
 
 def policy_in_words(policy: Mapping[str, object]) -> str:
     return ", ".join(
-        f"{name} = {value:{'.6g' * isinstance(value, float)}}" for name, value in policy.items()
+        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in policy.items()
     )

@@ -119,8 +119,9 @@ class Parameter:
                 return self.kind.parse(value)
             except ValueError as reason:
                 raise ValueError(f"{reason}; allowed: {self.kind.allowed}") from None
-        if not self.is_list:
-            return self.kind.read(value)
+        return self._read_list(value) if self.is_list else self.kind.read(value)
+
+    def _read_list(self, value: object) -> tuple[float, ...]:
         if may_be_a_list(value):
             raise ValueError(
                 f"is ambiguous: write {re.sub(', *', '|', str(value).strip())} for a list, and "
@@ -135,7 +136,7 @@ class Parameter:
                 numbers.append(self.kind.read(entry))
             except ValueError as reason:
                 is_joined = len(entries) == 1 and re.search("[,;]", str(entry))
-                hint = "; put | between the entries of a list" * bool(is_joined)
+                hint = "; put | between the entries of a list" if is_joined else ""
                 raise ValueError(f"has the entry {shown(entry)}, which {reason}{hint}") from None
         return tuple(numbers)
 

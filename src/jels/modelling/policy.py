@@ -58,7 +58,9 @@ def name_among(key: object, known: Iterable[str]) -> str | None:
     """The known name that a key spells: exactly, or else in any letter case and spacing."""
     names = list(known)
     alike = [name for name in names if plain_name(name) == plain_name(key)]
-    return str(key) if key in names else alike[0] if len(alike) == 1 else None
+    if key in names:
+        return str(key)
+    return alike[0] if len(alike) == 1 else None
 
 
 def number_kind(pair: Pair, name: str) -> Kind:
@@ -73,36 +75,15 @@ def read_decisions(pair: Pair, given: Mapping[str, Any], *, whole: bool) -> dict
     """Validated decisions under their own names. A `whole` policy must leave none open."""
     if not isinstance(given, Mapping):
         raise InputError(f"decisions are a mapping such as {{'shipments': 3}}, not {shown(given)}")
-    decisions, units = declared(pair), pair.size_units()
-    known = [*policy_keys(pair), *units]
-    faults: list[str] = []
-    values: dict[str, Any] = {}
-    named = set()
-    for key, value in given.items():
-        spelt = name_among(key, known)
-        name = "shipment_size" if spelt in units else spelt
-        if name is None or spelt is None:
-            faults.append(not_one_of("the decision", key, known))
-        elif name in named:
-            ways = f" (it is also given by {' or '.join(units)})" * (
-                name == "shipment_size" and bool(units)
-            )
-            faults.append(f"{name} is given twice{ways}; keep one")
-        else:
-            named.add(name)
-            try:
-                values[name] = _read(pair, spelt, value)
-            except InputError:
-                raise
-            except ValueError as reason:
-                faults.append(f"{spelt} = {shown(value)} {reason}")
+    values, named, faults = _read_entries(pair, given)
+    decisions = declared(pair)
     if "shipment_size" in named and "shipment_size" not in decisions:
-        named.add("cycle_time")
+        named.add("cycle_time")  # The size stands in for it.
     lowest, initial = map(float, pair.defect_rate_range())
-    if whole and lowest == initial and "defect_rate" in decisions:
-        values.setdefault("defect_rate", initial)
-        named.add("defect_rate")
     if whole:
+        if lowest == initial and "defect_rate" in decisions:
+            values.setdefault("defect_rate", initial)
+            named.add("defect_rate")
         missing = [name for name in decisions if name not in named]
         faults += [f"the policy needs {name}{_HINTS.get(name, '')}" for name in missing]
     if faults:
@@ -110,7 +91,35 @@ def read_decisions(pair: Pair, given: Mapping[str, Any], *, whole: bool) -> dict
     return values
 
 
-def _read(pair: Pair, name: str, value: object) -> Any:
+def _read_entries(
+    pair: Pair, given: Mapping[str, Any]
+) -> tuple[dict[str, Any], set[str], list[str]]:
+    units = pair.size_units()
+    known = [*policy_keys(pair), *units]
+    values: dict[str, Any] = {}
+    named: set[str] = set()
+    faults = []
+    for key, value in given.items():
+        if (spelt := name_among(key, known)) is None:
+            faults.append(not_one_of("the decision", key, known))
+            continue
+        name = "shipment_size" if spelt in units else spelt
+        if name in named:
+            has_aliases = name == "shipment_size" and units
+            ways = f" (it is also given by {' or '.join(units)})" if has_aliases else ""
+            faults.append(f"{name} is given twice{ways}; keep one")
+            continue
+        named.add(name)
+        try:
+            values[name] = _read_value(pair, spelt, value)
+        except InputError:
+            raise  # The model is at fault, and not this value.
+        except ValueError as reason:
+            faults.append(f"{spelt} = {shown(value)} {reason}")
+    return values, named, faults
+
+
+def _read_value(pair: Pair, name: str, value: object) -> Any:
     if name in pair.size_units():
         if not (count := _COUNT.read(value)).is_integer():
             raise ValueError(f"has a fraction; allowed: {_COUNT.allowed}")
@@ -123,6 +132,11 @@ def _read(pair: Pair, name: str, value: object) -> Any:
         if name == "shipments" and number != 1:
             raise ValueError(f"is out of range; {pair.model} has one shipment per order")
         return 1 if name == "shipments" else number
+    return _within_bounds(pair, decision, number)
+
+
+def _within_bounds(pair: Pair, decision: Decision, number: float) -> float:
+    name = decision.name
     if decision.integer and not number.is_integer():
         allowed = _COUNT.allowed if name == "shipments" else "a whole number"
         raise ValueError(f"has a fraction; allowed: {allowed}")

@@ -25,5 +25,6 @@ def described(error: BaseException, place: str | None) -> str:
     """An error as a message, which starts with its place."""
     text = str(error)
     if not isinstance(error, InputError | SolveError):
-        text = " ".join([type(error).__name__ + ":" * bool(text), *text.split()])
+        kind = type(error).__name__
+        text = " ".join([f"{kind}:", *text.split()]) if text else kind
     return text if place is None or place in text else f"{place}: {text}"

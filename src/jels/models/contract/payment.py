@@ -9,7 +9,7 @@ from jels.modelling.book import ROUNDING, Book, Case, Value
 from jels.models import terms
 from jels.models.contract.figures import Figures
 from jels.models.contract.flow import Flow, any_on
-from jels.models.contract.payment_terms import due
+from jels.models.contract.payment_terms import Due, due
 
 
 class Payment(NamedTuple):
@@ -41,24 +41,33 @@ def payment(c: Figures, flow: Flow, book: Book) -> Payment:
     if not any_on(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount):
         return Payment(**_dates(c, 0.0))
     text = due(c.payment_terms)
-    net = _dates(c, filled(c.credit_period, filled(text.credit_period)))
-    if c.credit_quantities and c.credit_periods:
-        tiers = (
-            Case(
-                f"tier_{at + 1}",
-                f"tier {at + 1}: {{period:days}} of credit",
-                when=terms.in_tier(flow.size, c.credit_quantities, at),
-                **_dates(c, period),
-            )
-            for at, period in enumerate(c.credit_periods)
+    net = _net_dates(c, flow, book, text)
+    if np.any(offers_discount(c)):
+        return _choose_early_or_late(c, book, text, net)
+    if c.credit_periods is None:
+        # A disjunction of one case, so that a result says when the bill is due.
+        book.only_for["payment"] = any_given(c.payment_terms, c.credit_period)
+        book.choose("payment", Case("net", "pay after {period:days}", period=net["period"]))
+    return Payment(**net)
+
+
+def _net_dates(c: Figures, flow: Flow, book: Book, text: Due) -> dict[str, Value]:
+    if not (c.credit_quantities and c.credit_periods):
+        return _dates(c, filled(c.credit_period, filled(text.credit_period)))
+    tiers = (
+        Case(
+            f"tier_{at + 1}",
+            f"tier {at + 1}: {{period:days}} of credit",
+            when=terms.in_tier(flow.size, c.credit_quantities, at),
+            **_dates(c, period),
         )
-        book.offers["the credit tier"] = c.credit_quantities
-        net = vars(book.choose("credit_tier", *tiers))
-    if not np.any(offers_discount(c)):
-        if c.credit_periods is None:
-            book.only_for["payment"] = any_given(c.payment_terms, c.credit_period)
-            book.choose("payment", Case("net", "pay after {period:days}", period=net["period"]))
-        return Payment(**net)
+        for at, period in enumerate(c.credit_periods)
+    )
+    book.offers["the credit tier"] = c.credit_quantities
+    return vars(book.choose("credit_tier", *tiers))
+
+
+def _choose_early_or_late(c: Figures, book: Book, text: Due, net: dict[str, Value]) -> Payment:
     early = filled(c.discount_period, filled(text.discount_period))
     chosen = book.choose(
         "payment",
@@ -95,7 +104,7 @@ def remarks(c: Figures) -> list[str]:
     found = []
     dated = offers_credit(c) | any_given(c.advance_share, c.customer_credit_period)
     if np.any(dated) and not any_on(c.retailer_interest_charged, c.retailer_interest_earned):
-        early = ", and paying early costs it nothing" * bool(np.any(offers_discount(c)))
+        early = ", and paying early costs it nothing" if np.any(offers_discount(c)) else ""
         found.append(
             f"no interest rate is given, so the payment dates are worth nothing to the retailer"
             f"{early}; give retailer_interest_charged to price them"

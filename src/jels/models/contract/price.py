@@ -32,17 +32,13 @@ def bill(c: Figures, flow: Flow, book: Book) -> Bill:
     for at, price in enumerate(prices):
         # What a shipment's earlier, dearer units add to its bill.
         surplus = surplus + (prices[max(at - 1, 0)] - price) * starts[at]
-        cases.append(
-            Case(
-                f"break_{at}" if at else "list_price",
-                f"price break {at}: {{price:,.10g}} for {which}"
-                if at
-                else "the list price, {price:,.10g}",
-                when=terms.in_tier(flow.size, starts, at)[at == 0 :],
-                price=price,
-                **({"surplus": surplus} if incremental else {}),
-            )
-        )
+        name, words = f"break_{at}", f"price break {at}: {{price:,.10g}} for {which}"
+        when = terms.in_tier(flow.size, starts, at)
+        if at == 0:
+            name, words = "list_price", "the list price, {price:,.10g}"
+            when = when[1:]  # Every size is at least 0.
+        extra: dict[str, Value] = {"surplus": surplus} if incremental else {}
+        cases.append(Case(name, words, when, price=price, **extra))
     book.offers["the price break"] = c.break_quantities
     tier = book.choose("price", *cases)
     if not incremental:

@@ -44,9 +44,14 @@ def _smallest(least: Value, pack: Value) -> Value:
 
 
 def _fits_room(
-    room: Value, surcharge: Value, backorders: Value, safety: Value, *sizes: Value
+    room: Value,
+    surcharge: Value,
+    backorders: Value,
+    safety: Value,
+    least: Value,
+    pack: Value,
+    defective: Value,
 ) -> Value:
-    least, pack, defective = sizes
     spare = filled(room, FAR) - filled(safety)
     fits = (spare > 0) & (_smallest(least, pack) * (1 - filled(defective)) <= spare)
     return fits | (spare < 0) | any_given(surcharge, backorders)
@@ -193,24 +198,32 @@ def lacking(c: Figures) -> str:
     walled = has("warehouse_capacity") and not any_given(c.rented_surcharge, c.backorder_cost)
     capped = walled or has("max_shipment")
     costly = has("retailer_holding_cost", "retailer_holding_rate", "retailer_interest_charged")
-    free_backorders = c.backorder_cost == 0
     investing = has("investment_efficiency") and has("initial_defect_rate")
-    advice = {
-        "ordering costs nothing, so ever smaller shipments pay: give order_cost": not has(
-            "order_cost", "shipment_cost", "truck_cost", "min_shipment", "pack_size"
-        ),
-        "stock costs nothing to hold, so ever larger shipments pay: give retailer_holding_cost "
-        "or retailer_holding_rate": not (costly or capped),
-        "backorders cost nothing, so ever larger shipments pay: give a backorder_cost above 0, "
-        "or leave it out": free_backorders and not capped,
-        "the supplier's stock costs nothing, so ever longer runs pay: give "
-        "supplier_holding_cost": has("setup_cost") and not has("supplier_holding_cost"),
-        "quality costs nothing, so ever fewer defects pay: give an investment_cost_rate above 0": (
-            investing and not has("investment_cost_rate")
-        ),
-        "nobody pays for quality, so ever fewer defects pay: give retailer_investment_share, or "
-        "the supplier's production_cost": (
-            investing and not (has("retailer_investment_share") or supplier.is_known(c))
-        ),
-    }
-    return "; and ".join(words for words, applies in advice.items() if applies)
+    advice = []
+    if not has("order_cost", "shipment_cost", "truck_cost", "min_shipment", "pack_size"):
+        advice.append("ordering costs nothing, so ever smaller shipments pay: give order_cost")
+    if not (costly or capped):
+        advice.append(
+            "stock costs nothing to hold, so ever larger shipments pay: give retailer_holding_cost "
+            "or retailer_holding_rate"
+        )
+    if c.backorder_cost == 0 and not capped:
+        advice.append(
+            "backorders cost nothing, so ever larger shipments pay: give a backorder_cost above 0, "
+            "or leave it out"
+        )
+    if has("setup_cost") and not has("supplier_holding_cost"):
+        advice.append(
+            "the supplier's stock costs nothing, so ever longer runs pay: give "
+            "supplier_holding_cost"
+        )
+    if investing and not has("investment_cost_rate"):
+        advice.append(
+            "quality costs nothing, so ever fewer defects pay: give an investment_cost_rate above 0"
+        )
+    if investing and not (has("retailer_investment_share") or supplier.is_known(c)):
+        advice.append(
+            "nobody pays for quality, so ever fewer defects pay: give retailer_investment_share, "
+            "or the supplier's production_cost"
+        )
+    return "; and ".join(advice)
