@@ -2,18 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from jels.cli import table_options as options
 from jels.cli.options import Jobs, Method, Objective, Scheduler, Settings
 from jels.cli.terminal import progress_bar, warn
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_ERRORS_SHOWN = 5
 
 
 @options.with_reading_options
@@ -38,11 +33,10 @@ def batch(
     """Solve every row of a table. A bad row is reported, and the others are still solved."""
     from jels.cli.executors import workers
     from jels.files.output import check_output
-    from jels.files.writers import SUFFIXES, check_fits, delimited_blocks, write_table
-    from jels.reporting import gains
-    from jels.reporting.plan import Plan
-    from jels.reporting.plan_summary import readable
-    from jels.studies.tables.results import beside
+    from jels.files.writers import SUFFIXES, check_fits, delimited_blocks
+    from jels.reporting.plan_file import write_solved_table
+    from jels.reporting.solved_table import SolvedTable
+    from jels.reporting.table_report import table_report
     from jels.studies.tables.solving import solve_rows
 
     inputs = [path, defaults, reading.columns, reading.breaks]
@@ -64,34 +58,14 @@ def batch(
         )
     for position, fault in table.faults.items():
         results.loc[position, "message"] = fault
-    report = beside(table.echo(output), results)
-    plan = Plan(table, model, shared, results)
+    solved = SolvedTable(table, model, shared, results, method)
     if output:
-        write_table(report, output, inputs, lambda: readable(plan, method=method))
+        write_solved_table(solved, output, inputs=inputs)
     else:
         # As bytes, so that it is UTF-8 in any locale.
-        sys.stdout.buffer.writelines(b.encode(errors="replace") for b in delimited_blocks(report))
+        blocks = delimited_blocks(solved.result_table())
+        sys.stdout.buffer.writelines(block.encode(errors="replace") for block in blocks)
         sys.stdout.flush()
-    failed = _summarise(results, output)
-    for line in gains.report(plan):
-        warn(line)
-    if failed:
+    warn(table_report(solved, output))
+    if (results["status"] == "error").any():
         raise typer.Exit(1)
-
-
-def _summarise(results: "pd.DataFrame", output: Path | None) -> int:
-    """Say on standard error how the rows fared. Returns how many failed."""
-    errors = results["message"][results["status"] == "error"].tolist()
-    for message in errors[:_ERRORS_SHOWN]:
-        warn(message)
-    parts = [f"Solved {len(results) - len(errors):,} of {len(results):,} rows"]
-    if errors:
-        parts.append(f"{len(errors):,} failed (see the message column)")
-    if unproved := int((results["status"] == "feasible").sum()):
-        parts.append(f"{unproved:,} not proved optimal")
-    if noted := results["notes"].fillna("").astype(bool).sum():
-        parts.append(f"{noted:,} with notes (see the notes column)")
-    if output:
-        parts.append(f"wrote {output}")
-    typer.echo("; ".join(parts) + ".", err=True)
-    return len(errors)

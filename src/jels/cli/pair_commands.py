@@ -71,7 +71,7 @@ def solve(
     explained: Explained = False,
 ) -> None:
     """Find the policy with the highest joint profit, or the retailer's own best."""
-    from jels.reporting.pair_report import iteration_report, solve_report
+    from jels.reporting.pair_report import solve_report
     from jels.solvers import methods
     from jels.studies.explanation import SECONDS, explain
 
@@ -96,8 +96,6 @@ def solve(
         print_json(result.to_dict() | {"explanation": explanation.to_dict()})
         return
     typer.echo(solve_report(pair, result, explanation))
-    if result.iterations:
-        typer.echo(iteration_report(result.iterations))
 
 
 def evaluate(

@@ -1,44 +1,12 @@
 """`jels reproduce`: the papers' printed figures beside recomputed ones."""
 
 import sys
-import textwrap
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from jels.cli.options import AsJson
 from jels.cli.terminal import print_json, progress_bar, warn
-
-Row = Mapping[str, Any]
-
-_WIDTH = 80
-# Short enough for the widest table to fit, and the same for all four papers.
-_HEADINGS = {
-    "shipments": "n",
-    "cycle_time": "T",
-    "stock_time": "t",
-    "defect_rate": "defects",
-    "shipment_size": "size",
-    "stationary_cycle_time": "free T",
-    "stationary_shipment_size": "free size",
-    "run_time": "n*T",
-    "run_size": "n*size",
-    "order_size": "order",
-    "investment": "capital",
-    "pay_early": "early",
-    "supplier_profit": "supplier",
-    "retailer_profit": "retailer",
-    "joint_profit": "profit",
-}
-_KEY = (
-    "Each row shows its printed figures, then the computed ones; * marks a difference. Under a "
-    "variant, 'stated' is what the paper's own data and equations give. 'policy' is what the "
-    "printed decisions earn. n is the shipments per run, T the cycle and t the time with stock, "
-    "in years. 'free' is before the credit tier's limits are applied."
-)
 
 
 def reproduce(
@@ -49,6 +17,7 @@ def reproduce(
     as_json: AsJson = False,
 ) -> None:
     """Recompute the papers' published tables, and judge every row."""
+    from jels.reporting.reproduction_report import reproduction_report
     from jels.studies import reproduction
 
     with progress_bar("Reproducing") as advance:
@@ -56,83 +25,9 @@ def reproduce(
     if as_json:
         print_json(rows)
     else:
-        typer.echo("\n".join(_report(rows, reproduction.VERDICTS)))
+        typer.echo(reproduction_report(rows))
     unexplained = [row for row in rows if row["verdict"] == reproduction.UNEXPLAINED]
     for row in unexplained:
         warn(f"unexplained: {row['model']}, {row['table']}, {row['row']}: {row['reason']}")
     if unexplained:
         raise typer.Exit(1)
-
-
-def _report(rows: Sequence[Row], verdicts: Sequence[str]) -> Iterator[str]:
-    yield _wrapped(_KEY)
-    for (model, table), group in groupby(rows, lambda row: (row["model"], row["table"])):
-        title = f"{model}: {table}"
-        yield from ("", title, "=" * len(title), *_table(list(group)))
-    variants = {row["variant"]: row["variant_reason"] for row in rows if row["variant"]}
-    for name, reason in variants.items():
-        yield from ("", _wrapped(f"Variant {name}: {reason}"))
-
-    counts = {
-        model: Counter(row["verdict"] for row in group)
-        for model, group in groupby(rows, lambda row: row["model"])
-    }
-    if len(counts) > 1:
-        counts["all"] = Counter(row["verdict"] for row in rows)
-    summary = [[name, *(str(count[each]) for each in verdicts)] for name, count in counts.items()]
-    yield from ("", *_aligned([["", *verdicts], *summary]))
-
-
-def _table(rows: Sequence[Row]) -> Iterator[str]:
-    columns = [name for name in rows[0]["computed"] if any(name in row["printed"] for row in rows)]
-    blocks = [_cells(row, columns) for row in rows]
-    heading = ["", *(f"{_HEADINGS.get(name, name)} " for name in columns)]
-    lines = iter(_aligned([heading, *(cells for block in blocks for cells in block)]))
-    yield next(lines)
-    for row, block in zip(rows, blocks, strict=True):
-        variant = f", under variant {row['variant']}" if row["variant"] else ""
-        yield f"{row['row']}: {row['verdict']}{variant}"
-        yield from (next(lines) for _ in block)
-        if row["reason"]:
-            yield _wrapped(row["reason"], indent="  ")
-
-
-def _cells(row: Row, columns: Sequence[str]) -> list[list[str]]:
-    """A line of cells for the printed figures, and one for each set of computed ones."""
-    printed = row["printed"]
-    marked = [
-        printed.get(name, "") + ("*" if name in row["differences"] else " ") for name in columns
-    ]
-    computed = {
-        "computed": row["computed"],
-        "stated": row["stated"],
-        "policy": row["at_printed_policy"],
-    }
-    return [["  printed", *marked]] + [
-        [f"  {label}", *(f"{_like(printed.get(name), figures[name])} " for name in columns)]
-        for label, figures in computed.items()
-        if figures
-    ]
-
-
-def _like(printed: str | None, value: float | None) -> str:
-    """A computed value with the digits of the printed one."""
-    from jels.studies.reproduction.published import decimals
-
-    if value is None:
-        return "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:.6g}" if printed is None else f"{value:.{decimals(printed)}f}"
-
-
-def _aligned(lines: Sequence[Sequence[str]]) -> list[str]:
-    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-    return [
-        " ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-        for label, *cells in lines
-    ]
-
-
-def _wrapped(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=indent)

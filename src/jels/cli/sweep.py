@@ -63,8 +63,8 @@ def sweep(
     from jels.cli.executors import workers
     from jels.files.output import check_output
     from jels.files.writers import SUFFIXES, write_table
-    from jels.reporting.sweep_report import grid_report, one_at_a_time_report
-    from jels.studies.sweeps.planning import Grid, plan_sweep
+    from jels.reporting.sweep_report import sweep_report
+    from jels.studies.sweeps.planning import plan_sweep
 
     pictures = [plot] if plot else []
     if output:
@@ -87,9 +87,7 @@ def sweep(
         if as_json:
             print_json(_records(table))
         else:
-            report = grid_report if isinstance(plan, Grid) else one_at_a_time_report
-            alone = "With no coordination:\n" * (objective == "retailer")
-            typer.echo(alone + report(pair, table, plan.party))
+            typer.echo(sweep_report(pair, table, plan.party))
         failed = _report_errors(table)
         if output:
             write_table(table, output, [file])

@@ -9,6 +9,7 @@ from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 from jels.reporting.wording import (
+    counted,
     days_text,
     decision_text,
     money,
@@ -46,7 +47,7 @@ def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, 
         lines["Reorder"] = [reorder_text(usage["reorder_point"])]
     if "shipments" in declared(pair) and (has_supplier or policy["shipments"] > 1):
         run = quantity(policy["shipments"] * policy["shipment_size"])
-        lines["Produce"] = [f"{_counted(policy['shipments'], 'shipment')} a run, {run} units"]
+        lines["Produce"] = [f"{counted(policy['shipments'], 'shipment')} a run, {run} units"]
     if "defect_rate" in policy:
         spent = money(usage["investment"]) if usage["investment"] else "nothing"
         lines["Invest"] = [f"{spent} in quality, for {100 * policy['defect_rate']:.4g}% defectives"]
@@ -75,7 +76,7 @@ def order_text(size: float, figures: Mapping[str, Any], notes: str = "") -> str:
     parts = [f"{size_text(size, notes)} units at a time"]
     for name, word in (("packs", "in"), ("trucks", "on")):
         if figures.get(name, 0) > 0:
-            parts.append(f"{word} {_counted(figures[name], name.removesuffix('s'))}")
+            parts.append(f"{word} {counted(figures[name], name.removesuffix('s'))}")
     return ", ".join(parts)
 
 
@@ -91,7 +92,7 @@ def payment_text(price: float | None, payments: Iterable[tuple[float, float]]) -
     for share, period in payments:
         days = round(abs(period) * DAYS_PER_YEAR, 1)
         side = "before" if period < 0 else "after"
-        when = f"{_counted(days, 'day')} {side} delivery" if days else "on delivery"
+        when = f"{counted(days, 'day')} {side} delivery" if days else "on delivery"
         shares[when] = shares.get(when, 0.0) + share
     due = [when if len(shares) == 1 else f"{100 * s:.3g}% {when}" for when, s in shares.items()]
     return ", ".join([*([] if price is None else [f"{_price(price)} a unit"]), *due])
@@ -126,10 +127,6 @@ def offer_text(offer: Mapping[str, Any], whose: str = "") -> str:
 
 def _change(gain: float, whose: str = "") -> str:
     return f"{'gain' if gain >= 0 else 'lose'} {f'{whose} '.lstrip()}{money(abs(gain))}"
-
-
-def _counted(count: float, thing: str) -> str:
-    return f"{count:,.10g} {thing}{'s' * (count != 1)}"
 
 
 def _price(price: float) -> str:

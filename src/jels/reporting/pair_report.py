@@ -8,16 +8,14 @@ from jels.modelling.decisions import STANDARD_NAMES, declared
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 from jels.reporting.advice import advice
-from jels.reporting.wording import Yardstick, decision_text, money, size_text, spaced
+from jels.reporting.text_layout import WIDTH, aligned, bullets
+from jels.reporting.wording import HALF_CENT, Yardstick, decision_text, money, size_text, spaced
 from jels.studies.comparison import gains
 
 if TYPE_CHECKING:
     from jels.studies.comparison import Comparison
     from jels.studies.explanation import Explanation
 
-_WIDTH = 88
-# Less than this is shown as 0.00.
-_CENT = 0.005
 _SOLVERS = {
     "ipopt": "the MINLP on Ipopt",
     "slsqp": "the MINLP on SLSQP",
@@ -28,29 +26,10 @@ _SOLVERS = {
 }
 
 
-def table(rows: Sequence[Sequence[str]], *, left: int = 1) -> list[str]:
-    """Aligned columns: the first `left` of them flush left, the others flush right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell.ljust(width) if at < left else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
-
-
-def bullets(title: str, items: Sequence[str]) -> list[str]:
-    wrapped = (
-        textwrap.fill(i, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for i in items
-    )
-    return ["", title, *wrapped] if items else []
-
-
 def _advice(pair: Pair, result: Result, explanation: "Explanation") -> list[str]:
     return [
         textwrap.fill(
-            words, _WIDTH, initial_indent=f"  {'' if at else verb:<9}", subsequent_indent=" " * 13
+            words, WIDTH, initial_indent=f"  {'' if at else verb:<9}", subsequent_indent=" " * 13
         )
         for verb, lines in advice(pair, result, explanation).items()
         for at, words in enumerate(lines)
@@ -82,7 +61,7 @@ def _accounts(pair: Pair, columns: Mapping[str, Result], *, in_full: bool = True
             amounts = [result.breakdown[party][line] for result in results]
             if any(amounts):
                 rows.append(row(f"  {line.replace('_', ' ')}", amounts, stick))
-    return table(rows)
+    return aligned(rows)
 
 
 def _verdict(result: Result, stick: Yardstick) -> list[str]:
@@ -117,26 +96,29 @@ def solve_report(pair: Pair, result: Result, explanation: "Explanation") -> str:
     ]
     if explanation.coordination is not None:
         lines += ["", *_coordination(pair, explanation.coordination, result.objective)]
-    return "\n".join([*lines, *bullets("Notes", [*result.notes, *explanation.notes])])
+    lines += bullets("Notes", [*result.notes, *explanation.notes])
+    if result.iterations:
+        lines += _iteration_table(result.iterations)
+    return "\n".join(lines)
 
 
 def _coordination(pair: Pair, both: "Comparison", objective: str) -> list[str]:
     alone, joint = both.today, both.best
     other = alone if objective == "joint" else joint
     words = [_otherwise(pair, other, joint if other is alone else alone)]
-    if both.transfer_range is not None and both.joint_gain >= _CENT:
+    if both.transfer_range is not None and both.joint_gain >= HALF_CENT:
         words += [f"Planning together gains {money(both.joint_gain)} a year.", *_sharing(both)]
-        if both.retailer_gain <= -_CENT:
+        if both.retailer_gain <= -HALF_CENT:
             words.insert(2, f"But the retailer loses {money(-both.retailer_gain)} a year by it.")
-    elif joint.status == "optimal" and both.retailer_gain > -_CENT:
+    elif joint.status == "optimal" and both.retailer_gain > -HALF_CENT:
         return ["Planning together gains nothing here: each party does as well by itself."]
-    elif both.retailer_gain <= -_CENT:
+    elif both.retailer_gain <= -HALF_CENT:
         words.append(
             f"This joint plan gains nothing on that, and the retailer loses "
             f"{money(-both.retailer_gain)} a year by it."
         )
     columns = {"no coordination": alone, "joint plan": joint}
-    return [*_accounts(pair, columns, in_full=False), "", *textwrap.wrap(" ".join(words), _WIDTH)]
+    return [*_accounts(pair, columns, in_full=False), "", *textwrap.wrap(" ".join(words), WIDTH)]
 
 
 def _otherwise(pair: Pair, other: Result, shown: Result) -> str:
@@ -170,7 +152,7 @@ def evaluation_report(
         lines += [f"{title}: {stick.text(best.profit_of(party))} a year"]
         lines += [*_advice(pair, best, explained[1]), ""]
         lines += [*_accounts(pair, {"today": today, "best": best}), ""]
-        lines += textwrap.wrap(_move(comparison, stick), _WIDTH)
+        lines += textwrap.wrap(_move(comparison, stick), WIDTH)
         notes = [*notes, *(f"best policy: {note}" for note in best.notes if note not in notes)]
     asides = dict.fromkeys(note for explanation in explained for note in explanation.notes)
     return "\n".join([*lines, *bullets("Notes", [*notes, *asides])])
@@ -179,9 +161,9 @@ def evaluation_report(
 def _move(comparison: "Comparison", stick: Yardstick) -> str:
     verb = "saves" if stick.is_cost else "gains"
     if stick.party == "retailer":
-        if comparison.retailer_gain <= -_CENT:
+        if comparison.retailer_gain <= -HALF_CENT:
             return "The retailer does better today than it can with no coordination."
-        if comparison.retailer_gain >= _CENT:
+        if comparison.retailer_gain >= HALF_CENT:
             return f"Moving {verb} the retailer {money(comparison.retailer_gain)} a year."
     if not gains(comparison.today, comparison.best) or stick.party == "retailer":
         if comparison.best.status != "optimal":
@@ -190,19 +172,19 @@ def _move(comparison: "Comparison", stick: Yardstick) -> str:
     words = [f"Moving {verb} {money(comparison.joint_gain)} a year."]
     if stick.has_supplier:
         words += _sharing(comparison)
-    if stick.has_supplier and comparison.retailer_gain <= -_CENT:
+    if stick.has_supplier and comparison.retailer_gain <= -HALF_CENT:
         words.append(f"With no such payment the retailer loses {money(-comparison.retailer_gain)}.")
     return " ".join(words)
 
 
 def _sharing(comparison: "Comparison") -> list[str]:
     least, most = -comparison.retailer_gain, comparison.supplier_gain
-    if least <= -_CENT and most >= _CENT:
+    if least <= -HALF_CENT and most >= HALF_CENT:
         return [
             "Both gain with no transfer, and still do if the supplier pays the retailer "
             f"up to {money(most)} a year, or the retailer pays the supplier up to {money(-least)}."
         ]
-    payer, payee = ("supplier", "retailer") if most >= _CENT else ("retailer", "supplier")
+    payer, payee = ("supplier", "retailer") if most >= HALF_CENT else ("retailer", "supplier")
     low, high = sorted((abs(least), abs(most)))
     return [
         f"Both are better off if the {payer} pays the {payee} "
@@ -210,10 +192,10 @@ def _sharing(comparison: "Comparison") -> list[str]:
     ]
 
 
-def iteration_report(iterations: Sequence[Mapping[str, Any]]) -> str:
+def _iteration_table(iterations: Sequence[Mapping[str, Any]]) -> list[str]:
     def cell(value: Any) -> str:
         return "-" if value is None else f"{value:.8g}" if isinstance(value, float) else str(value)
 
     names = list(dict.fromkeys(name for step in iterations for name in step))
     rows = [names, *([cell(step.get(name)) for name in names] for step in iterations)]
-    return "\n".join(["", "Iterations of the paper's algorithm", *table(rows, left=0)])
+    return ["", "Iterations of the paper's algorithm", *aligned(rows, left=0)]

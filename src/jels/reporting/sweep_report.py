@@ -6,7 +6,7 @@ from jels.modelling.decisions import declared
 from jels.modelling.measures import USAGE
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair, parameters
-from jels.reporting.pair_report import bullets, table
+from jels.reporting.text_layout import aligned, bullets
 from jels.reporting.wording import (
     Yardstick,
     change_text,
@@ -22,7 +22,14 @@ from jels.studies.sweeps.planning import base_profit, profit_changes
 _ROWS_SHOWN, _NOTES_SHOWN = 200, 8
 
 
-def grid_report(pair: Pair, results: pd.DataFrame, party: str = "joint") -> str:
+def sweep_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
+    """The report of `jels sweep`, on the profit of `party`: `joint`, `retailer` or `supplier`."""
+    report = _one_at_a_time_report if is_one_at_a_time(results) else _grid_report
+    heading = "With no coordination:\n" if "objective" in results else ""
+    return heading + report(pair, results, party)
+
+
+def _grid_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
     known = parameters(type(pair))
     columns = list(results.columns)
     inputs = columns[: columns.index("status")]
@@ -47,14 +54,14 @@ def grid_report(pair: Pair, results: pd.DataFrame, party: str = "joint") -> str:
     cases = [spaced(row["case"]) for row in shown]
     cases.insert(0, "case" if any(cases) else "")
     lines = [
-        f"{line}  {case}".rstrip() for line, case in zip(table(rows, left=0), cases, strict=True)
+        f"{line}  {case}".rstrip() for line, case in zip(aligned(rows, left=0), cases, strict=True)
     ]
     if len(results) > len(shown):
         lines.append(f"and {len(results) - len(shown):,} more rows: -o or --json gives them all")
     return "\n".join([*lines, *_notes(results)])
 
 
-def one_at_a_time_report(pair: Pair, results: pd.DataFrame, party: str = "joint") -> str:
+def _one_at_a_time_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
     known, stick = parameters(type(pair)), Yardstick.of([pair], results, party)
     gains, base = profit_changes(results, party), base_profit(results, party)
     has_runs = _has_runs(stick, results)
@@ -73,7 +80,12 @@ def one_at_a_time_report(pair: Pair, results: pd.DataFrame, party: str = "joint"
     headline = (
         f"Change in {stick.words}{start}{', and (shipments a run)' * has_runs}, for {pair.model}"
     )
-    return "\n".join([headline, "", *table(rows), *_notes(results)])
+    return "\n".join([headline, "", *aligned(rows), *_notes(results)])
+
+
+def is_one_at_a_time(results: pd.DataFrame) -> bool:
+    """Whether a sweep moved its parameters one at a time. Otherwise it is a grid."""
+    return "joint_profit_change" in results
 
 
 def _has_runs(stick: Yardstick, results: pd.DataFrame) -> bool:

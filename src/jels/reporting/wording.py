@@ -12,6 +12,14 @@ from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter
 
+#: An amount of money below this is shown as 0.00, so a report treats it as none.
+HALF_CENT = 0.005
+
+
+def counted(count: float, thing: str) -> str:
+    """A count with its noun, as in `1 row` or `1,200 rows`."""
+    return f"{count:,.10g} {thing}" + ("" if count == 1 else "s")
+
 
 def money(amount: float, *, signed: bool = False) -> str:
     return f"{amount:{'+' if signed else ''}z,.2f}"
