@@ -15,7 +15,7 @@ from jels.reporting.wording import (
     money,
     own_decisions,
     quantity,
-    size_text,
+    result_size_text,
     spaced,
 )
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # The reported figures that have a sentence of their own.
 _WORDED = ("packs", "trucks", "reorder_point")
+#: Who gains or pays, by objective. With no supplier, which is None here, nobody is named.
+_WHOM = {"joint": "the pair ", "retailer": "the retailer ", None: ""}
 _LIMITS = {
     "min_shipment": "the minimum order of {}",
     "max_shipment": "the maximum order of {}",
@@ -37,7 +39,7 @@ def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, 
     policy, usage = result.policy, result.usage
     has_supplier = any(result.breakdown["supplier"].values())
     lines: dict[str, list[str]] = {
-        "Ship": [order_text(policy["shipment_size"], usage, " ".join(result.notes))],
+        "Ship": [_order_text(pair, result)],
         "Every": [
             f"{days_text(policy['cycle_time'])} ({policy['cycle_time']:.5g} years), "
             f"{quantity(usage['deliveries'])} times a year"
@@ -55,7 +57,7 @@ def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, 
         waiting = days_text(policy["cycle_time"] - policy["stock_time"])
         lines["Stock"] = [f"lasts {days_text(policy['stock_time'])}, then backorders for {waiting}"]
     payments = [(payment["share"], payment["period"]) for payment in explanation.payments]
-    whose = "the pair" if result.objective == "joint" else "the retailer"
+    party = result.objective if has_supplier else None
     lines |= {
         "Set": [f"{spaced(n)} to {decision_text(pair, n, policy[n])}" for n in own_decisions(pair)],
         "Terms": list(result.regime.values()),
@@ -65,18 +67,18 @@ def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, 
             for name, amount in usage.items()
             if name not in (*USAGE, *_WORDED)
         ],
-        "Limit": [limit_text(limit, whose * has_supplier) for limit in explanation.limits],
-        "Next": [offer_text(offer, whose * has_supplier) for offer in explanation.offers],
+        "Limit": [limit_text(limit, party) for limit in explanation.limits],
+        "Next": [offer_text(offer, party) for offer in explanation.offers],
     }
     return {verb: said for verb, words in lines.items() if (said := list(filter(None, words)))}
 
 
-def order_text(size: float, figures: Mapping[str, Any], notes: str = "") -> str:
-    """`figures` is a result's `usage`, or a row of a table."""
-    parts = [f"{size_text(size, notes)} units at a time"]
+def _order_text(pair: Pair, result: Result) -> str:
+    """The shipment size, with the packs and trucks that it takes."""
+    parts = [f"{result_size_text(pair, result)} units at a time"]
     for name, word in (("packs", "in"), ("trucks", "on")):
-        if figures.get(name, 0) > 0:
-            parts.append(f"{word} {counted(figures[name], name.removesuffix('s'))}")
+        if result.usage.get(name, 0) > 0:
+            parts.append(f"{word} {counted(result.usage[name], name.removesuffix('s'))}")
     return ", ".join(parts)
 
 
@@ -98,8 +100,8 @@ def payment_text(price: float | None, payments: Iterable[tuple[float, float]]) -
     return ", ".join([*([] if price is None else [f"{_price(price)} a unit"]), *due])
 
 
-def limit_text(limit: Mapping[str, Any], whose: str = "") -> str:
-    """`whose` is who bears the cost, where there is more than one party."""
+def limit_text(limit: Mapping[str, Any], party: str | None = None) -> str:
+    """An entry of `Explanation.limits`. `party` bears its cost, or is None with no supplier."""
     name = limit["name"]
     if limit["value"] is None:
         return f"the requirement {name} binds"
@@ -110,23 +112,23 @@ def limit_text(limit: Mapping[str, Any], whose: str = "") -> str:
         words = _LIMITS.get(name, f"{spaced(name)} of {{}}").format(value)
     if limit["cost"] is None:
         return f"{words} binds"
-    return f"{words} binds, and costs {f'{whose} '.lstrip()}{money(limit['cost'])} a year"
+    return f"{words} binds, and costs {_WHOM[party]}{money(limit['cost'])} a year"
 
 
-def offer_text(offer: Mapping[str, Any], whose: str = "") -> str:
+def offer_text(offer: Mapping[str, Any], party: str | None = None) -> str:
     words = f"{offer['name']} at {offer['quantity']:,.10g} units"
     if offer["gain"] is None:
         return f"{words} is out of reach within the limits"
     if quantity(offer["shipment_size"]) != quantity(offer["quantity"]):
         words += f", with orders of {quantity(offer['shipment_size'])},"
-    words += f" would {_change(offer['gain'], whose)} a year"
-    if whose == "the pair":
+    words += f" would {_change(offer['gain'], party)} a year"
+    if party == "joint":
         words += f"; the retailer would {_change(offer['retailer_gain'])}"
     return words
 
 
-def _change(gain: float, whose: str = "") -> str:
-    return f"{'gain' if gain >= 0 else 'lose'} {f'{whose} '.lstrip()}{money(abs(gain))}"
+def _change(gain: float, party: str | None = None) -> str:
+    return f"{'gain' if gain >= 0 else 'lose'} {_WHOM[party]}{money(abs(gain))}"
 
 
 def _price(price: float) -> str:

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from jels.modelling.book import Array
 from jels.modelling.parameters import plain_name
 from jels.modelling.policy import policy_keys
 from jels.reporting.solved_table import SolvedTable
 from jels.reporting.text_layout import aligned
 from jels.reporting.wording import HALF_CENT, counted, money
-from jels.studies.tables.today import COLUMNS, NO_GAIN, PREFIX, today_columns
+from jels.studies.portfolios.rivals import item_numbers
+from jels.studies.tables.today import COLUMNS, PREFIX, gives_today, today_columns
 
 #: How many of the largest gains a report lists.
 _GAINS_SHOWN = 5
@@ -41,7 +43,7 @@ def gain_caveats(solved: SolvedTable) -> Iterator[str]:
     """Sentences on the rows that the total gain leaves out, on its assumptions and on losses."""
     results = solved.results
     uncompared = results["status"].isin(["optimal", "feasible"]) & results["gain"].isna()
-    is_given = results["notes"].str.contains(NO_GAIN, regex=False)
+    is_given = _items_give_today(solved) if uncompared.any() else uncompared
     if count := int((uncompared & is_given).sum()):
         yield f"Today's policy cannot be compared in {_rows(count)}; the notes say why."
     if count := int((uncompared & ~is_given).sum()):
@@ -65,6 +67,15 @@ def gain_caveats(solved: SolvedTable) -> Iterator[str]:
                 f"In {_rows(len(losing))}, the retailer earns less than today, by "
                 f"{money(-losing.sum())} a year in all, unless the supplier shares its gain."
             )
+
+
+def _items_give_today(solved: SolvedTable) -> Array:
+    """For each row, whether today's policy is given in it or, in a portfolio, in a rival's row."""
+    is_given = gives_today(solved.table.values, solved.rows)
+    if "chosen" not in solved.results:
+        return is_given
+    item = item_numbers(solved.table.values, solved.rows.batches, [])
+    return np.isin(item, item[is_given])
 
 
 def _unused_today_columns(solved: SolvedTable) -> list[str]:

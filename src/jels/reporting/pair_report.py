@@ -9,7 +9,14 @@ from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 from jels.reporting.advice import advice
 from jels.reporting.text_layout import WIDTH, aligned, bullets
-from jels.reporting.wording import HALF_CENT, Yardstick, decision_text, money, size_text, spaced
+from jels.reporting.wording import (
+    HALF_CENT,
+    Yardstick,
+    decision_text,
+    money,
+    result_size_text,
+    spaced,
+)
 from jels.studies.comparison import gains
 
 if TYPE_CHECKING:
@@ -123,7 +130,7 @@ def _coordination(pair: Pair, both: "Comparison", objective: str) -> list[str]:
 
 def _otherwise(pair: Pair, other: Result, shown: Result) -> str:
     """The policy of the other objective: its shipments, and whatever else is different."""
-    policy, size = other.policy, size_text(other.policy["shipment_size"], " ".join(other.notes))
+    policy, size = other.policy, result_size_text(pair, other)
     parts = [f"each shipment would be {size} units, with {policy['shipments']} a run"]
     for name in declared(pair):
         own, now = (decision_text(pair, name, result.policy[name]) for result in (other, shown))

@@ -6,9 +6,9 @@ import numpy as np
 
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.reporting.gains import gain_lines
-from jels.reporting.solved_table import SolvedTable
+from jels.reporting.solved_table import SolvedTable, size_texts
 from jels.reporting.text_layout import aligned, bullets
-from jels.reporting.wording import Yardstick, counted, money, quantity, size_text
+from jels.reporting.wording import Yardstick, counted, money, quantity
 
 if TYPE_CHECKING:
     from jels.studies.portfolios.planning import Portfolio
@@ -70,12 +70,13 @@ def _orders_table(solved: SolvedTable, view: Yardstick) -> list[str]:
     runs = ["shipments a run"] if has_runs else []
     rows = [["Row", *labels, "ship", "every (days)", *runs, view.words]]
     shown = chosen[:_ORDERS_SHOWN]
+    sizes = size_texts(solved.rows, results, shown)
     for at, row in zip(shown, results.iloc[shown].to_dict("records"), strict=True):
         rows.append(
             [
                 str(solved.table.row_numbers[at]),
                 *(" ".join(cells[at].split()) for cells in labels.values()),
-                size_text(row["shipment_size"], row["notes"]),
+                sizes[at],
                 f"{row['cycle_time'] * DAYS_PER_YEAR:,.1f}",
                 *([str(row["shipments"])] if has_runs else []),
                 view.text(row[view.column]),

@@ -1,17 +1,19 @@
 """A table of pairs with its results: the data behind a table's report and its workbook."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from jels.reporting.wording import is_just_under, order_size_text
 from jels.sheets.table import Table
 from jels.studies.tables.batches import Rows, read_rows
 from jels.studies.tables.results import beside
-from jels.studies.tables.terms import terms_of
+from jels.studies.tables.terms import policy_books, terms_of
 
 
 class YearlyAmounts(NamedTuple):
@@ -86,3 +88,12 @@ class SolvedTable:
             for name, title in titles.items():
                 amounts = sign * results[name].where(rows) + 0.0  # Adding 0 turns -0.0 into 0.0.
                 yield YearlyAmounts(title, amounts, name.startswith("today_"))
+
+
+def size_texts(rows: Rows, results: pd.DataFrame, positions: Sequence[int]) -> dict[int, str]:
+    """By position, the shipment sizes of some solved rows, as `order_size_text` words them."""
+    just_under = np.zeros(len(results), dtype=bool)
+    for batch, book in policy_books(rows, results, np.isin(np.arange(len(results)), positions)):
+        just_under[batch.positions] = is_just_under(book)
+    sizes = results["shipment_size"]
+    return {at: order_size_text(sizes.iloc[at], just_under[at]) for at in positions}

@@ -1,11 +1,15 @@
 """A sweep's table, to be read on a terminal."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import pandas as pd
 
 from jels.modelling.decisions import declared
-from jels.modelling.measures import USAGE
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair, parameters
+from jels.reporting.solved_table import size_texts
 from jels.reporting.text_layout import aligned, bullets
 from jels.reporting.wording import (
     Yardstick,
@@ -14,10 +18,11 @@ from jels.reporting.wording import (
     own_decisions,
     quantity,
     setting_text,
-    size_text,
     spaced,
 )
 from jels.studies.sweeps.planning import base_profit, profit_changes
+from jels.studies.tables.batches import read_rows
+from jels.studies.tables.results import reported_columns
 
 _ROWS_SHOWN, _NOTES_SHOWN = 200, 8
 
@@ -29,29 +34,26 @@ def sweep_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
     return heading + report(pair, results, party)
 
 
-def _grid_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
+def grid_points(pair: Pair, results: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a grid's table that hold the parameters, under the parameters' own names."""
     known = parameters(type(pair))
-    columns = list(results.columns)
-    inputs = columns[: columns.index("status")]
-    names = [name if name in known else name.removeprefix("input_") for name in inputs]
-    shown = results.head(_ROWS_SHOWN).to_dict("records")
-    decided = [name for name in ("defect_rate",) if name in declared(pair)]
-    reported = columns[columns.index(USAGE[-1]) + 1 : columns.index("upper_bound")]
-    own = [*own_decisions(pair), *reported]
-    stick = Yardstick.of([pair], results, party)
-    runs = ["shipments"] * _has_runs(stick, results)
-    rows = [[*names, stick.words, *runs, "size", "days apart", *decided, *own]]
-    for row in shown:
-        rows.append([setting_text(known[n], row[at]) for n, at in zip(names, inputs, strict=True)])
-        if row["status"] == "error":
-            rows[-1] += ["error", *["-"] * (2 + len(runs) + len(decided) + len(own))]
-            continue
-        rows[-1] += [stick.text(row[stick.column]), *(str(row[name]) for name in runs)]
-        rows[-1].append(size_text(row["shipment_size"], row["notes"]))
-        rows[-1].append(quantity(row["cycle_time"] * DAYS_PER_YEAR))
-        rows[-1] += [f"{row[name]:.5g}" for name in decided]
-        rows[-1] += [decision_text(pair, name, row[name]) for name in own]
-    cases = [spaced(row["case"]) for row in shown]
+    points = results.iloc[:, : list(results).index("status")]
+    return points.rename(columns=lambda n: n if n in known else n.removeprefix("input_"))
+
+
+def _grid_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
+    """A row for each point of the grid, with its profit, its policy and its case."""
+    known, view = parameters(type(pair)), Yardstick.of([pair], results, party)
+    shown = results.head(_ROWS_SHOWN)
+    points = grid_points(pair, shown)
+    figures = _policy_columns(pair, results, view)
+    rows = [[*map(str, points), *(heading for heading, _ in figures)]]
+    for at, point in enumerate(points.to_dict("records")):
+        settings = [setting_text(known[str(name)], value) for name, value in point.items()]
+        failure = ["error", *["-"] * (len(figures) - 1)]
+        is_solved = shown["status"].iloc[at] != "error"
+        rows.append(settings + ([own[at] for _, own in figures] if is_solved else failure))
+    cases = [spaced(case) for case in shown["case"]]
     cases.insert(0, "case" if any(cases) else "")
     lines = [
         f"{line}  {case}".rstrip() for line, case in zip(aligned(rows, left=0), cases, strict=True)
@@ -59,6 +61,31 @@ def _grid_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
     if len(results) > len(shown):
         lines.append(f"and {len(results) - len(shown):,} more rows: -o or --json gives them all")
     return "\n".join([*lines, *_notes(results)])
+
+
+def _policy_columns(
+    pair: Pair, results: pd.DataFrame, view: Yardstick
+) -> list[tuple[str, dict[int, str]]]:
+    """A grid's columns, each as its heading and the text of the shown, solved rows by position."""
+    shown = results.head(_ROWS_SHOWN)
+    rows = {at: row for at, row in enumerate(shown.to_dict("records")) if row["status"] != "error"}
+
+    def column(name: str, text: Callable[[Any], str]) -> dict[int, str]:
+        return {at: text(row[name]) for at, row in rows.items()}
+
+    columns = [(view.words, column(view.column, view.text))]
+    if _has_runs(view, results):
+        columns.append(("shipments", column("shipments", str)))
+    pairs = read_rows(grid_points(pair, shown), None, pair.to_dict())
+    columns.append(("size", size_texts(pairs, shown, list(rows))))
+    columns.append(
+        ("days apart", column("cycle_time", lambda years: quantity(years * DAYS_PER_YEAR)))
+    )
+    if "defect_rate" in declared(pair):
+        columns.append(("defect_rate", column("defect_rate", "{:.5g}".format)))
+    for name in (*own_decisions(pair), *reported_columns(results)):
+        columns.append((name, column(name, partial(decision_text, pair, name))))
+    return columns
 
 
 def _one_at_a_time_report(pair: Pair, results: pd.DataFrame, party: str) -> str:

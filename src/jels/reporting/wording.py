@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.absence import given
+from jels.modelling.accounts import Accounts
+from jels.modelling.book import Above, Value
 from jels.modelling.decisions import STANDARD_NAMES, declared, own_ports
+from jels.modelling.evaluation import at_open_boundary
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter
+from jels.modelling.result import Result
 
 #: An amount of money below this is shown as 0.00, so a report treats it as none.
 HALF_CENT = 0.005
@@ -55,7 +59,7 @@ class Yardstick:
     @property
     def words(self) -> str:
         kind = "cost" if self.is_cost else "profit"
-        if self.party != "supplier" and not self.has_supplier:
+        if not self._names_party:
             return kind
         return f"joint {kind}" if self.party == "joint" else f"{self.party}'s {kind}"
 
@@ -68,8 +72,13 @@ class Yardstick:
 
     def yearly(self, profit: float) -> str:
         """As in "489.90 a year in cost"."""
-        is_own = self.words.startswith(("retailer", "supplier"))
-        return f"{self.text(profit)} a year in {'the ' * is_own}{self.words}"
+        article = "the " if self._names_party and self.party != "joint" else ""
+        return f"{self.text(profit)} a year in {article}{self.words}"
+
+    @property
+    def _names_party(self) -> bool:
+        """With no supplier's account the joint profit is the retailer's, and needs no name."""
+        return self.party == "supplier" or self.has_supplier
 
 
 def days_text(years: float) -> str:
@@ -82,10 +91,32 @@ def quantity(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 1e5 else f"{amount:,.5g}"
 
 
+def is_just_under(book: Accounts) -> Value:
+    """Whether each evaluated policy stays just under an open boundary of a case that applies."""
+    found: Value = False
+    for cases, chosen in book.chosen.values():
+        for index, case in enumerate(cases):
+            for condition in case.when:
+                if condition.strict and not isinstance(condition, Above):
+                    found = found | ((chosen == index) & at_open_boundary(condition))
+    return found
+
+
+def order_size_text(size: float, just_under: bool) -> str:
+    """A shipment size, marked where rounding would put it on the boundary that it stays under."""
+    rounds_up = float(f"{size:.5g}") >= size
+    return f"just under {quantity(size)}" if just_under and rounds_up else quantity(size)
+
+
+def result_size_text(pair: Pair, result: Result) -> str:
+    """`order_size_text` for a result's policy."""
+    just_under = bool(is_just_under(Accounts(pair, result.policy)))
+    return order_size_text(result.policy["shipment_size"], just_under)
+
+
 def size_text(size: float, notes: str) -> str:
-    """A shipment size, marked where rounding puts it on an open boundary and in another case."""
-    onto_boundary = "stays just under" in notes and float(f"{size:.5g}") >= size
-    return f"just under {quantity(size)}" if onto_boundary else quantity(size)
+    """`order_size_text` for a caller that has only the notes. Prefer `result_size_text`."""
+    return order_size_text(size, "stays just under" in notes)
 
 
 def setting_text(parameter: Parameter, value: float | tuple[float, ...] | str) -> str:

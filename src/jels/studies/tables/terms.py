@@ -27,7 +27,7 @@ def terms_of(rows: Rows, results: pd.DataFrame) -> pd.DataFrame:
     cases: list[list[str]] = [[] for _ in range(count)]
     payments: list[list[tuple[float, float]]] = [[] for _ in range(count)]
     price, is_cost = np.full(count, np.nan), np.zeros(count, dtype=bool)
-    for batch, book in _books(rows, results):
+    for batch, book in policy_books(rows, results, (results["cycle_time"] > 0).to_numpy()):
         at = batch.positions
         for position, words in _cases(at, book):
             cases[position].append(words)
@@ -40,10 +40,12 @@ def terms_of(rows: Rows, results: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found, index=results.index)
 
 
-def _books(rows: Rows, results: pd.DataFrame) -> Iterator[tuple[Batch, Accounts]]:
-    has_policy = (results["cycle_time"] > 0).to_numpy()
+def policy_books(
+    rows: Rows, results: pd.DataFrame, wanted: Array
+) -> Iterator[tuple[Batch, Accounts]]:
+    """Evaluate the policies in the rows that the mask `wanted` marks, a batch at a time."""
     for whole in rows.batches:
-        solved = whole.take(has_policy[whole.positions])
+        solved = whole.take(wanted[whole.positions])
         # A user's economics may take no arrays.
         for batch in solved.chunks(len(results) if is_built_in(whole.model) else 1):
             pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ import pandas as pd
 from jels.errors import InputError
 from jels.modelling.book import Array
 from jels.modelling.decisions import declared
-from jels.modelling.measures import PROFITS
 from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
@@ -25,8 +24,6 @@ from jels.studies.tables.results import assembled
 PREFIX = "today_"
 #: The columns that results gain. Only a portfolio has the last.
 COLUMNS = ("today_joint_profit", "today_retailer_profit", "gain", "today_assumed", "today_row")
-#: How the note of a row starts if today's policy is given but cannot be compared.
-NO_GAIN = "no gain is given"
 # Either settles the other.
 _LINKED = {"shipment_size", "cycle_time"}
 # How far a cycle may be from the one that the size means: 30 days is a month.
@@ -49,6 +46,19 @@ def today_columns(headers: Iterable[Any], models: Sequence[type[Pair]]) -> dict[
     return found
 
 
+class TodayOutcome(NamedTuple):
+    """What today's policy earns in each row of a table, and what there is to say about it."""
+
+    #: The columns `today_joint_profit` and `today_retailer_profit`, NaN where not compared.
+    profits: dict[str, Array]
+    #: For each row, the decisions that its policy leaves out, as `name = value, ...`.
+    assumed: Array
+    #: The positions of the rows whose policy is given but cannot be compared.
+    faulty: list[int]
+    #: The notes to add to a row, by its position.
+    remarks: dict[int, list[str]]
+
+
 def against_today(
     frame: pd.DataFrame,
     rows: Rows,
@@ -56,13 +66,31 @@ def against_today(
     solve: Callable[[Sequence[Batch]], Outcome],
     objective: str = "joint",
 ) -> pd.DataFrame:
-    """The results with `COLUMNS`, if the table has `today_` columns.
+    """The results with today's profits and the gain added, if the table has `today_` columns."""
+    if (today := evaluate_today(frame, rows, results, solve)) is None:
+        return results
+    profit = f"{objective}_profit"
+    return results.assign(
+        notes=with_remarks(results["notes"], today.remarks),
+        **today.profits,
+        gain=gain(results[profit].to_numpy(), today.profits[PREFIX + profit]),
+        today_assumed=today.assumed,
+    )
 
-    A decision that today's policy leaves out is chosen as in the results. So today is never
-    taken for worse than it is, and `today_assumed` says what was chosen.
+
+def evaluate_today(
+    frame: pd.DataFrame,
+    rows: Rows,
+    results: pd.DataFrame,
+    solve: Callable[[Sequence[Batch]], Outcome],
+) -> TodayOutcome | None:
+    """Evaluate today's policy in each row that has no error. None if no column gives one.
+
+    `solve` optimises the decisions that a policy leaves out, with the others fixed. So today is
+    never taken for worse than it is.
     """
     if not (headers := today_columns(frame.columns, rows.models)):
-        return results
+        return None
     today = _Today({name: frame[header] for name, header in headers.items()}, len(frame))
     wanted = (results["status"] != "error").to_numpy()
     batches = [
@@ -72,18 +100,32 @@ def against_today(
     found = assembled(outcome.parts, rows.models, frame.index)
     for batch in batches:
         today.review(batch, found, outcome.unsolved | outcome.refused)
-    found.loc[np.isin(np.arange(len(frame)), list(today.faults)), list(PROFITS)] = np.nan
-    notes = results["notes"].to_numpy(dtype=object, copy=True)
-    for position, remarks in today.all_remarks().items():
-        notes[position] = " | ".join(filter(None, [notes[position], *remarks]))
-    profit = f"{objective}_profit"
-    return results.assign(
-        notes=notes,
-        today_joint_profit=found["joint_profit"].to_numpy(),
-        today_retailer_profit=found["retailer_profit"].to_numpy(),
-        gain=gain(results[profit].to_numpy(), found[profit].to_numpy()),
-        today_assumed=today.assumed,
-    )
+    is_faulty = np.isin(np.arange(len(frame)), list(today.faults))
+    profits = {
+        PREFIX + name: np.where(is_faulty, np.nan, found[name])
+        for name in ("joint_profit", "retailer_profit")
+    }
+    faults = {at: [f"no gain is given: {fault}"] for at, fault in today.faults.items()}
+    return TodayOutcome(profits, today.assumed, list(today.faults), today.remarks | faults)
+
+
+def gives_today(frame: pd.DataFrame, rows: Rows) -> Array:
+    """For each row, whether a `today_` cell gives, readably or not, a decision that it has."""
+    found = np.zeros(len(frame), dtype=bool)
+    for name, header in today_columns(frame.columns, rows.models).items():
+        is_filled = ~blanks(frame[header])
+        for batch in rows.batches:
+            if name in policy_keys(rows_of(batch.as_pair(), 0)):
+                found[batch.positions] |= is_filled[batch.positions]
+    return found
+
+
+def with_remarks(notes: "pd.Series[str]", remarks: Mapping[int, Sequence[str]]) -> Array:
+    """A copy of a `notes` column, with more notes after those of the rows at some positions."""
+    found = notes.to_numpy(dtype=object, copy=True)
+    for position, more in remarks.items():
+        found[position] = " | ".join(filter(None, [found[position], *more]))
+    return found
 
 
 def left_open(batch: Batch) -> list[str]:
@@ -103,15 +145,11 @@ class _Today:
     def __init__(self, columns: Mapping[str, "pd.Series[Any]"], count: int) -> None:
         self._cells = {name: column.tolist() for name, column in columns.items()}
         self._is_given = {name: ~blanks(column) for name, column in columns.items()}
-        self._remarks: dict[int, list[str]] = defaultdict(list)
+        self.remarks: dict[int, list[str]] = defaultdict(list)
         #: The cycles that are given beside a size, which settles the cycle too.
         self._cycles: dict[int, float] = {}
         self.faults: dict[int, str] = {}
         self.assumed = np.full(count, "", dtype=object)
-
-    def all_remarks(self) -> dict[int, list[str]]:
-        faults = {at: [f"{NO_GAIN}: {fault}"] for at, fault in self.faults.items()}
-        return self._remarks | faults
 
     def held(self, batch: Batch) -> Iterator[Batch]:
         """The rows with a readable policy, in groups that hold the same decisions."""
@@ -144,7 +182,7 @@ class _Today:
             if not is_decided:
                 if str(cell).strip().lower() not in _AS_GOOD_AS_BLANK:
                     remark = f"{PREFIX}{name} is not used, as this row has no such decision"
-                    self._remarks[position].append(remark)
+                    self.remarks[position].append(remark)
                 continue
             try:
                 if varies or repr(cell) not in read:
@@ -175,7 +213,7 @@ class _Today:
                 continue
             self.assumed[position] = ", ".join(f"{name} = {_brief(row[name])}" for name in left)
             if left and row["status"] != "optimal":
-                self._remarks[position].append(f"{PREFIX}assumed is not proved the best")
+                self.remarks[position].append(f"{PREFIX}assumed is not proved the best")
 
 
 def _brief(value: Any) -> str:
