@@ -4,10 +4,12 @@ import math
 from types import SimpleNamespace
 from typing import Any
 
+import pyomo.environ as pyo
+
 import jels
 from benchmarks.harness import print_table
 from benchmarks.pairs import MODELS, generate_pairs
-from jels.programs.block import model_of
+from jels.programs.gdp.form import build_disjunctive
 from jels.proofs.closed_form.search import FOUND
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import Ranges
@@ -40,9 +42,11 @@ def solve_unaided(pair: jels.Pair, engine: str) -> tuple[dict[str, Any] | None, 
     shape = _cases_only(pair)
     lowest, initial = map(float, pair.defect_rate_range())
     rates = max(lowest, initial / DEFECT_RATE_CUT), initial
-    block = model_of(shape, Ranges(SHIPMENTS, CYCLE_TIME, (0.0, math.inf), rates)).pair
-    tree = Tree(block, block._form, engine)
-    policy = tree.search(list(range(len(shape.combinations))), thorough=False)
+    ranges = Ranges(SHIPMENTS, CYCLE_TIME, (0.0, math.inf), rates)
+    model = pyo.ConcreteModel()
+    form = build_disjunctive(model, shape, ranges, None, optional=False, margin=0.0)
+    tree = Tree(model, form, engine)
+    policy = tree.search(thorough=False)
     return policy, tree.rescues.total() + len(tree.failures)
 
 

@@ -1,7 +1,6 @@
 """A pair as a Pyomo block, and the stand-alone model that is one block plus an objective."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
@@ -19,18 +18,15 @@ from jels.programs.contents import (
     record_contents,
     remove_all_but,
 )
-from jels.programs.gdp.building import build_exact
-from jels.programs.gdp.form import build_disjunctive
-from jels.programs.gdp.general import build_general
+from jels.programs.gdp.building import build_gdp
 from jels.programs.ports import Switch
 from jels.programs.ports_form import PortsForm, build_bare
 from jels.programs.readback.planned import plan_of
 from jels.programs.readback.reading import reading_for
-from jels.proofs.closed_form.shape import Shape
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
-from jels.proofs.ranges import Ranges, range_names
-from jels.proofs.windows import Window
+from jels.proofs.question import Answer
+from jels.proofs.ranges import range_names
 
 FORMS = ("gdp", "linear", "ports")
 # In a host, a strict condition must hold by more than a solver's feasibility tolerance. Otherwise
@@ -113,10 +109,9 @@ class PairBlockData(BlockData):  # type: ignore[misc]
                 built = build_bare(self, pair, ranges or {})
                 given = frozenset(built.spans)
             elif form == "gdp":
-                built, given = build_exact(
+                built, given = build_gdp(
                     self,
-                    pair,
-                    {},
+                    Prover(pair),
                     ranges or {},
                     tight=False,
                     optional=optional,
@@ -168,30 +163,27 @@ class PairBlockData(BlockData):  # type: ignore[misc]
 PairBlock: Any = globals()["PairBlock"]  # `declare_custom_block` put it there.
 
 
-def _alone(pair: Pair, fill: Callable[[Any], tuple[Any, frozenset[str]]]) -> Any:
-    """One exact block, `pair`, and the objective `joint_profit`."""
-    model = pyo.ConcreteModel(name=pair.model)
-    model.pair = PairBlock()
-    model.pair._add_switch(optional=False, switchable=False)
-    form, given = fill(model.pair)
+def standalone_model(
+    prover: Prover,
+    ranges: Mapping[str, Any],
+    limits: Limits | None = None,
+    proved: Answer | None = None,
+) -> Any:
+    """Return a model of one GDP block, `pair`, and the objective `joint_profit`.
+
+    The arguments are those of `build_gdp`. Strict conditions are written as closed ones.
+    """
+    model = pyo.ConcreteModel(name=prover.pair.model)
+    block = model.pair = PairBlock()
+    block._add_switch(optional=False, switchable=False)
+    form, given = build_gdp(
+        block, prover, ranges, tight=True, optional=False, margin=0.0, limits=limits, proved=proved
+    )
     kind: Any = "tight" if isinstance(form, OnShape) else "wide"
-    record_contents(model.pair, form, [], switchable=False, given_ranges=given, default_ranges=kind)
-    profit = form.scales.joint_profit + form.scales.stake * model.pair.gain
+    record_contents(block, form, [], switchable=False, given_ranges=given, default_ranges=kind)
+    profit = form.scales.joint_profit + form.scales.stake * block.gain
     model.joint_profit = pyo.Objective(expr=profit, sense=pyo.maximize)
     return model
-
-
-def model_of(shape: Shape, ranges: Ranges) -> Any:
-    build = partial(build_disjunctive, shape=shape, ranges=ranges, optional=False, margin=0.0)
-    return _alone(shape.pair, lambda block: (build(block), frozenset()))
-
-
-def general_model_of(prover: Prover, limits: Limits, window: Window) -> Any:
-    parts = prover.pair, prover.fix, limits, window
-    return _alone(
-        prover.pair,
-        lambda block: (build_general(block, *parts, optional=False, margin=0.0), frozenset()),
-    )
 
 
 def build_model(
@@ -208,9 +200,4 @@ def build_model(
     """
     require_pair(pair)
     held = read_decisions(pair, fix or {}, whole=False)
-    return _alone(
-        pair,
-        lambda block: build_exact(
-            block, pair, held, ranges or {}, tight=True, optional=False, margin=0.0
-        ),
-    )
+    return standalone_model(Prover(pair, held), ranges or {})

@@ -8,31 +8,17 @@ from jels.modelling.accounts import Accounts
 from jels.modelling.decisions import declared
 from jels.modelling.evaluation import result_at
 from jels.modelling.result import OPTIMAL_GAP, Result, with_bound, with_notes
-from jels.programs.block import general_model_of, model_of
+from jels.programs.block import standalone_model
 from jels.programs.export import refuse_own_functions
-from jels.programs.gdp.building import plain_shape
-from jels.proofs.closed_form.forms import OutsideFormError
+from jels.programs.gdp.general import GeneralForm
 from jels.proofs.intervals.answering import noise_note
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
-from jels.proofs.ranges import screened
-from jels.proofs.windows import window_of
 from jels.solvers.engines import engine_named
 from jels.solvers.general_minlp import LocalSearch
 from jels.solvers.minlp import Tree
 from jels.solvers.scip import NoSolutionError, solve_with_scip
-
-
-def _model(prover: Prover, limits: Limits, proved: Answer) -> tuple[Any, list[int] | None]:
-    """The Pyomo model and, in the closed form, the combinations of cases that may win."""
-    if not limits and (shape := plain_shape(prover)) is not None:
-        ranges, combinations = screened(shape)
-        try:
-            return model_of(shape, ranges), combinations
-        except OutsideFormError:
-            pass
-    return general_model_of(prover, limits, window_of(prover, proved)), None
 
 
 def by_minlp(
@@ -40,13 +26,13 @@ def by_minlp(
 ) -> Result:
     """The MINLP's policy, or the proof's where that is better. The caller adds the bound."""
     engine = engine_named(solver)
-    model, combinations = _model(prover, limits, proved)
-    if combinations is None:
+    model = standalone_model(prover, {}, limits, proved)
+    if isinstance(model.pair._form, GeneralForm):
         return _in_the_proofs_cases(model.pair, limits, proved, engine, deadline)
     tree = Tree(model.pair, model.pair._form, engine)
 
     def attempt(*, thorough: bool) -> Result | None:
-        policy = tree.search(combinations, thorough=thorough)
+        policy = tree.search(thorough=thorough)
         if policy is None:
             return None
         return result_at(proved.pair, policy, method="minlp", solver=tree.engine)
@@ -148,7 +134,7 @@ def _falls_short(result: Result | None, proved: Answer) -> bool:
 
 
 def by_scip(prover: Prover, limits: Limits, proved: Answer, time_limit: float) -> Result:
-    model, _ = _model(prover, limits, proved)
+    model = standalone_model(prover, {}, limits, proved)
     form = model.pair._form
     refuse_own_functions(form, "SCIP")
     try:

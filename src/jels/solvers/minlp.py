@@ -63,7 +63,7 @@ class Tree:
         """The engine that found the best policy."""
         return self._engine if self._best is None else self._best.engine
 
-    def search(self, combinations: list[int], *, thorough: bool) -> dict[str, Any] | None:
+    def search(self, *, thorough: bool) -> dict[str, Any] | None:
         """The best policy found. A thorough search starts each subproblem from every corner."""
         self.failures = []
         queue: list[_Node] = []
@@ -74,7 +74,8 @@ class Tree:
                 heapq.heappush(queue, node)
 
         fewest, most = map(int, self._form.ranges.shipments)
-        for combination in np.intersect1d(combinations, np.flatnonzero(self._regions.inhabited())):
+        feasible = np.flatnonzero(self._regions.inhabited())
+        for combination in np.intersect1d(self._form.combinations, feasible):
             visit(int(combination), fewest, most, None)
         branchings = 0
         # The less promising side of each branching waits, as by then its ceiling may rule it out.

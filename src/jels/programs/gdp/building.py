@@ -3,47 +3,65 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jels.modelling.pair import Pair
 from jels.programs.contents import components_of, remove_all_but
 from jels.programs.gdp.form import DisjunctiveForm, build_disjunctive
 from jels.programs.gdp.general import GeneralForm, build_general
 from jels.proofs.closed_form.forms import OutsideFormError
-from jels.proofs.closed_form.shape import Shape
 from jels.proofs.intervals.domain import read_spans
+from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
-from jels.proofs.ranges import changed, range_names, tight_ranges, wide_ranges
+from jels.proofs.question import Answer
+from jels.proofs.ranges import changed, range_names, screened, wide_ranges
 from jels.proofs.windows import window_of
 
 
-def plain_shape(prover: Prover) -> Shape | None:
-    """The pair's closed form, if that states all of its rules and ports."""
-    shape = prover.shape
-    return shape if shape is not None and shape.is_plain else None
-
-
-def build_exact(
+def build_gdp(
     block: Any,
-    pair: Pair,
-    fix: Mapping[str, Any],
+    prover: Prover,
     ranges: Mapping[str, Any],
     *,
     tight: bool,
     optional: bool,
     margin: float,
+    limits: Limits | None = None,
+    proved: Answer | None = None,
 ) -> tuple[DisjunctiveForm | GeneralForm, frozenset[str]]:
-    """Fill a block, and name the ranges that were given."""
-    if (shape := plain_shape(Prover(pair, fix))) is not None:
-        spans = changed(tight_ranges(shape), shape, ranges) if tight else wide_ranges(shape, ranges)
+    """Fill a block with the monomial formulation if the pair allows, or else the general one.
+
+    Args:
+        block: The Pyomo block to fill.
+        prover: Holds the pair and its fixed decisions.
+        ranges: The user's ranges for the decisions, in place of the defaults.
+        tight: Draw the monomial formulation's default ranges close around the optimum.
+        optional: Let `block.active` switch the ports to 0.
+        margin: The relative margin by which strict conditions must hold. At 0 they are closed.
+        limits: Limits on measures, which only the general formulation can state.
+        proved: The proved optimum under `limits`. The default is the prover's own optimum.
+
+    Returns:
+        The form, and the names of the ranges that the user gave.
+    """
+    if not limits and (shape := prover.shape) is not None and shape.is_plain:
+        if tight:
+            defaults, combinations = screened(shape)
+            spans = changed(defaults, shape, ranges)
+        else:
+            spans, combinations = wide_ranges(shape, ranges), None
         earlier = components_of(block)
         try:
-            form = build_disjunctive(block, shape, spans, optional=optional, margin=margin)
+            form = build_disjunctive(
+                block, shape, spans, combinations, optional=optional, margin=margin
+            )
         except OutsideFormError:
             # A function of a case's term is a constant in each case, but no monomial across them.
             remove_all_but(block, earlier)
         else:
             return form, range_names(ranges)
-    given = read_spans(pair, ranges)
-    prover = Prover(pair, fix, ranges=given, general=bool(given))
-    window = window_of(prover, prover.best, given)
-    general = build_general(block, pair, fix, {}, window, optional=optional, margin=margin)
+    pair, fix = prover.pair, prover.fix
+    if given := read_spans(pair, ranges):
+        prover = Prover(pair, fix, ranges=given, general=True)
+    window = window_of(prover, prover.best if proved is None else proved, given)
+    general = build_general(
+        block, pair, fix, limits or {}, window, optional=optional, margin=margin
+    )
     return general, frozenset(given)

@@ -54,6 +54,8 @@ class DisjunctiveForm(OnShape):
     shape: Shape
     ranges: Ranges
     scales: Scales
+    #: The positions in `shape.combinations` of those that may hold the optimum.
+    combinations: list[int]
     tolerance: float = 0.0
 
     def policies(self, block: Any) -> list[dict[str, Any]]:
@@ -85,7 +87,13 @@ def chosen_case(block: Any, disjunction: str) -> str:
 
 
 def build_disjunctive(
-    block: Any, shape: Shape, ranges: Ranges, *, optional: bool, margin: float
+    block: Any,
+    shape: Shape,
+    ranges: Ranges,
+    combinations: list[int] | None,
+    *,
+    optional: bool,
+    margin: float,
 ) -> DisjunctiveForm:
     """Fill a block. Strict conditions hold by the relative `margin`; at 0 they are closed."""
     scales = _scales(shape, ranges)
@@ -121,7 +129,9 @@ def build_disjunctive(
     if "shipment_size" in shape.fix:
         size = variables.expression(book.shipment_size)
         block.held_size = pyo.Constraint(expr=size / shape.fix["shipment_size"] - 1 == 0)
-    return DisjunctiveForm(shape, ranges, scales)
+    if combinations is None:
+        combinations = list(range(len(shape.combinations)))
+    return DisjunctiveForm(shape, ranges, scales, combinations)
 
 
 def _scales(shape: Shape, ranges: Ranges) -> Scales:
