@@ -64,6 +64,16 @@ def test_kinks_take_one_subproblem_once_the_proof_has_found_their_sides(monkeypa
     assert result.joint_profit == pytest.approx(-(eoq(0.2) + 300 * 0.65))
 
 
+def test_shipments_that_change_no_cost_are_the_fewest_that_a_limit_allows(engine):
+    pair = jels.Contract(
+        demand=1200, order_cost=48, retailer_holding_cost=2, wholesale_price=10, production_cost=4
+    )
+    result = jels.solve(pair, solver=engine, limits={"run_time": (2.9, None)})
+    # The EOQ cycle is sqrt(2 * 48 / (2 * 1200)) = 0.2 years, so the run needs 15 shipments.
+    assert result.policy["cycle_time"] == pytest.approx(0.2)
+    assert (result.solver, result.policy["shipments"]) == (engine, 15)
+
+
 def test_the_local_search_keeps_to_the_time_limit():
     result = jels.solve(Freight(), time_limit=1e-9)
     assert (result.status, result.solver) == ("feasible", "numpy")

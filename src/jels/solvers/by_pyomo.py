@@ -71,7 +71,7 @@ def _in_the_proofs_cases(
     def result_of(policy: dict[str, Any] | None) -> Result | None:
         if policy is None:
             return None
-        policy = _with_idle_counts_as_proved(policy, limits, proved)
+        policy = _with_proofs_tied_integers(policy, limits, proved)
         found = result_at(pair, policy, method="minlp", solver=search.engine)
         gain = found.joint_profit - proved.value[0]
         if proved.caveats and gain > 1e-7 * abs(proved.value[0]):
@@ -96,10 +96,15 @@ def _in_the_proofs_cases(
     return _the_proofs(proved, "minlp", cause)
 
 
-def _with_idle_counts_as_proved(
+def _with_proofs_tied_integers(
     policy: dict[str, Any], limits: Limits, proved: Answer
 ) -> dict[str, Any]:
-    """A local solver leaves a whole decision that moves nothing wherever it started."""
+    """Take the proof's value of each integer decision that changes no other measure.
+
+    The proof breaks such a tie towards the least value. The local search does not start from the
+    proof's policy, and stops wherever its relaxation does, so the two methods would otherwise
+    report different policies. Only `run_time` may move too, and within its limits.
+    """
     pair, best = proved.pair, proved.policy_of(0)
     for name, decision in declared(pair).items():
         if decision.integer and policy[name] != best[name]:
