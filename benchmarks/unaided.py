@@ -14,7 +14,7 @@ from jels.proofs.closed_form.search import FOUND
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import Ranges
 from jels.solvers.engines import has_ipopt
-from jels.solvers.minlp import Tree
+from jels.solvers.minlp import MonomialTree
 
 SHIPMENTS, CYCLE_TIME, DEFECT_RATE_CUT = (1, 1000), (1e-4, 20.0), 1e6
 
@@ -45,9 +45,9 @@ def solve_unaided(pair: jels.Pair, engine: str) -> tuple[dict[str, Any] | None, 
     ranges = Ranges(SHIPMENTS, CYCLE_TIME, (0.0, math.inf), rates)
     model = pyo.ConcreteModel()
     form = build_disjunctive(model, shape, ranges, None, optional=False, margin=0.0)
-    tree = Tree(model, form, engine)
+    tree = MonomialTree(model, form, engine)
     policy = tree.search(thorough=False)
-    return policy, tree.rescues.total() + len(tree.failures)
+    return policy, tree.fallbacks.total() + len(tree.failures)
 
 
 def _row(model: str, engine: str, count: int, seed: int) -> list[Any]:

@@ -10,7 +10,7 @@ from researchers import Buffer, Freight, Staged, formula, least
 
 import jels
 from jels.modelling import Decision, ceil, exp, exprel, exprel2, maximum
-from jels.solvers import general_minlp
+from jels.solvers import minlp
 from jels.solvers.scip import run_scip
 
 
@@ -57,8 +57,8 @@ def test_kinks_take_one_subproblem_once_the_proof_has_found_their_sides(monkeypa
     def cost(T):
         return eoq(T) + sum(300 * abs(T - kink) for kink in (0.1, 0.15, 0.2, 0.4, 0.5))
 
-    calls, solve = [], general_minlp.solve_locally
-    monkeypatch.setattr(general_minlp, "solve_locally", lambda *a: calls.append(a) or solve(*a))
+    calls, solve = [], minlp.solve_locally
+    monkeypatch.setattr(minlp, "solve_locally", lambda *a: calls.append(a) or solve(*a))
     result = jels.solve(formula(cost), solver=engine)
     assert (result.status, result.solver, len(calls)) == ("optimal", engine, 1)
     assert result.joint_profit == pytest.approx(-(eoq(0.2) + 300 * 0.65))

@@ -256,11 +256,11 @@ def test_without_cyipopt_the_engine_is_slsqp(monkeypatch):
 def failing(monkeypatch, fails):
     calls = []
 
-    def engine(name, nlp, lower, upper, start):
+    def engine(name, nlp, lower, upper, start, controls):
         calls.append(start)
         if fails(len(calls), lower, upper):
             return local.Outcome("failed", start, "gave up")
-        return local.solve_locally(name, nlp, lower, upper, start)
+        return local.solve_locally(name, nlp, lower, upper, start, controls)
 
     monkeypatch.setattr("jels.solvers.minlp.solve_locally", engine)
 

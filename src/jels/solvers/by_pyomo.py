@@ -16,8 +16,7 @@ from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.solvers.engines import engine_named
-from jels.solvers.general_minlp import LocalSearch
-from jels.solvers.minlp import Tree
+from jels.solvers.minlp import GeneralTree, MonomialTree
 from jels.solvers.scip import NoSolutionError, solve_with_scip
 
 
@@ -29,7 +28,7 @@ def by_minlp(
     model = standalone_model(prover, {}, limits, proved)
     if isinstance(model.pair._form, GeneralForm):
         return _in_the_proofs_cases(model.pair, limits, proved, engine, deadline)
-    tree = Tree(model.pair, model.pair._form, engine)
+    tree = MonomialTree(model.pair, model.pair._form, engine)
 
     def attempt(*, thorough: bool) -> Result | None:
         policy = tree.search(thorough=thorough)
@@ -40,7 +39,7 @@ def by_minlp(
     result = attempt(thorough=False)
     if _falls_short(result, proved):
         result = attempt(thorough=True)
-    notes = *_rescues(engine, tree.rescues), *tree.failures
+    notes = *_rescues(engine, tree.fallbacks), *tree.failures
     if result is None or _falls_short(result, proved):
         result = _the_proofs(proved, "minlp", _shortfall("the MINLP", result, proved))
     return with_notes(result, *notes)
@@ -64,15 +63,13 @@ def _in_the_proofs_cases(
     pair, form, best = proved.pair, block._form, proved.policy_of(0)
     cases = {name: int(at[0]) for name, at in proved.cases.items()}
     options = {name: declared(pair)[name].listed(pair).index(best[name]) for name in form.binaries}
-    search = LocalSearch(
-        block, form, engine, cases, options, deadline, holds_sides=not proved.caveats
-    )
+    tree = GeneralTree(block, form, engine, cases, options, deadline, fix_ramps=not proved.caveats)
 
     def result_of(policy: dict[str, Any] | None) -> Result | None:
         if policy is None:
             return None
         policy = _with_proofs_tied_integers(policy, limits, proved)
-        found = result_at(pair, policy, method="minlp", solver=search.engine)
+        found = result_at(pair, policy, method="minlp", solver=tree.engine)
         gain = found.joint_profit - proved.value[0]
         if proved.caveats and gain > 1e-7 * abs(proved.value[0]):
             # It beats an unfinished proof, unless all that it has climbed is rounding error.
@@ -81,13 +78,13 @@ def _in_the_proofs_cases(
                 return None
             if noise > OPTIMAL_GAP * abs(found.joint_profit):
                 found = with_notes(found, noise_note(noise))
-        return with_notes(found, *_rescues(engine, search.rescues))
+        return with_notes(found, *_rescues(engine, tree.fallbacks))
 
-    first = result_of(search.from_the_middle(enough=-1e-9))
+    first = result_of(tree.search(target_gain=-1e-9))
     if first is not None and not _falls_short(first, proved):
         return first
     missed = _shortfall("the local search", first, proved)
-    second = result_of(search.from_the_proof())
+    second = result_of(tree.polish_proofs_policy())
     if second is not None and not _falls_short(second, proved):
         return with_notes(second, f"{missed}, so it was started again from the proof's best box")
     cause = f"{missed}, and fell short when started again from the proof's best box"
