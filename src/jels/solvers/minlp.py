@@ -23,9 +23,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import MonomialTermExpression
 
 from jels.modelling.book import Array
-from jels.programs.gdp.form import DisjunctiveForm, disjuncts
+from jels.programs.gdp.book import disjuncts
+from jels.programs.gdp.form import DisjunctiveForm
 from jels.programs.gdp.general import GeneralForm
-from jels.programs.gdp.variables import count_variable
+from jels.programs.gdp.monomial_book import count_variable
 from jels.programs.gdp.writer import Ramp
 from jels.proofs.closed_form.regions import SHIPMENTS
 from jels.proofs.closed_form.search import TIE

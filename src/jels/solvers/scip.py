@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 
 from jels.errors import SolveError
 from jels.programs.export import write_nl
-from jels.programs.gdp.form import Scales
+from jels.programs.gdp.book import Scales
 
 # For the process to start, read the model and wind down, before it is killed.
 _GRACE_SECONDS = 5.0

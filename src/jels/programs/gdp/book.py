@@ -1,131 +1,158 @@
-"""Any model's economics written to a Pyomo block, with linear disjuncts as in the closed form."""
+"""The book that writes a model's economics to a Pyomo.GDP block: what both formulations share.
+
+`book.choose(name, ...)` becomes an indexed `Disjunct`, `<name>_case`, and a `Disjunction`,
+`<name>_choice`. Every disjunct is linear. Nonlinear expressions stand outside the disjuncts, each
+defining a variable, so that the hull reformulation needs no perspective function and every big-M
+comes from a finite bound.
+"""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from abc import abstractmethod
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import polynomial_degree
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.repn import generate_standard_repn
 
-from jels.errors import InputError
-from jels.modelling.accounts import check_cases
-from jels.modelling.book import Book, Case, Value
-from jels.modelling.decisions import are_words, declared, port_value
+from jels.errors import InputError, SolveError
+from jels.modelling.book import Book, Case, Span, Value
 from jels.modelling.pair import Pair
-from jels.programs.gdp.form import at_most_zero
-from jels.programs.gdp.terms import Term, as_term
-from jels.programs.gdp.writer import FURTHEST, Rules, Writer, finite_bounds, roomy
+from jels.programs.ports import row_unit
+
+#: A defined variable's bounds are widened by these fractions of its range and of its magnitude.
+#: More padding weakens each big-M.
+_RANGE_PADDING, _MAGNITUDE_PADDING = 1e-3, 1e-9
+#: A disjunct counts as chosen if its binary is at least this.
+_CHOSEN = 0.99
 
 
-class PyomoBook(Writer, Book):
-    def __init__(
-        self, block: Any, pair: Pair, margin: float, usual_cases: Mapping[str, int]
-    ) -> None:
-        Writer.__init__(self, block, pair, margin)
-        Book.__init__(self)
-        self._usual = usual_cases
-        #: What each case adds to the rules that are `shared`.
-        self.by_case: dict[tuple[str, str], Rules] = {}
-        #: For each listed decision that is not held, a binary for each option.
-        self.binaries: dict[str, list[Any]] = {}
-        self._held_options: dict[str, Any] = {}
+@dataclass(frozen=True)
+class Scales:
+    """Typical magnitudes, which keep the values that a solver sees near 1.
 
-    def listed(self, name: str, best: Any, *, held: bool) -> Term:
-        """A listed decision as a number, with a binary for each option unless it is held."""
-        options = declared(self.pair)[name].listed(self.pair)
-        if held or len(options) == 1:
-            self._held_options[name] = best
-            return as_term(self, port_value(options, best))
-        chosen = options.index(best)
-        start = {at: int(at == chosen) for at in range(len(options))}
-        binaries = self.add(f"{name}_is", pyo.Var(list(start), domain=pyo.Binary, initialize=start))
-        self.add(f"{name}_is_one", pyo.Constraint(expr=sum(binaries.values()) == 1))
-        self.binaries[name] = list(binaries.values())
-        numbers = [float(n) for n in (range(len(options)) if are_words(options) else options)]
-        total = sum(number * binaries[at] for at, number in enumerate(numbers))
-        value = Term(self, total, min(numbers), max(numbers), numbers[chosen])
-        variable = self.define(f"{name}_value", value)
-        self.discrete.add(id(variable))
-        return replace(value, expression=variable)
+    A block's `gain` is (joint profit - `joint_profit`) / `stake`.
+    """
+
+    #: A typical cycle time, in years.
+    cycle: float
+    #: The yearly costs that the decisions control.
+    stake: float
+    supplier_profit: float
+    retailer_profit: float
+
+    @property
+    def joint_profit(self) -> float:
+        return self.supplier_profit + self.retailer_profit
+
+
+class GdpBook(Book):
+    """Adds variables, equations and disjunctions to `block` as the economics run.
+
+    A subclass says how conditions and terms become linear rows. Strict conditions must hold by
+    the relative `margin`, and at a margin of 0 those on continuous variables are closed.
+    """
+
+    def __init__(self, block: Any, pair: Pair, margin: float) -> None:
+        super().__init__()
+        self.block, self.pair, self.margin = block, pair, margin
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
-        check_cases(self.pair, self, name, cases)
-        tests = {case.name: [*map(self.test, case.when)] for case in cases}
-        allowed = [
-            case
-            for case in cases
-            if not any(test is False for test in tests[case.name])
-            if not any(math.isnan(as_term(self, term).low) for term in case.terms.values())
-            if all(
-                self._held_options.get(k, answer) == answer for k, answer in case.decides.items()
-            )
-        ]
-        if not allowed:
+        """Write a disjunction of the cases that can apply, and return a value for each term."""
+        excesses = {case.name: self._case_excesses(case) for case in cases}
+        possible = [case for case in cases if excesses[case.name] is not None]
+        if not possible:
             raise InputError(f"no case of {name} applies within the ranges")
-        sides = self.add(f"{name}_case", Disjunct([case.name for case in allowed]))
-        for case in allowed:
-            side, rules = sides[case.name], self.by_case.setdefault((name, case.name), Rules())
-            side.rules = pyo.ConstraintList()
-            for number, test in enumerate(tests[case.name], start=1):
-                if isinstance(test, Term):
-                    linear = self._linear(name, case, f"test{number}", test)
-                    rules.rows.append(side.rules.add(at_most_zero(linear)))
-            for key, answer in case.decides.items():
-                if key in self.binaries:
-                    options = declared(self.pair)[key].listed(self.pair)
-                    agreeing = [
-                        b for b, o in zip(self.binaries[key], options, strict=True) if o == answer
-                    ]
-                    side.rules.add(sum(agreeing) >= 1)
-        usual = cases[self._usual[name]]
-        usual = usual if usual in allowed else allowed[0]
-        terms = {term: self._term(name, term, allowed, usual) for term in cases[0].terms}
+        sides = self.add(f"{name}_case", Disjunct([case.name for case in possible]))
+        for case in possible:
+            sides[case.name].rules = pyo.ConstraintList()
+            self._add_conditions(name, case, excesses[case.name] or [])
+        terms = {term: self._add_term(name, term, possible) for term in cases[0].terms}
         self.add(f"{name}_choice", Disjunction(expr=list(sides.values())))
         return SimpleNamespace(**terms)
 
-    def _linear(self, disjunction: str, case: Case, label: str, term: Term) -> Value:
-        """A term as a case's disjunct can hold it: itself, or a variable defined outside."""
-        name, rules = f"{disjunction}_{label}_if_{case.name}", self.rules_of_steps(term)
-        is_linear = term.is_constant or polynomial_degree(term.expression) in (0, 1)
-        if not (is_linear or term.total):
-            # Its definition must not bind where another case applies.
-            term = self.on_copies(name, term, rules)
-        side = self.block.component(f"{disjunction}_case")[case.name]
-        for copy, original in self.by_case[disjunction, case.name].take_in(rules):
-            side.rules.add(copy == original)
-        return term.expression if is_linear else self.define(name, term)
+    @abstractmethod
+    def _case_excesses(self, case: Case) -> list[Value] | None:
+        """Return scaled values that are at most 0 in the case, or None if it can never apply."""
 
-    def _term(self, disjunction: str, label: str, cases: list[Case], usual: Case) -> Term:
-        """A scaled variable that each case sets to its own value of a term."""
-        values = [as_term(self, case.terms[label]) for case in cases]
-        if len(cases) == 1 or all(v.is_constant and v.typical == values[0].typical for v in values):
-            return values[0]
-        sizes = [abs(value.typical) for value in values if math.isfinite(value.typical)]
-        for case, value in zip(cases, values, strict=True):
-            if value.is_constant and not value.total:
-                raise InputError(
-                    f"{self.pair.model}: the term {label} of the case {case.name} is infinite, "
-                    "which Pyomo cannot hold; give it a finite value, or use method 'exact'"
-                )
-        spans = [finite_bounds(value, max(sizes, default=0.0)) for value in values]
-        low, high = min(span[0] for span in spans), max(span[1] for span in spans)
-        scale = max(sizes, default=0.0) or 1.0
-        scale = min(max(scale, (high - low) / FURTHEST), high - low or scale)
-        origin, typical = (
-            max(low - scale, 0.0) * (low > high - low),
-            values[cases.index(usual)].typical,
-        )
-        ends = roomy((low - origin) / scale, (high - origin) / scale)
-        variable = self.variable(f"{disjunction}_{label}", *ends, (typical - origin) / scale)
-        if all(map(self.is_discrete, values)):
-            self.discrete.add(id(variable))
-        sides = self.block.component(f"{disjunction}_case")
-        for case, value, span in zip(cases, values, spans, strict=True):
-            scaled = (replace(value, low=span[0], high=span[1]) - origin) / scale
-            linear = self._linear(disjunction, case, label, scaled)
-            sides[case.name].rules.add(variable == linear)
-            self.by_case[disjunction, case.name].definitions.append((variable, linear))
-        return Term(self, origin + scale * variable, low, high, typical)
+    @abstractmethod
+    def _add_conditions(self, disjunction: str, case: Case, excesses: list[Value]) -> None:
+        """Add the case's conditions to its disjunct, as linear rows."""
+
+    @abstractmethod
+    def _add_term(self, disjunction: str, term: str, cases: list[Case]) -> Value:
+        """Return a term's value: a scaled variable that each disjunct sets, if the cases differ."""
+
+    def _add_to_disjunct(self, disjunction: str, case: Case, relation: Any) -> Any:
+        """Add a row to a case's disjunct, and return the row."""
+        return disjuncts(self.block, disjunction)[case.name].rules.add(relation)
+
+    def require_unused(self, name: str) -> None:
+        """Raise InputError if the block already has something of this name."""
+        if hasattr(self.block, name):
+            raise InputError(
+                f"{self.pair.model} needs the name {name} in its Pyomo block, where it is taken; "
+                "rename that decision, figure, term or requirement"
+            )
+
+    def add(self, name: str, component: Any) -> Any:
+        """Add a component to the block, and return it."""
+        self.require_unused(name)
+        self.block.add_component(name, component)
+        return component
+
+    def variable(self, name: str, low: float, high: float, start: float, **options: Any) -> Any:
+        """Add a bounded variable, which starts at `start` moved into its bounds."""
+        start = min(max(start if math.isfinite(start) else 0.0, low), high)
+        return self.add(name, pyo.Var(bounds=(low, high), initialize=start, **options))
+
+    def add_definition(self, name: str, equation: Any) -> None:
+        """Add the equation that defines the variable of this name."""
+        self.add(f"{name}_definition", pyo.Constraint(expr=equation))
+
+    def add_switched_port(self, name: str, figure: Any) -> None:
+        """Add the port `active` × `figure`, by McCormick's inequalities, exact for a binary."""
+        (low, high), on = figure.bounds, self.block.active
+        port = self.add(name, pyo.Var(bounds=(min(low, 0), max(high, 0))))
+        rules = self.add(f"{name}_switch", pyo.ConstraintList())
+        unit = row_unit(low, high)
+        rules.add((port - low * on) / unit >= 0)
+        rules.add((port - high * on) / unit <= 0)
+        rules.add((port - figure + low * (1 - on)) / unit <= 0)
+        rules.add((port - figure + high * (1 - on)) / unit >= 0)
+
+
+def padded(low: float, high: float, width: float | None = None) -> Span:
+    """Widen a defined variable's bounds a little, keeping a positive lower bound positive.
+
+    A bound that the definition can touch would make a solver's multipliers degenerate. The padding
+    is in proportion to `width`, which is `high - low` by default.
+    """
+    width = high - low if width is None else width
+    room = _RANGE_PADDING * width + _MAGNITUDE_PADDING * max(abs(low), abs(high))
+    return (low - room if low <= 0 else max(low - room, low / 2)), high + room
+
+
+def at_most_zero(expression: Value) -> Any:
+    """Return `expression <= 0`, negated if it is one variable with a negative coefficient.
+
+    Pyomo's `gdp.mbigm` misreads such a row.
+    """
+    factors = generate_standard_repn(expression).linear_coefs
+    return -expression >= 0 if len(factors) == 1 and factors[0] < 0 else expression <= 0
+
+
+def disjuncts(block: Any, disjunction: str) -> Any:
+    """Return a disjunction's disjuncts, indexed by the names of the cases that the data allow."""
+    return block.component(f"{disjunction}_case")
+
+
+def chosen_case(block: Any, disjunction: str) -> str:
+    """Return the name of the case that a solver chose. Raise SolveError if it chose none."""
+    cases = disjuncts(block, disjunction)
+    binaries = {case: cases[case].binary_indicator_var.value or 0.0 for case in cases}
+    chosen: str = max(binaries, key=binaries.__getitem__)
+    if binaries[chosen] < _CHOSEN:
+        raise SolveError(f"{block.name} holds no solution: solve the host model first")
+    return chosen

@@ -14,10 +14,10 @@ from jels.modelling.decisions import declared, own_ports
 from jels.modelling.measures import PORTS, STANDARD_MEASURES, standard_measures
 from jels.modelling.pair import Pair
 from jels.modelling.reference import Reference, sample_at
-from jels.programs.gdp.book import PyomoBook
-from jels.programs.gdp.form import Scales, chosen_case, switched_port
+from jels.programs.gdp.book import Scales, chosen_case, padded
+from jels.programs.gdp.general_book import GeneralBook
 from jels.programs.gdp.terms import Term, as_term
-from jels.programs.gdp.writer import Ramp, Rules, finite_bounds, roomy
+from jels.programs.gdp.writer import Ramp, Rules, finite_bounds
 from jels.programs.ports import row_unit
 from jels.proofs.guard import needs_guard
 from jels.proofs.intervals.answering import Problem
@@ -105,7 +105,7 @@ def build_general(
 ) -> GeneralForm:
     """Fill a block. Its variables start at the window's best policy."""
     best = window.best
-    book = PyomoBook(block, pair, margin, {name: int(at[0]) for name, at in best.cases.items()})
+    book = GeneralBook(block, pair, margin, {name: int(at[0]) for name, at in best.cases.items()})
     with np.errstate(all="ignore"):
         values, variables = _decisions(book, pair, fix, window, optional)
         fill(book, pair, values, _improvement(pair, values))
@@ -134,7 +134,7 @@ def build_general(
         reach = {}
         for name in dict.fromkeys([*PORTS, *own_ports(pair), *book.reported]):
             reach[name] = finite_bounds(measures[name], stake * name.endswith("profit"))
-            _add_port(block, book, name, measures[name], reach[name], variables, optional)
+            _add_port(book, name, measures[name], reach[name], variables, optional)
     return GeneralForm(
         pair=pair,
         fix=fix,
@@ -152,7 +152,7 @@ def build_general(
     )
 
 
-def _check_at_best(book: PyomoBook, pair: Pair, best: Answer) -> None:
+def _check_at_best(book: GeneralBook, pair: Pair, best: Answer) -> None:
     """Each term carries its value at the best policy, which plain evaluation must give too."""
 
     def typical(figure: Value) -> list[float] | None:
@@ -164,7 +164,7 @@ def _check_at_best(book: PyomoBook, pair: Pair, best: Answer) -> None:
 
 
 def _decisions(
-    book: PyomoBook, pair: Pair, fix: Mapping[str, Any], window: Window, optional: bool
+    book: GeneralBook, pair: Pair, fix: Mapping[str, Any], window: Window, optional: bool
 ) -> tuple[dict[str, Term], dict[str, tuple[Any, float]]]:
     values, variables, best = {}, {}, window.best.policy_of(0)
     for name, decision in declared(pair).items():
@@ -196,7 +196,7 @@ def _improvement(pair: Pair, values: Mapping[str, Term]) -> Term | float:
 
 
 def _measures(
-    block: Any, book: PyomoBook, values: Mapping[str, Term], scales: Scales
+    block: Any, book: GeneralBook, values: Mapping[str, Term], scales: Scales
 ) -> dict[str, Term]:
     """Every port and decision. The profits go through variables near 0, the parties' gains."""
     gains, profits = [], {}
@@ -216,8 +216,7 @@ def _measures(
 
 
 def _add_port(
-    block: Any,
-    book: PyomoBook,
+    book: GeneralBook,
     name: str,
     figure: Term,
     ends: Span,
@@ -228,11 +227,10 @@ def _add_port(
     if name in variables and variables[name][0].is_integer():
         defined = variables[name][0]
     else:
-        defined = book.variable(name + "_when_on" * optional, *roomy(*ends), figure.typical)
+        defined = book.variable(name + "_when_on" * optional, *padded(*ends), figure.typical)
         size = max(abs(figure.typical), (ends[1] - ends[0]) / 1e3 if not figure.typical else 0)
         unit = row_unit(max(ends[0], -1e2 * size), min(ends[1], 1e2 * size))
         equation = defined / unit == figure.expression / unit
-        book.add(f"{defined.local_name}_definition", pyo.Constraint(expr=equation))
+        book.add_definition(defined.local_name, equation)
     if optional:
-        book.require_free(name)
-        switched_port(block, name, defined)
+        book.add_switched_port(name, defined)

@@ -14,6 +14,7 @@ from jels.errors import InputError
 from jels.modelling import functions
 from jels.modelling.book import Condition, Value, holds
 from jels.modelling.pair import Pair
+from jels.programs.gdp.book import GdpBook, padded
 from jels.programs.gdp.terms import LARGEST, Term, as_term
 
 # Where an expression has no finite bounds, as beside a pole, it gets this many times its size.
@@ -53,11 +54,11 @@ def finite_bounds(term: Term, size: float = 0.0) -> tuple[float, float]:
     return low, term.high if term.high < max(LARGEST, reach) else max(reach, low + reach)
 
 
-class Writer:
+class Writer(GdpBook):
     """Strict conditions hold by the relative `margin`. At 0 the continuous ones are closed."""
 
     def __init__(self, block: Any, pair: Pair, margin: float) -> None:
-        self.block, self.pair, self.margin = block, pair, margin
+        super().__init__(block, pair, margin)
         self.own_functions: set[str] = set()
         #: What holds whatever the cases.
         self.shared = Rules()
@@ -68,26 +69,10 @@ class Writer:
         # By the id of a step whose argument may be undefined: what binds only where it is used.
         self._unbound: dict[int, Rules] = {}
 
-    def require_free(self, name: str) -> None:
-        if hasattr(self.block, name):
-            raise InputError(
-                f"{self.pair.model} needs the name {name} in its Pyomo block, where it is taken; "
-                "rename that decision, figure, term or requirement"
-            )
-
-    def add(self, name: str, component: Any) -> Any:
-        self.require_free(name)
-        self.block.add_component(name, component)
-        return component
-
-    def variable(self, name: str, low: float, high: float, start: float, **options: Any) -> Any:
-        start = min(max(start if math.isfinite(start) else 0.0, low), high)
-        return self.add(name, pyo.Var(bounds=(low, high), initialize=start, **options))
-
     def define(self, name: str, term: Term, size: float = 0.0) -> Any:
         """A new variable that equals a term."""
-        variable = self.variable(name, *roomy(*finite_bounds(term, size)), term.typical)
-        self.add(f"{name}_definition", pyo.Constraint(expr=variable == term.expression))
+        variable = self.variable(name, *padded(*finite_bounds(term, size)), term.typical)
+        self.add_definition(name, variable == term.expression)
         self.shared.definitions.append((variable, term.expression))
         return variable
 
@@ -208,12 +193,6 @@ class Writer:
             return (excess + 1) / size
         limit = next((abs(side.typical) for side in (right, left) if side.is_constant), 0.0)
         return (excess + self._margin_for(excess) * (limit or size)) / size
-
-
-def roomy(low: float, high: float) -> tuple[float, float]:
-    """A bound that a definition can touch would make a solver's multipliers degenerate."""
-    room = 1e-3 * (high - low) + 1e-9 * max(abs(low), abs(high))
-    return (low - room if low <= 0 else max(low - room, low / 2)), high + room
 
 
 def _is_whole(expression: Any) -> bool:

@@ -5,12 +5,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr import polynomial_degree
 
-from jels.modelling.book import Decisions, Span, Value
+from jels.modelling.book import Case, Condition, Decisions, Span, Value, holds
 from jels.modelling.decisions import decided_rates, declared
+from jels.programs.gdp.book import GdpBook, at_most_zero, padded
 from jels.programs.ports import row_unit
 from jels.proofs.closed_form import forms
-from jels.proofs.closed_form.polynomial import Key, Polynomial, is_monomial
+from jels.proofs.closed_form.polynomial import ONE, Key, Polynomial, is_monomial
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import Ranges
 
@@ -53,7 +55,7 @@ def decisions_in(block: Any, shape: Shape, time_scale: float) -> Decisions:
     )
 
 
-class Variables:
+class MonomialBook(GdpBook):
     """Declares a block's variables.
 
     It multiplies the economics out and gives each monomial, such as 1/T, one
@@ -62,59 +64,104 @@ class Variables:
     """
 
     def __init__(
-        self, block: Any, shape: Shape, ranges: Ranges, time_scale: float, *, optional: bool
+        self,
+        block: Any,
+        shape: Shape,
+        ranges: Ranges,
+        time_scale: float,
+        *,
+        optional: bool,
+        margin: float,
     ) -> None:
-        self._block, self._time_scale = block, time_scale
+        super().__init__(block, shape.pair, margin)
+        self._fix, self._time_scale = shape.fix, time_scale
         self._initial = float(decided_rates(shape.pair)[1])
         self._declare_decisions(shape, ranges, optional)
         self._decisions = decisions_in(block, shape, time_scale)
 
     def _declare_decisions(self, shape: Shape, ranges: Ranges, optional: bool) -> None:
-        block, decides = self._block, declared(shape.pair)
-
-        def declare(name: str, low: float, high: float, start: float, **options: Any) -> None:
-            start = min(max(start, low), high)
-            block.add_component(name, pyo.Var(bounds=(low, high), initialize=start, **options))
-
+        block, decides = self.block, declared(shape.pair)
         fewest, most = ranges.shipments
         count = "shipments_if_active" if optional else "shipments"
-        declare(count, fewest, most, round(math.sqrt(fewest * most)), domain=pyo.Integers)
+        self.variable(count, fewest, most, round(math.sqrt(fewest * most)), domain=pyo.Integers)
         shortest, longest = (cycle / self._time_scale for cycle in ranges.cycle_time)
-        declare("scaled_cycle", shortest, longest, 1.0)
+        self.variable("scaled_cycle", shortest, longest, 1.0)
         if "defect_rate" in decides and self._initial:
             most, least = (math.log(self._initial / rate) for rate in ranges.defect_rate)
-            declare("improvement", least, most, (least + most) / 2)
+            self.variable("improvement", least, most, (least + most) / 2)
         if "stock_time" in decides:
             held = shape.fix.get("stock_time")
             span = (0.0, longest) if held is None else (held / self._time_scale,) * 2
-            declare("scaled_stock", span[0], span[1], 0.5)
+            self.variable("scaled_stock", span[0], span[1], 0.5)
             block.stock_within_cycle = pyo.Constraint(expr=block.scaled_stock <= block.scaled_cycle)
 
-    def declare(self, name: str, bounds: Span, start: float) -> Any:
+    def _case_excesses(self, case: Case) -> list[Value] | None:
+        if any(self._fix.get(name, answer) != answer for name, answer in case.decides.items()):
+            return None
+        tests = []
+        for condition in case.when:
+            left, right = map(self.expression, condition[:2])
+            if pyo.is_constant(left) and pyo.is_constant(right):
+                if not holds(Condition(left, right, condition.strict)):
+                    return None
+                continue
+            size = max(abs(pyo.value(left)), abs(pyo.value(right))) or 1.0
+            if math.isinf(size):  # As at the top of the last tier.
+                if pyo.value(left) > pyo.value(right):
+                    return None
+                continue
+            margin = self.margin / 2 * condition.strict
+            tests.append((left * (1 + margin) - right * (1 - margin)) / size)
+        return tests
+
+    def _add_conditions(self, disjunction: str, case: Case, excesses: list[Value]) -> None:
+        for number, excess in enumerate(excesses, start=1):
+            linear = self._linear(f"{disjunction}_{case.name}_test{number}", excess)
+            self._add_to_disjunct(disjunction, case, at_most_zero(linear))
+
+    def _add_term(self, disjunction: str, term: str, cases: list[Case]) -> Value:
+        values = [self.expression(case.terms[term]) for case in cases]
+        spans = [bounds_of(value) for value in values]
+        low, high = min(span[0] for span in spans), max(span[1] for span in spans)
+        if low == high or len(cases) == 1:
+            return cases[0].terms[term]
+        typical = [float(pyo.value(value)) for value in values]
+        width = high - low
+        origin = low if low > width else 0.0
+        scale = min(max(*map(abs, typical), width / 100), width)
+        low, high, start = ((value - origin) / scale for value in (low, high, typical[0]))
+        variable = self._declare(f"{disjunction}_{term}", (low, high), start)
+        for case, value, span in zip(cases, values, spans, strict=True):
+            bounds = (span[0] - origin) / scale, (span[1] - origin) / scale
+            name = f"{disjunction}_{term}_if_{case.name}"
+            scaled = self._linear(name, (value - origin) / scale, bounds)
+            self._add_to_disjunct(disjunction, case, variable == scaled)
+        return Polynomial({ONE: origin + scale * variable})
+
+    def _linear(self, name: str, expression: Value, bounds: Span | None = None) -> Value:
+        if polynomial_degree(expression) in (0, 1):
+            return expression
+        return self.define(name, expression, bounds)
+
+    def _declare(self, name: str, bounds: Span, start: float) -> Any:
         low, high = bounds
-        # A bound that a definition can touch would make the solver's multipliers degenerate.
-        # Held decisions need room too, or a presolve fixes what they define at an inexact bound.
-        room = 1e-3 * (high - low or abs(high)) + 1e-9 * max(abs(low), abs(high))
-        least = low - room if low <= 0 else max(low - room, low / 2)
-        variable = pyo.Var(bounds=(least, high + room), initialize=min(max(start, low), high))
-        self._block.add_component(name, variable)
-        return variable
+        # A range of one value is padded too, or a presolve fixes the variable at an inexact bound.
+        wider = padded(low, high, width=high - low or abs(high))
+        return self.variable(name, *wider, min(max(start, low), high))
 
     def define(self, name: str, expression: Value, bounds: Span | None = None) -> Any:
         """The variable of this name, which equals an expression."""
-        variable = self._block.component(name)
+        variable = self.block.component(name)
         if variable is None:
-            variable = self.declare(name, bounds or bounds_of(expression), pyo.value(expression))
-            equation = pyo.Constraint(expr=variable == expression)
-            self._block.add_component(f"{name}_definition", equation)
+            variable = self._declare(name, bounds or bounds_of(expression), pyo.value(expression))
+            self.add_definition(name, variable == expression)
         return variable
 
     def define_port(self, name: str, expression: Value) -> Any:
         """A variable in the pair's own units, whose row is scaled instead."""
         bounds = bounds_of(expression)
-        port, unit = self.declare(name, bounds, pyo.value(expression)), row_unit(*bounds)
-        equation = pyo.Constraint(expr=port / unit == expression / unit)
-        self._block.add_component(f"{name}_definition", equation)
+        port, unit = self._declare(name, bounds, pyo.value(expression)), row_unit(*bounds)
+        self.add_definition(name, port / unit == expression / unit)
         return port
 
     def expression(self, value: Value) -> Value:
@@ -144,7 +191,7 @@ class Variables:
 
     def _of_times(self, powers: Key) -> Value:
         """A product of powers of n, the scaled T and t, and the improvement."""
-        block = self._block
+        block = self.block
         bases = (
             self._decisions.shipments,
             block.scaled_cycle,
@@ -168,7 +215,7 @@ class Variables:
         """(λ/λ₀)^defect / (1-λ)^good"""
         if not (defect or good) or not self._initial:
             return 1.0
-        share = self.define("relative_defect_rate", pyo.exp(-self._block.improvement))
+        share = self.define("relative_defect_rate", pyo.exp(-self.block.improvement))
         if (defect, good) == (1, 0):
             return share
         # Each further function is a product of bounded variables, which relaxes well.
