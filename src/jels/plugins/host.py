@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.PyomoModel import Model
-from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.gdp import Disjunct
-from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from jels.errors import InputError, NoPlanError, not_one_of
-from jels.plugins.base import PyomoSolver
+from jels.plugins.base import PyomoSolver, SolutionWriter, can_ignore, check_suffixes
 
 if TYPE_CHECKING:
     from jels.decomposition.hosts.solving import HostOutcome, Stop
@@ -25,8 +24,6 @@ _OPTIONS = {
     "progress": "progress",
     "warmstart": "warmstart",
 }
-# These ask for nothing while they are off, and nothing is written for labels to appear in.
-_MET_IF_OFF = ("keepfiles", "logfile", "solnfile", "report_timing", "solver_io")
 _NO_PLAN = {
     "infeasible": TerminationCondition.infeasible,
     "unbounded": TerminationCondition.unbounded,
@@ -64,12 +61,12 @@ class HostSolver(PyomoSolver):
             results.solver.termination_condition = _NO_PLAN[error.status]
         else:
             _Values(model).add_to(results, duals, outcome.gap)
-            if earlier is not None:
-                keep_plans(model)
-            elif isinstance(model, Model):  # `model.solutions.store_to` needs it loaded this way.
-                model.solutions.load_from(results)
-            if earlier is None:
+            if load_solutions:
+                if isinstance(model, Model):  # `model.solutions.store_to` needs it loaded this way.
+                    model.solutions.load_from(results)
                 results.solution.clear()
+            else:
+                keep_plans(model)
             _enter(results, model, outcome, stop)
         finally:
             if earlier is not None:
@@ -87,11 +84,10 @@ class HostSolver(PyomoSolver):
                 # `pyomo solve` passes timelimit=None where none was given.
                 if (name, value) != ("timelimit", None) or "time_limit" not in arguments:
                     arguments[_OPTIONS[name]] = value
-            elif name != "symbolic_solver_labels" and (value or name not in _MET_IF_OFF):
+            elif not can_ignore(name, value):
                 known = dict.fromkeys(_OPTIONS.values())
                 raise InputError(not_one_of("jels's option", name, known))
-        if unknown := [name for name in suffixes if name != "dual"]:
-            raise InputError(*(not_one_of("jels's suffix", name, ["dual"]) for name in unknown))
+        check_suffixes(self.solver_name, suffixes, ["dual"])
         return arguments, bool(suffixes)
 
 
@@ -127,14 +123,10 @@ class _Values:
 
     def add_to(self, results: Any, duals: list[tuple[Any, float]], gap: float) -> None:
         """In the form that `model.solutions.load_from` reads."""
-        solution, symbols = Solution(), SymbolMap()
-        solution.status, solution.gap = SolutionStatus.feasible, gap
-        for at, (variable, value) in enumerate(self._variables):
+        writer = SolutionWriter(results, SolutionStatus.feasible)
+        writer.solution.gap = gap
+        for index, (variable, value) in enumerate(self._variables):
             if value is not None and not variable.fixed:
-                symbols.addSymbol(variable, f"x{at}")
-                solution.variable[f"x{at}"] = {"Value": value}
-        for at, (constraint, price) in enumerate(duals):
-            symbols.addSymbol(constraint, f"c{at}")
-            solution.constraint[f"c{at}"] = {"Dual": price}
-        results.solution.insert(solution)
-        results._smap = symbols
+                writer.add_variable(index, variable, value)
+        for index, (constraint, dual) in enumerate(duals):
+            writer.add_dual(index, constraint, dual)

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.PyomoModel import Model, ModelSolutions
-from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from jels.errors import InputError, SolveError
-from jels.plugins.base import PyomoSolver
+from jels.plugins.base import PyomoSolver, SolutionWriter
 from jels.plugins.nlp_options import BOUND_SUFFIXES, check_components, read_controls, read_suffixes
 from jels.solvers.engines import engine_named, has_ipopt
 from jels.solvers.local import Outcome, solve_locally
@@ -47,19 +46,7 @@ class _Bridge(PyomoSolver):
         (objective,) = model.component_data_objects(pyo.Objective, active=True)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         pin = suffixes.isdisjoint(BOUND_SUFFIXES)
-        try:
-            nlp = Nlp(objective.expr, float(objective.sense), constraints, pin=pin)
-        except InputError:
-            raise
-        except (ArithmeticError, ValueError) as error:
-            raise InputError(
-                f"{self.name} cannot evaluate a constant part of {model.name} ({error}): "
-                "check the values of its parameters and fixed variables"
-            ) from error
-        # Relaxing an integer in silence would let a caller report 3.4 shipments as optimal.
-        if loose := [v.name for v in nlp.variables if not (v.is_continuous() or _is_pinned(v))]:
-            raise InputError(f"{self.name} solves continuous models: fix {', '.join(loose)} first")
-
+        nlp = self._read_nlp(model, objective, constraints, pin=pin)
         # At 0, products have no slope, and ratios and logarithms no value.
         start = np.array([1.0 if v.value is None else v.value for v in nlp.variables], dtype=float)
         outcome = solve_locally(self.engine, nlp, nlp.lower, nlp.upper, start, controls)
@@ -79,6 +66,21 @@ class _Bridge(PyomoSolver):
                 solutions.load_from(results)
                 results.solution.clear()
         return results
+
+    def _read_nlp(self, model: Any, objective: Any, constraints: list[Any], *, pin: bool) -> Nlp:
+        try:
+            nlp = Nlp(objective.expr, float(objective.sense), constraints, pin=pin)
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError) as error:
+            raise InputError(
+                f"{self.name} cannot evaluate a constant part of {model.name} ({error}): "
+                "check the values of its parameters and fixed variables"
+            ) from error
+        # Relaxing an integer in silence would let a caller report 3.4 shipments as optimal.
+        if loose := [v.name for v in nlp.variables if not (v.is_continuous() or _is_pinned(v))]:
+            raise InputError(f"{self.name} solves continuous models: fix {', '.join(loose)} first")
+        return nlp
 
 
 def _is_pinned(variable: Any) -> bool:
@@ -106,28 +108,21 @@ def _add_solution(
     suffixes: set[str],
 ) -> None:
     """The point and its prices, in the form that `model.solutions.load_from` reads."""
-    solution, symbols, sense = Solution(), SymbolMap(), float(objective.sense)
-    solved = outcome.status == "solved"
-    solution.status = SolutionStatus.locallyOptimal if solved else SolutionStatus.stoppedByLimit
-
-    def enter(table: Any, component: Any, symbol: str, **entries: float) -> None:
-        symbols.addSymbol(component, symbol)
-        table[symbol] = entries
-
-    cost = float(nlp.values(outcome.x)[0]) + nlp.constant
-    enter(solution.objective, objective, "objective", Value=sense * cost)
-    for at, (variable, value) in enumerate(nlp.assignment(outcome.x)):
-        enter(solution.variable, variable, f"x{at}", Value=value)
+    sense, solved = float(objective.sense), outcome.status == "solved"
+    writer = SolutionWriter(
+        results, SolutionStatus.locallyOptimal if solved else SolutionStatus.stoppedByLimit
+    )
+    writer.add_objective(objective, sense * (float(nlp.values(outcome.x)[0]) + nlp.constant))
+    for index, (variable, value) in enumerate(nlp.assignment(outcome.x)):
+        writer.add_variable(index, variable, value)
     if outcome.prices is not None and suffixes:
-        bounds, rows = nlp.duals(outcome.prices)
+        reduced_costs, duals = nlp.duals(outcome.prices)
         for name in suffixes.intersection(BOUND_SUFFIXES):
-            for at, price in enumerate(np.clip(bounds, *BOUND_SUFFIXES[name]).tolist()):
-                solution.variable[f"x{at}"][name] = sense * price
+            for index, cost in enumerate(np.clip(reduced_costs, *BOUND_SUFFIXES[name]).tolist()):
+                writer.add_variable_suffix(index, name, sense * cost)
         if "dual" in suffixes:
-            for at, price in enumerate(rows.tolist()):
-                enter(solution.constraint, constraints[at], f"c{at}", Dual=sense * price)
-    results.solution.insert(solution)
-    results._smap = symbols
+            for index, dual in enumerate(duals.tolist()):
+                writer.add_dual(index, constraints[index], sense * dual)
 
 
 class IpoptBridge(_Bridge):

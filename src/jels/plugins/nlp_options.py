@@ -11,6 +11,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp import Disjunct, Disjunction
 
 from jels.errors import InputError, not_one_of
+from jels.plugins.base import can_ignore, check_suffixes
 from jels.solvers.engines import Controls
 
 #: The suffixes that price a variable's bounds, and the prices that each takes in a minimisation.
@@ -21,10 +22,6 @@ BOUND_SUFFIXES = {
 }
 _SUFFIXES = ("dual", *BOUND_SUFFIXES)
 _KEYWORDS = ("options", "timelimit", "time_limit", "tee", "load_solutions", "suffixes")
-# Nothing is written for labels to appear in, and the variables' values are always the start.
-_ALWAYS_MET = ("symbolic_solver_labels", "warmstart")
-# These ask for nothing while they are off.
-_MET_IF_OFF = ("keepfiles", "logfile", "solnfile", "report_timing", "solver_io")
 _SLSQP_OPTIONS = {"max_iter": "max_iter", "maxiter": "max_iter", "tol": "ftol", "ftol": "ftol"}
 _IPOPT_CLOCKS = ("max_cpu_time", "max_wall_time")
 
@@ -36,7 +33,8 @@ def read_controls(
     unknown = [
         not_one_of(f"jels.{engine}'s keyword", name, _KEYWORDS)
         for name, value in keywords.items()
-        if name not in _KEYWORDS + _ALWAYS_MET and (value or name not in _MET_IF_OFF)
+        # The variables' values are always the start, so `warmstart` changes nothing.
+        if name not in (*_KEYWORDS, "warmstart") and not can_ignore(name, value)
     ]
     if unknown:
         raise InputError(*unknown)
@@ -82,8 +80,7 @@ def read_suffixes(solver: str, model: Any, named: Iterable[str]) -> set[str]:
             wanted.add(suffix.local_name)
         elif suffix.export_enabled() and len(suffix):
             raise InputError(f"{solver} cannot use the suffix {suffix.name}: deactivate it")
-    if unknown := sorted(wanted.difference(_SUFFIXES)):
-        raise InputError(*(not_one_of(f"{solver}'s suffix", name, _SUFFIXES) for name in unknown))
+    check_suffixes(solver, sorted(wanted), _SUFFIXES)
     return wanted
 
 
