@@ -11,6 +11,7 @@ from jels.modelling.pair import Pair, require_pair
 from jels.modelling.policy import read_decisions
 from jels.modelling.result import Result
 from jels.programs.contents import (
+    Contents,
     Form,
     OnShape,
     components_of,
@@ -26,7 +27,6 @@ from jels.programs.readback.reading import reading_for
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
-from jels.proofs.ranges import range_names
 
 FORMS = ("gdp", "linear", "ports")
 # In a host, a strict condition must hold by more than a solver's feasibility tolerance. Otherwise
@@ -45,10 +45,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
 
     @property
     def _form(self) -> Form:
-        contents = contents_of(self)
-        if contents is None:
-            raise InputError(f"{self.name} is empty; call build(pair) on it first")
-        return contents.form
+        return _built_contents(self).form
 
     @property
     def active(self) -> Any:
@@ -90,6 +87,35 @@ class PairBlockData(BlockData):  # type: ignore[misc]
                 a host that does not reward profit. Large hosts then take much longer.
         """
         require_pair(pair)
+        self._check_build(form, has_linear_options=tolerance is not None or strict)
+        earlier, ranges = components_of(self), ranges or {}
+        switchable = optional or form != "gdp"
+        built: Form
+        try:
+            self._add_switch(optional=optional, switchable=switchable)
+            if form == "ports":
+                built, given = build_bare(self, pair, ranges)
+            elif form == "gdp":
+                built, given = build_gdp(
+                    self,
+                    Prover(pair),
+                    ranges,
+                    tight=False,
+                    optional=optional,
+                    margin=_STRICT_MARGIN,
+                )
+            else:
+                from jels.programs.linear.form import build_linear
+
+                built, given = build_linear(self, pair, ranges, tolerance, strict=strict)
+        except (InputError, SolveError):
+            remove_all_but(self, earlier)  # So that it can be built again.
+            raise
+        record_contents(
+            self, built, earlier, switchable=switchable, given_ranges=given, default_ranges="wide"
+        )
+
+    def _check_build(self, form: str, *, has_linear_options: bool) -> None:
         if not self.parent_component().is_constructed():
             raise InputError(
                 f"{self.name} is not constructed yet: add it to a ConcreteModel before you build "
@@ -99,41 +125,8 @@ class PairBlockData(BlockData):  # type: ignore[misc]
             raise InputError(f"{self.name} is already built; use a new PairBlock for each pair")
         if form not in FORMS:
             raise InputError(not_one_of("form", form, FORMS))
-        if form != "linear" and (tolerance is not None or strict):
+        if form != "linear" and has_linear_options:
             raise InputError(f"tolerance and strict are for form='linear'; form={form!r} is exact")
-        earlier = components_of(self)
-        built: Form
-        try:
-            self._add_switch(optional=optional, switchable=optional or form != "gdp")
-            if form == "ports":
-                built = build_bare(self, pair, ranges or {})
-                given = frozenset(built.spans)
-            elif form == "gdp":
-                built, given = build_gdp(
-                    self,
-                    Prover(pair),
-                    ranges or {},
-                    tight=False,
-                    optional=optional,
-                    margin=_STRICT_MARGIN,
-                )
-            else:
-                from jels.programs.linear.form import linear_form
-
-                built = linear = linear_form(pair, ranges or {}, tolerance)
-                linear.fill(self, strict=strict)
-                given = range_names(ranges or {})
-        except (InputError, SolveError):
-            remove_all_but(self, earlier)  # So that it can be built again.
-            raise
-        record_contents(
-            self,
-            built,
-            earlier,
-            switchable=optional or form != "gdp",
-            given_ranges=given,
-            default_ranges="wide",
-        )
 
     def _add_switch(self, *, optional: bool, switchable: bool) -> None:
         self.switch = Switch(domain=pyo.Binary, bounds=(0 if switchable else 1, 1), initialize=1)
@@ -149,9 +142,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         Raises:
             SolveError: The block holds no solution of the host as it now stands.
         """
-        contents = contents_of(self)
-        if contents is None:
-            raise InputError(f"{self.name} is empty; call build(pair) on it first")
+        contents = _built_contents(self)
         if isinstance(contents.form, PortsForm):
             # Only `solve_host` can have solved it, so thousands of blocks need no survey each.
             planned = plan_of(self, contents)
@@ -161,6 +152,13 @@ class PairBlockData(BlockData):  # type: ignore[misc]
 
 
 PairBlock: Any = globals()["PairBlock"]  # `declare_custom_block` put it there.
+
+
+def _built_contents(block: Any) -> Contents:
+    contents = contents_of(block)
+    if contents is None:
+        raise InputError(f"{block.name} is empty; call build(pair) on it first")
+    return contents
 
 
 def standalone_model(

@@ -50,11 +50,13 @@ def _ports(pair: Pair) -> tuple[str, ...]:
     return (*PORTS, *own_ports(pair), *book.reported)
 
 
-def build_bare(block: Any, pair: Pair, ranges: Mapping[str, Any]) -> PortsForm:
+def build_bare(
+    block: Any, pair: Pair, ranges: Mapping[str, Any]
+) -> tuple[PortsForm, frozenset[str]]:
     spans = read_spans(pair, ranges) if ranges else {}
     form = PortsForm(pair, _ports(pair), spans)
     for name in form.ports:
         if hasattr(type(block), name) or hasattr(block, name):  # A property may raise.
             raise InputError(f"{block.name} already has a {name}, so rename that or the port")
         block.add_component(name, pyo.Var())
-    return form
+    return form, frozenset(spans)

@@ -112,4 +112,6 @@ def _withheld(prover: Prover, proved: Uncoordinated) -> str:
     simple = {"shipment_size", *declared(proved.stages.pair)}
     if lost := [name for name in declared(prover.pair) if name not in simple]:
         return f"; {' and '.join(lost)} can be chosen only in a joint plan"
-    return "; nobody invests in quality" * ("defect_rate" in proved.stages.fix.keys() - prover.fix)
+    if "defect_rate" in proved.stages.fix and "defect_rate" not in prover.fix:
+        return "; nobody invests in quality"
+    return ""

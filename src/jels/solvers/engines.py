@@ -44,6 +44,8 @@ _IPOPT_OPTIONS = {
 _IPOPT_OUT_OF_ITERATIONS, _IPOPT_OUT_OF_TIME, _IPOPT_BAD_OPTION = -1, (5, -4, -5), -12
 # SLSQP loses its digits on bounds much further off than this, in scaled units.
 _SLSQP_REACH = 1e6
+#: SLSQP stops when the scaled objective changes by less. Tighter costs iterations, looser reruns.
+_SLSQP_FTOL = 1e-13
 
 
 @dataclass
@@ -150,73 +152,99 @@ def _set_ipopt_option(problem: Any, name: str, setting: Any) -> None:
     raise InputError(f"Ipopt does not take the option {name} = {setting!r}")
 
 
+class _ScaledProblem:
+    """An NLP as SLSQP sees it: `y` is the scaled step of the unfixed variables from `start`."""
+
+    def __init__(
+        self, nlp: Programme, lower: Array, upper: Array, start: Array, controls: Controls
+    ) -> None:
+        self._nlp, self._start, self._controls = nlp, start, controls
+        self._free = free = np.flatnonzero(lower < upper)
+        self._lower, self._upper = lower[free], upper[free]
+        scales = scales_at(nlp, lower, upper, start)
+        self._variable_scales = scales.variables[free]
+        self._output_scales = np.append(scales.objective, scales.rows)
+        self._start_values = nlp.values(start)
+        bounds = (np.array([lower, upper]) - start)[:, free] / self._variable_scales
+        #: The lower and the upper bounds of `y`.
+        self.bounds = np.clip(bounds, -_SLSQP_REACH, _SLSQP_REACH)
+        #: The last iterate, unscaled, for a run that is cut short.
+        self.latest = start
+
+    def unscaled(self, y: Array) -> Array:
+        x, free = self._start.copy(), self._free
+        x[free] = np.clip(x[free] + self._variable_scales * y, self._lower, self._upper)
+        return x
+
+    def objective(self, y: Array) -> Any:
+        return (self._values(y)[0] - self._start_values[0]) / self._output_scales[0]
+
+    def gradient(self, y: Array) -> Array:
+        """Return the objective's gradient. SLSQP asks for it at each iterate, so record that."""
+        gradient, self.latest = self._jacobian(y)[0].copy(), self.unscaled(y)
+        if self._controls.tee:
+            change = self._nlp.values(self.latest)[0] - self._start_values[0]
+            print(f"SLSQP: scaled objective {change / self._output_scales[0]:.12g}")
+        return np.asarray(gradient)
+
+    def constraints(self) -> list[dict[str, Any]]:
+        """Return the equalities, the lower limits and the upper limits, in SciPy's form."""
+        low, high = self._nlp.row_lower, self._nlp.row_upper
+        groups = (
+            ("eq", low == high, low, 1),
+            ("ineq", (low < high) & np.isfinite(low), low, 1),
+            ("ineq", (low < high) & np.isfinite(high), high, -1),
+        )
+        return [self._constraint(*group) for group in groups if group[1].any()]
+
+    def _constraint(self, kind: str, chosen: Array, limit: Array, sign: int) -> dict[str, Any]:
+        rows = np.flatnonzero(chosen)
+        scales = self._output_scales[rows + 1]
+        return {
+            "type": kind,
+            "fun": lambda y: sign * (self._values(y)[rows + 1] - limit[rows]) / scales,
+            "jac": lambda y: sign * self._jacobian(y)[rows + 1],
+        }
+
+    def _values(self, y: Array) -> Array:
+        """Return the unscaled objective and rows. Raise TimeoutError past the deadline."""
+        if self._controls.out_of_time():
+            raise TimeoutError
+        try:
+            return self._nlp.values(self.unscaled(y))
+        except (ArithmeticError, ValueError):
+            # Outside a function's domain, a huge objective makes the line search step back.
+            start = self._start_values
+            return np.append(start[0] + 1e30 * self._output_scales[0], start[1:])
+
+    def _jacobian(self, y: Array) -> Array:
+        jacobian = self._nlp.slopes(self.unscaled(y))[:, self._free]
+        return np.asarray(jacobian * self._variable_scales / self._output_scales[:, None])
+
+
 def _slsqp(nlp: Programme, lower: Array, upper: Array, start: Array, controls: Controls) -> Run:
     from scipy.optimize import Bounds, minimize
 
-    free = np.flatnonzero(lower < upper)
-    scales = scales_at(nlp, lower, upper, start)
-    scale, sizes = scales.variables[free], np.append(scales.objective, scales.rows)
-    origin = nlp.values(start)
-    latest = start
-
-    def point(y: Array) -> Array:
-        x = start.copy()
-        x[free] = np.clip(start[free] + scale * y, lower[free], upper[free])
-        return x
-
-    def values(y: Array) -> Array:
-        if controls.out_of_time():
-            raise TimeoutError
-        try:
-            return nlp.values(point(y))
-        except (ArithmeticError, ValueError):
-            # Outside a function's domain, a dreadful objective makes the line search step back.
-            return np.append(origin[0] + 1e30 * sizes[0], origin[1:])
-
-    def slopes(y: Array) -> Array:
-        return np.asarray(nlp.slopes(point(y))[:, free] * scale / sizes[:, None])
-
-    def gradient(y: Array) -> Array:
-        nonlocal latest
-        found, latest = slopes(y)[0].copy(), point(y)
-        if controls.tee:
-            print(f"SLSQP: scaled objective {(nlp.values(latest)[0] - origin[0]) / sizes[0]:.12g}")
-        return np.asarray(found)
-
-    def rows(kind: str, chosen: Array, limit: Array, sign: int) -> dict[str, Any]:
-        at = np.flatnonzero(chosen)
-        return {
-            "type": kind,
-            "fun": lambda y: sign * (values(y)[at + 1] - limit[at]) / sizes[at + 1],
-            "jac": lambda y: sign * slopes(y)[at + 1],
-        }
-
-    low, high = nlp.row_lower, nlp.row_upper
-    groups = (
-        ("eq", low == high, low, 1),
-        ("ineq", (low < high) & np.isfinite(low), low, 1),
-        ("ineq", (low < high) & np.isfinite(high), high, -1),
-    )
-    ends = (np.array([lower, upper]) - start)[:, free] / scale
+    problem = _ScaledProblem(nlp, lower, upper, start, controls)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = minimize(
-                lambda y: (values(y)[0] - origin[0]) / sizes[0],
-                np.zeros(len(free)),
-                jac=gradient,
-                bounds=Bounds(*np.clip(ends, -_SLSQP_REACH, _SLSQP_REACH)),
-                constraints=[rows(*group) for group in groups if group[1].any()],
+                problem.objective,
+                np.zeros(problem.bounds.shape[1]),
+                jac=problem.gradient,
+                bounds=Bounds(*problem.bounds),
+                constraints=problem.constraints(),
                 method="SLSQP",
-                options={"ftol": 1e-13, "maxiter": controls.iterations(), **controls.options},
+                options={"ftol": _SLSQP_FTOL, "maxiter": controls.iterations(), **controls.options},
             )
     except TimeoutError:
-        return Run(latest, "the time limit was reached", "time")
+        return Run(problem.latest, "the time limit was reached", "time")
     except (ArithmeticError, ValueError) as error:
-        return Run(latest, f"the model cannot be evaluated: {error}")
+        return Run(problem.latest, f"the model cannot be evaluated: {error}")
     controls.iterations_left = max(controls.iterations_left - found.nit, 0)
-    spent = not found.success and controls.iterations_left == 0
-    return Run(point(found.x), found.message, "iterations" if spent else None)
+    hit_limit = not found.success and controls.iterations_left == 0
+    return Run(problem.unscaled(found.x), found.message, "iterations" if hit_limit else None)
 
 
 ENGINES: dict[str, Callable[[Programme, Array, Array, Array, Controls], Run]] = {

@@ -8,7 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from jels.modelling.book import Array
-from jels.solvers.tape import CONSTANT, Affine, Tape, differentiate, is_constant
+from jels.solvers.derivatives import differentiate
+from jels.solvers.tape import CONSTANT, Affine, Tape, is_constant
 
 FEASIBILITY = 1e-8
 

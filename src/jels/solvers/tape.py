@@ -6,21 +6,18 @@ coefficients.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Mapping
 from typing import Any
 
 from pyomo.core import expr as nodes
 from pyomo.core.expr import native_types, value
 
 from jels.errors import InputError
-from jels.modelling.functions import normal_loss
+from jels.solvers.derivatives import DERIVATIVE_RULES, FUNCTIONS, Operation
 
 #: A constant, under the key -1, plus multiples of nodes.
 Affine = dict[int, float]
 CONSTANT = -1
-Operation = tuple[Any, ...]
 
 
 class Tape:
@@ -75,7 +72,7 @@ class Tape:
             return self._power(parts[0], 0.5)
         if name == "log10":
             return _scaled(self._function("log", parts[0]), 1 / math.log(10))
-        if name not in _CHAIN:
+        if name not in DERIVATIVE_RULES:
             raise _unsupported(name)
         return self._function(name, parts[0])
 
@@ -125,7 +122,7 @@ class Tape:
 
     def _function(self, name: str, argument: Affine) -> Affine:
         if is_constant(argument):
-            return {CONSTANT: _FUNCTIONS[name](argument.get(CONSTANT, 0.0))}
+            return {CONSTANT: FUNCTIONS[name](argument.get(CONSTANT, 0.0))}
         return {self._node((name, self.node(argument))): 1.0}
 
 
@@ -139,106 +136,3 @@ def is_constant(affine: Affine) -> bool:
 
 def _scaled(affine: Affine, factor: float) -> Affine:
     return {node: factor * old for node, old in affine.items()} if factor else {}
-
-
-@dataclass(frozen=True)
-class Derivatives:
-    """`evaluate(x, constants)` gives the outputs and their nonzero first and second derivatives."""
-
-    evaluate: Callable[[Sequence[float], Sequence[float]], tuple[list[float], ...]]
-    #: (output, variable) of each first derivative.
-    first: list[tuple[int, int]]
-    #: (output, row, column) of each second derivative, in the lower triangle.
-    second: list[tuple[int, int, int]]
-
-
-_FUNCTIONS: dict[str, Callable[..., float]] = {
-    "exp": math.exp,
-    "log": math.log,
-    "pow": math.pow,
-    "density": lambda x: math.exp(-x * x / 2) / math.sqrt(2 * math.pi),
-    "normal_cdf": lambda x: math.erfc(-x / math.sqrt(2)) / 2,
-    "normal_loss": lambda x: float(normal_loss(x)),
-}
-# A function's value and its first two derivatives, from its argument u and that value v.
-_CHAIN = {
-    "exp": ("exp({u})", "{v}", "{v}"),
-    "log": ("log({u})", "1/{u}", "-1/{u}**2"),
-    "normal_cdf": ("normal_cdf({u})", "density({u})", "-{u}*density({u})"),
-    "normal_loss": ("normal_loss({u})", "-normal_cdf(-{u})", "density({u})"),
-}
-
-
-@lru_cache(maxsize=512)
-def differentiate(operations: tuple[Operation, ...], outputs: tuple[int, ...]) -> Derivatives:
-    """Forward-mode derivatives of a tape, compiled. The source holds only indices and exponents."""
-    lines: list[str] = []
-    slopes: list[dict[int, str]] = []
-    bends: list[dict[tuple[int, int], str]] = []
-    used = 0
-
-    def named(prefix: str, sums: dict[Any, list[str]]) -> dict[Any, str]:
-        names = {key: f"{prefix}_{position}" for position, key in enumerate(sums)}
-        lines.extend(f"{names[key]} = {' + '.join(terms)}" for key, terms in sums.items())
-        return names
-
-    for node, (kind, *arguments) in enumerate(operations):
-        result = f"v{node}"
-        # The node's partial derivatives by its arguments, and then by pairs of them.
-        partials: list[tuple[int, str]] = []
-        curvatures: list[tuple[int, int, str]] = []
-        if kind == "input":
-            lines.append(f"{result} = x[{arguments[0]}]")
-        elif kind == "sum":
-            partials = [(part, f"k[{used + at}]") for at, part in enumerate(arguments, start=1)]
-            terms = [f"k[{used}]", *(f"{factor}*v{part}" for part, factor in partials)]
-            lines.append(f"{result} = {' + '.join(terms)}")
-            used += len(terms)
-        elif kind == "product":
-            left, right = arguments
-            lines.append(f"{result} = v{left}*v{right}")
-            partials = [(left, f"v{right}"), (right, f"v{left}")]
-            curvatures = [(left, right, "1.0"), (right, left, "1.0")]
-        else:
-            inner, p = arguments[0], float(arguments[-1])
-            # A root has no finite derivatives at 0, where an optimum may lie: take them beside it.
-            beside = " or 1e-30" if p < 2 else ""
-            power = (
-                f"pow({{u}}, {p})",
-                f"{p}*pow({{u}}{beside}, {p - 1})",
-                f"{p * (p - 1)}*pow({{u}}{beside}, {p - 2})",
-            )
-            for name, text in zip(
-                (result, f"d{node}", f"e{node}"), _CHAIN.get(kind, power), strict=True
-            ):
-                lines.append(f"{name} = {text.format(u=f'v{inner}', v=result)}")
-            partials, curvatures = [(inner, f"d{node}")], [(inner, inner, f"e{node}")]
-
-        slope: dict[int, list[str]] = {arguments[0]: ["1.0"]} if kind == "input" else {}
-        bend: dict[tuple[int, int], list[str]] = {}
-        for part, factor in partials:
-            for i, name in slopes[part].items():
-                slope.setdefault(i, []).append(f"{factor}*{name}")
-            for cell, name in bends[part].items():
-                bend.setdefault(cell, []).append(f"{factor}*{name}")
-        for left, right, factor in curvatures:
-            for i, a in slopes[left].items():
-                for j, b in slopes[right].items():
-                    if i >= j:
-                        bend.setdefault((i, j), []).append(f"{factor}*{a}*{b}")
-        slopes.append(named(f"g{node}", slope))
-        bends.append(named(f"h{node}", bend))
-
-    returned = (
-        [f"v{node}" for node in outputs],
-        [name for node in outputs for name in slopes[node].values()],
-        [name for node in outputs for name in bends[node].values()],
-    )
-    lines.append("return " + ", ".join(f"[{', '.join(names)}]" for names in returned))
-    scope: dict[str, Any] = dict(_FUNCTIONS)
-    exec("def evaluate(x, k):\n " + "\n ".join(lines), scope)
-    return Derivatives(
-        scope["evaluate"],
-        [(row, i) for row, node in enumerate(outputs) for i in slopes[node]],
-        [(row, i, j) for row, node in enumerate(outputs) for i, j in bends[node]],
-    )

@@ -82,7 +82,8 @@ def build_disjunctive(
     if optional:
         figures["shipments"] = count_variable(block)
     for name, figure in figures.items():
-        defined = book.define_port(name + "_when_on" * optional, book.expression(figure))
+        label = f"{name}_when_on" if optional else name
+        defined = book.define_port(label, book.expression(figure))
         if optional:
             book.add_switched_port(name, defined)
 

@@ -25,6 +25,9 @@ from jels.proofs.limits import Limits
 from jels.proofs.question import Answer, Question
 from jels.proofs.windows import Window
 
+#: The share of profit that scales the objective where the stake is 0.
+_FALLBACK_STAKE = 1e-3
+
 
 @dataclass(frozen=True)
 class GeneralForm:
@@ -110,30 +113,18 @@ def build_general(
         values, variables = _decisions(book, pair, fix, window, optional)
         fill(book, pair, values, _improvement(pair, values))
         _check_at_best(book, pair, best)
-        usual = (float(best.measures[f"{party}_profit"][0]) for party in ("supplier", "retailer"))
-        stake = float(best.stake[0]) or 1e-3 * abs(float(best.value[0])) or 1.0
-        scales = Scales(float(best.measures["cycle_time"][0]), stake, *usual)
+        scales = _scales(best)
         measures = _measures(block, book, values, scales)
-
-        required = requirements(book, values)
-        compared = (side for _, condition in required for side in condition[:2])
-        book.bind_steps(book.supplier.profit, book.retailer.profit, *measures.values(), *compared)
-        for number, (name, condition) in enumerate(required):
-            repeated = hasattr(block, f"{name}_rule")
-            book.impose(f"{name}_rule{number if repeated else ''}", condition)
+        _add_requirements(book, values, measures)
+        # A fixed value or a range of something that is not a decision needs a constraint.
         implied = {name: (value, value) for name, value in fix.items() if name not in values}
         implied |= {name: span for name, span in window.spans.items() if name not in values}
-        for label, ends in (("range", implied), ("limit", limits)):
-            for name, (least, most) in ends.items():
-                sides = at_least(measures[name], least), at_most(measures[name], most)
-                finite = [
-                    side for side, end in zip(sides, (least, most), strict=True) if np.isfinite(end)
-                ]
-                book.impose(f"{name}_{label}", *finite)
-
+        _add_limits(book, measures, implied, "range")
+        _add_limits(book, measures, limits, "limit")
         reach = {}
         for name in dict.fromkeys([*PORTS, *own_ports(pair), *book.reported]):
-            reach[name] = finite_bounds(measures[name], stake * name.endswith("profit"))
+            size = scales.stake if name.endswith("profit") else 0.0
+            reach[name] = finite_bounds(measures[name], size)
             _add_port(book, name, measures[name], reach[name], variables, optional)
     return GeneralForm(
         pair=pair,
@@ -150,6 +141,35 @@ def build_general(
         reach=reach,
         own_functions=frozenset(book.own_functions),
     )
+
+
+def _scales(best: Answer) -> Scales:
+    """Return the magnitudes at the best policy. With no stake, a share of profit stands in."""
+    profits = (float(best.measures[f"{party}_profit"][0]) for party in ("supplier", "retailer"))
+    stake = float(best.stake[0]) or _FALLBACK_STAKE * abs(float(best.value[0])) or 1.0
+    return Scales(float(best.measures["cycle_time"][0]), stake, *profits)
+
+
+def _add_requirements(
+    book: GeneralBook, values: Mapping[str, Term], measures: Mapping[str, Term]
+) -> None:
+    """Add the model's own constraints, and link the steps that are used whatever the cases."""
+    required = requirements(book, values)
+    sides = (side for _, condition in required for side in condition[:2])
+    book.bind_steps(book.supplier.profit, book.retailer.profit, *measures.values(), *sides)
+    for number, (name, condition) in enumerate(required):
+        repeated = hasattr(book.block, f"{name}_rule")
+        book.impose(f"{name}_rule{number if repeated else ''}", condition)
+
+
+def _add_limits(
+    book: GeneralBook, measures: Mapping[str, Term], limits: Limits, label: str
+) -> None:
+    """Constrain each measure by its finite limits, in a component named `<measure>_<label>`."""
+    for name, (least, most) in limits.items():
+        conditions = (at_least(measures[name], least), least), (at_most(measures[name], most), most)
+        finite = [condition for condition, end in conditions if np.isfinite(end)]
+        book.impose(f"{name}_{label}", *finite)
 
 
 def _check_at_best(book: GeneralBook, pair: Pair, best: Answer) -> None:
@@ -173,7 +193,7 @@ def _decisions(
             continue
         (low, high), typical = window.spans[name], float(best[name])
         if decision.integer:
-            label, unit = name + "_if_active" * optional, 1.0
+            label, unit = f"{name}_if_active" if optional else name, 1.0
             variable = book.variable(label, int(low), int(high), int(typical), domain=pyo.Integers)
         else:
             unit = (typical if low > 0 else max(abs(typical), (high - low) / 10)) or 1.0
@@ -227,7 +247,8 @@ def _add_port(
     if name in variables and variables[name][0].is_integer():
         defined = variables[name][0]
     else:
-        defined = book.variable(name + "_when_on" * optional, *padded(*ends), figure.typical)
+        label = f"{name}_when_on" if optional else name
+        defined = book.variable(label, *padded(*ends), figure.typical)
         size = max(abs(figure.typical), (ends[1] - ends[0]) / 1e3 if not figure.typical else 0)
         unit = row_unit(max(ends[0], -1e2 * size), min(ends[1], 1e2 * size))
         equation = defined / unit == figure.expression / unit

@@ -88,12 +88,13 @@ class Writer(GdpBook):
     def step(self, function: str, argument: Term) -> Term:
         key = function, str(argument.expression)
         if key not in self._steps:
-            self._steps[key] = self._new_step(f"{function}_{len(self._steps) + 1}", argument)
+            self._steps[key] = self._new_step(function, argument)
         return self._steps[key]
 
-    def _new_step(self, name: str, argument: Term) -> Term:
+    def _new_step(self, function: str, argument: Term) -> Term:
+        name = f"{function}_{len(self._steps) + 1}"
         low, high = finite_bounds(argument)
-        is_ceil, margin = name.startswith("ceil"), self._margin_for(argument)
+        is_ceil, margin = function == "ceil", self._margin_for(argument)
         if not is_ceil and (low >= 0 or high <= 0):
             return argument if low >= 0 else as_term(self, 0.0)
         is_discrete, own = self.is_discrete(argument), self.rules_of_steps(argument)
@@ -171,7 +172,7 @@ class Writer(GdpBook):
         return all(v.is_integer() or id(v) in self.discrete for v in variables)
 
     def _margin_for(self, excess: Term) -> float:
-        return self.margin or _DISCRETE_MARGIN * self.is_discrete(excess)
+        return self.margin or (_DISCRETE_MARGIN if self.is_discrete(excess) else 0.0)
 
     def test(self, condition: Condition) -> Term | bool:
         """A scaled term that is at most 0 where a condition holds, or whether it always does."""

@@ -25,7 +25,7 @@ from jels.proofs.closed_form.regions import DEFECT_RATE, RUN_TIME
 from jels.proofs.closed_form.settling import plain_policy
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.prover import Prover
-from jels.proofs.ranges import Ranges, wide_ranges
+from jels.proofs.ranges import Ranges, range_names, wide_ranges
 
 #: The default tolerance, as a share of the yearly costs that the decisions control.
 DEFAULT_TOLERANCE = 0.01
@@ -107,7 +107,9 @@ class LinearForm(OnShape):
         ]
 
 
-def linear_form(pair: Pair, ranges: Mapping[str, Any], tolerance: float | None) -> LinearForm:
+def build_linear(
+    block: Any, pair: Pair, ranges: Mapping[str, Any], tolerance: float | None, *, strict: bool
+) -> tuple[LinearForm, frozenset[str]]:
     """Raises InputError for a model that the closed form does not state."""
     remedy = "use form='ports' with solve_host, form='gdp', or export to .nl"
     shape = Prover(pair).detailed_shape
@@ -123,7 +125,9 @@ def linear_form(pair: Pair, ranges: Mapping[str, Any], tolerance: float | None) 
         )
     if shape.own_ports:
         raise InputError(f"the linear form has no port for {shape.own_ports[0]}; {remedy}")
-    return LinearForm(shape, wide_ranges(shape, ranges), tolerance)
+    form = LinearForm(shape, wide_ranges(shape, ranges), tolerance)
+    form.fill(block, strict=strict)
+    return form, range_names(ranges)
 
 
 def _tolerance(shape: Shape, given: float | None) -> float:

@@ -49,6 +49,11 @@ class Layer:
     #: Breakpoints of the run time. A layer with one number of shipments needs none.
     runs: Array | None
 
+    @property
+    def cycles(self) -> Array:
+        """The cycle breakpoints of all sheets, one sheet after another."""
+        return np.concatenate([sheet.cycles for sheet in self.sheets])
+
 
 @dataclass(frozen=True)
 class Grid:

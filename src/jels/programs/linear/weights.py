@@ -23,7 +23,10 @@ class Matrix:
             lambda: ([], [])
         )
         self._inequalities: set[str] = set()
+        #: The continuous variables, by id.
         self._fractions: dict[int, Any] = {}
+        #: The (axis, bit) of each binary that the encodings need, in order of first use.
+        self._bits: dict[tuple[str, int], None] = {}
 
     def variables(self, family: str, keys: Sequence[Hashable], domain: Any) -> list[Any]:
         if self._block.component(family) is None:
@@ -74,6 +77,7 @@ class Matrix:
     ) -> None:
         """Forbid a weight unless the binaries spell its `left` or its `right` code."""
         for bit in range(int(count - 1).bit_length()):
+            self._bits[axis, bit] = None
             ones, zeros = (left & right) >> bit & 1, ~(left | right) >> bit & 1
             for family, needed in ((f"{axis}_needs_1", ones), (f"{axis}_needs_0", zeros)):
                 self.add(family, bit, needed, weights)
@@ -91,10 +95,9 @@ class Matrix:
 
     def finish(self, active: Any, whole: float) -> None:
         """Write every row to the block. Weights that added up to 1 then add up to `whole`."""
-        for family, bit in [row for row in self._rows if row[0].endswith("_needs_1")]:
-            axis = family.removesuffix("_needs_1")
+        for axis, bit in self._bits:
             binary = self.variables(f"{axis}_bit", [bit], pyo.Binary)
-            self.add(family, bit, -1, binary)
+            self.add(f"{axis}_needs_1", bit, -1, binary)
             self.add(f"{axis}_needs_0", bit, [1, -1], [*binary, active])
         if whole != 1:
             self._stretch(whole)

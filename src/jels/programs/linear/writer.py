@@ -100,7 +100,7 @@ class Writer:
             matrix.divide("port", port, row_unit(low, high))
             # The bounds hold 0, for a block that is off. Rounding must not take one just below it.
             rounding = 1e-12 * max(abs(low), abs(high))
-            block.component(port).bounds = low * (low < -rounding) + 0.0, max(high, 0.0)
+            block.component(port).bounds = low if low < -rounding else 0.0, max(high, 0.0)
 
     def finish(self) -> None:
         block, matrix = self._block, self._matrix
@@ -135,7 +135,7 @@ class Writer:
             weights: list[Any] = []
             for sheet_name, pick, sheet in zip(names, picks, layer.sheets, strict=True):
                 weights += self._add_sheet(sheet_name, pick, sheet, layer, grid, terms[sheet.piece])
-            cycles = np.concatenate([sheet.cycles for sheet in layer.sheets])
+            cycles = layer.cycles
             runs, run_weights = layer.fewest * cycles, weights
             if layer.runs is not None:
                 owner = layer_name(name, layer)
@@ -185,9 +185,7 @@ class Writer:
         Each count has a triangle around the curve (T, 1/T), and only one count's may be in use.
         Returns the weights on the run time.
         """
-        assert layer.runs is not None
-        matrix, runs = self._matrix, layer.runs
-        cycles = np.concatenate([sheet.cycles for sheet in layer.sheets])
+        matrix, cycles = self._matrix, layer.cycles
         each = np.arange(layer.fewest, layer.most + 1)
         short = np.maximum(cycles.min(), grid.run_range[0] / each)
         long = np.maximum(np.minimum(cycles.max(), grid.run_range[1] / each), short)
@@ -216,8 +214,27 @@ class Writer:
         matrix.add(
             "same_deliveries", name, np.append(per_cycle, -1 / cycles) * middle, corners + weights
         )
+        return self._add_run_weights(
+            name, picks, weights, layer, corners, (count, cycle, per_cycle)
+        )
 
-        # The rest is implied once the binaries are whole. It makes the relaxation tight.
+    def _add_run_weights(
+        self,
+        name: str,
+        picks: list[Any],
+        weights: list[Any],
+        layer: Layer,
+        corners: list[Any],
+        at_corners: tuple[Array, Array, Array],
+    ) -> list[Any]:
+        """Add weights on the run time nT, and valid inequalities that tighten the LP relaxation.
+
+        The inequalities are implied once the binaries are integer. `at_corners` holds n, T and 1/T
+        at each of the weights `corners`.
+        """
+        assert layer.runs is not None
+        matrix, runs, (count, cycle, per_cycle) = self._matrix, layer.runs, at_corners
+        cycles = layer.cycles
         run_weights = self._weights("run", name, picks, len(runs))
         middle = math.sqrt(runs[0] * runs[-1])
         slack = 1 + spread(runs).max(initial=0)
