@@ -48,7 +48,8 @@ class NoPlanError(SolveError):
         return str(self.args[0])
 
 
-#: How alike two names must be for one to be the other misspelt, and not another figure.
+#: The `difflib` similarity from which an unknown name is taken for a misspelling of a known one.
+#: A lower cutoff would also match names that mean something else.
 MISSPELT = 0.8
 
 

@@ -11,13 +11,13 @@ from jels.heuristics.search import (
     Candidate,
     PaperRun,
     Search,
-    best_of,
-    reaches,
+    best_candidate,
+    is_at_least,
     table_row,
 )
 from jels.models.advance_cash_credit import AdvanceCashCredit
 
-#: The paper's m.
+#: The number of defect rates on each grid: the paper's m.
 GRID_POINTS = 500
 
 Grid = NDArray[np.float64]
@@ -105,9 +105,9 @@ class _Situation:
             profit = self.revenue - D / sold * braces
             kept = np.isfinite(profit) & (over_q > 0)
             if case.number == 1:
-                kept &= reaches(sold * q, credit_sales)
+                kept &= is_at_least(sold * q, credit_sales)
             elif case.number == 2:
-                kept &= reaches(credit_sales, sold * q)
+                kept &= is_at_least(credit_sales, sold * q)
             if not kept.all():
                 found.append(SCORED_ZERO)
             j = np.where(kept, profit, -np.inf).argmax()
@@ -115,7 +115,7 @@ class _Situation:
                 cycle, rate = float(sold[j] * q[j] / D), float(self.rates[j])
                 policy = {"shipments": n, "cycle_time": cycle, "defect_rate": rate}
                 found.append(Candidate(float(profit[j]), policy))
-        search.iterations.append(self._row(n, best_of(found)))
+        search.iterations.append(self._row(n, best_candidate(found)))
         return found
 
     def _row(self, n: int, best: Candidate) -> dict[str, object]:
@@ -146,7 +146,7 @@ def run(pair: AdvanceCashCredit) -> PaperRun:
     # A q of 0, infinity or NaN marks a grid point that has no candidate.
     with np.errstate(all="ignore"):
         optima = [
-            search.until_drop(partial(situation.candidates, search), stop_on_tie=True)
+            search.add_shipments_until_drop(partial(situation.candidates, search), stop_on_tie=True)
             for situation in _situations(pair)
         ]
-    return search.outcome(best_of(optima))
+    return search.outcome(best_candidate(optima))

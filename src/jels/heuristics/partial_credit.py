@@ -11,15 +11,17 @@ from jels.heuristics.search import (
     Candidate,
     PaperRun,
     Search,
-    best_of,
-    reaches,
+    best_candidate,
+    is_at_least,
     stationary_cycle,
     table_row,
 )
 from jels.models.partial_credit import PartialCredit
 
+#: The most steps of either iteration, after which its last value is used.
 _MAX_ROUNDS = 100
-_SETTLED = 1e-12
+#: An iteration ends when θ changes by less than this, relatively.
+_CONVERGENCE_TOLERANCE = 1e-12
 # This paper gives no score to a missing candidate, so a loss can win.
 _NO_CANDIDATE = Candidate(-math.inf)
 
@@ -77,7 +79,7 @@ def _defect_rate(pair: PartialCredit, n: int, T: float) -> float:
         slope = linear + 2 * square * theta + 3 * capital * (1 - theta) ** 2
         step = theta - value / slope if slope > 0 else math.inf
         previous, theta = theta, step if low <= step <= high else (low + high) / 2
-        if math.isclose(theta, previous, rel_tol=_SETTLED):
+        if math.isclose(theta, previous, rel_tol=_CONVERGENCE_TOLERANCE):
             break
     return theta
 
@@ -90,7 +92,7 @@ def _joint_profit(pair: PartialCredit, n: int, T: float, theta: float) -> float:
         interest = earned * (M - T / 2)
     else:
         interest = (earned * M**2 - D * v * pair.retailer_interest_charged * (T - M) ** 2) / (2 * T)
-    beta = 1.0 if reaches(n * D * T, pair.full_credit_quantity) else pair.credit_share
+    beta = 1.0 if is_at_least(n * D * T, pair.full_credit_quantity) else pair.credit_share
     on_cash = pair.supplier_interest_earned - pair.retailer_interest_charged
     interest += D * v * M * ((1 - beta) * on_cash - beta * pair.supplier_interest_charged)
     capital = 0.0
@@ -115,10 +117,10 @@ def _stationary_point(pair: PartialCredit, n: int, beyond_credit: bool) -> Candi
         if not 0 < T < math.inf:
             return _NO_CANDIDATE
         previous, theta = theta, _defect_rate(pair, n, T)
-        if math.isclose(theta, previous, rel_tol=_SETTLED):
+        if math.isclose(theta, previous, rel_tol=_CONVERGENCE_TOLERANCE):
             break
     M = pair.credit_period
-    within_case = reaches(T, M) if beyond_credit else reaches(M, T)
+    within_case = is_at_least(T, M) if beyond_credit else is_at_least(M, T)
     if not within_case or theta == 0 < pair.initial_defect_rate:
         return _NO_CANDIDATE
     policy = {"shipments": n, "cycle_time": T, "defect_rate": theta}
@@ -128,7 +130,7 @@ def _stationary_point(pair: PartialCredit, n: int, beyond_credit: bool) -> Candi
 def _candidates(pair: PartialCredit, search: Search, n: int) -> list[Candidate]:
     # Partial and full credit differ by a constant, so the six cases share two stationary points.
     found = [_stationary_point(pair, n, beyond_credit) for beyond_credit in (False, True)]
-    row = table_row(best_of(found), ("cycle_time", "defect_rate"))
+    row = table_row(best_candidate(found), ("cycle_time", "defect_rate"))
     search.iterations.append({"shipments": n, **row})
     return found
 
@@ -136,4 +138,6 @@ def _candidates(pair: PartialCredit, search: Search, n: int) -> list[Candidate]:
 def run(pair: PartialCredit) -> PaperRun:
     """Add shipments until the profit stops rising, as the paper's concavity in n suggests."""
     search = Search()
-    return search.outcome(search.until_drop(partial(_candidates, pair, search), stop_on_tie=True))
+    return search.outcome(
+        search.add_shipments_until_drop(partial(_candidates, pair, search), stop_on_tie=True)
+    )

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 #: No paper limits its search, and on some pairs it would never end.
 MAX_SHIPMENTS = 1000
+#: Values that differ by less than this, relatively, are equal but for rounding error.
+_ROUNDING = 1e-14
 
 Row = dict[str, Any]
 
@@ -32,14 +34,14 @@ class Candidate(NamedTuple):
 SCORED_ZERO = Candidate(0.0)
 
 
-def best_of(candidates: Sequence[Candidate]) -> Candidate:
+def best_candidate(candidates: Sequence[Candidate]) -> Candidate:
     """The first of the highest scores, a real policy winning a tie."""
     return max(candidates, key=lambda each: (each.joint_profit, each.policy is not None))
 
 
-def reaches(value: Any, limit: Any) -> Any:
+def is_at_least(value: Any, limit: Any) -> Any:
     """`value >= limit` as exact arithmetic would find it. Takes floats or arrays."""
-    return value >= limit * (1 - 1e-14)
+    return value >= limit * (1 - _ROUNDING)
 
 
 def stationary_cycle(fixed: float, carrying: float) -> float:
@@ -54,10 +56,10 @@ class Search:
 
     def __init__(self) -> None:
         self.iterations: list[Row] = []
-        self._met_loss = False
-        self._endless = False
+        self._saw_loss = False
+        self._hit_limit = False
 
-    def until_drop(
+    def add_shipments_until_drop(
         self,
         candidates_at: Callable[[int], Sequence[Candidate]],
         *,
@@ -68,21 +70,21 @@ class Search:
         previous = start
         for shipments in range(1, MAX_SHIPMENTS + 2):
             candidates = candidates_at(shipments)
-            self._met_loss |= any(each.policy and each.joint_profit < 0 for each in candidates)
-            best = best_of(candidates)
+            self._saw_loss |= any(each.policy and each.joint_profit < 0 for each in candidates)
+            best = best_candidate(candidates)
             if previous is not None and (
                 best.joint_profit < previous.joint_profit
                 or (stop_on_tie and best.joint_profit == previous.joint_profit)
             ):
                 return previous
             previous = best
-        self._endless = True
+        self._hit_limit = True
         return best
 
     def outcome(self, best: Candidate) -> PaperRun:
         """The run that ends with `best`."""
         causes = []
-        if self._endless:
+        if self._hit_limit:
             causes.append(
                 "the profit never drops from one number of shipments to the next, so the "
                 f"algorithm does not stop; it was cut off after {MAX_SHIPMENTS:,} shipments"
@@ -90,7 +92,7 @@ class Search:
         if best.policy is None:
             causes.append(
                 "its candidates lose money, and it prefers the 0 that stands for no candidate"
-                if self._met_loss
+                if self._saw_loss
                 else "no case has a stationary point within its own range"
             )
         if causes:

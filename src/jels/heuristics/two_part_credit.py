@@ -8,8 +8,8 @@ from jels.heuristics.search import (
     Candidate,
     PaperRun,
     Search,
-    best_of,
-    reaches,
+    best_candidate,
+    is_at_least,
     stationary_cycle,
     table_row,
 )
@@ -23,9 +23,12 @@ class Payment:
         self.pair, self.early = pair, early
         self.M = pair.discount_period if early else pair.credit_period
         price = pair.wholesale_price * (1 - pair.cash_discount if early else 1)
+        #: Yearly interest charged on the price of a unit, and earned on its revenue.
         self.charged = pair.retailer_interest_charged * price
         self.earned = pair.retailer_interest_earned * pair.retail_price
+        #: Units bought a year, defectives included.
         self.lot_rate = pair.demand / (1 - pair.defect_rate)
+        #: The part of the yearly profit that depends on neither the policy nor the case.
         self.margin = pair.retail_price * pair.demand + self.lot_rate * (
             pair.salvage_price * pair.defect_rate
             - pair.production_cost
@@ -96,7 +99,7 @@ class Payment:
         """Steps 2-1 to 2-3: the stationary point, if it lies within its case."""
         T, t = self.stationary_point(n, case)
         first, second, third = {1: (self.M, t, T), 2: (t, self.M, T), 3: (t, T, self.M)}[case]
-        if not (0 < T < math.inf and reaches(second, first) and reaches(third, second)):
+        if not (0 < T < math.inf and is_at_least(second, first) and is_at_least(third, second)):
             return SCORED_ZERO
         policy = {"shipments": n, "cycle_time": T, "stock_time": min(t, T), "pay_early": self.early}
         return Candidate(self.joint_profit(n, case, T, t), policy)
@@ -104,7 +107,7 @@ class Payment:
 
 def _candidates(dates: list[Payment], search: Search, n: int) -> list[Candidate]:
     found = [date.candidate(n, case) for date in dates for case in (1, 2, 3)]
-    best = best_of(found)
+    best = best_candidate(found)
     case = found.index(best) % 3 + 1 if best.policy else None
     row = table_row(best, ("pay_early", "stock_time", "cycle_time"))
     search.iterations.append({"shipments": n, "case": case, **row})
@@ -115,4 +118,6 @@ def run(pair: TwoPartCredit, equations: type[Payment] = Payment) -> PaperRun:
     """Add shipments until the profit falls. `equations` may be a variant of the stated ones."""
     dates = [equations(pair, early=early) for early in (True, False)]
     search = Search()
-    return search.outcome(search.until_drop(partial(_candidates, dates, search), stop_on_tie=False))
+    return search.outcome(
+        search.add_shipments_until_drop(partial(_candidates, dates, search), stop_on_tie=False)
+    )

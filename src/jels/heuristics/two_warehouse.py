@@ -8,8 +8,8 @@ from jels.heuristics.search import (
     Candidate,
     PaperRun,
     Search,
-    best_of,
-    reaches,
+    best_candidate,
+    is_at_least,
     stationary_cycle,
     table_row,
 )
@@ -69,25 +69,25 @@ def _candidates(pair: TwoWarehouse, search: Search, m: int) -> list[Candidate]:
     equations = _Equations(pair, m)
     found, rows = [], []
     for tier, (start, end, M) in enumerate(tiers, start=1):
-        case, free = equations.best_cycle(M)
+        case, stationary = equations.best_cycle(M)
         # Theorem 3: a cycle below its tier moves up to it, and one above it is discarded.
-        T = max(free, start / D)
+        T = max(stationary, start / D)
         candidate = SCORED_ZERO
-        if T > 0 and not reaches(D * free, end):
+        if T > 0 and not is_at_least(D * stationary, end):
             candidate = Candidate(equations.joint_profit(M, T), {"shipments": m, "cycle_time": T})
         found.append(candidate)
-        exists = 0 < free < math.inf
+        exists = 0 < stationary < math.inf
         rows.append(
             {
                 "shipments": m,
                 "tier": tier,
                 "case": case,
-                "stationary_cycle_time": free if exists else None,
-                "stationary_shipment_size": D * free if exists else None,
+                "stationary_cycle_time": stationary if exists else None,
+                "stationary_shipment_size": D * stationary if exists else None,
                 **table_row(candidate, ("cycle_time",)),
             }
         )
-    best = best_of(found)
+    best = best_candidate(found)
     for row, candidate in zip(rows, found, strict=True):
         search.iterations.append({**row, "best": candidate is best and bool(best.policy)})
     return found
@@ -97,4 +97,6 @@ def run(pair: TwoWarehouse) -> PaperRun:
     """Add shipments until the profit falls, starting from a profit of 0 for none."""
     search = Search()
     candidates = partial(_candidates, pair, search)
-    return search.outcome(search.until_drop(candidates, stop_on_tie=False, start=SCORED_ZERO))
+    return search.outcome(
+        search.add_shipments_until_drop(candidates, stop_on_tie=False, start=SCORED_ZERO)
+    )

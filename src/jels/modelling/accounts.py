@@ -15,7 +15,7 @@ from jels.modelling.decisions import (
     port_value,
 )
 from jels.modelling.measures import DERIVED, PROFITS, USAGE, standard_measures
-from jels.modelling.opaque_array import open_book, opened, sealed
+from jels.modelling.opaque_array import unwrap, unwrap_book, wrap
 from jels.modelling.pair import Pair
 from jels.modelling.registry import is_built_in
 from jels.modelling.running import run_economics
@@ -69,9 +69,10 @@ def improvement_at(pair: Pair, values: Mapping[str, Value]) -> Value:
     if "defect_rate" not in values:
         return 0.0
     initial = pair.defect_rate_range()[1]
-    flawless = 1.0 * (initial == 0)
+    # Adding 1 above and below turns 0/0 into ln 1, with no branch on a row or a symbol.
+    no_defects = 1.0 * (initial == 0)
     with np.errstate(all="ignore"):
-        return np.log((initial + flawless) / (values["defect_rate"] + flawless))
+        return np.log((initial + no_defects) / (values["defect_rate"] + no_defects))
 
 
 def requirements(book: Book, values: Mapping[str, Value]) -> list[tuple[str, Condition]]:
@@ -128,7 +129,7 @@ class Accounts(Book):
         self._policy = {name: policy[name] for name in declared(pair) if name in policy}
         #: For each disjunction, its cases and the position of the one that applies.
         self.chosen: dict[str, tuple[tuple[Case, ...], Value]] = {}
-        #: For each disjunction, whether the case taken does apply.
+        #: For each disjunction, whether the conditions of the case taken hold.
         self.covered: dict[str, Value] = {}
         # NumPy's floats give inf or NaN where Python's would raise, as in a case not taken.
         values = {
@@ -136,10 +137,10 @@ class Accounts(Book):
             for name, value in self._policy.items()
         }
         improvement = improvement_at(pair, values)
-        self._seals = not is_built_in(type(pair)) and any(map(np.ndim, self._policy.values()))
-        if self._seals:
-            fill(self, pair, {k: sealed(value) for k, value in values.items()}, sealed(improvement))
-            open_book(self)
+        self._wraps = not is_built_in(type(pair)) and any(map(np.ndim, self._policy.values()))
+        if self._wraps:
+            fill(self, pair, {k: wrap(value) for k, value in values.items()}, wrap(improvement))
+            unwrap_book(self)
         else:
             fill(self, pair, values, improvement, shows_options=shows_options)
         self.requirements = requirements(self, values)
@@ -153,14 +154,15 @@ class Accounts(Book):
         return applies
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
-        if not self._seals:
-            return self._terms(name, cases)
-        terms = vars(self._terms(name, opened(cases)))
-        return SimpleNamespace(**{term: sealed(value) for term, value in terms.items()})
+        if not self._wraps:
+            return self._select_terms(name, cases)
+        terms = vars(self._select_terms(name, unwrap(cases)))
+        return SimpleNamespace(**{term: wrap(value) for term, value in terms.items()})
 
-    def _terms(self, name: str, cases: tuple[Case, ...]) -> SimpleNamespace:
+    def _select_terms(self, name: str, cases: tuple[Case, ...]) -> SimpleNamespace:
         check_cases(self._pair, self, name, cases)
         position: Value = -1
+        # In reverse, so that the first case that applies is the last to be written.
         for index, case in reversed(list(enumerate(cases))):
             wanted = self._taking.get(name, index) == index
             position = np.where(self.applies(case) & wanted, index, position)
@@ -182,9 +184,9 @@ class Accounts(Book):
 
     def figures(self) -> dict[str, Value]:
         """The profits, the cycle, the size and the usage, under their names in a result."""
-        return self._raw_figures() | {"shipment_size": self._tidy_size()}
+        return self._unrounded_figures() | {"shipment_size": self._snapped_size()}
 
-    def _tidy_size(self) -> Value:
+    def _snapped_size(self) -> Value:
         """The size, put on the threshold or the round number from which only rounding parts it.
 
         Else an order could be reported a hair short of the price break that it earns.
@@ -194,15 +196,15 @@ class Accounts(Book):
         conditions = [*(c for case in cases for c in case.when), *(c for _, c in self.requirements)]
         with np.errstate(all="ignore"):
             rounded = np.round(size, 6)
-            tidy = np.where(abs(rounded - size) <= ROUNDING / 4 * size, rounded, size)
+            snapped = np.where(abs(rounded - size) <= ROUNDING / 4 * size, rounded, size)
             for left, right, strict in conditions:
                 if not strict and (left is size or right is size):
                     threshold = right if left is size else left
                     is_on = abs(threshold - size) <= ROUNDING * size
-                    tidy = np.where(is_on, threshold, tidy) if np.any(is_on) else tidy
-        return tidy
+                    snapped = np.where(is_on, threshold, snapped) if np.any(is_on) else snapped
+        return snapped
 
-    def _raw_figures(self) -> dict[str, Value]:
+    def _unrounded_figures(self) -> dict[str, Value]:
         with np.errstate(all="ignore"):
             # As a NumPy number, a cycle of 0 gives infinite deliveries and raises nothing.
             cycle = np.asarray(self.cycle_time)[()]
@@ -222,7 +224,7 @@ class Accounts(Book):
         for test in (
             *self.covered.values(),
             *(holds(condition) for _, condition in self.requirements),
-            *map(np.isfinite, self._raw_figures().values()),
+            *map(np.isfinite, self._unrounded_figures().values()),
         ):
             valid = valid & test
         return valid
@@ -230,5 +232,5 @@ class Accounts(Book):
 
 def _as_floats(value: Value) -> Value:
     """Whole numbers as floats, which NumPy raises to any power without overflow. Words stay."""
-    whole = isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "iub"
-    return value.astype(float) if whole else value
+    is_integer = isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "iub"
+    return value.astype(float) if is_integer else value

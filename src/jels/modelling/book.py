@@ -17,12 +17,13 @@ from numpy.typing import NDArray
 from jels.errors import ModelError, UndeclaredError, did_you_mean
 from jels.modelling.symbolic import refuse
 
+#: A float, an array or a symbolic expression, depending on who runs `economics`.
 Value: TypeAlias = Any
 Array: TypeAlias = NDArray[Any]
 #: A closed range, as (lower, upper).
 Span: TypeAlias = tuple[float, float]
 
-# A value within a few rounding errors of a boundary is on it: 5000 / D * D must not change tier.
+#: A value this near a boundary, relatively, is on it: 5000 / D * D must not change tier.
 ROUNDING = 1e-14
 
 
@@ -99,7 +100,7 @@ def holds(condition: Condition) -> Value:
     return left < right - slack if strict else left <= right + slack
 
 
-def _checked(owner: str, conditions: Iterable[Condition]) -> tuple[Condition, ...]:
+def _as_conditions(owner: str, conditions: Iterable[Condition]) -> tuple[Condition, ...]:
     one = isinstance(conditions, Condition) or not isinstance(conditions, Iterable)
     found = (conditions,) if one else tuple(conditions)
     if not all(isinstance(condition, Condition) for condition in found):
@@ -127,7 +128,7 @@ class Case:
     ) -> None:
         self.name = name
         self.words = words
-        self.when = _checked(name, when)
+        self.when = _as_conditions(name, when)
         self.decides = dict(decides or {})
         self.terms = terms
 
@@ -166,27 +167,23 @@ class Book(ABC):
         self.shipment_size: Value = None
         self.investment: Value = 0.0
         self.credit_outstanding: Value = 0.0
-        #: The years between shipments, to be set by a model that does not decide them.
         self.cycle_time: Value = None
-        #: For the report alone: what a unit costs the retailer after every discount.
         self.price_paid: Value = None
-        #: Each share of the bill, and how long after delivery it is paid.
         self.payments: Sequence[tuple[Value, Value]] = ()
-        #: The shipment sizes from which better terms apply, by what the terms are called.
         self.offers: dict[str, Sequence[Value]] = {}
-        #: What a reader should know of these figures, for the report's notes.
         self.remarks: list[str] = []
+        # What `choose`, `require` and `reports` have been given, by name.
         self.disjunctions: dict[str, tuple[Case, ...]] = {}
         self.required: dict[str, tuple[Condition, ...]] = {}
         self.reported: dict[str, Value] = {}
-        #: For a disjunction or a reported figure that only some rows of a stack have, which do.
+        #: For a disjunction or a reported figure that only some rows of a stack have, their mask.
         self.only_for: dict[str, Value] = {}
 
     def require(self, name: str, *conditions: Condition) -> None:
         """Allow only the policies that meet these conditions."""
         if name in self.required or not isinstance(name, str) or not conditions:
             raise ModelError("each requirement needs a name of its own, and then its conditions")
-        self.required[name] = _checked(name, conditions)
+        self.required[name] = _as_conditions(name, conditions)
 
     def reports(self, **figures: Value) -> None:
         """Add figures of the model's own to a result's `usage`. Each is a port, too."""

@@ -10,14 +10,14 @@ from jels.modelling.book import ROUNDING, Array, Value
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.pair import Pair
 
-# Neighbouring floats, the nearest first, as far as `ROUNDING` reaches.
-_STEPS = np.array(sorted(range(-100, 101), key=abs))
+#: The moves that are tried, in units of the last place, smallest first. They span `ROUNDING`.
+_ULP_STEPS = np.array(sorted(range(-100, 101), key=abs))
 
 Limits = Mapping[str, tuple[float, float]]
 
 
 def on_boundaries(
-    pair: Pair, policy: Mapping[str, Any], limits: Limits, held: Mapping[str, Any]
+    pair: Pair, policy: Mapping[str, Any], limits: Limits, fixed: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The decisions, moved in their last digits. Where no float is on a boundary, just inside it.
 
@@ -26,28 +26,31 @@ def on_boundaries(
     policy = {name: policy[name] for name in declared(pair)}
     accounts = Accounts(pair, policy)
     cases = {name: at for name, (_, at) in accounts.chosen.items()}
-    if "shipment_size" in held:
-        limits = {**limits, "shipment_size": (held["shipment_size"],) * 2}
-    slack = _slack(accounts, cases, limits, 1)[:, 0]
+    if "shipment_size" in fixed:
+        limits = {**limits, "shipment_size": (fixed["shipment_size"],) * 2}
+    slack = _relative_slacks(accounts, cases, limits, 1)[:, 0]
     near = abs(slack) <= ROUNDING
     if not slack[near].any():
         return policy
     for name, decision in declared(pair).items():
-        if decision.integer or decision.is_listed or name in held:
+        if decision.integer or decision.is_listed or name in fixed:
             continue
-        nearby = policy[name] + _STEPS * np.spacing(policy[name])
+        nearby = policy[name] + _ULP_STEPS * np.spacing(policy[name])
         nearby = np.clip(nearby, *allowed_range(pair, name)) if policy[name] else 0 * nearby
         moved = Accounts(pair, policy | {name: nearby})
-        slack = _slack(moved, cases, limits, len(nearby))[near]
+        slack = _relative_slacks(moved, cases, limits, len(nearby))[near]
         allowed = moved.is_valid()
         for disjunction, (_, at) in moved.chosen.items():
             allowed = allowed & (at == cases[disjunction])
+        # Prefer being on a boundary to being inside it. Of equals, argmax takes the smallest move.
         merit = (3 * (slack == 0) + 2 * (slack > 0)).sum(axis=0)
         policy[name] = float(nearby[np.where(allowed, merit, -1).argmax()])
     return policy
 
 
-def _slack(accounts: Accounts, cases: Mapping[str, Value], limits: Limits, count: int) -> Array:
+def _relative_slacks(
+    accounts: Accounts, cases: Mapping[str, Value], limits: Limits, count: int
+) -> Array:
     """By closed boundary and policy, how far inside it is, as a share of the boundary's size."""
     conditions = [c for name, at in cases.items() for c in accounts.chosen[name][0][at].when]
     conditions += [condition for _, condition in accounts.requirements]

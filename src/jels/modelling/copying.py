@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 class State(NamedTuple):
     """What a model's constructor has kept on a pair beside its parameters."""
 
+    #: Extra entries of the instance's `__dict__`.
     attributes: dict[str, Any]
+    #: Pydantic's private attributes.
     private: dict[str, Any]
 
 
@@ -53,7 +55,7 @@ def require_rebuildable(pair: "Pair", kept: Iterable[str]) -> None:
     try:
         again = type(pair)(**dict(pair))
     except (TypeError, ValueError):
-        return  # The copy itself reports it, unless its changes mend it.
+        return  # Building the copy raises this error again, unless its changes mend it.
     before, after = ({**vars(one), **state_of(one).private} for one in (pair, again))
     names = list(kept)
     if pair._has_constructor_hook():

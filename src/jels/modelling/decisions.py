@@ -17,10 +17,13 @@ from jels.modelling.measures import PORTS
 from jels.modelling.parameters import Kind, shown
 from jels.modelling.symbolic import Unusable
 
+#: A bound of a decision: a number, a function of the pair, or None for no bound.
 End: TypeAlias = float | Callable[[Any], float] | None
 PARTIES = ("retailer", "supplier")
-# Keys of a result or columns of a table, which a model's own name would hide.
-_TAKEN = {
+#: A computed bound of an integer decision may miss an integer by this much, and still allow it.
+_INTEGER_TOLERANCE = 1e-9
+#: Keys of a result or columns of a table, which a model's own name would hide.
+_RESERVED_NAMES = {
     *PORTS,
     *("model", "status", "message", "upper_bound", "gap", "case", "notes", "chosen"),
     *("objective", "active", "run_time", "improvement", "declared", "defect_rate", "stock_time"),
@@ -83,7 +86,7 @@ class Decision:
 def check_own_name(what: str, name: object) -> None:
     if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name):
         raise InputError(f"{shown(name)} cannot name {what}: use letters, digits and underscores")
-    if name in _TAKEN or name.startswith("_"):
+    if name in _RESERVED_NAMES or name.startswith("_"):
         raise InputError(f"{name} cannot name {what}, as jels uses that name; choose another")
 
 
@@ -120,11 +123,11 @@ def declared(model: Any) -> Mapping[str, Decision]:
     decisions = model.decisions
     if isinstance(decisions, str | Decision):
         raise InputError("decisions must be a tuple: end a single one with a comma")
-    return _completed(tuple(decisions), tuple(model.retailer_decides))
+    return _with_defaults(tuple(decisions), tuple(model.retailer_decides))
 
 
 @lru_cache(maxsize=256)
-def _completed(
+def _with_defaults(
     decisions: tuple[str | Decision, ...], retailers: tuple[str, ...]
 ) -> dict[str, Decision]:
     found: dict[str, Decision] = {}
@@ -211,7 +214,10 @@ def allowed_range(pair: Any, name: str) -> tuple[float, float]:
             raise InputError(f"an end of the decision {name} cannot be computed: {error}") from None
     low, high = max(ends[0], least), min(ends[1], most)
     if decision.integer:
-        low, high = float(np.ceil(low - 1e-9)) + 0.0, float(np.floor(high + 1e-9))
+        low, high = (
+            float(np.ceil(low - _INTEGER_TOLERANCE)) + 0.0,
+            float(np.floor(high + _INTEGER_TOLERANCE)),
+        )
     if not low <= high:
         raise InputError(f"the decision {name} allows no value from {ends[0]:g} to {ends[1]:g}")
     return low, high

@@ -19,8 +19,14 @@ from jels.modelling.result import Result
 from jels.modelling.rules import broken_rules
 from jels.modelling.validation import cautions
 
-# How near an open boundary a policy must be for a note to say so.
+#: How near an open boundary a policy must be, relatively, for a note to say so.
 _JUST_INSIDE = 1e-6
+#: The cycles, in years, among which the one for a given shipment size is sought.
+_SHORTEST_CYCLE, _LONGEST_CYCLE = 1e-9, 1e6
+#: The size of the grid that brackets that cycle. Two roots between neighbours would be missed.
+_GRID_POINTS = 2000
+#: How many brackets are bisected. Two roots are enough to refuse, but a bracket may hold a jump.
+_MAX_BRACKETS = 8
 
 
 def evaluate(pair: Pair, /, **policy: Any) -> Result:
@@ -36,7 +42,7 @@ def evaluate(pair: Pair, /, **policy: Any) -> Result:
     require_pair(pair)
     given = read_decisions(pair, policy, whole=True)
     if "cycle_time" in declared(pair) and "cycle_time" not in given:
-        given["cycle_time"] = _cycle_for(pair, given)
+        given["cycle_time"] = _cycle_for_size(pair, given)
     decisions = {name: given[name] for name in declared(pair)}
     _check_feasible(pair, Accounts(pair, decisions), given)
     refuse_overlaps(pair, decisions)
@@ -59,13 +65,13 @@ def _check_feasible(pair: Pair, accounts: Accounts, given: Mapping[str, Any]) ->
     if broken := [(name, c) for name, c in accounts.requirements if not holds(c)]:
         raise InputError(
             *(
-                f"the policy breaks the requirement {name}: {_breach(pair, accounts, name, c)}"
+                f"the policy breaks the requirement {name}: {_describe_violation(pair, accounts, name, c)}"
                 for name, c in broken
             )
         )
 
 
-def _breach(pair: Pair, accounts: Accounts, name: str, condition: Condition) -> str:
+def _describe_violation(pair: Pair, accounts: Accounts, name: str, condition: Condition) -> str:
     """What is wrong, said of the policy's figure and not of the limit that it breaks."""
     left, right, strict = condition
     size, limit = accounts.shipment_size, getattr(pair, name, None)
@@ -80,7 +86,7 @@ def _breach(pair: Pair, accounts: Accounts, name: str, condition: Condition) -> 
     return f"{left:.10g} must be {'below' if strict else 'at most'} {right:.10g}"
 
 
-def _cycle_for(pair: Pair, given: Mapping[str, Any]) -> float:
+def _cycle_for_size(pair: Pair, given: Mapping[str, Any]) -> float:
     """The cycle that gives the shipment size, with the other decisions as they are."""
     size = given["shipment_size"]
 
@@ -92,10 +98,10 @@ def _cycle_for(pair: Pair, given: Mapping[str, Any]) -> float:
         cycle = float(size / size_at(np.float64(1)))
         if least <= cycle <= most and math.isclose(size_at(cycle), size, rel_tol=ROUNDING / 4):
             return cycle
-        grid = np.geomspace(max(least, 1e-9), min(most, 1e6), 2000)
+        grid = np.geomspace(max(least, _SHORTEST_CYCLE), min(most, _LONGEST_CYCLE), _GRID_POINTS)
         sides = np.sign(size_at(grid) - size)
         found = set(grid[sides == 0].tolist())
-        for at in np.flatnonzero(sides[1:] * sides[:-1] < 0)[:8]:
+        for at in np.flatnonzero(sides[1:] * sides[:-1] < 0)[:_MAX_BRACKETS]:
             low, high = grid[at : at + 2]
             while low < (middle := (low + high) / 2) < high:
                 crossed = (size_at(middle) - size) * sides[at] <= 0
@@ -150,7 +156,7 @@ def _check_finite(amounts: Mapping[str, float]) -> None:
             )
 
 
-class _Quoted(float):
+class _QuotedTerm(float):
     def __format__(self, spec: str) -> str:
         if spec == "days":
             return f"{round(self * DAYS_PER_YEAR, 1):g} days"
@@ -159,7 +165,7 @@ class _Quoted(float):
 
 def in_words(words: str, terms: Mapping[str, Value]) -> str:
     """A case's words, with the terms that they quote."""
-    return words.format(**{term: _Quoted(value) for term, value in terms.items()})
+    return words.format(**{term: _QuotedTerm(value) for term, value in terms.items()})
 
 
 def at_open_boundary(condition: Condition) -> Value:

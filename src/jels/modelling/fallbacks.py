@@ -1,7 +1,7 @@
 """Fault injection, to find a model that catches the error of a division, root or logarithm.
 
 No symbol or NumPy float raises one, so every reader would miss the model's fallback. A sign
-analysis passes over the operations that always have a value, and each other one raises in turn.
+analysis passes over the operations that always have a value, and each other one raises in fault_at.
 """
 
 from contextlib import suppress
@@ -18,20 +18,20 @@ from jels.modelling.decisions import Decision, declared
 from jels.modelling.pair import Pair
 from jels.modelling.symbolic import Symbolic
 
-# In this order, so that `min` gives what is known of several values.
+#: What is known of a sign, weakest first, so that `min` gives what holds for several values.
 _ANY, _NOT_NEGATIVE, _POSITIVE = range(3)
 _ALWAYS_POSITIVE = ("shipments", "cycle_time", "shipment_size")
 
 
 def refuse_fallbacks(pair: Pair) -> None:
     """Raise LanguageError if `economics` goes on after an error that a policy may cause."""
-    for turn in count():
-        book, has_ended = _Injector(turn), False
+    for fault_at in count():
+        book, has_ended = _Injector(fault_at), False
         with suppress(Exception):  # The injected error, or one that the reader itself reports.
             values = {n: _Signed(book, _sign_of(pair, d)) for n, d in declared(pair).items()}
             fill(book, pair, values, _Signed(book, _NOT_NEGATIVE))
             has_ended = True
-        if book.risks <= turn:
+        if book.risky_operations <= fault_at:
             return
         if has_ended:
             raise LanguageError(
@@ -64,13 +64,13 @@ def _sign(value: Value) -> int:
 
 
 class _Injector(Book):
-    def __init__(self, turn: int) -> None:
+    def __init__(self, fault_at: int) -> None:
         super().__init__()
-        self._turn, self.risks = turn, 0
+        self._fault_at, self.risky_operations = fault_at, 0
 
     def may_raise(self, error: type[Exception]) -> None:
-        self.risks += 1
-        if self.risks == self._turn + 1:
+        self.risky_operations += 1
+        if self.risky_operations == self._fault_at + 1:
             raise error
 
     def divide_by(self, divisor: Value) -> None:

@@ -10,6 +10,12 @@ import numpy as np
 from jels.modelling.book import ROUNDING, Array, Value
 from jels.modelling.symbolic import Symbolic
 
+#: Beyond this many standard deviations the normal density underflows to 0.
+_TAIL_END = 40.0
+#: Within this distance of 0, where their closed forms cancel, `exprel` and `exprel2` are computed
+#: by quadrature with this many nodes. A larger radius needs more nodes for the same accuracy.
+_QUADRATURE_RADIUS, _QUADRATURE_NODES = 2, 10
+
 
 def exp(x: Value) -> Value:
     """e to the power x."""
@@ -67,8 +73,8 @@ def normal_loss(x: Value) -> Value:
         return x.apply("normal_loss")
     from scipy.special import erfcx
 
-    # Taking the density out keeps the digits of the upper tail, and the lower one mirrors it.
-    far = np.minimum(abs(x), 40.0)
+    # Factoring out the density avoids cancellation for large x. For x < 0, L(x) = L(-x) - x.
+    far = np.minimum(abs(x), _TAIL_END)
     tail = _density(far) * (1 - far * math.sqrt(math.pi / 2) * erfcx(far / math.sqrt(2)))
     return tail + np.maximum(-x, 0.0)
 
@@ -99,6 +105,7 @@ def exponential_weights(order: int, count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / weights.sum()
 
 
+#: The formulas of `_exponential_mean` away from 0, by (order, derivative).
 _CLOSED_FORMS: dict[tuple[int, int], Callable[[Array], Array]] = {
     (1, 0): lambda x: np.expm1(x) / x,
     (1, 1): lambda x: (np.exp(x) * (x - 1) + 1) / x / x,
@@ -109,8 +116,8 @@ _CLOSED_FORMS: dict[tuple[int, int], Callable[[Array], Array]] = {
 
 def _exponential_mean(x: Value, order: int, derivative: int) -> Value:
     x = np.asarray(x, dtype=float)
-    nodes, weights = exponential_weights(order, 10)
-    near = abs(x) <= 2
+    nodes, weights = exponential_weights(order, _QUADRATURE_NODES)
+    near = abs(x) <= _QUADRATURE_RADIUS
     with np.errstate(all="ignore"):
         mean = np.exp(x[..., None] * nodes) @ (weights * nodes**derivative)
         if not near.all():
@@ -124,16 +131,17 @@ class Smooth(NamedTuple):
 
     value: Callable[[Value], Value]
     slope: Callable[[Value], Value]
-    #: It is defined from here up.
+    #: The lower end of its domain.
     least: float = -math.inf
     #: A bound on the relative error of `value` and of `slope`, in units of the last place.
     error: Callable[[Value], Value] = lambda x: 8.0
 
 
 def _tail_error(x: Value) -> Value:
-    return 32 * (1 + np.minimum(abs(x), 40.0) ** 2)
+    return 32 * (1 + np.minimum(abs(x), _TAIL_END) ** 2)
 
 
+#: The smooth functions that `Symbolic.apply` takes, by name.
 SMOOTH = {
     "exp": Smooth(np.exp, np.exp),
     "expm1": Smooth(np.expm1, np.exp),

@@ -15,7 +15,8 @@ EITHER = "?"
 
 _NO_UNIT = Unit()
 
-# Not NFKC, which would turn 10² into 102.
+#: Maps characters to the ASCII that they look like.
+#: It is not NFKC, which would turn 10² into 102.
 _LOOKALIKES = {
     **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # Full-width forms.
     **dict.fromkeys([0x09, 0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
@@ -24,11 +25,15 @@ _LOOKALIKES = {
     0x2019: "'",
 }
 
+#: A number as Python writes it, which needs no further parsing.
 _ORDINARY = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NUMERAL = r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '_](?=[0-9]))*)(?:[eE](?P<power>[+-]?[0-9]+))?"
-# A point after a letter ends an abbreviation: Rs.500 is not half a rupee.
+#: A numeral with text before and after it.
+#: A point after a letter ends an abbreviation: Rs.500 is not half a rupee.
 _QUANTITY = re.compile(rf"(?P<before>(?:[^0-9.,]|(?<=[A-Za-z])\.)*+){_NUMERAL}(?P<after>[^0-9]*)")
-_TWO_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+#: Digits such as 1,500, whose mark may separate either thousands or decimals.
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+#: For each decimal mark, the well-formed digits: ungrouped, grouped in threes, or in lakhs.
 _SPELLINGS = {
     mark: re.compile(
         rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[{other} '_])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*"
@@ -36,7 +41,8 @@ _SPELLINGS = {
     )
     for mark, other, lakhs in [(".", ",", "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"), (",", ".", "")]
 }
-_LONGEST = 400
+#: Longer text is refused before any pattern is tried on it.
+_MAX_LENGTH = 400
 
 
 def parse_number(
@@ -47,7 +53,7 @@ def parse_number(
     `unit` is the one wanted, and `given` holds as far as the text names none of its own.
     Raises ValueError with the reason, worded to follow the value.
     """
-    if len(text) > _LONGEST:
+    if len(text) > _MAX_LENGTH:
         raise ValueError("is too long for a number")
     if _ORDINARY.fullmatch(text):
         return float(given.standard(float(text))) if any(given) else float(text)
@@ -55,16 +61,16 @@ def parse_number(
     if text.lower().lstrip("+-") in ("nan", "inf", "infinity", "∞"):
         raise ValueError("is not a finite number")
     if text.startswith("(") and text.endswith(")"):  # An accountant's minus sign.
-        return -abs(_quantity(text[1:-1], days, percent, unit, given))
+        return -abs(_parse_quantity(text[1:-1], days, percent, unit, given))
     top, slash, bottom = (part.strip() for part in text.partition("/"))
     if not (slash and bottom[:1].isdigit()):
-        return _quantity(text, days, percent, unit, given)
+        return _parse_quantity(text, days, percent, unit, given)
     if not top[-1:].isdigit() or not bottom[-1].isdigit():
         raise ValueError("is not a number")
-    divisor = _quantity(bottom, days, percent, unit, _NO_UNIT)
+    divisor = _parse_quantity(bottom, days, percent, unit, _NO_UNIT)
     if divisor == 0:
         raise ValueError("divides by zero")
-    return _quantity(top, days, percent, unit, given) / divisor
+    return _parse_quantity(top, days, percent, unit, given) / divisor
 
 
 def tidy(text: str) -> str:
@@ -92,7 +98,7 @@ def with_decimal_point(text: str, mark: str) -> str:
         if not match or not (readings := _readings(match)):
             return piece
         digits = readings.get(mark) or next(iter(readings.values()))
-        if match["before"] + match["after"] and _TWO_WAY.fullmatch(digits):
+        if match["before"] + match["after"] and _AMBIGUOUS.fullmatch(digits):
             digits += "0"  # Beside a currency sign, 1.500 would be in doubt again.
         return piece[: match.start("digits")] + digits + piece[match.end("digits") :]
 
@@ -111,7 +117,7 @@ def currencies(texts: Iterable[str]) -> set[str]:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    return _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
+    return _QUANTITY.fullmatch(text) if len(text) <= _MAX_LENGTH else None
 
 
 def _quantities(text: str) -> list[re.Match[str]]:
@@ -130,7 +136,7 @@ def _readings(quantity: re.Match[str]) -> dict[str, str]:
     return readings
 
 
-def _quantity(text: str, days: bool, percent: bool, unit: str, given: Unit) -> float:
+def _parse_quantity(text: str, days: bool, percent: bool, unit: str, given: Unit) -> float:
     match = _match(text)
     if not match:
         # The accounting format shows a zero amount as a sign and a dash.
@@ -152,14 +158,14 @@ def _quantity(text: str, days: bool, percent: bool, unit: str, given: Unit) -> f
     own = own._replace(currency=currency)
     if reason := own.misfit(days, percent, unit):
         raise ValueError(reason)
-    own = own.over(given)
+    own = own.completed_from(given)
     # Not a division, so that 3.5% is the same float as 0.035.
     power = int(match["power"] or 0) - 2 * (own.share == "percent")
-    number = float(f"{_one_reading(match, currency)}e{power}")
+    number = float(f"{_unambiguous_digits(match, currency)}e{power}")
     return float(own._replace(share="").standard(-number if "-" in before else number))
 
 
-def _one_reading(quantity: re.Match[str], currency: str) -> str:
+def _unambiguous_digits(quantity: re.Match[str], currency: str) -> str:
     readings = _readings(quantity)
     if not readings:
         raise ValueError("is not a number: its separators do not mark thousands")

@@ -13,7 +13,7 @@ from jels.modelling.columns import Column
 from jels.modelling.symbolic import Symbolic
 
 
-class Sealed(Symbolic):
+class OpaqueArray(Symbolic):
     __slots__ = ("values",)
 
     def __init__(self, values: Array) -> None:
@@ -25,22 +25,22 @@ class Sealed(Symbolic):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
         if method != "__call__":
             return super().__array_ufunc__(ufunc, method, *inputs)
-        return type(self)(ufunc(*map(opened, inputs)))
+        return type(self)(ufunc(*map(unwrap, inputs)))
 
     def __add__(self, other: Any) -> Self:
-        return type(self)(self.values + opened(other))
+        return type(self)(self.values + unwrap(other))
 
     def __mul__(self, other: Any) -> Self:
-        return type(self)(self.values * opened(other))
+        return type(self)(self.values * unwrap(other))
 
     def __truediv__(self, other: Any) -> Self:
-        return type(self)(self.values / opened(other))
+        return type(self)(self.values / unwrap(other))
 
     def __rtruediv__(self, other: Any) -> Self:
         return type(self)(other / self.values)
 
     def __pow__(self, exponent: Any) -> Self:
-        return type(self)(self.values ** opened(exponent))
+        return type(self)(self.values ** unwrap(exponent))
 
     def __rpow__(self, base: Any) -> Self:
         return type(self)(base**self.values)
@@ -52,30 +52,30 @@ class Sealed(Symbolic):
         return type(self)(abs(self.values))
 
 
-def sealed(value: Value) -> Value:
-    """An array of numbers as a `Sealed`, and anything else as it is."""
+def wrap(value: Value) -> Value:
+    """An array of numbers as a `OpaqueArray`, and anything else as it is."""
     is_numbers = isinstance(value, np.ndarray) and value.ndim and value.dtype.kind == "f"
-    return Sealed(value) if is_numbers else value
+    return OpaqueArray(value) if is_numbers else value
 
 
-def opened(value: Value) -> Value:
+def unwrap(value: Value) -> Value:
     """Anything that a model may put in a book, with plain arrays again."""
-    if isinstance(value, Sealed):
+    if isinstance(value, OpaqueArray):
         value = value.values
     if isinstance(value, Column):
         return np.asarray(value)
     if isinstance(value, Condition):
-        return type(value)(*map(opened, value))
+        return type(value)(*map(unwrap, value))
     if isinstance(value, Case):
         return Case(
-            value.name, value.words, opened(value.when), value.decides, **opened(value.terms)
+            value.name, value.words, unwrap(value.when), value.decides, **unwrap(value.terms)
         )
     if isinstance(value, Account):
-        return Account(opened(value.lines))
+        return Account(unwrap(value.lines))
     if isinstance(value, dict):
-        return {name: opened(entry) for name, entry in value.items()}
-    return type(value)(map(opened, value)) if type(value) in (tuple, list) else value
+        return {name: unwrap(entry) for name, entry in value.items()}
+    return type(value)(map(unwrap, value)) if type(value) in (tuple, list) else value
 
 
-def open_book(book: Book) -> None:
-    vars(book).update(opened(vars(book)))
+def unwrap_book(book: Book) -> None:
+    vars(book).update(unwrap(vars(book)))

@@ -9,8 +9,10 @@ from jels.modelling.accounts import Accounts
 from jels.modelling.book import Case, Value
 from jels.modelling.pair import Pair
 
-# Cases that share only a boundary overlap by less than this, relatively.
+#: Cases that share only a boundary overlap by less than this, relatively.
 _BOUNDARY = 1e-9
+#: Profits that differ by less than this share of the size of all lines differ only by rounding.
+_PROFIT_TOLERANCE = 1e-12
 
 
 def refuse_overlaps(
@@ -22,7 +24,9 @@ def refuse_overlaps(
     """
     first = Accounts(pair, policy)
     for name, (cases, position) in first.chosen.items():
-        inside = [first.applies(case) & (on_boundaries or _clearly(case)) for case in cases]
+        inside = [
+            first.applies(case) & (on_boundaries or _holds_with_margin(case)) for case in cases
+        ]
         earlier: Value = False
         for index, case in enumerate(cases):
             both = earlier & inside[index]
@@ -43,7 +47,7 @@ def refuse_overlaps(
                 )
 
 
-def _clearly(case: Case) -> Value:
+def _holds_with_margin(case: Case) -> Value:
     clear: Value = True
     for left, right, _ in case.when:
         clear = clear & (right - left > _BOUNDARY * (abs(left) + abs(right)))
@@ -52,7 +56,7 @@ def _clearly(case: Case) -> Value:
 
 def _earn_differently(first: Accounts, second: Accounts) -> Value:
     lines = *first.supplier.lines.values(), *first.retailer.lines.values()
-    noise = 1e-12 * sum(map(abs, lines))
+    noise = _PROFIT_TOLERANCE * sum(map(abs, lines))
     by_supplier = abs(first.supplier.profit - second.supplier.profit)
     return np.maximum(by_supplier, abs(first.retailer.profit - second.retailer.profit)) > noise
 

@@ -33,15 +33,17 @@ class Pair(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    #: The model's name in files, tables and results. Setting it in a class registers that class.
     model: ClassVar[str]
+    #: What is decided: the names of standard or yes-or-no decisions, and `Decision` objects.
     decisions: ClassVar[tuple[str | Decision, ...]] = ("shipments", "cycle_time")
-    #: The standard decisions that are the retailer's here, though usually the supplier's.
+    #: Which of `shipments` and `defect_rate` the retailer owns. By default the supplier owns both.
     retailer_decides: ClassVar[tuple[str, ...]] = ()
     #: Rules that the mathematics needs. Breaking one is an error.
     requires: ClassVar[tuple[Rule, ...]] = ()
-    #: Rules that only the source assumes. Breaking one gives a note.
+    #: Rules that only the source paper assumes. Breaking one adds a note to the result.
     assumes: ClassVar[tuple[Rule, ...]] = ()
-    #: Whether the general proof searches any number of shipments and any cycle, with no range.
+    #: Whether the interval proof needs no search range for the shipments and the cycle.
     searched_everywhere: ClassVar[bool] = False
 
     def __init__(self, /, **values: Any) -> None:

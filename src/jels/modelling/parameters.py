@@ -14,7 +14,8 @@ from jels.errors import InputError
 from jels.modelling.notation import parse_number
 
 MAX_LIST_LENGTH = 200
-# Beyond these, products of a few parameters leave the range of a float.
+#: The limits on the size of a nonzero parameter.
+#: Beyond these, products of a few parameters leave the range of a float.
 LARGEST, SMALLEST = 1e30, 1e-30
 _LISTED_WITH_COMMAS = re.compile(r"[1-9][0-9.]*(?:, *[1-9][0-9.]*)+")
 
@@ -23,16 +24,19 @@ _LISTED_WITH_COMMAS = re.compile(r"[1-9][0-9.]*(?:, *[1-9][0-9.]*)+")
 class Kind:
     """A family of values with one range and one way of being typed."""
 
+    #: The allowed values in words, for error messages.
     allowed: str
     least: float = 0.0
     most: float = LARGEST
+    #: Whether text such as `45 days`, or such as `3%`, is accepted.
     days: bool = False
     percent: bool = False
+    #: A value above `usual_most` is probably in the wrong unit. It gives a note that says `slip`.
     usual_most: float = math.inf
     slip: str = ""
     #: Reads a value that is no number, such as a word. Raises ValueError with the reason.
     parse: Callable[[object], Any] | None = None
-    #: The unit of the parameter that has this kind, which decides what others it is read from.
+    #: The unit of the parameter that has this kind. It decides which typed units can be converted.
     unit: str = field(default="", compare=False)
 
     def admits(self, value: Any) -> Any:

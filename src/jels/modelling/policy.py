@@ -21,8 +21,10 @@ from jels.modelling.parameters import (
     shown,
 )
 
+#: A typed number selects a listed option that is this near, relatively.
+_OPTION_TOLERANCE = 1e-9
 _COUNT = Kind("a whole number, 1 or more", least=1, most=2**53)
-_STANDARD = {
+_STANDARD_KINDS = {
     "shipments": _COUNT,
     "cycle_time": Kind("years above 0, such as 0.25 or '45 days'", least=SMALLEST, days=True),
     "shipment_size": POSITIVE,
@@ -31,6 +33,7 @@ _STANDARD = {
 }
 _ANY_NUMBER = Kind("a number", least=-LARGEST)
 _YES_OR_NO = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+#: What to add to the message for a standard decision that a policy lacks.
 _HINTS = {
     "cycle_time": " (or shipment_size)",
     "defect_rate": " (the initial defect rate, if nothing is invested)",
@@ -66,7 +69,7 @@ def name_among(key: object, known: Iterable[str]) -> str | None:
 def number_kind(pair: Pair, name: str) -> Kind:
     """How a limit on a port or a decision may be typed."""
     decision = declared(pair).get(name)
-    kind = (decision.kind if decision else None) or _STANDARD.get(name, _ANY_NUMBER)
+    kind = (decision.kind if decision else None) or _STANDARD_KINDS.get(name, _ANY_NUMBER)
     days = kind.days or name == "run_time"
     return dataclasses.replace(_ANY_NUMBER, days=days, percent=kind.percent)
 
@@ -127,7 +130,7 @@ def _read_value(pair: Pair, name: str, value: object) -> Any:
     decision = declared(pair).get(name)
     if decision is not None and decision.is_listed:
         return read_option(pair, decision, value)
-    number = (_STANDARD.get(name) or number_kind(pair, name)).read(value)
+    number = (_STANDARD_KINDS.get(name) or number_kind(pair, name)).read(value)
     if decision is None:
         if name == "shipments" and number != 1:
             raise ValueError(f"is out of range; {pair.model} has one shipment per order")
@@ -167,7 +170,7 @@ def read_option(pair: Pair, decision: Decision, value: object) -> Any:
     else:
         number = number_kind(pair, decision.name).read(value)
         nearest = min(options, key=lambda option: abs(option - number))
-        found = nearest if math.isclose(nearest, number, rel_tol=1e-9) else None
+        found = nearest if math.isclose(nearest, number, rel_tol=_OPTION_TOLERANCE) else None
         listed = ", ".join(f"{option:.10g}" for option in options)
     if found is None:
         raise ValueError(f"is not one of {listed}")

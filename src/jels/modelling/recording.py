@@ -18,7 +18,8 @@ from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import each_row
 from jels.modelling.symbolic import Symbolic
 
-# NumPy's powers and logarithms may differ from Python's in the last digits.
+#: How far two constants may differ, relatively.
+#: NumPy's powers and logarithms may differ from Python's in the last digits.
 _TOLERANCE = 1e-12
 
 
@@ -29,12 +30,12 @@ def restructured_rows(stack: Pair) -> list[int]:
     row needs. Any other difference, or an error in a row, is a LanguageError.
     """
     skips_parts = any(map(is_built_in, type(stack).__mro__))
-    whole, rows = _Tape(stack), []
-    expected = np.array(np.broadcast_arrays(*whole.constants), dtype=float).T
+    stack_tape, rows = _Tape(stack), []
+    expected = np.array(np.broadcast_arrays(*stack_tape.constants), dtype=float).T
     for row, pair in enumerate(each_row(stack)):
         try:
             own = _Tape(pair)
-            if own.steps == whole.steps:
+            if own.steps == stack_tape.steps:
                 if _agree(own.constants, expected[row] if expected.ndim > 1 else expected):
                     continue
             elif skips_parts:
@@ -58,7 +59,8 @@ def _agree(found: list[Value], expected: Value) -> bool:
 class _Tape(Book):
     def __init__(self, pair: Pair) -> None:
         super().__init__()
-        #: Each operation's name, then for each operand its step, or None for the next constant.
+        #: One tuple for each operation: its name, then its operands. An operand is the position
+        #: of an earlier step, a word, or None for the next entry of `constants`.
         self.steps: list[tuple[Any, ...]] = []
         self.constants: list[Value] = []
         decisions = declared(pair)

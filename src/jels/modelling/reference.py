@@ -17,25 +17,29 @@ from jels.modelling.accounts import Accounts, fill, improvement_at
 from jels.modelling.book import Array, Book, Case, Value, holds
 from jels.modelling.decisions import declared
 from jels.modelling.measures import SET_ON_BOOK
-from jels.modelling.opaque_array import Sealed, opened
+from jels.modelling.opaque_array import OpaqueArray, unwrap
 from jels.modelling.overlaps import policy_in_words
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import SMALLEST
 from jels.modelling.stacks import is_stack, rows_of
 
-#: Gives a book's entry at each sample, as terms that add up to it, or None if it has no value.
+#: Evaluates an entry of a reader's book at every sample. It returns terms that add up to the
+#: entry, whose sizes scale the tolerance, or None if the entry has no value.
 Evaluator = Callable[[Value], Sequence[Value] | None]
 
+#: What to tell the author of a model whose readers disagree.
 ADVICE = (
     "economics() must do the same arithmetic whatever kind of number it is given, and on every "
     "call: no isinstance(), type(), is, str() or try/except on a decision, no += on a NumPy "
     "array, no random numbers and no state that it changes. For a value that depends on an "
     "option, write book.choose(name, Case(..., decides={...}), ...)"
 )
-# A difference below this share of an entry's terms is rounding.
+#: A difference below this share of an entry's terms is rounding.
 _TOLERANCE = 1e-9
-# A larger one is held against runs in which each operation errs by about these shares.
+#: A larger one is compared with runs in which each operation has about these relative errors.
 _PERTURBATIONS = np.geomspace(1e-16, 1e-13, 64)
+#: It is still rounding if it is within this many times the spread of those runs.
+_SPREAD_FACTOR = 10
 
 
 class Sample(NamedTuple):
@@ -52,7 +56,7 @@ def sample_at(
 ) -> Sample:
     one = rows_of(pair, row)
     book = Accounts(one, policy, taking, shows_options=True)
-    entries = _entries(one, book).items()
+    entries = _book_entries(one, book).items()
     numbers = {name: float(v) if _is_number(v) else math.nan for name, v in entries}
     return Sample(row, policy, book, numbers)
 
@@ -97,12 +101,18 @@ class Reference:
 
     def check(self, pair: Pair, book: Book, evaluate: Evaluator, wanted: Value = True) -> None:
         """Raise LanguageError if a book of `pair` differs from a `wanted` sample."""
-        entries = _entries(pair, book)
+        entries = _book_entries(pair, book)
         if missing := [name for name in self._names if name not in entries]:
             self._fail(0, f"{missing[0]} is entered on plain numbers, but not")
         if (extra := [name for name in entries if name not in self._names]) and not is_stack(pair):
             self._fail(0, f"{extra[0]} is missing on plain numbers, but not")
+        self._compare_values(entries, evaluate, wanted)
+
+    def _compare_values(
+        self, entries: Mapping[str, Value], evaluate: Evaluator, wanted: Value
+    ) -> None:
         names = list(self._names)
+        # The arrays have the shape (entries, samples).
         plain = np.array([[s.entries.get(name, math.nan) for s in self._samples] for name in names])
         found, size = plain.copy(), np.zeros(plain.shape)
         with np.errstate(all="ignore"):
@@ -121,10 +131,10 @@ class Reference:
     def _perturbed(self, at: int) -> dict[str, Value]:
         """A sample's entries in stochastic arithmetic, whose spread shows their rounding error."""
         pair = rows_of(self.pair, np.full(len(_PERTURBATIONS), at))
-        book = _InCases({name: int(taken[at]) for name, taken in self.cases.items()})
+        book = _ForcedCases({name: int(taken[at]) for name, taken in self.cases.items()})
         random = np.random.default_rng(0)
 
-        class Perturbed(Sealed):
+        class Perturbed(OpaqueArray):
             def __init__(self, values: Array) -> None:
                 self.values = values * random.normal(1, _PERTURBATIONS)
 
@@ -134,7 +144,7 @@ class Reference:
             fill(book, pair, values, improvement_at(pair, values))
         except Exception:  # Then nothing shows that rounding is the cause.
             return {}
-        return {name: opened(value) for name, value in _entries(pair, book).items()}
+        return {name: unwrap(value) for name, value in _book_entries(pair, book).items()}
 
     def _fail(self, at: int, difference: str) -> NoReturn:
         place = policy_in_words(self._samples[at].policy)
@@ -144,7 +154,7 @@ class Reference:
         )
 
 
-class _InCases(Book):
+class _ForcedCases(Book):
     """A book that takes given cases, whether or not they apply."""
 
     def __init__(self, taking: Mapping[str, int]) -> None:
@@ -164,7 +174,7 @@ def _is_rounding(excess: float, perturbed: Value) -> bool:
         return bool(np.any(has_value))
     spread = np.ptp(perturbed)
     has_no_digits = spread > np.max(abs(perturbed)) / 2
-    return bool(not np.all(has_value) or has_no_digits or excess <= 10 * spread)
+    return bool(not np.all(has_value) or has_no_digits or excess <= _SPREAD_FACTOR * spread)
 
 
 def _is_number(value: object) -> bool:
@@ -173,7 +183,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, float | int)
 
 
-def _entries(pair: Pair, book: Book) -> dict[str, Value]:
+def _book_entries(pair: Pair, book: Book) -> dict[str, Value]:
     """All that a solver takes from a model, under names for a message."""
     found: dict[str, Value] = {}
     for party, account in (("supplier", book.supplier), ("retailer", book.retailer)):

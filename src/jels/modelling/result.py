@@ -6,6 +6,7 @@ from typing import Any
 
 from jels.errors import InputError, not_one_of
 
+#: The largest relative gap at which a result is `optimal`.
 OPTIMAL_GAP = 1e-6
 OBJECTIVES = ("joint", "retailer")
 
@@ -40,7 +41,6 @@ class Result:
     method: str
     solver: str | None
     status: str = "feasible"
-    #: Whose profit `status`, `upper_bound` and `gap` are about: `"joint"` or `"retailer"`.
     objective: str = "joint"
     joint_profit: float
     supplier_profit: float
@@ -52,9 +52,7 @@ class Result:
     breakdown: dict[str, dict[str, float]]
     usage: dict[str, float]
     notes: list[str]
-    #: How the paper's algorithm fared on the same pair, where it was run as a check.
     paper_check: dict[str, Any] | None = None
-    #: The iteration table of the paper's algorithm, for `method="paper"`.
     iterations: list[dict[str, Any]] | None = field(default=None, repr=False)
 
     def profit_of(self, party: str) -> float:

@@ -13,7 +13,7 @@ from jels.modelling.columns import Column
 from jels.modelling.measures import SET_ON_BOOK
 from jels.modelling.pair import Pair
 from jels.modelling.registry import is_built_in
-from jels.modelling.symbolic import refusals_raised
+from jels.modelling.symbolic import reraising_refusals
 
 _IN_PLACE = (
     "economics() changes a parameter or a decision in place: give the new value a name of its "
@@ -36,7 +36,7 @@ def run_economics(pair: Pair, x: Decisions, book: Book) -> None:
             vars(own)[name] = copy(value)
     known = len(vars(book))
     try:
-        with refusals_raised():
+        with reraising_refusals():
             own.economics(x, book)
     except (AttributeError, TypeError, ValidationError) as error:
         if _is_write_to_immutable(error):
@@ -44,7 +44,7 @@ def run_economics(pair: Pair, x: Decisions, book: Book) -> None:
         raise
     for name in list(vars(book))[known:]:
         _refuse_misspelt(name)
-    # A cached number may have been slow to compute, and no later run can change it.
+    # Keep the numbers that the copy has cached: they may be slow to compute, and are immutable.
     for name, value in vars(own).items():
         if isinstance(value, float | int):
             vars(pair).setdefault(name, value)

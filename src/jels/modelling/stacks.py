@@ -41,7 +41,7 @@ def rows_of(pair: Pair, rows: Array | int) -> Pair:
         return pair
     fields = {name: at_rows(value, rows) for name, value in pair}
     if isinstance(rows, int) and not is_built_in(type(pair)):
-        fields = {name: _plain(value) for name, value in fields.items()}
+        fields = {name: _nan_to_none(value) for name, value in fields.items()}
     return _with_fields(pair, fields)
 
 
@@ -51,7 +51,7 @@ def each_row(stack: Pair) -> Iterator[Pair]:
     columns = {
         name: zip(*map(np.ndarray.tolist, value), strict=True)
         if isinstance(value, tuple)
-        else map(_plain, value.tolist())
+        else map(_nan_to_none, value.tolist())
         for name, value in fields.items()
         if np.ndim(value) and len(value)
     }
@@ -59,7 +59,7 @@ def each_row(stack: Pair) -> Iterator[Pair]:
         yield restored(model, fields | dict(zip(columns, row, strict=True)), state)
 
 
-def _plain(value: Value) -> Value:
+def _nan_to_none(value: Value) -> Value:
     """A parameter that a row leaves out is NaN in a stack, and None in a pair."""
     return value if value == value else None
 

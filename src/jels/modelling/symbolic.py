@@ -28,18 +28,19 @@ _LOOKING_UP = (
     "function: write book.choose(name, Case(..., decides={...}), ...) with a case for each option "
     "and the value as a term, and call the function without its cache"
 )
+#: The errors that `refuse` has raised during the current run of `economics`.
 _REFUSALS: ContextVar[list[LanguageError]] = ContextVar("refusals")
 
 
 def refuse(reason: str) -> NoReturn:
-    """Raise a LanguageError that a model's own `except` cannot hide: see `refusals_raised`."""
+    """Raise a LanguageError that a model's own `except` cannot hide: see `reraising_refusals`."""
     error = LanguageError(reason)
     _REFUSALS.get([]).append(error)
     raise error
 
 
 @contextmanager
-def refusals_raised() -> Iterator[None]:
+def reraising_refusals() -> Iterator[None]:
     """Raise a refusal again if it was caught, as plain numbers would not take the fallback."""
     refusals: list[LanguageError] = []
     token = _REFUSALS.set(refusals)
@@ -112,21 +113,21 @@ class Symbolic(ABC):
             if isinstance(left, Symbolic):
                 return getattr(left, f"__{_OPERATORS[name]}__")(right)
             return getattr(right, f"__r{_OPERATORS[name]}__")(left)
-        if method == "__call__" and name in _SPELLINGS:
-            return _SPELLINGS[name](*inputs)
+        if method == "__call__" and name in _UFUNCS:
+            return _UFUNCS[name](*inputs)
         if method != "__call__":
             raise LanguageError(_ARRAYS)
         if name.startswith(("less", "greater", "equal", "not_equal")):
-            self._branch()
+            self._refuse_branching()
         raise LanguageError(
             f"economics() applies {name} to a decision, which jels cannot follow; "
             f"it has + - * / ** and, in jels.modelling, {_FUNCTIONS}"
         )
 
-    def _branch(self, *_: object) -> NoReturn:
+    def _refuse_branching(self, *_: object) -> NoReturn:
         refuse(_BRANCHING)
 
-    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _branch
+    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _refuse_branching
 
     def __hash__(self) -> int:
         refuse(_LOOKING_UP)
@@ -141,15 +142,15 @@ class Symbolic(ABC):
             "or use NumPy's, and write powers with **"
         )
 
-    def _make_whole(self, *_: object) -> NoReturn:
+    def _refuse_integer(self, *_: object) -> NoReturn:
         refuse(
             "economics() passes a decision to range(), int(), round(), // or %, or uses it as an "
             "index: write ceil(x) or floor(x) from jels.modelling, a sum in its closed form, "
             "or a Case(..., decides={...}) for each option"
         )
 
-    __index__ = __int__ = __round__ = rint = _make_whole  # np.round calls rint.
-    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = _make_whole
+    __index__ = __int__ = __round__ = rint = _refuse_integer  # np.round calls rint.
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = _refuse_integer
 
 
 class Unusable(Symbolic):
@@ -168,10 +169,11 @@ class Unusable(Symbolic):
         self._refuse()
 
 
-def _applied(function: str) -> Callable[[Any], Any]:
+def _applying(function: str) -> Callable[[Any], Any]:
     return lambda x: x.apply(function)
 
 
+#: NumPy's arithmetic ufuncs, and the Python operator that each stands for.
 _OPERATORS = {
     "add": "add",
     "subtract": "sub",
@@ -180,10 +182,10 @@ _OPERATORS = {
     "power": "pow",
     "float_power": "pow",
 }
-# The universal functions of NumPy and of scipy.special, by their names.
-_SPELLINGS: dict[str, Callable[..., Any]] = {
-    **{name: _applied(name) for name in ("exp", "log", "expm1", "log1p", "exprel", "ceil")},
-    "ndtr": _applied("normal_cdf"),
+#: The other ufuncs of NumPy and scipy.special that take a symbol, and how to write each.
+_UFUNCS: dict[str, Callable[..., Any]] = {
+    **{name: _applying(name) for name in ("exp", "log", "expm1", "log1p", "exprel", "ceil")},
+    "ndtr": _applying("normal_cdf"),
     "erf": lambda x: 2 * (math.sqrt(2) * x).apply("normal_cdf") - 1,
     "erfc": lambda x: 2 * (-math.sqrt(2) * x).apply("normal_cdf"),
     "expit": lambda x: 1 / (1 + (-x).apply("exp")),

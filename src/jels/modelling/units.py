@@ -45,7 +45,7 @@ MEASURES = _by_spelling(
     gallon="gallon gallons gal",
     metre="metre metres meter meters",
 )
-# A list, because three letters may as well be a scale or a unit: MIO, DOZ.
+#: Currencies are listed, because other words of three letters are scales or units: MIO, DOZ.
 _CURRENCY_WORD = re.compile(
     "AED|ARS|AUD|BDT|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|IRR|ISK|"
     "JPY|KES|KRW|LKR|MAD|MXN|MYR|NGN|NOK|NTD|NZD|PEN|PHP|PKR|PLN|QAR|RMB|RON|RSD|RUB|SAR|SEK|SGD|"
@@ -53,6 +53,7 @@ _CURRENCY_WORD = re.compile(
     r"(?:FR|KR|RS|RP)\.?|RM|FT|KČ|ZŁ|EUROS?|DOLLARS?|元|円"
 )
 _CURRENCY_CODES = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "₹": "INR"}
+#: Patterns of several words, and the plain words that replace them before a text is split.
 _PHRASES = {
     r"\bp\. ?a\b\.?|\b(?:last |past |next )?(?:12[ -]?months?|52[ -]?weeks?)\b": " annual ",
     r"\bper cent\b": " % ",
@@ -74,7 +75,7 @@ class Unit(NamedTuple):
     share: str = ""
     currency: str = ""
 
-    def over(self, other: "Unit") -> "Unit":
+    def completed_from(self, other: "Unit") -> "Unit":
         """This unit, completed from another: a cell's from its header's."""
         return Unit(*(own or theirs for own, theirs in zip(self, other, strict=True)))
 

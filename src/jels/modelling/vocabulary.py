@@ -4,6 +4,7 @@ from jels.modelling.parameters import AMOUNT, FRACTION, PERIOD, POSITIVE, RATE, 
 
 _HOLDING = "money/unit/year"
 
+#: The meaning, unit and kind of each shared parameter.
 SHARED: dict[str, tuple[str, str, Kind]] = {
     "demand": ("Demand at the retailer", "units/year", POSITIVE),
     "production_rate": ("The supplier's output while it produces", "units/year", POSITIVE),

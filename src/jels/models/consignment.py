@@ -6,7 +6,7 @@ from jels.modelling.book import Book, Decisions, Span, at_most
 from jels.modelling.decisions import Decision
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter as Par
-from jels.models import reach, terms
+from jels.models import ranges, terms
 from jels.models.equal_shipments import EqualShipments
 
 
@@ -36,7 +36,7 @@ class Consignment(Pair):
     retailer_holding_cost: Annotated[float, Par("h_b")]
 
     requires = (terms.OUTPUT_ABOVE_DEMAND,)
-    assumes = (terms.ORDERS_COST, terms.STOCK_COSTS, terms.RUNS_END)
+    assumes = (terms.ORDERING_HAS_COST, terms.HOLDING_HAS_COST, terms.RUN_LENGTH_IS_BOUNDED)
 
     def economics(self, x: Decisions, book: Book) -> None:
         n, q, k, D = x.shipments, x.shipment_size, x.held_back, self.demand
@@ -60,11 +60,11 @@ class Consignment(Pair):
         h_v, h_b = self.supplier_holding_cost, self.retailer_holding_cost
         load = D / self.production_rate
         holding = D * (h_b + h_v * load) / 2
-        cycles = reach.cycles_within(reach.least_cost(S + A, holding), A, holding)
-        shipments = reach.shipments_for(cycles, S, min(h_v, h_b) * D * (1 - load) / 2)
+        cycles = ranges.cycles_within(ranges.least_cost(S + A, holding), A, holding)
+        shipments = ranges.shipments_range(cycles, S, min(h_v, h_b) * D * (1 - load) / 2)
         return {
             "shipments": shipments,
-            "shipment_size": reach.with_room(cycles, D),
+            "shipment_size": ranges.with_margin(cycles, D),
             "held_back": (0, shipments[1] - 1),
         }
 

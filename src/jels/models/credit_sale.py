@@ -6,7 +6,7 @@ from jels.modelling.absence import any_given, filled
 from jels.modelling.book import Book, Decisions, Span, Value
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter as Par
-from jels.models import reach, terms
+from jels.models import ranges, terms
 
 
 class CreditSale(Pair):
@@ -61,12 +61,12 @@ class CreditSale(Pair):
         holding = demand * (carrying + interest + filled(self.supplier_holding_cost))
         if holding * longest**2 < per_cycle:
             return float(per_cycle / longest + holding * longest)
-        return float(reach.least_cost(per_cycle, holding))
+        return float(ranges.least_cost(per_cycle, holding))
 
     def cycles(self, demand: float, carrying: float, budget: float) -> Span:
         """Holds each T within the budget, if a unit-year costs `carrying` or more."""
         charge = demand * self.wholesale_price * self.retailer_interest_charged
         spared = charge * self.credit_period
-        return reach.cycles_within(
+        return ranges.cycles_within(
             budget + spared, self.order_cost, (demand * carrying + charge) / 2
         )

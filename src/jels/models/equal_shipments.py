@@ -27,5 +27,5 @@ class EqualShipments(Pair):
         )
 
 
-# Named afterwards, which keeps it out of the list of models.
+# Set outside the class body, so that the model is not registered.
 EqualShipments.model = "equal shipments"

@@ -10,14 +10,15 @@ from jels.modelling.decisions import Decision
 from jels.modelling.functions import exprel, log
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter as Par
-from jels.models import reach, terms
+from jels.models import ranges, terms
 from jels.models.equal_shipments import EqualShipments
 
-# Up to e to this power, a run's last shipment over its first is well within a float.
+#: The margin on the shipments stops where the log of a run's last shipment over its first may reach
+#: this, which is well short of overflow.
 _SAFE_EXPONENT = 300
-# Holding both the shipments and the growth shrinks the first shipment geometrically. Each further
-# factor of 10 here costs the proof a third more boxes.
-_MORE_ROOM = 10
+#: More margin below the first shipment, which shrinks geometrically when both the shipments and the
+#: growth are fixed. Each further factor of 10 costs the proof a third more boxes.
+_EXTRA_MARGIN = 10
 
 
 class GrowingShipments(Pair):
@@ -45,9 +46,9 @@ class GrowingShipments(Pair):
     retailer_holding_cost: Annotated[float, Par("h_b")]
 
     requires = (terms.OUTPUT_ABOVE_DEMAND,)
-    assumes = (terms.ORDERS_COST, terms.STOCK_COSTS, terms.RUNS_END)
+    assumes = (terms.ORDERING_HAS_COST, terms.HOLDING_HAS_COST, terms.RUN_LENGTH_IS_BOUNDED)
 
-    def _stocks(self, first: Value, rest: Value, growth: Value) -> tuple[Value, Value]:
+    def _average_stocks(self, first: Value, rest: Value, growth: Value) -> tuple[Value, Value]:
         """The supplier's and the retailer's average stock, if `rest` units follow the first."""
         load, share = self.demand / self.production_rate, 1 / (growth + 1)
         return first * load / 2 + rest * (share - load / 2), first / 2 + rest * (1 / 2 - share)
@@ -57,7 +58,7 @@ class GrowingShipments(Pair):
         # g + g² + ... for the shipments after the first, in a form that holds at g = 1.
         later = (n - 1) * exprel((n - 1) * log(g)) / exprel(-log(g))
         run = q * (1 + later)
-        supplier_stock, retailer_stock = self._stocks(q, q * later, g)
+        supplier_stock, retailer_stock = self._average_stocks(q, q * later, g)
 
         book.shipment_size = run / n
         book.reports(last_shipment=q + q * later * (1 - 1 / g))
@@ -72,12 +73,12 @@ class GrowingShipments(Pair):
     def _budget(self) -> float:
         """The least cost among some runs of equal shipments, and some that grow fastest."""
         h_v, h_b = self.supplier_holding_cost, self.retailer_holding_cost
-        load, n = self.demand / self.production_rate, reach.SOME_SHIPMENTS
+        load, n = self.demand / self.production_rate, ranges.TRIAL_SHIPMENTS
         growth = np.array([[1], [1 / load]])
         first = np.array([1 / n, (1 - load) * load ** (n - 1) / (1 - load**n)])
-        supplier_stock, retailer_stock = self._stocks(first, 1 - first, growth)
+        supplier_stock, retailer_stock = self._average_stocks(first, 1 - first, growth)
         holding = self.demand * (h_v * supplier_stock + h_b * retailer_stock)
-        return float(reach.least_cost(self.setup_cost + n * self.order_cost, holding).min())
+        return float(ranges.least_cost(self.setup_cost + n * self.order_cost, holding).min())
 
     def without_coordination(self) -> Pair:
         return _NoGrowth.model_construct(**vars(self))
@@ -87,15 +88,15 @@ class GrowingShipments(Pair):
         h_v, h_b = self.supplier_holding_cost, self.retailer_holding_cost
         load, budget = D / self.production_rate, self._budget()
         run_holding = min(h_v, (h_b + h_v * load) / (1 + load)) * D * (1 - load) / 2
-        shortest, longest = reach.cycles_within(budget, A, D * (h_b + h_v * load) / 2)
-        most = reach.SHIPMENTS_TRIED
+        shortest, longest = ranges.cycles_within(budget, A, D * (h_b + h_v * load) / 2)
+        most = ranges.FALLBACK_SHIPMENTS
         if A * run_holding:
             most = (budget**2 / (4 * run_holding) - S) / A + 2
             shortest = min(shortest, A * run_holding / (D * budget * (h_v + h_b)))
-        roomy = min(reach.ROOM * most, _SAFE_EXPONENT / -math.log(load))
+        widened = min(ranges.MARGIN * most, _SAFE_EXPONENT / -math.log(load))
         return {
-            "shipments": (1, min(max(most, roomy), reach.MOST_SHIPMENTS)),
-            "first_shipment": reach.with_room((shortest / _MORE_ROOM, longest), D),
+            "shipments": (1, min(max(most, widened), ranges.MOST_SHIPMENTS)),
+            "first_shipment": ranges.with_margin((shortest / _EXTRA_MARGIN, longest), D),
         }
 
 

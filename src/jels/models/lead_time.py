@@ -12,10 +12,11 @@ from jels.modelling.pair import Pair
 from jels.modelling.parameters import PERIOD
 from jels.modelling.parameters import Parameter as Par
 from jels.modelling.rules import Rule
-from jels.models import reach, terms
+from jels.models import ranges, terms
 
-# Standard deviations of safety stock that a limit may ask for, past the most that can pay.
-_SAFETY_ROOM = 10
+#: How far the range of the safety factor goes past its bound at the optimum, in standard
+#: deviations, for limits that ask for more safety stock.
+_SAFETY_MARGIN = 10
 
 
 class LeadTime(Pair):
@@ -64,7 +65,7 @@ class LeadTime(Pair):
             "no lead time may be listed twice",
         ),
     )
-    assumes = (terms.ORDERS_COST, terms.STOCK_COSTS, terms.RUNS_END)
+    assumes = (terms.ORDERING_HAS_COST, terms.HOLDING_HAS_COST, terms.RUN_LENGTH_IS_BOUNDED)
 
     def _deviation_over(self, years: Value) -> Value:
         return self.weekly_demand_deviation * sqrt(years * DAYS_PER_YEAR / 7)
@@ -85,7 +86,7 @@ class LeadTime(Pair):
         lead = book.choose("crashing", *offers)
         safety_stock = k * lead.deviation
         short = lead.deviation * normal_loss(k)
-        stock = terms.stock_at_load(n, q / D, D, D * terms.per_output(self.production_rate))
+        stock = terms.stock_at_load(n, q / D, D, D * terms.inverse_rate(self.production_rate))
 
         book.reports(
             safety_stock=safety_stock,
@@ -104,15 +105,15 @@ class LeadTime(Pair):
 
     def search_ranges(self) -> dict[str, Span]:
         D, S, h_v = self.demand, self.setup_cost, self.supplier_holding_cost
-        h_b, load = self.retailer_holding_cost, D * terms.per_output(self.production_rate)
+        h_b, load = self.retailer_holding_cost, D * terms.inverse_rate(self.production_rate)
         holding = D * (h_b + h_v * load) / 2
         short = self._deviation_over(max(self.lead_times)) * normal_loss(0.0)
         dearest = self.order_cost + max(self.crash_costs) + self.shortage_cost * short
         cheapest = self.order_cost + min(self.crash_costs)
-        cycles = reach.cycles_within(reach.least_cost(S + dearest, holding), cheapest, holding)
+        cycles = ranges.cycles_within(ranges.least_cost(S + dearest, holding), cheapest, holding)
         odds = self.shortage_cost / (h_b * cycles[0]) if h_b else 0.0
         return {
-            "shipments": reach.shipments_for(cycles, S, h_v * D * (1 - load) / 2),
-            "shipment_size": reach.with_room(cycles, D),
-            "safety_factor": (0, math.sqrt(2 * math.log1p(odds)) + _SAFETY_ROOM),
+            "shipments": ranges.shipments_range(cycles, S, h_v * D * (1 - load) / 2),
+            "shipment_size": ranges.with_margin(cycles, D),
+            "safety_factor": (0, math.sqrt(2 * math.log1p(odds)) + _SAFETY_MARGIN),
         }

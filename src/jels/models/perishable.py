@@ -8,13 +8,14 @@ from jels.modelling.book import Book, Decisions, Span, at_most
 from jels.modelling.functions import exprel, exprel2
 from jels.modelling.parameters import AMOUNT, Kind
 from jels.modelling.parameters import Parameter as Par
-from jels.models import reach, terms
+from jels.models import ranges, terms
 from jels.models.credit_sale import CreditSale
 
-# Fresh food decays at many times 100% a year, so a high rate is no slip.
+#: Unlike `RATE`, this gives no note above 100% a year, as fresh food decays much faster than that.
 _DECAY = Kind(f"{AMOUNT.allowed}, such as 0.03 or 3%", percent=True)
-# A limit may ask for shipments of e to this power times what is sold, past the most that can pay.
-_DECAY_ROOM = 10
+#: How far the range of θT goes past its bound at the optimum, for limits that force long cycles.
+#: Shipments grow as exp(θT), so the usual margin could overflow.
+_DECAY_MARGIN = 10
 
 
 class Perishable(CreditSale):
@@ -36,14 +37,14 @@ class Perishable(CreditSale):
     production_rate: Annotated[float | None, Par("P")] = None
 
     requires = (terms.OUTPUT_ABOVE_DEMAND,)
-    assumes = (terms.ORDERS_COST, terms.RUNS_END)
+    assumes = (terms.ORDERING_HAS_COST, terms.RUN_LENGTH_IS_BOUNDED)
 
     def economics(self, x: Decisions, book: Book) -> None:
         T, D, theta = x.cycle_time, self.demand, self.decay_rate
         v, M = self.wholesale_price, self.credit_period
         stock = D * T * exprel2(theta * T) / 2
         lost = theta * stock
-        load = (D + lost) * terms.per_output(self.production_rate)
+        load = (D + lost) * terms.inverse_rate(self.production_rate)
         interest = terms.interest_around_credit(
             book,
             T,
@@ -68,20 +69,20 @@ class Perishable(CreditSale):
         D, P, theta = self.demand, filled(self.production_rate, math.inf), self.decay_rate
         h_v = filled(self.supplier_holding_cost)
         carrying = self.retailer_holding_cost + theta * self.unit_cost(self.production_rate)
-        mild = min(1, math.log(P / D)) / theta if theta else reach.LONGEST_CYCLE
-        budget = self.budget(D, self.retail_price, carrying, mild)
+        longest_trial = min(1, math.log(P / D)) / theta if theta else ranges.LONGEST_CYCLE
+        budget = self.budget(D, self.retail_price, carrying, longest_trial)
         shortest, longest = self.cycles(D, carrying + h_v * D / P, budget)
-        rotten = math.inf
+        decay_limit = math.inf
         if theta:
-            wasted = (
-                3 * math.log1p(2 * theta * budget / (D * carrying)) if carrying else _DECAY_ROOM
+            decay_bound = (
+                3 * math.log1p(2 * theta * budget / (D * carrying)) if carrying else _DECAY_MARGIN
             )
-            longest = min(longest, (1 + wasted) / theta)
-            rotten = (1 + wasted + _DECAY_ROOM) / theta
+            longest = min(longest, (1 + decay_bound) / theta)
+            decay_limit = (1 + decay_bound + _DECAY_MARGIN) / theta
         cycles = min(shortest, longest), longest
         run_holding = h_v * D * (1 - D * exprel(theta * longest) / P) / 2
-        least, most = reach.with_room(cycles)
+        least, most = ranges.with_margin(cycles)
         return {
-            "shipments": reach.shipments_for(cycles, filled(self.setup_cost), run_holding),
-            "cycle_time": (least, min(most, rotten)),
+            "shipments": ranges.shipments_range(cycles, filled(self.setup_cost), run_holding),
+            "cycle_time": (least, min(most, decay_limit)),
         }

@@ -10,13 +10,15 @@ from jels.modelling.decisions import Decision
 from jels.modelling.parameters import LARGEST, POSITIVE, SMALLEST
 from jels.modelling.parameters import Parameter as Par
 from jels.modelling.rules import Rule
-from jels.models import reach, terms
+from jels.models import ranges, terms
 from jels.models.credit_sale import CreditSale
 
-# The factor by which a limit may move demand, past the prices that can be best.
-_DEMAND_ROOM = 1e3
-# If every price makes a loss, the search ends where demand has fallen by this factor.
+#: The factor by which a limit may move demand, past the prices that can be best.
+_DEMAND_MARGIN = 1e3
+#: If every price makes a loss, the search ends where demand has fallen by this factor.
 _NO_TRADE = 1e16
+#: The size of the grid of prices. A finer one may find more profit, which narrows the range.
+_TRIAL_PRICES = 400
 
 
 class Pricing(CreditSale):
@@ -52,7 +54,7 @@ class Pricing(CreditSale):
             "production_multiple must be above 1, for output to be above demand",
         ),
     )
-    assumes = (terms.ORDERS_COST, terms.RUNS_END)
+    assumes = (terms.ORDERING_HAS_COST, terms.RUN_LENGTH_IS_BOUNDED)
 
     def _demand(self, price: Value) -> Value:
         return self.demand_scale * price**-self.price_elasticity
@@ -70,7 +72,7 @@ class Pricing(CreditSale):
 
         book.reports(demand=D)
         self.supply(
-            x, book, D, terms.per_output(self.production_multiple), self.production_multiple
+            x, book, D, terms.inverse_rate(self.production_multiple), self.production_multiple
         )
         book.retailer.earns(sales=sales, interest_earned=interest.earned)
         book.retailer.pays(
@@ -80,44 +82,44 @@ class Pricing(CreditSale):
             interest_charged=interest.charged,
         )
 
-    def _prices(self, carrying: float) -> Span:
+    def _price_range(self, carrying: float) -> Span:
         """Holds every price that earns as much as the best of a grid, if that makes a profit."""
         a, b, v = self.demand_scale, self.price_elasticity, self.wholesale_price
         unit_cost = self.unit_cost(self.production_multiple)
-        takings = 1 + self.retailer_interest_earned * self.credit_period
-        lowest = unit_cost / takings or (v or 1) / _NO_TRADE ** (0.5 / b)
-        if b < 2 and (lots := 2 * self.order_cost * carrying / (a * takings**2)):
+        revenue_factor = 1 + self.retailer_interest_earned * self.credit_period
+        lowest = unit_cost / revenue_factor or (v or 1) / _NO_TRADE ** (0.5 / b)
+        if b < 2 and (lots := 2 * self.order_cost * carrying / (a * revenue_factor**2)):
             break_even = np.clip(np.float64(lots) ** (1 / (2 - b)), SMALLEST, LARGEST / _NO_TRADE)
-            lowest = max(unit_cost / takings, break_even)
+            lowest = max(unit_cost / revenue_factor, break_even)
 
-        price = lowest * np.geomspace(1, _NO_TRADE ** (1 / b), 400)
-        n, D = reach.SOME_SHIPMENTS[:, None], self._demand(price)
-        stock = terms.stock_at_load(n, 1, D, terms.per_output(self.production_multiple))
+        price = lowest * np.geomspace(1, _NO_TRADE ** (1 / b), _TRIAL_PRICES)
+        n, D = ranges.TRIAL_SHIPMENTS[:, None], self._demand(price)
+        stock = terms.stock_at_load(n, 1, D, terms.inverse_rate(self.production_multiple))
         holding = D * (self.retailer_holding_cost + v * self.retailer_interest_charged) / 2
-        lot_costs = reach.least_cost(
+        lot_costs = ranges.least_cost(
             self.order_cost + filled(self.setup_cost) / n,
             holding + filled(self.supplier_holding_cost) * stock,
         )
         profit = max((D * (price - unit_cost) - lot_costs).max(), np.float64(0))
-        highest = min((a * takings / profit) ** (1 / (b - 1)), price[-1])
+        highest = min((a * revenue_factor / profit) ** (1 / (b - 1)), price[-1])
         # A retailer that acts alone marks the wholesale price up.
         return lowest, max(highest, v * b / (b - 1))
 
     def search_ranges(self) -> dict[str, Span]:
         h, h_v = self.retailer_holding_cost, filled(self.supplier_holding_cost)
-        load, room = (
-            terms.per_output(self.production_multiple),
-            _DEMAND_ROOM ** (1 / self.price_elasticity),
-        )
+        load = terms.inverse_rate(self.production_multiple)
+        margin = _DEMAND_MARGIN ** (1 / self.price_elasticity)
         with np.errstate(all="ignore"):
-            lowest, highest = self._prices(h + h_v * load)
-        prices = max(float(lowest) / room, SMALLEST), min(float(highest) * room, LARGEST)
+            lowest, highest = self._price_range(h + h_v * load)
+        prices = max(float(lowest) / margin, SMALLEST), min(float(highest) * margin, LARGEST)
         ends: list[float] = []
         most = 1.0
         for price in prices:
             D = self._demand(price)
             cycles = self.cycles(D, h + h_v * load, self.budget(D, price, h, LARGEST))
-            ends += reach.with_room(cycles)
+            ends += ranges.with_margin(cycles)
             run_holding = h_v * D * (1 - load) / 2
-            most = max(most, reach.shipments_for(cycles, filled(self.setup_cost), run_holding)[1])
+            most = max(
+                most, ranges.shipments_range(cycles, filled(self.setup_cost), run_holding)[1]
+            )
         return {"shipments": (1, most), "cycle_time": (min(ends), max(ends)), "price": prices}

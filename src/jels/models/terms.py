@@ -24,7 +24,7 @@ def stock_at_load(shipments: Value, cycle: Value, intake: Value, load: Value) ->
     return intake * cycle * ((shipments - 1) * (1 - load) + load) / 2
 
 
-def per_output(output: Value) -> Value:
+def inverse_rate(output: Value) -> Value:
     """1 over a production rate, which is instant if it is left out."""
     return 1 / filled(output, math.inf)
 
@@ -75,7 +75,7 @@ def interest_around_credit(
 
 def quality_investment(improvement: Value, efficiency: Value) -> Value:
     """The capital that lowers the defect rate: ln(initial / rate) / efficiency."""
-    # With no efficiency the improvement is held at 0, so any finite divisor serves.
+    # With no efficiency the improvement is always 0, so any finite divisor serves.
     return improvement / (efficiency + (efficiency == 0))
 
 
@@ -92,16 +92,17 @@ def output_covers_demand(defect_field: str) -> Rule:
     )
 
 
-def rising(values: Value, *, strictly: bool = True) -> Value:
+def is_increasing(values: Value, *, strictly: bool = True) -> Value:
     """Whether a list is sorted."""
     return sum((low >= high) if strictly else (low > high) for low, high in pairwise(values)) == 0
 
 
+#: The rules on the lists `credit_quantities` and `credit_periods`.
 CREDIT_TIERS = (
     Rule(("credit_quantities",), lambda sizes: sizes[0] == 0, "the first tier must start at 0"),
     Rule(
         ("credit_quantities",),
-        rising,
+        is_increasing,
         "the tiers must be sorted, each quantity above the one before",
     ),
     Rule(
@@ -129,19 +130,20 @@ def assumed_positive(name: str) -> Rule:
     return Rule((name,), lambda value: value > 0, f"the paper assumes that {name} is above 0")
 
 
-def stopped_by(cost: str, what: str) -> Rule:
+def assumed_cost(cost: str, what: str) -> Rule:
     return Rule((cost,), lambda value: value > 0, f"with no {cost}, {what} may always pay")
 
 
+#: The standard decision `shipments`, fixed at 1 where it would make no difference.
 SHIPMENTS = Decision("shipments", most=most_shipments)
 OUTPUT_ABOVE_DEMAND = Rule(
     ("production_rate", "demand"),
     lambda rate, demand: rate > demand,
     "production_rate must be above demand",
 )
-ORDERS_COST = stopped_by("order_cost", "smaller shipments")
-STOCK_COSTS = stopped_by("retailer_holding_cost", "more stock at the retailer")
-RUNS_END = Rule(
+ORDERING_HAS_COST = assumed_cost("order_cost", "smaller shipments")
+HOLDING_HAS_COST = assumed_cost("retailer_holding_cost", "more stock at the retailer")
+RUN_LENGTH_IS_BOUNDED = Rule(
     ("setup_cost", "supplier_holding_cost"),
     lambda setup, holding: (filled(setup) == 0) | (filled(holding) > 0),
     "with a setup_cost and no supplier_holding_cost, a longer run always pays",

@@ -79,7 +79,7 @@ class TwoWarehouse(Pair):
         terms.assumed_order("own_holding_rate", "rented_holding_rate"),
         Rule(
             ("credit_periods",),
-            terms.rising,
+            terms.is_increasing,
             "the paper assumes that larger shipments get longer credit",
         ),
     )

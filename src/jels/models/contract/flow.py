@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 from jels.modelling.book import Value
 
-#: Stands for a limit in the rows of a stack that have none. No shipment comes near it.
-FAR = 1e60
+#: The limit for those rows of a stack that have none. It is finite, but no shipment comes near it.
+NO_LIMIT = 1e60
 
 
 class Flow(NamedTuple):
     shipments: Value
     cycle: Value
     #: The part of the cycle with stock on the shelf.
-    stocked: Value
+    stock_time: Value
+    #: The units in a shipment, defectives included.
     size: Value
     #: Units a year: those that are sold as good, those that are defective, and both together.
     demand: Value
@@ -22,9 +23,9 @@ class Flow(NamedTuple):
     @property
     def good_stock(self) -> Value:
         """The average on the shelf, safety stock aside."""
-        return self.demand * self.stocked**2 / (2 * self.cycle)
+        return self.demand * self.stock_time**2 / (2 * self.cycle)
 
 
-def any_on(*parameters: object) -> bool:
+def any_present(*parameters: object) -> bool:
     """Whether the pair, or some row of the stack, has one of these parameters."""
     return any(parameter is not None for parameter in parameters)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from jels.modelling.absence import any_given, filled, given
 from jels.modelling.book import Book, Case, Value, at_least, at_most
-from jels.models.contract.figures import Figures
-from jels.models.contract.flow import Flow, any_on
+from jels.models.contract.flow import Flow, any_present
+from jels.models.contract.parameters import ContractParameters
 from jels.models.contract.payment import Payment, credit_share, offers_credit
 
 
@@ -19,23 +19,26 @@ class Waits(NamedTuple):
     late: Value
 
 
-def interest(c: Figures, flow: Flow, book: Book, price: Value, paid: Payment) -> None:
-    if not any_on(c.retailer_interest_charged, c.retailer_interest_earned):
+def enter_interest(
+    c: ContractParameters, flow: Flow, book: Book, price: Value, paid: Payment
+) -> None:
+    if not any_present(c.retailer_interest_charged, c.retailer_interest_earned):
         return
+    # The waits if the bill were due on delivery: until each unit is sold, and then paid for.
     unsold = flow.good_stock + flow.demand * filled(c.customer_credit_period)
     from_delivery = unsold + flow.defectives * flow.cycle
     late = from_delivery
-    if any_on(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount):
+    if any_present(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount):
         matters = offers_credit(c) & any_given(
             c.retailer_interest_charged, c.retailer_interest_earned
         )
         book.only_for["credit_timing"] = matters
         book.only_for["defectives_timing"] = matters & given(c.initial_defect_rate)
-        good, defective = _good_units(flow, book, paid), Waits(0.0, 0.0)
+        good, defective = _good_unit_waits(flow, book, paid), Waits(0.0, 0.0)
         if c.initial_defect_rate is not None:
-            defective = _defectives(flow, book, paid)
+            defective = _defective_waits(flow, book, paid)
         late = credit_share(c) * (good.late + defective.late)
-        if any_on(c.advance_share, c.cash_share):
+        if any_present(c.advance_share, c.cash_share):
             late = late + (1 - credit_share(c)) * from_delivery
         if c.retailer_interest_earned is not None:
             revenue = filled(c.retail_price, filled(c.wholesale_price)) * good.early
@@ -48,8 +51,8 @@ def interest(c: Figures, flow: Flow, book: Book, price: Value, paid: Payment) ->
         book.retailer.pays(interest_charged=filled(c.retailer_interest_charged) * price * financed)
 
 
-def _good_units(flow: Flow, book: Book, paid: Payment) -> Waits:
-    D, T, t, grace = flow.demand, flow.cycle, flow.stocked, paid.grace
+def _good_unit_waits(flow: Flow, book: Book, paid: Payment) -> Waits:
+    D, T, t, grace = flow.demand, flow.cycle, flow.stock_time, paid.grace
     backordered = 0.0 if t is T else 1 - t / T
     timing = book.choose(
         "credit_timing",
@@ -71,7 +74,7 @@ def _good_units(flow: Flow, book: Book, paid: Payment) -> Waits:
     return Waits(timing.early, timing.late + D * paid.lag)
 
 
-def _defectives(flow: Flow, book: Book, paid: Payment) -> Waits:
+def _defective_waits(flow: Flow, book: Book, paid: Payment) -> Waits:
     T, M = flow.cycle, paid.period
     timing = book.choose(
         "defectives_timing",

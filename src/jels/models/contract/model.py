@@ -7,13 +7,13 @@ from jels.modelling.book import Book, Decisions, Value
 from jels.modelling.decisions import AsLaidOut
 from jels.models import terms
 from jels.models.contract import payment, quality, rules, shipping, stock, supplier
-from jels.models.contract.figures import Figures
 from jels.models.contract.flow import Flow
-from jels.models.contract.interest import interest
-from jels.models.contract.price import bill
+from jels.models.contract.interest import enter_interest
+from jels.models.contract.parameters import ContractParameters
+from jels.models.contract.price import choose_price
 
 
-class Contract(Figures):
+class Contract(ContractParameters):
     """Price breaks, packs, freight, credit, room, defects and the supplier's costs, in any mix.
 
     Only `demand` is required, and giving a feature's parameters turns it on.
@@ -46,10 +46,10 @@ class Contract(Figures):
     def economics(self, x: Decisions, book: Book) -> None:
         flow = self._flow(x)
         book.shipment_size = flow.size
-        shipping.sizes(self, flow, book)
-        listed = bill(self, flow, book)
-        paid = payment.payment(self, flow, book)
-        price, purchases = listed.less(paid.discount)
+        shipping.require_sizes(self, flow, book)
+        bill = choose_price(self, flow, book)
+        paid = payment.choose_payment(self, flow, book)
+        price, purchases = bill.discounted(paid.discount)
         book.price_paid = None if self.wholesale_price is None else price
         book.payments = payment.instalments(self, paid)
         book.remarks = payment.remarks(self)
@@ -61,22 +61,22 @@ class Contract(Figures):
             book.retailer.pays(purchases=purchases)
         if self.order_cost is not None:
             book.retailer.pays(ordering=filled(self.order_cost) / flow.cycle)
-        freight = shipping.freight(self, flow, book)
-        stock.holding(self, flow, book, price)
-        stock.room(self, flow, book)
-        stock.backorders(self, flow, book)
-        stock.reorder_point(self, flow, book)
-        quality.defects(self, flow, book)
-        investment = quality.investment(self, x.improvement, book)
-        interest(self, flow, book, price, paid)
+        freight = shipping.enter_freight(self, flow, book)
+        stock.enter_holding(self, flow, book, price)
+        stock.enter_warehouse(self, flow, book)
+        stock.enter_backorders(self, flow, book)
+        stock.report_reorder_point(self, flow, book)
+        quality.enter_defect_costs(self, flow, book)
+        investment = quality.enter_investment(self, x.improvement, book)
+        enter_interest(self, flow, book, price, paid)
 
         if np.any(supplier.is_known(self)):
             if self.wholesale_price is not None:
                 book.supplier.earns(sales=purchases)
-            supplier.production(self, flow, book)
+            supplier.enter_production(self, flow, book)
             borne = {"freight": freight, "investment": investment}
             book.supplier.pays(**{line: cost for line, cost in borne.items() if cost is not None})
-            supplier.financing(self, book, purchases, paid)
+            supplier.enter_financing(self, book, purchases, paid)
 
     def _flow(self, x: Decisions) -> Flow:
         invests = self.investment_efficiency is not None
@@ -85,7 +85,7 @@ class Contract(Figures):
         return Flow(
             shipments=x.shipments,
             cycle=x.cycle_time,
-            stocked=x.cycle_time if self.backorder_cost is None else x.stock_time,
+            stock_time=x.cycle_time if self.backorder_cost is None else x.stock_time,
             size=intake * x.cycle_time,
             demand=self.demand,
             defectives=rate * intake,
@@ -96,4 +96,4 @@ class Contract(Figures):
         return {} if self.pack_size is None else {"packs": "pack_size"}
 
     def lacking(self) -> str:
-        return rules.lacking(self)
+        return rules.missing_cost_advice(self)

@@ -7,38 +7,40 @@ import numpy as np
 from jels.modelling.absence import any_given, filled
 from jels.modelling.book import ROUNDING, Book, Case, Value
 from jels.models import terms
-from jels.models.contract.figures import Figures
-from jels.models.contract.flow import Flow, any_on
+from jels.models.contract.flow import Flow, any_present
+from jels.models.contract.parameters import ContractParameters
 from jels.models.contract.payment_terms import Due, due
 
 
 class Payment(NamedTuple):
     """The terms of the share that is on credit."""
 
-    #: When it is paid, and how much later it could have been.
+    #: The time from delivery until it is paid.
     period: Value = 0.0
+    #: The credit that is given up by paying early.
     forgone: Value = 0.0
+    #: The cash discount that is taken, as a share of the bill.
     discount: Value = 0.0
-    #: How long after a customer who is served on delivery has paid that is, or how long before.
+    #: max(M - N, 0) and max(N - M, 0), where M is `period` and N is the customers' credit period.
     grace: Value = 0.0
     lag: Value = 0.0
 
 
-def offers_discount(c: Figures) -> Value:
+def offers_discount(c: ContractParameters) -> Value:
     return any_given(c.cash_discount, due(c.payment_terms).cash_discount)
 
 
-def offers_credit(c: Figures) -> Value:
+def offers_credit(c: ContractParameters) -> Value:
     return any_given(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount)
 
 
-def credit_share(c: Figures) -> Value:
+def credit_share(c: ContractParameters) -> Value:
     return np.maximum(1 - filled(c.advance_share) - filled(c.cash_share), 0.0)
 
 
-def payment(c: Figures, flow: Flow, book: Book) -> Payment:
+def choose_payment(c: ContractParameters, flow: Flow, book: Book) -> Payment:
     """Choose the credit tier, and whether to pay early."""
-    if not any_on(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount):
+    if not any_present(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount):
         return Payment(**_dates(c, 0.0))
     text = due(c.payment_terms)
     net = _net_dates(c, flow, book, text)
@@ -51,7 +53,7 @@ def payment(c: Figures, flow: Flow, book: Book) -> Payment:
     return Payment(**net)
 
 
-def _net_dates(c: Figures, flow: Flow, book: Book, text: Due) -> dict[str, Value]:
+def _net_dates(c: ContractParameters, flow: Flow, book: Book, text: Due) -> dict[str, Value]:
     if not (c.credit_quantities and c.credit_periods):
         return _dates(c, filled(c.credit_period, filled(text.credit_period)))
     tiers = (
@@ -67,7 +69,9 @@ def _net_dates(c: Figures, flow: Flow, book: Book, text: Due) -> dict[str, Value
     return vars(book.choose("credit_tier", *tiers))
 
 
-def _choose_early_or_late(c: Figures, book: Book, text: Due, net: dict[str, Value]) -> Payment:
+def _choose_early_or_late(
+    c: ContractParameters, book: Book, text: Due, net: dict[str, Value]
+) -> Payment:
     early = filled(c.discount_period, filled(text.discount_period))
     chosen = book.choose(
         "payment",
@@ -91,7 +95,7 @@ def _choose_early_or_late(c: Figures, book: Book, text: Due, net: dict[str, Valu
     return Payment(**vars(chosen))
 
 
-def instalments(c: Figures, paid: Payment) -> list[tuple[Value, Value]]:
+def instalments(c: ContractParameters, paid: Payment) -> list[tuple[Value, Value]]:
     """Each share of the bill and when it is paid, if the contract says anything of that."""
     if not np.any(offers_credit(c) | any_given(c.advance_share, c.cash_share)):
         return []
@@ -99,11 +103,11 @@ def instalments(c: Figures, paid: Payment) -> list[tuple[Value, Value]]:
     return [ahead, (filled(c.cash_share), 0.0), (credit_share(c), paid.period)]
 
 
-def remarks(c: Figures) -> list[str]:
+def remarks(c: ContractParameters) -> list[str]:
     """Terms that count for less than a buyer would think."""
     found = []
     dated = offers_credit(c) | any_given(c.advance_share, c.customer_credit_period)
-    if np.any(dated) and not any_on(c.retailer_interest_charged, c.retailer_interest_earned):
+    if np.any(dated) and not any_present(c.retailer_interest_charged, c.retailer_interest_earned):
         early = ", and paying early costs it nothing" if np.any(offers_discount(c)) else ""
         found.append(
             f"no interest rate is given, so the payment dates are worth nothing to the retailer"
@@ -117,6 +121,6 @@ def remarks(c: Figures) -> list[str]:
     return found
 
 
-def _dates(c: Figures, period: Value) -> dict[str, Value]:
+def _dates(c: ContractParameters, period: Value) -> dict[str, Value]:
     ahead = period - filled(c.customer_credit_period)
     return {"period": period, "grace": np.maximum(ahead, 0.0), "lag": np.maximum(-ahead, 0.0)}

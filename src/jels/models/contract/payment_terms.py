@@ -10,21 +10,25 @@ from jels.modelling.book import Value
 from jels.modelling.notation import DAYS_PER_YEAR, tidy
 from jels.modelling.parameters import Kind
 
+#: Payment on delivery: "COD", "due on receipt".
 _AT_ONCE = re.compile(
     r"c\.?o\.?d\.?|cash|cash on delivery|(?:due |payable )?(?:up)?on (?:receipt|delivery)"
     r"|(?:due |payable )?immediate(?:ly)?(?: payment)?|(?:net cash|dor|cash on receipt)"
 )
 _DAYS = r"(?: ?(?:days?|d))?"
 _NET = r"(?:nett?o?|nt|n)\.? ?[/-]? ?"
+#: Net days, perhaps after a discount and its days: "net 45", "2/10 net 30", "2% 10, n/30".
 _TERMS = re.compile(
     rf"(?:(?P<percent>\d{{1,2}}(?:[.,]\d+)?) ?(?:% ?[/-]?|/) ?(?P<early>\d{{1,3}}){_DAYS}"
     rf"(?: ?[,;/-]? ?{_NET}| ?[,;/] ?)|{_NET})?(?P<net>\d{{1,3}})(?:\.0)?{_DAYS}(?: nett?)?"
 )
+#: The same in the other order: "net 30, 2/10".
 _NET_FIRST = re.compile(rf"(?P<net>{_NET}\d+{_DAYS})[ ,;(]+(?P<early>[\d.,]+ ?[%/][^()]*?) ?\)?")
+#: A period in weeks or months: "net 2 months".
 _LONGER = re.compile(rf"(?:{_NET})?(\d{{1,2}}) ?(week|month)s?(?: nett?)?")
-# No cash discount is as high as the first of these figures.
+#: "30/60/90". A first figure of 10 or more is too high to be a cash discount.
 _INSTALMENTS = re.compile(rf"(?:{_NET})?[1-9]\d(?: ?[/,-] ?\d{{2,3}})+{_DAYS}(?: nett?)?")
-# Words that add nothing to the figures. The invoice is taken to come with the goods.
+#: Words that add nothing to the figures. The invoice is taken to come with the goods.
 _FILLER = re.compile(
     r"^(?:(?:payment )?(?:due|payable) )?(?:with)?in\b|\b(?:credit|terms|discount)\b|(?<=\w)\.$|_"
     r"|(?<=[ %])(?:if paid )?(?:with)?in\b|\b(?:from|after|of) (?:the )?(?:date of )?"
@@ -41,7 +45,7 @@ class Due(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def _parsed(text: str | None) -> Due:
+def _parse(text: str | None) -> Due:
     if text is None:
         return Due(np.nan)
     plain = " ".join(_FILLER.sub(" ", tidy(text).lower()).split())
@@ -77,17 +81,19 @@ def _parsed(text: str | None) -> Due:
 def due(terms: Value) -> Due:
     """The figures of one text, of an array of them, or of None."""
     if not isinstance(terms, np.ndarray):
-        return _parsed(terms)
+        return _parse(terms)
     texts = terms.tolist()
     places = {text: at for at, text in enumerate(set(texts))}
-    table = np.array([*map(_parsed, places)]).reshape(-1, len(Due._fields))
+    table = np.array([*map(_parse, places)]).reshape(-1, len(Due._fields))
     return Due(*table[[places[text] for text in texts]].T)
 
 
-def _checked(value: object) -> str:
+def _valid_text(value: object) -> str:
     text = str(value).strip()
-    _parsed(text)
+    _parse(text)
     return text
 
 
-PAYMENT_TERMS = Kind("terms such as 'Net 45', '2/10 net 30', '2/10, n/30' or 'COD'", parse=_checked)
+PAYMENT_TERMS = Kind(
+    "terms such as 'Net 45', '2/10 net 30', '2/10, n/30' or 'COD'", parse=_valid_text
+)

@@ -7,19 +7,19 @@ import numpy as np
 from jels.modelling.absence import filled
 from jels.modelling.book import Book, Case, Value
 from jels.models import terms
-from jels.models.contract.figures import Figures
 from jels.models.contract.flow import Flow
+from jels.models.contract.parameters import ContractParameters
 
 
 class Bill(NamedTuple):
     per_unit: Value
     per_year: Value
 
-    def less(self, discount: Value) -> "Bill":
+    def discounted(self, discount: Value) -> "Bill":
         return Bill((1 - discount) * self.per_unit, (1 - discount) * self.per_year)
 
 
-def bill(c: Figures, flow: Flow, book: Book) -> Bill:
+def choose_price(c: ContractParameters, flow: Flow, book: Book) -> Bill:
     """What the goods cost before any cash discount."""
     listed = filled(c.wholesale_price)
     if c.break_quantities is None:
@@ -30,7 +30,7 @@ def bill(c: Figures, flow: Flow, book: Book) -> Bill:
     which = "the units past it" if incremental else "every unit"
     cases, surplus = [], 0.0
     for at, price in enumerate(prices):
-        # What a shipment's earlier, dearer units add to its bill.
+        # With incremental breaks, what a shipment's earlier, dearer units add to its bill.
         surplus = surplus + (prices[max(at - 1, 0)] - price) * starts[at]
         name, words = f"break_{at}", f"price break {at}: {{price:,.10g}} for {which}"
         when = terms.in_tier(flow.size, starts, at)

@@ -3,11 +3,11 @@
 from jels.modelling.absence import filled
 from jels.modelling.book import Book, Value
 from jels.models import terms
-from jels.models.contract.figures import Figures
 from jels.models.contract.flow import Flow
+from jels.models.contract.parameters import ContractParameters
 
 
-def defects(c: Figures, flow: Flow, book: Book) -> None:
+def enter_defect_costs(c: ContractParameters, flow: Flow, book: Book) -> None:
     if c.salvage_price is not None:
         book.retailer.earns(salvage=filled(c.salvage_price) * flow.defectives)
     if c.inspection_cost is not None:
@@ -17,7 +17,7 @@ def defects(c: Figures, flow: Flow, book: Book) -> None:
         book.retailer.pays(defective_holding=filled(c.defective_holding_cost) * held)
 
 
-def investment(c: Figures, improvement: Value, book: Book) -> Value:
+def enter_investment(c: ContractParameters, improvement: Value, book: Book) -> Value:
     """Enter the retailer's share of the yearly cost, and return the rest, if there is any."""
     if c.investment_efficiency is None:
         return None

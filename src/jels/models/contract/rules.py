@@ -1,4 +1,4 @@
-"""Figures that need each other, and terms that contradict each other."""
+"""ContractParameters that need each other, and terms that contradict each other."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from jels.modelling.functions import ceil
 from jels.modelling.rules import Rule
 from jels.models import terms
 from jels.models.contract import supplier
-from jels.models.contract.figures import Figures
-from jels.models.contract.flow import FAR
+from jels.models.contract.flow import NO_LIMIT
+from jels.models.contract.parameters import ContractParameters
 from jels.models.contract.payment_terms import due
 
 
-def _counts(value: Value) -> Value:
+def _is_nonzero(value: Value) -> Value:
     """Whether a figure is given and is not 0, which a sheet may put for none."""
     is_text = isinstance(value, str) or getattr(value, "dtype", None) == np.dtype(object)
     return given(value) if is_text or isinstance(value, tuple) else np.greater(filled(value), 0)
@@ -22,7 +22,7 @@ def _counts(value: Value) -> Value:
 def _needs(name: str, *others: str) -> Rule:
     return Rule(
         (name, *others),
-        lambda own, *values: ~_counts(own) | any_given(*values),
+        lambda own, *values: ~_is_nonzero(own) | any_given(*values),
         f"{name} has no effect without {' or '.join(others)}; give that too, or leave it out",
         about_absence=True,
     )
@@ -36,7 +36,7 @@ def _not_both(first: str, second: str, why: str) -> Rule:
     )
 
 
-def _smallest(least: Value, pack: Value) -> Value:
+def _smallest_shipment(least: Value, pack: Value) -> Value:
     """The smallest shipment that the minimum and the packs allow."""
     unit = filled(pack, 1.0)
     packed = unit * np.maximum(ceil(filled(least) / unit), 1)
@@ -52,8 +52,9 @@ def _fits_room(
     pack: Value,
     defective: Value,
 ) -> Value:
-    spare = filled(room, FAR) - filled(safety)
-    fits = (spare > 0) & (_smallest(least, pack) * (1 - filled(defective)) <= spare)
+    spare = filled(room, NO_LIMIT) - filled(safety)
+    fits = (spare > 0) & (_smallest_shipment(least, pack) * (1 - filled(defective)) <= spare)
+    # Another rule reports a safety stock that alone is too large.
     return fits | (spare < 0) | any_given(surcharge, backorders)
 
 
@@ -64,7 +65,11 @@ _PRICE = (
     _needs("break_discounts", "break_quantities"),
     _needs("incremental_breaks", "break_quantities"),
     _not_both("break_prices", "break_discounts", "each sets the breaks' prices"),
-    Rule(("break_quantities",), terms.rising, "each of break_quantities must be above the last"),
+    Rule(
+        ("break_quantities",),
+        terms.is_increasing,
+        "each of break_quantities must be above the last",
+    ),
     *(
         Rule(
             ("break_quantities", name),
@@ -75,12 +80,12 @@ _PRICE = (
     ),
     Rule(
         ("break_prices", "wholesale_price"),
-        lambda prices, listed: terms.rising((*prices[::-1], listed), strictly=False),
+        lambda prices, listed: terms.is_increasing((*prices[::-1], listed), strictly=False),
         "break_prices must not rise, nor be above wholesale_price, the list price",
     ),
     Rule(
         ("break_discounts",),
-        lambda discounts: terms.rising(discounts, strictly=False),
+        lambda discounts: terms.is_increasing(discounts, strictly=False),
         "break_discounts must not fall, as each is off the list price",
     ),
 )
@@ -112,7 +117,7 @@ _STOCK = (
 _SHIPPING = (
     Rule(
         ("min_shipment", "pack_size", "max_shipment"),
-        lambda least, pack, most: _smallest(least, pack) <= filled(most, FAR),
+        lambda least, pack, most: _smallest_shipment(least, pack) <= filled(most, NO_LIMIT),
         "max_shipment is below the smallest shipment that is allowed",
         about_absence=True,
     ),
@@ -133,7 +138,7 @@ _PAYMENT = (
     _needs("cash_discount", "wholesale_price"),
     Rule(
         ("payment_terms", "wholesale_price"),
-        lambda text, price: ~_counts(due(text).cash_discount) | given(price),
+        lambda text, price: ~_is_nonzero(due(text).cash_discount) | given(price),
         "the discount in payment_terms has no effect without wholesale_price; give that too",
         about_absence=True,
     ),
@@ -166,12 +171,14 @@ _QUALITY = (
     _needs("retailer_investment_share", "investment_efficiency"),
     Rule(
         ("production_rate", "initial_defect_rate", "demand"),
-        lambda rate, defective, demand: filled(rate, FAR) * (1 - filled(defective)) > demand,
+        lambda rate, defective, demand: filled(rate, NO_LIMIT) * (1 - filled(defective)) > demand,
         "production_rate, less any defectives, must be above demand",
         about_absence=True,
     ),
 )
+#: Breaking one of these is an error.
 REQUIRED = (*_PRICE, *_STOCK, *_SHIPPING, *_PAYMENT, *_QUALITY)
+#: Breaking one of these adds a note to the result.
 ASSUMED = (
     Rule(
         ("retail_price", "wholesale_price"),
@@ -181,7 +188,7 @@ ASSUMED = (
     Rule(
         ("investment_efficiency", "retailer_investment_share", *supplier.PARAMETERS),
         lambda efficiency, share, *own: (
-            ~_counts(efficiency) | (filled(share) == 1) | any_given(*own)
+            ~_is_nonzero(efficiency) | (filled(share) == 1) | any_given(*own)
         ),
         "the supplier's share of the investment is left out, as none of its figures is given",
         about_absence=True,
@@ -189,14 +196,16 @@ ASSUMED = (
 )
 
 
-def lacking(c: Figures) -> str:
+def missing_cost_advice(c: ContractParameters) -> str:
     """For one contract with no best policy, each cost whose absence can be the cause."""
 
     def has(*names: str) -> bool:
-        return any(_counts(getattr(c, name)) for name in names)
+        return any(_is_nonzero(getattr(c, name)) for name in names)
 
-    walled = has("warehouse_capacity") and not any_given(c.rented_surcharge, c.backorder_cost)
-    capped = walled or has("max_shipment")
+    has_hard_capacity = has("warehouse_capacity") and not any_given(
+        c.rented_surcharge, c.backorder_cost
+    )
+    capped = has_hard_capacity or has("max_shipment")
     costly = has("retailer_holding_cost", "retailer_holding_rate", "retailer_interest_charged")
     investing = has("investment_efficiency") and has("initial_defect_rate")
     advice = []

@@ -3,15 +3,15 @@
 from jels.modelling.absence import filled, given
 from jels.modelling.book import Book, Case, Value, at_least, at_most, below
 from jels.modelling.functions import ceil
-from jels.models.contract.figures import Figures
-from jels.models.contract.flow import FAR, Flow, any_on
+from jels.models.contract.flow import NO_LIMIT, Flow, any_present
+from jels.models.contract.parameters import ContractParameters
 
 
-def sizes(c: Figures, flow: Flow, book: Book) -> None:
+def require_sizes(c: ContractParameters, flow: Flow, book: Book) -> None:
     if c.min_shipment is not None:
         book.require("min_shipment", at_least(flow.size, filled(c.min_shipment)))
     if c.max_shipment is not None:
-        book.require("max_shipment", at_most(flow.size, filled(c.max_shipment, FAR)))
+        book.require("max_shipment", at_most(flow.size, filled(c.max_shipment, NO_LIMIT)))
     if c.pack_size is not None:
         packed = book.only_for["packs"] = given(c.pack_size)
         packs = ceil(flow.size / filled(c.pack_size, 1.0))
@@ -19,9 +19,9 @@ def sizes(c: Figures, flow: Flow, book: Book) -> None:
         book.reports(packs=packs * packed)
 
 
-def freight(c: Figures, flow: Flow, book: Book) -> Value:
+def enter_freight(c: ContractParameters, flow: Flow, book: Book) -> Value:
     """Enter the retailer's freight, and return the supplier's, if it can have any."""
-    if not any_on(c.shipment_cost, c.unit_freight_cost, c.truck_cost):
+    if not any_present(c.shipment_cost, c.unit_freight_cost, c.truck_cost):
         return None
     fixed = filled(c.shipment_cost)
     if c.truck_cost is not None:
@@ -33,7 +33,7 @@ def freight(c: Figures, flow: Flow, book: Book) -> Value:
     if c.free_freight_quantity is None:
         book.retailer.pays(freight=cost)
         return None
-    free_from = filled(c.free_freight_quantity, FAR)
+    free_from = filled(c.free_freight_quantity, NO_LIMIT)
     book.only_for["freight"] = given(c.free_freight_quantity)
     book.offers["free freight"] = [c.free_freight_quantity]
     free = book.choose(

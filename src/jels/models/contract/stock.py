@@ -2,45 +2,45 @@
 
 from jels.modelling.absence import any_given, filled, given
 from jels.modelling.book import Book, Case, Value, at_least, at_most
-from jels.models.contract.figures import Figures
-from jels.models.contract.flow import FAR, Flow, any_on
+from jels.models.contract.flow import NO_LIMIT, Flow, any_present
+from jels.models.contract.parameters import ContractParameters
 
 
-def holding(c: Figures, flow: Flow, book: Book, price: Value) -> None:
-    if any_on(c.retailer_holding_cost, c.retailer_holding_rate):
+def enter_holding(c: ContractParameters, flow: Flow, book: Book, price: Value) -> None:
+    if any_present(c.retailer_holding_cost, c.retailer_holding_rate):
         cost = filled(c.retailer_holding_cost)
         if c.retailer_holding_rate is not None:
             cost = cost + filled(c.retailer_holding_rate) * price
         book.retailer.pays(holding=cost * (flow.good_stock + filled(c.safety_stock)))
 
 
-def backorders(c: Figures, flow: Flow, book: Book) -> None:
+def enter_backorders(c: ContractParameters, flow: Flow, book: Book) -> None:
     if c.backorder_cost is not None:
-        backlog = flow.demand * (flow.cycle - flow.stocked) ** 2 / (2 * flow.cycle)
+        backlog = flow.demand * (flow.cycle - flow.stock_time) ** 2 / (2 * flow.cycle)
         book.retailer.pays(backorders=c.backorder_cost * backlog)
 
 
-def reorder_point(c: Figures, flow: Flow, book: Book) -> None:
+def report_reorder_point(c: ContractParameters, flow: Flow, book: Book) -> None:
     """Order when stock on hand and on order, less the backlog, falls to this."""
-    if any_on(c.safety_stock, c.lead_time):
+    if any_present(c.safety_stock, c.lead_time):
         point = flow.demand * filled(c.lead_time) + filled(c.safety_stock)
         if c.backorder_cost is not None:
-            point = point - flow.demand * (flow.cycle - flow.stocked)
+            point = point - flow.demand * (flow.cycle - flow.stock_time)
         book.only_for["reorder_point"] = any_given(c.safety_stock, c.lead_time)
         book.reports(reorder_point=point)
 
 
-def room(c: Figures, flow: Flow, book: Book) -> None:
+def enter_warehouse(c: ContractParameters, flow: Flow, book: Book) -> None:
     """A hard limit, or with a surcharge the point from which stock overflows."""
     if c.warehouse_capacity is None:
         return
-    peak = flow.demand * flow.stocked + filled(c.safety_stock)
-    capacity, rents = filled(c.warehouse_capacity, FAR), given(c.rented_surcharge)
+    peak = flow.demand * flow.stock_time + filled(c.safety_stock)
+    capacity, rents = filled(c.warehouse_capacity, NO_LIMIT), given(c.rented_surcharge)
     if not rents.all():
-        book.require("warehouse_capacity", at_most(peak, capacity + FAR * rents))
+        book.require("warehouse_capacity", at_most(peak, capacity + NO_LIMIT * rents))
     if c.rented_surcharge is None:
         return
-    capacity = capacity + FAR * ~rents
+    capacity = capacity + NO_LIMIT * ~rents
     book.only_for["warehouse"] = rents
     overflow = book.choose(
         "warehouse",

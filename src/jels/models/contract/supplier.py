@@ -3,10 +3,11 @@
 from jels.modelling.absence import any_given, filled
 from jels.modelling.book import Book, Value
 from jels.models import terms
-from jels.models.contract.figures import Figures
 from jels.models.contract.flow import Flow
+from jels.models.contract.parameters import ContractParameters
 from jels.models.contract.payment import Payment, credit_share
 
+#: Giving any of these brings the supplier into the contract.
 PARAMETERS = (
     "production_cost",
     "production_rate",
@@ -17,11 +18,11 @@ PARAMETERS = (
 )
 
 
-def is_known(c: Figures) -> Value:
+def is_known(c: ContractParameters) -> Value:
     return any_given(*(getattr(c, name) for name in PARAMETERS))
 
 
-def production(c: Figures, flow: Flow, book: Book) -> None:
+def enter_production(c: ContractParameters, flow: Flow, book: Book) -> None:
     n, T = flow.shipments, flow.cycle
     if c.production_cost is not None:
         book.supplier.pays(production=filled(c.production_cost) * flow.intake)
@@ -33,7 +34,7 @@ def production(c: Figures, flow: Flow, book: Book) -> None:
         book.supplier.pays(holding=filled(c.supplier_holding_cost) * stock)
 
 
-def financing(c: Figures, book: Book, sales: Value, paid: Payment) -> None:
+def enter_financing(c: ContractParameters, book: Book, sales: Value, paid: Payment) -> None:
     if c.supplier_interest_charged is not None:
         cost = filled(c.supplier_interest_charged) * book.credit_outstanding
         book.supplier.pays(cost_of_credit=cost)

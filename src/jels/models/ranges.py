@@ -7,14 +7,16 @@ import numpy as np
 from jels.modelling.book import Span, Value
 from jels.modelling.parameters import LARGEST, SMALLEST
 
-#: How far a limit or a held decision may push the policy past what holds the free optimum.
-ROOM = 100.0
-#: Where a cost that would stop a decision is 0, the search ends here, and the result says so.
-SHORTEST_CYCLE, LONGEST_CYCLE, SHIPMENTS_TRIED = 1e-9, 1e6, 1e3
-#: As in the closed form.
+#: The factor by which a range that contains the unconstrained optimum is widened, as room for
+#: limits and fixed decisions to move the optimum. A wider range gives the proof more to search.
+MARGIN = 100.0
+#: The bounds that are used when the cost that would bound a decision is 0. A result that lies on
+#: the end of its range says so.
+SHORTEST_CYCLE, LONGEST_CYCLE, FALLBACK_SHIPMENTS = 1e-9, 1e6, 1e3
+#: The most shipments that any range allows, as in the closed form.
 MOST_SHIPMENTS = 1e6
-#: Enough numbers of shipments to find a good policy among.
-SOME_SHIPMENTS = 2.0 ** np.arange(20)
+#: The numbers of shipments that are tried, to find a good policy whose cost serves as a budget.
+TRIAL_SHIPMENTS = 2.0 ** np.arange(20)
 
 
 def least_cost(per_cycle: Value, holding: Value) -> Value:
@@ -29,14 +31,14 @@ def cycles_within(budget: float, per_cycle: float, holding: float) -> Span:
     return min(shortest, longest), max(shortest, longest)
 
 
-def with_room(span: Span, unit: float = 1.0) -> Span:
+def with_margin(span: Span, unit: float = 1.0) -> Span:
     """A span times `unit`, widened at both ends."""
-    return max(span[0] * unit / ROOM, SMALLEST), min(span[1] * unit * ROOM, LARGEST)
+    return max(span[0] * unit / MARGIN, SMALLEST), min(span[1] * unit * MARGIN, LARGEST)
 
 
-def shipments_for(cycles: Span, setup: float, holding: float) -> Span:
+def shipments_range(cycles: Span, setup: float, holding: float) -> Span:
     """Holds the n that is best for `setup / (nT) + holding * nT`, at any of the cycles T."""
     if setup and (holding <= 0 or cycles[0] == SHORTEST_CYCLE):
-        return 1, SHIPMENTS_TRIED
+        return 1, FALLBACK_SHIPMENTS
     best = math.sqrt(setup / holding) / cycles[0] if setup else 0.0
-    return 1, min(ROOM * (best + 1), MOST_SHIPMENTS)
+    return 1, min(MARGIN * (best + 1), MOST_SHIPMENTS)
