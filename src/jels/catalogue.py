@@ -1,4 +1,7 @@
-"""Finding a model by its name."""
+"""The built-in models, and making a pair of the right model from a mapping.
+
+Importing this module imports, and so registers, every built-in model.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -33,7 +36,7 @@ BUILT_IN: tuple[type[Pair], ...] = (
 
 
 def model_named(name: object) -> type[Pair]:
-    """A built-in model, or one that the user has defined."""
+    """Return the built-in or user's model with this name. Raises InputError if none has it."""
     try:
         return REGISTRY[plain_name(name)]
     except KeyError:
@@ -43,7 +46,11 @@ def model_named(name: object) -> type[Pair]:
 
 
 def unnamed_model(keys: Iterable[object]) -> type[Pair]:
-    """The model of parameters that name none: a contract, unless they fit another one better."""
+    """Return the model for parameters that come with no model name, which is `Contract`.
+
+    Raises InputError if the keys look meant for another model. That is so if it knows a key that
+    `Contract` does not, and either has all that it requires or knows more of the keys.
+    """
     names = list(keys)
 
     def known(model: type[Pair]) -> list[object]:
@@ -63,7 +70,24 @@ def unnamed_model(keys: Iterable[object]) -> type[Pair]:
 
 
 def from_dict(values: Mapping[str, Any]) -> Pair:
-    """The pair that a flat mapping describes: its parameters, and its `model` unless a contract."""
+    """Make a pair from a flat mapping, such as `Pair.to_dict` returns.
+
+    Args:
+        values: The parameters by name or symbol, as numbers or as text such as `"45 days"`. The
+            key `model` names the model, and may be left out for a `Contract`.
+
+    Returns:
+        A validated pair of that model.
+
+    Raises:
+        InputError: If the model is unknown, or a parameter is unknown, missing or invalid.
+
+    Example:
+        >>> import jels
+        >>> pair = jels.from_dict({"demand": "100/month", "order_cost": 48, "h": 2})
+        >>> pair.model, pair.demand
+        ('contract', 1200.0)
+    """
     if not isinstance(values, Mapping):
         raise InputError(f"a pair is a mapping of names to values, not a {type(values).__name__}")
     names = [value for key, value in values.items() if plain_name(key) == "model"]
@@ -72,7 +96,11 @@ def from_dict(values: Mapping[str, Any]) -> Pair:
 
 
 def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A pair's raw mapping with some entries replaced, however each side spells their names."""
+    """Merge `changes` into a pair's unvalidated mapping.
+
+    A change replaces the entry for the same parameter, even if one uses its name and the other its
+    symbol.
+    """
     names = [value for key, value in {**values, **changes}.items() if plain_name(key) == "model"]
     model = REGISTRY.get(plain_name(names[-1])) if names else Contract
 

@@ -1,11 +1,18 @@
-"""The errors that jels raises, and the wording they share."""
+"""The errors that jels raises, and helpers that word the common faults."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """The input is wrong. `faults` lists every cause found."""
+    """The input is wrong: a parameter, an argument, a file or a model.
+
+    Args:
+        *faults: One message for each cause.
+
+    Attributes:
+        faults: Every cause that was found, as a tuple of messages.
+    """
 
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)
@@ -18,7 +25,7 @@ class InputError(ValueError):
 
 
 class ModelError(InputError):
-    """A model is written wrongly, whatever its figures are."""
+    """A model is written wrongly, whatever the values of its parameters."""
 
 
 class UndeclaredError(ModelError, AttributeError):
@@ -26,18 +33,30 @@ class UndeclaredError(ModelError, AttributeError):
 
 
 class LanguageError(ModelError, TypeError):
-    """A model's `economics` does something that jels cannot follow. It says what to write."""
+    """A model does something that jels cannot follow, such as branching on a decision.
+
+    The message says what to write instead. This is a kind of `InputError` and of `TypeError`.
+
+    Args:
+        *faults: One message for each cause.
+    """
 
 
 class SolveError(RuntimeError):
-    """The input is valid, but it has no best policy or none was found."""
+    """The input is valid, but it has no best policy, or none was found."""
 
 
 class NoPlanError(SolveError):
-    """A host has no plan to give.
+    """`solve_host` has no plan to return.
 
-    `status` is `infeasible`, `unbounded`, `time_limit` or `unsolved`. For an infeasible host,
-    `conflict` names a few of its constraints that cannot all hold.
+    Args:
+        message: The cause, in words.
+        status: As the attribute.
+        conflict: As the attribute.
+
+    Attributes:
+        status: `"infeasible"`, `"unbounded"`, `"time_limit"` or `"unsolved"`.
+        conflict: For an infeasible host, the names of a few constraints that cannot all hold.
     """
 
     def __init__(self, message: str, status: str, conflict: Iterable[str] = ()) -> None:
@@ -54,13 +73,16 @@ MISSPELT = 0.8
 
 
 def did_you_mean(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
-    """A clause that offers the nearest known name, or nothing if none is near."""
+    """Return "; did you mean X?" for the nearest known name, or "" if none is near enough."""
     nearest = get_close_matches(name, list(known), n=1, cutoff=cutoff)
     return f"; did you mean {nearest[0]}?" if nearest else ""
 
 
 def not_one_of(what: str, name: object, known: Iterable[str], *, otherwise: str = "") -> str:
-    """The fault for a name that is not among the allowed ones."""
+    """Word the fault for a name that is not among the `known` ones, and list those.
+
+    The message ends by suggesting the nearest one, or with `otherwise` if none is near.
+    """
     names = list(known)
     hint = did_you_mean(str(name).lower(), names) or otherwise
     return f"{what} {name!r} is not one of {', '.join(names)}{hint}"

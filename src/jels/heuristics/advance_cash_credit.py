@@ -1,4 +1,9 @@
-"""The algorithm in section 4 of Yang, Huang and Ouyang: a grid on λ, and q in closed form."""
+"""The algorithm in section 4 of Yang, Huang and Ouyang: a grid on λ, and q in closed form.
+
+λ is the defect rate, q the shipment size, and JTP the joint profit. The paper's two *situations*
+are with and without inspection. In each, JTP has the form revenue - (D / sold) × {constant + over_q
+/ q + times_q × q}, which is highest at q = sqrt(over_q / times_q).
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +29,7 @@ Grid = NDArray[np.float64]
 
 
 class _CreditCase(NamedTuple):
-    """What credit case i adds within the braces of JTP_i1 or JTP_i2, by power of q."""
+    """The terms that credit case i adds within the braces of JTP_i1 or JTP_i2, by power of q."""
 
     number: int
     over_q: float
@@ -71,6 +76,7 @@ class _Situation:
         self.cases = self._credit_cases()
 
     def _credit_cases(self) -> list[_CreditCase]:
+        """Return cases 1 and 2, or case 3 if customers get the longer credit."""
         pair, sold, good = self.pair, self.sold, 1 - self.rates
         D, M, N = pair.demand, pair.credit_period, pair.customer_credit_period
         gamma = pair.credit_share
@@ -89,7 +95,11 @@ class _Situation:
         return [on_credit(3, 0.0, cI_c, good)]
 
     def candidates(self, search: Search, n: int) -> list[Candidate]:
-        """Steps 2.2 to 2.4 and their like: each case's best grid point, and any 0 scored."""
+        """Return each case's best grid point for n shipments, and add a row to the table.
+
+        These are steps 2.2 to 2.4, and their like in the other situation. A case also scores a 0 if
+        one of its grid points has no valid q.
+        """
         pair, sold = self.pair, self.sold
         D, P = pair.demand, pair.production_rate
         credit_sales = D * (pair.credit_period - pair.customer_credit_period)
@@ -119,6 +129,7 @@ class _Situation:
         return found
 
     def _row(self, n: int, best: Candidate) -> dict[str, object]:
+        """Return the row of the iteration table for the best candidate with n shipments."""
         row = table_row(best, ("defect_rate", "cycle_time"))
         size = None
         if best.policy:
@@ -128,7 +139,11 @@ class _Situation:
 
 
 def _situations(pair: AdvanceCashCredit) -> list[_Situation]:
-    """Steps 2.1 and 3.1. The paper has 0 < λ_L < λ_U and δ > 0; otherwise a grid may vanish."""
+    """Lay out the grid of λ for each situation, as in steps 2.1 and 3.1.
+
+    The paper assumes 0 < λ_L < λ_U and δ > 0. Otherwise a grid may be empty, and is left out, or
+    may be the initial rate alone.
+    """
     initial = pair.initial_defect_rate
     threshold = min(pair.no_inspection_threshold, initial)
     if pair.investment_efficiency == 0 or initial == 0:

@@ -1,7 +1,8 @@
 """The first-order conditions of Ritha and Antonett Vinoline (2014), made into an algorithm.
 
-The paper lists no steps. For each n, its formula for T and its condition on θ take turns until
-they settle. As in the paper, the formula for T ignores the prevention cost that the profit counts.
+The paper lists no steps. For each number of shipments n, its formula for the cycle T and its
+condition on the defect rate θ are applied in turn until they converge. As in the paper, the formula
+for T ignores the prevention cost that the profit counts. JTP is the joint profit.
 """
 
 import math
@@ -27,11 +28,12 @@ _NO_CANDIDATE = Candidate(-math.inf)
 
 
 def _S_n(pair: PartialCredit, n: int) -> float:
+    """Return the fixed cost of a production run with n shipments."""
     return pair.setup_cost + pair.order_cost + n * (pair.shipment_cost + pair.preservation_cost)
 
 
 def _phi(pair: PartialCredit, n: int, theta: float) -> float:
-    """φ, the yearly holding cost per year of cycle, with the sign of its second term corrected."""
+    """Return φ, the yearly holding cost over T, with the sign of its second term corrected."""
     D, good, h_v = pair.demand, 1 - theta, pair.supplier_holding_cost
     h_b1, h_b2 = pair.retailer_holding_cost, pair.defective_holding_cost
     return (D / good) ** 2 * (
@@ -41,7 +43,10 @@ def _phi(pair: PartialCredit, n: int, theta: float) -> float:
 
 
 def _cycle(pair: PartialCredit, n: int, theta: float, beyond_credit: bool) -> float:
-    """T_13 = T_22 = T_23 beyond the credit period, and T_11 = T_12 = T_21 within it."""
+    """Return the stationary cycle of a case, at a given defect rate.
+
+    It is the paper's T_13 = T_22 = T_23 beyond the credit period, and T_11 = T_12 = T_21 within it.
+    """
     D, M = pair.demand, pair.credit_period
     earned = pair.retail_price * pair.retailer_interest_earned
     charged = pair.wholesale_price * pair.retailer_interest_charged
@@ -53,7 +58,7 @@ def _cycle(pair: PartialCredit, n: int, theta: float, beyond_credit: bool) -> fl
 
 
 def _defect_rate(pair: PartialCredit, n: int, T: float) -> float:
-    """The root of ∂JTP/∂θ, or θ_0 if profit still rises there. It is 0 if capital is free."""
+    """Return the root of ∂JTP/∂θ, or θ_0 if profit still rises there. Free capital gives 0."""
     initial = pair.initial_defect_rate
     if pair.investment_efficiency == 0:
         return initial
@@ -85,7 +90,7 @@ def _defect_rate(pair: PartialCredit, n: int, T: float) -> float:
 
 
 def _joint_profit(pair: PartialCredit, n: int, T: float, theta: float) -> float:
-    """STP + RTP, in the case that T falls in."""
+    """Return the supplier's plus the retailer's profit, STP + RTP, in the case that T is in."""
     D, M, v = pair.demand, pair.credit_period, pair.wholesale_price
     earned = D * pair.retail_price * pair.retailer_interest_earned
     if T <= M:
@@ -110,7 +115,10 @@ def _joint_profit(pair: PartialCredit, n: int, T: float, theta: float) -> float:
 
 
 def _stationary_point(pair: PartialCredit, n: int, beyond_credit: bool) -> Candidate:
-    """Where both conditions hold, if that is on the case's own side of the credit period."""
+    """Solve both first-order conditions by fixed-point iteration.
+
+    There is no candidate if the cycle ends on the wrong side of the credit period for the case.
+    """
     theta = pair.initial_defect_rate
     for _ in range(_MAX_ROUNDS):
         T = _cycle(pair, n, theta, beyond_credit)
@@ -128,6 +136,7 @@ def _stationary_point(pair: PartialCredit, n: int, beyond_credit: bool) -> Candi
 
 
 def _candidates(pair: PartialCredit, search: Search, n: int) -> list[Candidate]:
+    """Return the candidates with n shipments, and add the best to the iteration table."""
     # Partial and full credit differ by a constant, so the six cases share two stationary points.
     found = [_stationary_point(pair, n, beyond_credit) for beyond_credit in (False, True)]
     row = table_row(best_candidate(found), ("cycle_time", "defect_rate"))

@@ -30,7 +30,9 @@ def has_algorithm(pair: Pair) -> bool:
 
 
 def run_algorithm(pair: Pair) -> PaperRun:
-    """What the paper's algorithm finds, which need not be the optimum, or why it finds nothing.
+    """Run the pair's algorithm, and return its policy, or the reason why it has none.
+
+    The policy need not be optimal. Numerical trouble is a `failure` too, and raises nothing.
 
     >>> import jels
     >>> run_algorithm(jels.example("two-warehouse")).policy["shipments"]

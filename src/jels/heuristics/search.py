@@ -1,4 +1,4 @@
-"""What the four algorithms share: add shipments until the profit drops."""
+"""The outer loop of all four algorithms: try 1, 2, 3, ... shipments until the profit drops."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +15,10 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class PaperRun:
-    """What a paper's algorithm found: a policy and its profit, or else a `failure` in words."""
+    """What a paper's algorithm found: a policy and its profit, or else a `failure` in words.
+
+    `iterations` has the rows of its iteration table.
+    """
 
     policy: dict[str, Any] | None = None
     joint_profit: float | None = None
@@ -24,7 +27,7 @@ class PaperRun:
 
 
 class Candidate(NamedTuple):
-    """A policy and its profit, or no policy and the score that stands in for one."""
+    """A policy and its profit. If a case has no policy, the profit is the score given to it."""
 
     joint_profit: float
     policy: dict[str, Any] | None = None
@@ -35,17 +38,20 @@ SCORED_ZERO = Candidate(0.0)
 
 
 def best_candidate(candidates: Sequence[Candidate]) -> Candidate:
-    """The first of the highest scores, a real policy winning a tie."""
+    """Return the most profitable candidate. A tie goes to a real policy, then to the first."""
     return max(candidates, key=lambda each: (each.joint_profit, each.policy is not None))
 
 
 def is_at_least(value: Any, limit: Any) -> Any:
-    """`value >= limit` as exact arithmetic would find it. Takes floats or arrays."""
+    """Test `value >= limit`, allowing for rounding error. Takes floats or arrays."""
     return value >= limit * (1 - _ROUNDING)
 
 
 def stationary_cycle(fixed: float, carrying: float) -> float:
-    """Where `fixed / T + carrying * T` is least: 0 or infinity if there is no such cycle."""
+    """Return the T that minimises `fixed / T + carrying * T`.
+
+    It is 0 if `fixed` is not positive, and otherwise infinite if `carrying` is not.
+    """
     if not fixed > 0:
         return 0.0
     return math.sqrt(fixed / carrying) if carrying > 0 else math.inf
@@ -66,7 +72,12 @@ class Search:
         stop_on_tie: bool,
         start: Candidate | None = None,
     ) -> Candidate:
-        """The best candidate just before the first drop. `start` is the score of no shipments."""
+        """Return the best candidate of the last number before the profit drops.
+
+        `candidates_at(n)` gives the candidates with n shipments. With `stop_on_tie`, an equal
+        profit stops the search too. `start`, if given, is the score that one shipment is compared
+        with.
+        """
         previous = start
         for shipments in range(1, MAX_SHIPMENTS + 2):
             candidates = candidates_at(shipments)
@@ -82,7 +93,7 @@ class Search:
         return best
 
     def outcome(self, best: Candidate) -> PaperRun:
-        """The run that ends with `best`."""
+        """Return the run with `best` as its answer, or with the causes of its failure."""
         causes = []
         if self._hit_limit:
             causes.append(
@@ -101,7 +112,7 @@ class Search:
 
 
 def table_row(candidate: Candidate, decisions: Sequence[str]) -> Row:
-    """A candidate's columns in an iteration table, empty where there is no candidate."""
+    """Return a candidate's columns of an iteration table, which are None if it has no policy."""
     if candidate.policy is None:
         return dict.fromkeys([*decisions, "joint_profit"])
     return {

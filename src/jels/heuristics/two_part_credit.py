@@ -1,4 +1,8 @@
-"""The algorithm in section 4 of Yang et al. (2019): three stationary points per payment date."""
+"""The algorithm in section 4 of Yang et al. (2019): three stationary points per payment date.
+
+T is the cycle, t the time with stock on hand, and M the payment date. Case 1 has M ≤ t ≤ T, case 2
+has t ≤ M ≤ T, and case 3 has t ≤ T ≤ M.
+"""
 
 import math
 from functools import partial
@@ -38,16 +42,19 @@ class Payment:
         )
 
     def fixed(self, n: int) -> float:
-        """A + F + K/n. Who pays the freight makes no difference to the joint profit."""
+        """Return the fixed cost of a cycle, A + F + K/n, whichever party pays the freight F."""
         return self.pair.order_cost + self.pair.shipment_cost + self.pair.setup_cost / n
 
     def _interest_on_defectives(self, case: int) -> float:
-        """Lost per defective and year of cycle: on its price in cases 1 and 2, else its salvage."""
+        """Return the yearly interest that is lost by holding a defective.
+
+        It is charged on its price in cases 1 and 2, and forgone on its salvage value in case 3.
+        """
         pair = self.pair
         return pair.retailer_interest_earned * pair.salvage_price if case == 3 else self.charged
 
     def carrying(self, n: int, case: int) -> float:
-        """The factor of -T in the joint profit, backorders apart."""
+        """Return the factor of -T in the joint profit, from supplier's stock and defectives."""
         pair, P = self.pair, self.pair.production_rate
         stock = 1 / P + (n - 1) * (1 - pair.defect_rate) / (2 * pair.demand) - n / (2 * P)
         per_defective = pair.defective_holding_cost + self._interest_on_defectives(case)
@@ -56,10 +63,11 @@ class Payment:
         )
 
     def overdue_interest(self, T: float, t: float) -> float:
-        """Interest per cycle on the good stock that is left when the bill is paid."""
+        """Return a cycle's interest on the good stock left when the bill is paid."""
         return self.charged * self.pair.demand * (t - self.M) ** 2 / 2
 
     def joint_profit(self, n: int, case: int, T: float, t: float) -> float:
+        """Return the yearly joint profit by the formula of a case."""
         pair, D, M = self.pair, self.pair.demand, self.M
         if case == 1:
             interest = self.earned * D * M**2 / 2 - self.overdue_interest(T, t)
@@ -81,7 +89,10 @@ class Payment:
         )
 
     def stationary_point(self, n: int, case: int) -> tuple[float, float]:
-        """(T, t) from (11) and (13), (17) and (19), or (23) and (25); T is 0 if there is none."""
+        """Return (T, t) from (11) and (13), (17) and (19), or (23) and (25).
+
+        T is 0 or infinite if the case has no stationary point.
+        """
         D, pi = self.pair.demand, self.pair.backorder_cost
         holding = self.pair.retailer_holding_cost + (self.charged if case == 1 else self.earned)
         shift = (self.charged - self.earned) * self.M if case == 1 else 0.0
@@ -96,7 +107,7 @@ class Payment:
         return T, share * T + offset
 
     def candidate(self, n: int, case: int) -> Candidate:
-        """Steps 2-1 to 2-3: the stationary point, if it lies within its case."""
+        """Return the stationary point if it is within its case, as in steps 2-1 to 2-3."""
         T, t = self.stationary_point(n, case)
         first, second, third = {1: (self.M, t, T), 2: (t, self.M, T), 3: (t, T, self.M)}[case]
         if not (0 < T < math.inf and is_at_least(second, first) and is_at_least(third, second)):
@@ -106,6 +117,7 @@ class Payment:
 
 
 def _candidates(dates: list[Payment], search: Search, n: int) -> list[Candidate]:
+    """Return the six candidates with n shipments, and add the best to the iteration table."""
     found = [date.candidate(n, case) for date in dates for case in (1, 2, 3)]
     best = best_candidate(found)
     case = found.index(best) % 3 + 1 if best.policy else None

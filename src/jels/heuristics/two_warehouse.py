@@ -1,4 +1,8 @@
-"""The algorithm in Appendix A of Ouyang, Ho, Su and Yang (2015): the best T of each credit tier."""
+"""The algorithm in Appendix A of Ouyang, Ho, Su and Yang (2015): the best T of each credit tier.
+
+T is the cycle, m the number of shipments, M a tier's credit period, and T_W the cycle whose
+shipment just fills the retailer's own warehouse.
+"""
 
 import math
 from functools import partial
@@ -34,7 +38,10 @@ class _Equations:
         self.forgone = v * pair.supplier_interest_charged
 
     def _terms(self, M: float, *, rents: bool, overdue: bool) -> tuple[float, float, float]:
-        """(c, a, b) such that Π = c - a/T - b*T, in one of (18) to (23)."""
+        """Return (c, a, b) such that the profit is c - a/T - bT, in one of (18) to (23).
+
+        `rents` means that T > T_W, and `overdue` that T > M.
+        """
         interest = self.charged if overdue else self.earned
         extra_rent = self.rented - self.own if rents else 0.0
         constant = self.margin + M * (interest - self.forgone) + extra_rent * self.T_W
@@ -47,7 +54,10 @@ class _Equations:
         return constant - fixed / T - carrying * T
 
     def best_cycle(self, M: float) -> tuple[int, float]:
-        """Theorems 1 and 2: the j of the T_ji that is best for credit period M, and its value."""
+        """Return the case j that is best for credit period M, and its cycle T_ji.
+
+        This is Theorems 1 and 2.
+        """
         D, T_W = self.D, self.T_W
         at_first = self.earned + self.own + self.supplier
         # Δ1 and Δ2 in situation 1, Δ3 and Δ4 in situation 2.
@@ -64,6 +74,7 @@ class _Equations:
 
 
 def _candidates(pair: TwoWarehouse, search: Search, m: int) -> list[Candidate]:
+    """Return each tier's candidate with m shipments, and add each to the iteration table."""
     D, starts = pair.demand, pair.credit_quantities
     tiers = zip(starts, (*starts[1:], math.inf), pair.credit_periods, strict=True)
     equations = _Equations(pair, m)

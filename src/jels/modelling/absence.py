@@ -1,6 +1,7 @@
-"""Parameters that may be left out.
+"""Optional parameters: testing and filling them in the same way for one pair and for a stack.
 
-An absent one is None. In a stack whose other rows give it, it is NaN, or None in an array of text.
+A parameter that is left out is None. In a stack where only some rows give it, it is an array in
+which the other rows have NaN, or None if the parameter is text.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from jels.modelling.book import Array, Value
 
 
 def given(value: Value) -> Value:
-    """Whether a parameter is given: a bool, or a mask over a stack's rows."""
+    """Return whether a parameter is given: a NumPy bool, or a mask over a stack's rows."""
     if value is None:
         return np.False_
     if isinstance(value, np.ndarray):
@@ -22,7 +23,7 @@ def given(value: Value) -> Value:
 
 
 def any_given(*values: Value) -> Value:
-    """Whether at least one of some parameters is given."""
+    """Return whether any of the parameters is given: a NumPy bool, or a mask over rows."""
     found: Value = np.False_
     for value in values:
         if value is not None:
@@ -31,14 +32,14 @@ def any_given(*values: Value) -> Value:
 
 
 def filled(value: Value, otherwise: Value = 0.0) -> Value:
-    """A number, with `otherwise` wherever it is absent."""
+    """Return a numeric parameter, with `otherwise` wherever it is left out."""
     if isinstance(value, np.ndarray):
         return np.where(np.isnan(value), otherwise, value)
     return value if given(value) else otherwise
 
 
 def as_column(values: Sequence[Value]) -> Array:
-    """One parameter of several pairs, as a stack holds it."""
+    """Gather one parameter of several pairs into an array: of floats, or for text of objects."""
     kinds = set(map(type, values))
     are_numbers = all(issubclass(kind, Real | tuple | list | NoneType) for kind in kinds)
     return np.array(values, dtype=float if are_numbers else object)

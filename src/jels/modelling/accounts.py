@@ -1,4 +1,8 @@
-"""A model's economics on numbers: one policy, or arrays of them."""
+"""Running a model's economics on numbers: one policy, or arrays of policies.
+
+Every profit that jels reports comes from the numeric book here. The functions before it are the
+steps that it shares with the symbolic readers.
+"""
 
 from collections.abc import Mapping
 from types import SimpleNamespace
@@ -31,7 +35,11 @@ def fill(
     *,
     shows_options: bool = False,
 ) -> None:
-    """Run the economics on a value of any kind for each decision, and complete the book."""
+    """Run `economics` into `book`, and complete the book's shipment size and cycle time.
+
+    `values` has a number, an array or a symbol for each decision, and `improvement` is ln(initial
+    rate / `defect_rate`) in the same type. `shows_options` is as for `as_decisions`.
+    """
     try:
         with np.errstate(all="ignore"):
             x = as_decisions(pair, values, improvement, shows_options=shows_options)
@@ -65,7 +73,7 @@ def fill(
 
 
 def improvement_at(pair: Pair, values: Mapping[str, Value]) -> Value:
-    """ln(initial rate / `defect_rate`), and 0 where there are no defects or none are decided."""
+    """Return ln(initial rate / `defect_rate`), or 0 if the rate is 0 or is not decided."""
     if "defect_rate" not in values:
         return 0.0
     initial = pair.defect_rate_range()[1]
@@ -76,7 +84,10 @@ def improvement_at(pair: Pair, values: Mapping[str, Value]) -> Value:
 
 
 def requirements(book: Book, values: Mapping[str, Value]) -> list[tuple[str, Condition]]:
-    """Every condition that a policy must meet whatever its cases, by name."""
+    """Return (name, condition) for each constraint that applies whatever the cases.
+
+    These are the book's own, and that the stock time is within the cycle.
+    """
     found = [(name, one) for name, conditions in book.required.items() for one in conditions]
     if "stock_time" in values:
         found.append(("stock_within_cycle", at_most(values["stock_time"], book.cycle_time)))
@@ -84,7 +95,7 @@ def requirements(book: Book, values: Mapping[str, Value]) -> list[tuple[str, Con
 
 
 def check_cases(pair: Pair, book: Book, name: str, cases: tuple[Case, ...]) -> None:
-    """Refuse a disjunction that no reader could make sense of."""
+    """Record a disjunction in `book.disjunctions`, and raise ModelError if it is malformed."""
     if name in book.disjunctions:
         raise ModelError(f"economics() declares the disjunction {name} twice")
     book.disjunctions[name] = cases
@@ -110,9 +121,11 @@ def check_cases(pair: Pair, book: Book, name: str, cases: tuple[Case, ...]) -> N
 
 
 class Accounts(Book):
-    """A pair's book at a numeric policy. The pair's fields and the policy may hold arrays.
+    """A pair's book, filled in at a numeric policy.
 
-    The first case that applies is taken, unless `taking` gives the position of another.
+    The pair may be a stack and the policy may hold arrays, which broadcast together. In each
+    disjunction the first case that applies is taken, unless `taking` gives the position of another
+    under the disjunction's name. An infeasible policy raises nothing: see `is_valid`.
     `shows_options` is as for `as_decisions`.
     """
 
@@ -146,6 +159,7 @@ class Accounts(Book):
         self.requirements = requirements(self, values)
 
     def applies(self, case: Case) -> Value:
+        """Return whether the policy meets a case's conditions and takes its options."""
         applies: Value = True
         for condition in case.when:
             applies = applies & holds(condition)
@@ -160,6 +174,11 @@ class Accounts(Book):
         return SimpleNamespace(**{term: wrap(value) for term, value in terms.items()})
 
     def _select_terms(self, name: str, cases: tuple[Case, ...]) -> SimpleNamespace:
+        """Record which case each policy takes, and return the terms of that case.
+
+        Where no case applies, `covered` is False, and the terms are those of the case in `taking`,
+        or else of the first.
+        """
         check_cases(self._pair, self, name, cases)
         position: Value = -1
         # In reverse, so that the first case that applies is the last to be written.
@@ -183,13 +202,14 @@ class Accounts(Book):
         )
 
     def figures(self) -> dict[str, Value]:
-        """The profits, the cycle, the size and the usage, under their names in a result."""
+        """Return the profits, cycle time, shipment size and usage, named as in a result."""
         return self._unrounded_figures() | {"shipment_size": self._snapped_size()}
 
     def _snapped_size(self) -> Value:
-        """The size, put on the threshold or the round number from which only rounding parts it.
+        """Return the shipment size, snapped to a threshold or a round number.
 
-        Else an order could be reported a hair short of the price break that it earns.
+        It moves by no more than rounding error. Otherwise an order could be reported as just short
+        of the price break that it earns.
         """
         size = self.shipment_size
         cases = (case for listed in self.disjunctions.values() for case in listed)
@@ -211,7 +231,10 @@ class Accounts(Book):
             return standard_measures(self, _FIGURES, cycle_time=cycle) | self.reported
 
     def measures(self) -> dict[str, Value]:
-        """All that can be priced or limited, as numbers: the figures, each decision, `run_time`."""
+        """Return all that can be priced or limited: the figures, decisions and `run_time`.
+
+        A decision among words is given as the position of its option.
+        """
         found = {"shipments": 1.0, **self._policy, **self.figures()}
         for name, decision in declared(self._pair).items():
             if decision.is_listed:
@@ -219,7 +242,7 @@ class Accounts(Book):
         return found | {"run_time": DERIVED["run_time"](found.__getitem__)}
 
     def is_valid(self) -> Value:
-        """Whether each disjunction has a case, each requirement holds, and all is finite."""
+        """Return whether a policy has a case in each disjunction, is feasible and is finite."""
         valid: Value = True
         for test in (
             *self.covered.values(),
@@ -231,6 +254,6 @@ class Accounts(Book):
 
 
 def _as_floats(value: Value) -> Value:
-    """Whole numbers as floats, which NumPy raises to any power without overflow. Words stay."""
+    """Convert NumPy integers and bools to floats, whose powers cannot wrap. Keep the rest."""
     is_integer = isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "iub"
     return value.astype(float) if is_integer else value

@@ -1,4 +1,4 @@
-"""Putting a policy exactly on the closed boundaries that only rounding error parts it from."""
+"""Snapping a policy onto the closed boundaries that it misses only by rounding error."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,9 +19,12 @@ Limits = Mapping[str, tuple[float, float]]
 def on_boundaries(
     pair: Pair, policy: Mapping[str, Any], limits: Limits, fixed: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The decisions, moved in their last digits. Where no float is on a boundary, just inside it.
+    """Return the policy with its continuous decisions moved in their last digits.
 
-    The boundaries are those of the policy's cases, of the model's requirements and of `limits`.
+    The boundaries are the non-strict conditions of the policy's cases and of the model's
+    requirements, and `limits`. Each decision that is not `fixed` is moved in turn to the nearby
+    float that best meets the near ones, without changing a case. Where no float is exactly on a
+    boundary, the policy ends just inside it.
     """
     policy = {name: policy[name] for name in declared(pair)}
     accounts = Accounts(pair, policy)
@@ -51,7 +54,11 @@ def on_boundaries(
 def _relative_slacks(
     accounts: Accounts, cases: Mapping[str, Value], limits: Limits, count: int
 ) -> Array:
-    """By closed boundary and policy, how far inside it is, as a share of the boundary's size."""
+    """Return the relative slack of each closed boundary, which is negative outside it.
+
+    The shape is (boundaries, `count`), for a book of `count` policies. `cases` gives the position
+    of the case taken in each disjunction.
+    """
     conditions = [c for name, at in cases.items() for c in accounts.chosen[name][0][at].when]
     conditions += [condition for _, condition in accounts.requirements]
     sides = [(left, right) for left, right, strict in conditions if not strict]

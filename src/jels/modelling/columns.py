@@ -1,4 +1,7 @@
-"""Arrays that a user's model can take for single numbers: a parameter by row, or a term by case."""
+"""An array type that a user's model can treat as a float, without changing it in place.
+
+It holds a parameter with an entry for each row of a stack, or a term with one for each case.
+"""
 
 from typing import Any, NoReturn
 
@@ -11,7 +14,8 @@ from jels.modelling.symbolic import refuse
 class Column(np.ndarray[Any, Any]):
     """An array on which `cost += 10` makes a new value, as it does on a float.
 
-    Using it as one number is a `LanguageError`. The caller then takes its entries one at a time.
+    Converting one of several entries to a bool, a float or an int raises `LanguageError`. jels then
+    runs the model on one entry at a time.
     """
 
     def _not_in_place(self, _: object) -> Any:
@@ -21,7 +25,7 @@ class Column(np.ndarray[Any, Any]):
     __imod__ = __ipow__ = __iand__ = __ior__ = __ixor__ = _not_in_place
 
     def __add__(self, other: Any) -> Any:
-        """True + True is 2, as in Python, where NumPy would give True."""
+        """Add bools as Python does: True + True is 2, where NumPy would give True."""
         return np.ndarray.__add__(self.astype(int) if self.dtype == bool else self, other)
 
     def _refuse(self) -> NoReturn:
@@ -43,7 +47,7 @@ class Column(np.ndarray[Any, Any]):
 
 
 def read_only(value: Value) -> Value:
-    """An array, or each in a tuple, as a `Column` that cannot be written to."""
+    """View an array, or each array in a tuple, as a `Column` that cannot be written to."""
     if isinstance(value, tuple):
         return tuple(map(read_only, value))
     if not isinstance(value, np.ndarray):

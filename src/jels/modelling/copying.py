@@ -1,4 +1,9 @@
-"""Copying a pair without running its constructor."""
+"""Copying a pair without running its constructor.
+
+A user's model may have constructor hooks, which must run only once for each pair. Stacks, their
+rows and variants are therefore built directly from fields and saved state. That also lets a stack
+hold arrays, which validation would refuse.
+"""
 
 from collections.abc import Iterable, Mapping
 from inspect import getattr_static
@@ -14,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class State(NamedTuple):
-    """What a model's constructor has kept on a pair beside its parameters."""
+    """What a model's constructor has stored on a pair, besides its parameters."""
 
     #: Extra entries of the instance's `__dict__`.
     attributes: dict[str, Any]
@@ -23,6 +28,7 @@ class State(NamedTuple):
 
 
 def state_of(pair: "Pair") -> State:
+    """Return what the constructor has stored on a pair, without any cached values."""
     model, known = type(pair), parameters(type(pair))
     own = vars(pair) if model._has_constructor_hook() else {}
     attributes = {k: v for k, v in own.items() if k not in known and not _is_cached(model, k)}
@@ -30,11 +36,12 @@ def state_of(pair: "Pair") -> State:
 
 
 def _is_cached(model: type["Pair"], name: str) -> bool:
+    """Whether an attribute belongs to a descriptor of the class, such as a `cached_property`."""
     return hasattr(getattr_static(model, name, None), "__get__")
 
 
 def restored(model: type["Pair"], fields: Mapping[str, Any], state: State | None = None) -> "Pair":
-    """A pair of values that have been through the constructor, whose hooks must not run twice."""
+    """Build a pair from fields that are already valid, with no validation and no hooks."""
     attributes, private = state or ({}, {})
     pair = model.__new__(model)
     pair.__setstate__(
@@ -49,7 +56,11 @@ def restored(model: type["Pair"], fields: Mapping[str, Any], state: State | None
 
 
 def require_rebuildable(pair: "Pair", kept: Iterable[str]) -> None:
-    """Refuse to copy a pair through a constructor that would change what is to be kept."""
+    """Raise LanguageError if building the pair again from its parameters would alter it.
+
+    That happens if a hook is not idempotent, as when it doubles a cost. The parameters named in
+    `kept` are compared, and any number or string that a hook has stored.
+    """
     if is_built_in(type(pair)):
         return
     try:

@@ -1,4 +1,8 @@
-"""What a model decides: the standard decisions, and those that it declares."""
+"""Declaring a model's decisions, and finding their bounds, options and owners.
+
+An entry of `Pair.decisions` is one of `STANDARD_NAMES`, any other word for a yes or no, or a
+`Decision`. The functions here treat all three as `Decision` objects.
+"""
 
 import dataclasses
 import keyword
@@ -32,16 +36,31 @@ _RESERVED_NAMES = {
 
 @dataclass(frozen=True)
 class Decision:
-    """A decision of a model's own: continuous, whole, or one of a list.
+    """A decision variable of a model's own: continuous, integer, or one of a list of options.
 
-    Args:
+    It may also give bounds or an owner to a standard decision, as in `Decision("shipments", 1,
+    12)`.
+
+    Attributes:
         name: It is `x.NAME` in `economics`, a key of a result's `policy`, and a port.
-        least, most: What the model allows, as numbers or as functions of the pair. Where it
-            sets no limit, leave the end out and give the decision in `search_ranges()`.
-        integer: Allow only whole numbers.
+        least: The lower bound, as a number or a function of the pair. Where the model sets no
+            bound, leave it out, and give the decision a range in `Pair.search_ranges`.
+        most: The upper bound, likewise.
+        integer: Whether only integers are allowed.
         options: The numbers or words to choose from, or a function of the pair that gives them.
-        owner: `"retailer"`, the default, or `"supplier"`.
+            A decision with options takes neither bounds nor `integer`.
+        owner: `"retailer"` or `"supplier"`: who decides it when the parties do not coordinate. By
+            default the supplier owns `shipments` and `defect_rate`, and the retailer all others.
         kind: How a user may type it, such as `PERIOD` for `"28 days"`.
+
+    Raises:
+        InputError: If the name is reserved or is no identifier, or the other arguments are
+            malformed or contradict each other.
+
+    Example:
+        >>> price = Decision("price", 2, 100)
+        >>> crew = Decision("crew", 1, lambda pair: pair.staff, integer=True, owner="supplier")
+        >>> carrier = Decision("carrier", options=["road", "rail"])
     """
 
     name: str
@@ -74,16 +93,18 @@ class Decision:
 
     @property
     def is_listed(self) -> bool:
+        """Whether the decision is a choice among `options`."""
         return self.options is not None
 
     def listed(self, pair: Any) -> tuple[Any, ...]:
-        """The options for this pair. In a table, each may be an array."""
+        """Return the options for this pair, if any. For a stack, each may be an array."""
         if callable(self.options):
             return _checked_options(self.name, self.options(pair))
         return tuple(self.options or ())
 
 
 def check_own_name(what: str, name: object) -> None:
+    """Raise InputError unless a model may give this name to a decision or a figure."""
     if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name):
         raise InputError(f"{shown(name)} cannot name {what}: use letters, digits and underscores")
     if name in _RESERVED_NAMES or name.startswith("_"):
@@ -91,6 +112,7 @@ def check_own_name(what: str, name: object) -> None:
 
 
 def _checked_options(name: str, options: object) -> tuple[Any, ...]:
+    """Return options as a tuple of Python numbers, arrays or words, or raise InputError."""
     found: tuple[Any, ...] = ()
     if isinstance(options, Iterable) and not isinstance(options, str | set | frozenset):
         found = tuple(options)
@@ -109,7 +131,11 @@ YES_OR_NO = (False, True)
 
 
 class AsLaidOut(tuple[str, ...]):
-    """A model's decisions, of which a pair makes those that its `layout()` does not turn off."""
+    """A value for `Pair.decisions` where the decisions depend on the pair's parameters.
+
+    It is a descriptor. On the class it lists every possible decision. On a pair it omits each one
+    whose entry in `layout()` is false.
+    """
 
     def __get__(self, pair: Any, model: type | None = None) -> tuple[str, ...]:
         if pair is None:
@@ -119,7 +145,7 @@ class AsLaidOut(tuple[str, ...]):
 
 
 def declared(model: Any) -> Mapping[str, Decision]:
-    """The decisions of a model or of a pair by name, each with its owner."""
+    """Return the decisions of a model or a pair by name, each a `Decision` with its owner."""
     decisions = model.decisions
     if isinstance(decisions, str | Decision):
         raise InputError("decisions must be a tuple: end a single one with a comma")
@@ -130,6 +156,10 @@ def declared(model: Any) -> Mapping[str, Decision]:
 def _with_defaults(
     decisions: tuple[str | Decision, ...], retailers: tuple[str, ...]
 ) -> dict[str, Decision]:
+    """Turn bare names into `Decision` objects, and fill in `integer` and `owner`.
+
+    `retailers` is the model's `retailer_decides`.
+    """
     found: dict[str, Decision] = {}
     for given in decisions:
         if not isinstance(given, Decision):
@@ -147,17 +177,18 @@ def _with_defaults(
 
 
 def own_ports(model: Any) -> list[str]:
-    """The decisions that are ports besides the standard ones: those declared with `Decision`."""
+    """Name the ports that the model adds to the standard ones by declaring a `Decision`."""
     return [d.name for d in model.decisions if isinstance(d, Decision) and d.name not in PORTS]
 
 
 def as_decisions(
     pair: Any, values: Mapping[str, Value], improvement: Value, *, shows_options: bool = False
 ) -> Decisions:
-    """What `economics` is given, from a value of any kind for each of the pair's decisions.
+    """Build the `x` for `economics`, from a number, array or symbol for each decision.
 
-    A word or a yes or no is withheld, as only a case may depend on it. `shows_options` gives it
-    all the same, to find a model that tests it with `is` or `str()`.
+    A decision among words, or a yes or no, is replaced by an `Unusable`, since only a `Case` may
+    depend on it. `shows_options` passes its real value instead, so that a model that tests it with
+    `is` or `str()` behaves differently and is found out.
     """
     own: dict[str, Value] = {}
     for name, decision in declared(pair).items():
@@ -192,12 +223,19 @@ def as_decisions(
 
 
 def decided_rates(pair: Any) -> tuple[Value, Value]:
-    """The range of the decision `defect_rate`: (0, 0) without it, whatever the model inherits."""
+    """Return the bounds of `defect_rate` if it is decided, and (0, 0) if not.
+
+    A model may inherit a `defect_rate_range` without having the decision.
+    """
     return pair.defect_rate_range() if "defect_rate" in declared(pair) else (0.0, 0.0)
 
 
 def allowed_range(pair: Any, name: str) -> tuple[float, float]:
-    """What the model itself allows of one pair's decision. An end may be infinite."""
+    """Return the model's own bounds on a decision of one pair. They may be infinite.
+
+    They are the declared bounds, within the natural ones of a standard decision, and rounded inward
+    for an integer. Raises InputError if they cannot be computed or allow no value.
+    """
     decision = declared(pair)[name]
     least, most = 0.0, math.inf
     if name == "shipments":
@@ -224,7 +262,7 @@ def allowed_range(pair: Any, name: str) -> tuple[float, float]:
 
 
 def port_value(options: Sequence[Any], chosen: Value) -> Value:
-    """A listed decision as a number: itself, or for words its position in the list, from 0."""
+    """Return a chosen option as a number: itself, or for a word its position, from 0."""
     if are_words(options):
         return sum(position * (chosen == word) for position, word in enumerate(options)) * 1.0
     return chosen * 1.0

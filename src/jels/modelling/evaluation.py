@@ -1,4 +1,4 @@
-"""What a given policy earns, as a result."""
+"""Evaluating a given policy, and building the `Result` of any policy."""
 
 import math
 from collections.abc import Mapping
@@ -30,14 +30,27 @@ _MAX_BRACKETS = 8
 
 
 def evaluate(pair: Pair, /, **policy: Any) -> Result:
-    """What a policy earns. Give each of the model's decisions, as in a result's `policy`.
+    """Compute what a given policy earns.
 
-    `shipment_size` may stand in for `cycle_time`.
+    Args:
+        pair: The pair.
+        **policy: Each of the model's decisions, named as in a result's `policy`, as a number or as
+            text such as `"45 days"`. `shipment_size` may stand in for `cycle_time`, and so may
+            `packs` in a contract with a `pack_size`.
 
-    >>> import jels
-    >>> pair = jels.example("two-warehouse")
-    >>> round(jels.evaluate(pair, shipments=3, shipment_size=5000).joint_profit)
-    811658
+    Returns:
+        The policy's result. Its status is `feasible`, and it has no bound.
+
+    Raises:
+        InputError: If a decision is unknown, missing, out of range or contradicts another; if the
+            policy breaks a requirement or lies in no case; or if its profit is not finite.
+        LanguageError: If the model's `economics` does something that jels cannot follow.
+
+    Example:
+        >>> import jels
+        >>> pair = jels.example("two-warehouse")
+        >>> round(jels.evaluate(pair, shipments=3, shipment_size=5000).joint_profit)
+        811658
     """
     require_pair(pair)
     given = read_decisions(pair, policy, whole=True)
@@ -50,6 +63,7 @@ def evaluate(pair: Pair, /, **policy: Any) -> Result:
 
 
 def _check_feasible(pair: Pair, accounts: Accounts, given: Mapping[str, Any]) -> None:
+    """Raise InputError if the given decisions contradict each other or a requirement."""
     for name in ("shipment_size", "cycle_time"):
         implied = float(getattr(accounts, name))
         if math.isfinite(implied) and not math.isclose(given.get(name, implied), implied):
@@ -62,17 +76,21 @@ def _check_feasible(pair: Pair, accounts: Accounts, given: Mapping[str, Any]) ->
             f"stock_time = {given['stock_time']:.10g} is out of range; "
             f"allowed: at most the cycle_time, {accounts.cycle_time:.10g}"
         )
-    if broken := [(name, c) for name, c in accounts.requirements if not holds(c)]:
-        raise InputError(
-            *(
-                f"the policy breaks the requirement {name}: {_describe_violation(pair, accounts, name, c)}"
-                for name, c in broken
-            )
-        )
+    faults = []
+    for name, condition in accounts.requirements:
+        if not holds(condition):
+            violation = _describe_violation(pair, accounts, name, condition)
+            faults.append(f"the policy breaks the requirement {name}: {violation}")
+    if faults:
+        raise InputError(*faults)
 
 
 def _describe_violation(pair: Pair, accounts: Accounts, name: str, condition: Condition) -> str:
-    """What is wrong, said of the policy's figure and not of the limit that it breaks."""
+    """Word a broken requirement, with the policy's figure first and the limit second.
+
+    A condition does not record which side is the limit. It is taken to be the right one, unless
+    that is the shipment size, or the left one equals the parameter that has the requirement's name.
+    """
     left, right, strict = condition
     size, limit = accounts.shipment_size, getattr(pair, name, None)
     for things, parameter in pair.size_units().items():
@@ -87,7 +105,11 @@ def _describe_violation(pair: Pair, accounts: Accounts, name: str, condition: Co
 
 
 def _cycle_for_size(pair: Pair, given: Mapping[str, Any]) -> float:
-    """The cycle that gives the shipment size, with the other decisions as they are."""
+    """Find the cycle time that gives the shipment size, at the other given decisions.
+
+    The size is usually proportional to the cycle, so that is tried first. Otherwise roots are
+    bracketed on a geometric grid and bisected. Raises InputError unless exactly one is found.
+    """
     size = given["shipment_size"]
 
     def size_at(cycle: Value) -> Value:
@@ -117,7 +139,10 @@ def _cycle_for_size(pair: Pair, given: Mapping[str, Any]) -> float:
 
 
 def result_at(pair: Pair, policy: Mapping[str, Any], *, method: str, solver: str | None) -> Result:
-    """The result of a valid policy."""
+    """Build the result of a policy that meets the bounds and requirements.
+
+    Raises InputError if some disjunction has no case for it, or an amount is not finite.
+    """
     accounts = Accounts(pair, policy)
     for name, covered in accounts.covered.items():
         if not covered:
@@ -157,6 +182,8 @@ def _check_finite(amounts: Mapping[str, float]) -> None:
 
 
 class _QuotedTerm(float):
+    """A term's value in a case's description. The format `days` shows years as days."""
+
     def __format__(self, spec: str) -> str:
         if spec == "days":
             return f"{round(self * DAYS_PER_YEAR, 1):g} days"
@@ -164,17 +191,18 @@ class _QuotedTerm(float):
 
 
 def in_words(words: str, terms: Mapping[str, Value]) -> str:
-    """A case's words, with the terms that they quote."""
+    """Fill a case's description with the values of the terms that it quotes."""
     return words.format(**{term: _QuotedTerm(value) for term, value in terms.items()})
 
 
 def at_open_boundary(condition: Condition) -> Value:
-    """Whether a strict condition only just holds."""
+    """Return whether a condition is strict and holds by less than `_JUST_INSIDE`."""
     left, right, strict = condition
     return strict & (left < right) & (left >= right * (1 - _JUST_INSIDE * np.sign(right)))
 
 
 def boundary_note(disjunction: str, condition: Condition, left: float, right: float) -> str:
+    """Word the note for a policy just inside a strict condition with these sides."""
     over = isinstance(condition, Above)
     where = f"just over {left:,.10g}" if over else f"just under {right:,.10g}"
     return (
@@ -184,6 +212,7 @@ def boundary_note(disjunction: str, condition: Condition, left: float, right: fl
 
 
 def _boundary_notes(chosen: Mapping[str, Case]) -> list[str]:
+    """Return a note for each strict condition of the chosen cases that only just holds."""
     return [
         boundary_note(name, condition, condition.left, condition.right)
         for name, case in chosen.items()

@@ -1,7 +1,8 @@
 """Fault injection, to find a model that catches the error of a division, root or logarithm.
 
-No symbol or NumPy float raises one, so every reader would miss the model's fallback. A sign
-analysis passes over the operations that always have a value, and each other one raises in fault_at.
+No symbol or NumPy float raises such an error, so every reader would miss the model's `except`
+branch. A sign analysis finds the operations that may have no value. The model is run once for each,
+with that operation raising an error, and must not run to its end.
 """
 
 from contextlib import suppress
@@ -43,6 +44,7 @@ def refuse_fallbacks(pair: Pair) -> None:
 
 
 def _sign_of(pair: Pair, decision: Decision) -> int:
+    """Return what a decision's lower bound or options show of its sign."""
     if decision.name in _ALWAYS_POSITIVE:
         return _POSITIVE
     usual = _NOT_NEGATIVE if decision.name in ("defect_rate", "stock_time") else _ANY
@@ -54,6 +56,7 @@ def _sign_of(pair: Pair, decision: Decision) -> int:
 
 
 def _sign(value: Value) -> int:
+    """Return what is known of the sign of a symbol, a number, or all entries of an array."""
     if isinstance(value, _Signed):
         return value.sign
     if isinstance(value, np.ndarray):
@@ -64,16 +67,20 @@ def _sign(value: Value) -> int:
 
 
 class _Injector(Book):
+    """A book that counts the operations that may fail, and fails the one at `fault_at`."""
+
     def __init__(self, fault_at: int) -> None:
         super().__init__()
         self._fault_at, self.risky_operations = fault_at, 0
 
     def may_raise(self, error: type[Exception]) -> None:
+        """Count an operation that may fail, and raise `error` if it is the chosen one."""
         self.risky_operations += 1
         if self.risky_operations == self._fault_at + 1:
             raise error
 
     def divide_by(self, divisor: Value) -> None:
+        """Count a division, unless its divisor is known not to be 0."""
         if isinstance(divisor, _Signed) and divisor.sign == _POSITIVE:
             return
         if isinstance(divisor, Symbolic) or np.any(divisor == 0):
@@ -85,12 +92,15 @@ class _Injector(Book):
 
 
 class _Signed(Symbolic):
+    """A symbol that carries only what is known of its sign."""
+
     __slots__ = ("book", "sign")
 
     def __init__(self, book: _Injector, sign: int) -> None:
         self.book, self.sign = book, sign
 
     def apply(self, function: str) -> "_Signed":
+        """Check the domain and give the sign. A function not named here counts as positive."""
         if self.sign < {"log": _POSITIVE, "log1p": _NOT_NEGATIVE}.get(function, _ANY):
             self.book.may_raise(ValueError)
         if function == "ramp":
@@ -120,6 +130,7 @@ class _Signed(Symbolic):
         return self._power(base, self)
 
     def _power(self, base: Value, exponent: Value) -> "_Signed":
+        """Count a possible division by 0, and a possible root of a negative number."""
         if _sign(exponent) == _ANY:
             self.book.divide_by(base)
         if _sign(base) == _ANY and (isinstance(exponent, Symbolic) or np.any(exponent % 1)):

@@ -1,4 +1,7 @@
-"""The functions that `economics` may apply to a decision. Each takes numbers and arrays too."""
+"""The functions that `economics` may apply to a decision. Each takes numbers and arrays too.
+
+RECIPE
+"""
 
 import math
 from collections.abc import Callable
@@ -18,56 +21,130 @@ _QUADRATURE_RADIUS, _QUADRATURE_NODES = 2, 10
 
 
 def exp(x: Value) -> Value:
-    """e to the power x."""
+    """Compute the exponential function.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        e to the power `x`.
+    """
     return np.exp(x)
 
 
 def log(x: Value) -> Value:
-    """The natural logarithm."""
+    """Compute the natural logarithm.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        ln `x`. It is -inf at 0 and NaN below 0, and raises no error.
+    """
     return np.log(x)
 
 
 def sqrt(x: Value) -> Value:
-    """The square root."""
+    """Compute the square root.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        The root. It is NaN below 0, and raises no error.
+    """
     return np.sqrt(x)
 
 
 def maximum(a: Value, b: Value, *more: Value) -> Value:
-    """The largest of two or more values."""
+    """Take the largest of two or more values. Use it for `max` on a decision.
+
+    Args:
+        a: A number, an array, or an expression in the decisions.
+        b: Another.
+        *more: Any others.
+
+    Returns:
+        The largest value, entry by entry for arrays.
+    """
     return reduce(np.maximum, more, np.maximum(a, b))
 
 
 def minimum(a: Value, b: Value, *more: Value) -> Value:
-    """The smallest of two or more values."""
+    """Take the smallest of two or more values. Use it for `min` on a decision.
+
+    Args:
+        a: A number, an array, or an expression in the decisions.
+        b: Another.
+        *more: Any others.
+
+    Returns:
+        The smallest value, entry by entry for arrays.
+    """
     return reduce(np.minimum, more, np.minimum(a, b))
 
 
 def ceil(x: Value) -> Value:
-    """x rounded up. Rounding error adds no truck: within 1e-14 of a whole number is on it.
+    """Round up, as for a number of trucks.
 
-    >>> float(ceil(0.1 * 3 / 0.1))
-    3.0
+    A value within 1e-14 of an integer, relatively, counts as that integer, so rounding error adds
+    no truck.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        The least integer that is at least `x`, as a float.
+
+    Example:
+        >>> float(ceil(0.1 * 3 / 0.1))
+        3.0
     """
     return x.apply("ceil") if isinstance(x, Symbolic) else np.ceil(x - ROUNDING * abs(x)) + 0.0
 
 
 def floor(x: Value) -> Value:
-    """x rounded down, with the same allowance as `ceil`."""
+    """Round down, with the same allowance for rounding error as `ceil`.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        The greatest integer that is at most `x`, as a float.
+    """
     return 0.0 - ceil(-x)
 
 
 def normal_cdf(x: Value) -> Value:
-    """Φ(x), the standard normal distribution function."""
+    """Compute the standard normal distribution function.
+
+    A model that applies it to a decision cannot be exported, or solved with SCIP.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        Φ(x), the probability that a standard normal variable is at most `x`.
+    """
     from scipy.special import ndtr
 
     return ndtr(x)
 
 
 def normal_loss(x: Value) -> Value:
-    """φ(x) - x(1 - Φ(x)): by how much a standard normal variable is expected to exceed x.
+    """Compute the standard normal loss function, as for the expected shortage in a cycle.
 
-    >>> round(float(normal_loss(1.0)), 4)
-    0.0833
+    A model that applies it to a decision cannot be exported, or solved with SCIP.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        φ(x) - x(1 - Φ(x)), which is E[max(Z - x, 0)] for a standard normal Z.
+
+    Example:
+        >>> round(float(normal_loss(1.0)), 4)
+        0.0833
     """
     if isinstance(x, Symbolic):
         return x.apply("normal_loss")
@@ -80,26 +157,46 @@ def normal_loss(x: Value) -> Value:
 
 
 def exprel(x: Value) -> Value:
-    """(eˣ - 1)/x, which is 1 at 0 and keeps its digits near there.
+    """Compute (eˣ - 1)/x, without losing digits near 0.
 
-    >>> round(float(exprel(0.0)), 12)
-    1.0
+    Write `T * exprel(theta * T)` for `(exp(theta * T) - 1) / theta`, which is 0/0 at a rate of 0.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        The quotient, which is 1 at 0.
+
+    Example:
+        >>> round(float(exprel(0.0)), 12)
+        1.0
     """
     return x.apply("exprel") if isinstance(x, Symbolic) else _exponential_mean(x, 1, 0)
 
 
 def exprel2(x: Value) -> Value:
-    """2(eˣ - 1 - x)/x², which is 1 at 0 and keeps its digits near there."""
+    """Compute 2(eˣ - 1 - x)/x², without losing digits near 0.
+
+    Args:
+        x: A number, an array, or an expression in the decisions.
+
+    Returns:
+        The quotient, which is 1 at 0.
+    """
     return x.apply("exprel2") if isinstance(x, Symbolic) else _exponential_mean(x, 2, 0)
 
 
 def _density(x: Value) -> Value:
+    """Return φ(x), the standard normal density."""
     return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
 
 
 @cache
 def exponential_weights(order: int, count: int) -> tuple[Array, Array]:
-    """Gauss's nodes s and weights w, for which Σ w·exp(sx) is `exprel` (order 1) or `exprel2`."""
+    """Return Gauss-Legendre nodes s on (0, 1) and weights w, `count` of each.
+
+    Σ w·exp(sx) approximates `exprel` for order 1, and `exprel2` for order 2.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(count)
     weights = weights * ((1 - nodes) / 2) ** (order - 1)
     return (nodes + 1) / 2, weights / weights.sum()
@@ -115,6 +212,11 @@ _CLOSED_FORMS: dict[tuple[int, int], Callable[[Array], Array]] = {
 
 
 def _exponential_mean(x: Value, order: int, derivative: int) -> Value:
+    """Compute `exprel` (order 1) or `exprel2` (order 2), or its first derivative.
+
+    Each is a weighted mean of exp(sx) over s in (0, 1). That is integrated near 0, and the closed
+    form is used elsewhere.
+    """
     x = np.asarray(x, dtype=float)
     nodes, weights = exponential_weights(order, _QUADRATURE_NODES)
     near = abs(x) <= _QUADRATURE_RADIUS
@@ -127,7 +229,12 @@ def _exponential_mean(x: Value, order: int, derivative: int) -> Value:
 
 
 class Smooth(NamedTuple):
-    """A monotone function. Its slope takes each value once, or is an even function."""
+    """What the interval proof needs to know of a smooth function of one argument.
+
+    The function must be monotone, so that its range on an interval lies between its end values. Its
+    derivative `slope` must be monotone too, or else even and monotone on each side of 0, so that a
+    tangent's error is greatest at an end, or at the mirror image of the point of tangency.
+    """
 
     value: Callable[[Value], Value]
     slope: Callable[[Value], Value]
@@ -138,6 +245,7 @@ class Smooth(NamedTuple):
 
 
 def _tail_error(x: Value) -> Value:
+    """Bound the error of the normal functions in ulps. It grows with x², as that of φ does."""
     return 32 * (1 + np.minimum(abs(x), _TAIL_END) ** 2)
 
 
@@ -155,7 +263,7 @@ SMOOTH = {
 
 
 def applied(function: str, x: Value) -> Value:
-    """What `Symbolic.apply` stands for, on numbers."""
+    """Compute on numbers or arrays what `Symbolic.apply` does on symbols."""
     if function in SMOOTH:
         return SMOOTH[function].value(x)
     return ceil(x) if function == "ceil" else np.maximum(x, 0.0)

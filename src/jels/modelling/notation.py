@@ -1,4 +1,4 @@
-"""Numbers as people type them.
+"""Parsing numbers as people type them: with separators, currencies, units and fractions.
 
 Nearly every way of writing a number has one reading. The exception is a lone mark before three
 digits, as in `1,500`, which only the rest of a file or the user can settle.
@@ -48,9 +48,12 @@ _MAX_LENGTH = 400
 def parse_number(
     text: str, *, days: bool = False, percent: bool = False, unit: str = "", given: Unit = _NO_UNIT
 ) -> float:
-    """Read `0.25`, `0,25`, `$1,500.00` or `45/365`, and where allowed `45 days`, `3%` or `9/week`.
+    """Parse text such as `0.25`, `0,25`, `$1,500.00` or `45/365`.
 
-    `unit` is the one wanted, and `given` holds as far as the text names none of its own.
+    `days` also allows `45 days`, and `percent` allows `3%`. `unit` is the parameter's own unit, and
+    a yearly one allows `9/week`. `given` is a unit stated elsewhere, as in a header, which applies
+    where the text names none. The result is in years, per year, or a fraction.
+
     Raises ValueError with the reason, worded to follow the value.
     """
     if len(text) > _MAX_LENGTH:
@@ -74,12 +77,15 @@ def parse_number(
 
 
 def tidy(text: str) -> str:
-    """The text trimmed, with ASCII in place of the characters that look like it."""
+    """Trim the text, and replace characters that look like ASCII with ASCII."""
     return (text if text.isascii() else text.translate(_LOOKALIKES)).strip()
 
 
 def decimal_marks(text: str) -> set[str]:
-    """The decimal marks that the numbers in a value imply: `.`, `,` or `EITHER`."""
+    """Return the decimal marks that the numbers in a text imply.
+
+    Each is `.`, `,` or `EITHER`. A number that reads the same with both marks implies none.
+    """
     marks: set[str] = set()
     for match in _quantities(text):
         readings = _readings(match)
@@ -91,7 +97,7 @@ def decimal_marks(text: str) -> set[str]:
 
 
 def with_decimal_point(text: str, mark: str) -> str:
-    """The value with its numbers beyond doubt, given that `mark` is the decimal mark."""
+    """Rewrite the numbers in a text unambiguously, given its decimal `mark`."""
 
     def rewritten(piece: str) -> str:
         match = _match(piece)
@@ -106,7 +112,7 @@ def with_decimal_point(text: str, mark: str) -> str:
 
 
 def currencies(texts: Iterable[str]) -> set[str]:
-    """The currencies that some values name, by code where a sign has a usual one."""
+    """Return the currencies that the texts name, by code where a sign has a usual one."""
     found = {
         currency_named(match[side].strip("+-() "))
         for text in texts
@@ -121,11 +127,12 @@ def _match(text: str) -> re.Match[str] | None:
 
 
 def _quantities(text: str) -> list[re.Match[str]]:
+    """Match each number in a text, which may be a list or a fraction."""
     return [match for piece in re.split("[|/]", tidy(text)) if (match := _match(piece))]
 
 
 def _readings(quantity: re.Match[str]) -> dict[str, str]:
-    """The digits as `float` takes them, under each decimal mark that explains them."""
+    """Map each decimal mark that fits the digits to the digits as `float` would take them."""
     readings = {}
     for mark, spelling in _SPELLINGS.items():
         match = spelling.fullmatch(quantity["digits"])
@@ -137,6 +144,7 @@ def _readings(quantity: re.Match[str]) -> dict[str, str]:
 
 
 def _parse_quantity(text: str, days: bool, percent: bool, unit: str, given: Unit) -> float:
+    """Parse one numeral with its sign, currency and unit. See `parse_number`."""
     match = _match(text)
     if not match:
         # The accounting format shows a zero amount as a sign and a dash.
@@ -166,6 +174,7 @@ def _parse_quantity(text: str, days: bool, percent: bool, unit: str, given: Unit
 
 
 def _unambiguous_digits(quantity: re.Match[str], currency: str) -> str:
+    """Return the digits as `float` takes them. Raises ValueError if that is in doubt."""
     readings = _readings(quantity)
     if not readings:
         raise ValueError("is not a number: its separators do not mark thousands")

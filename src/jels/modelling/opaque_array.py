@@ -1,6 +1,7 @@
-"""Many policies' values, which a model's code can only treat as one number.
+"""An array wrapper that stops `np.sum` and its like from adding across policies.
 
-Given plain arrays, `np.sum([a * T, b * T])` would add up the policies as well as the terms.
+A user's model is written for one policy, but jels runs it on arrays of many. Given plain arrays,
+`np.sum([a * T, b * T])` would add up the policies as well as the terms.
 """
 
 from typing import Any, Self
@@ -14,6 +15,11 @@ from jels.modelling.symbolic import Symbolic
 
 
 class OpaqueArray(Symbolic):
+    """An array with an entry for each policy, which NumPy treats as a single object.
+
+    Arithmetic and ufuncs work entry by entry. Branching on it is refused, as on any symbol.
+    """
+
     __slots__ = ("values",)
 
     def __init__(self, values: Array) -> None:
@@ -53,13 +59,13 @@ class OpaqueArray(Symbolic):
 
 
 def wrap(value: Value) -> Value:
-    """An array of numbers as a `OpaqueArray`, and anything else as it is."""
+    """Wrap an array of floats in an `OpaqueArray`. Return anything else as it is."""
     is_numbers = isinstance(value, np.ndarray) and value.ndim and value.dtype.kind == "f"
     return OpaqueArray(value) if is_numbers else value
 
 
 def unwrap(value: Value) -> Value:
-    """Anything that a model may put in a book, with plain arrays again."""
+    """Restore plain arrays throughout a value, a condition, a case, an account or a container."""
     if isinstance(value, OpaqueArray):
         value = value.values
     if isinstance(value, Column):
@@ -78,4 +84,5 @@ def unwrap(value: Value) -> Value:
 
 
 def unwrap_book(book: Book) -> None:
+    """Restore plain arrays in every attribute of a book, in place."""
     vars(book).update(unwrap(vars(book)))

@@ -1,4 +1,4 @@
-"""Finding two cases that both apply to a policy and earn differently there."""
+"""Detecting an ambiguous model: two cases that both apply to a policy, with different profits."""
 
 from collections.abc import Mapping
 
@@ -18,9 +18,11 @@ _PROFIT_TOLERANCE = 1e-12
 def refuse_overlaps(
     pair: Pair, policy: Mapping[str, Value], *, on_boundaries: bool = False
 ) -> None:
-    """Raise ModelError if two cases earn differently at a policy, or at any of an array of them.
+    """Raise ModelError if two cases apply and earn differently at a policy.
 
-    On a boundary the first case applies, which does no harm unless a solver has picked the other.
+    The policy may hold arrays. Cases that only meet at a boundary are ignored, since the first one
+    applies there. Set `on_boundaries` to refuse those too, where a solver may have picked the
+    other.
     """
     first = Accounts(pair, policy)
     for name, (cases, position) in first.chosen.items():
@@ -48,6 +50,7 @@ def refuse_overlaps(
 
 
 def _holds_with_margin(case: Case) -> Value:
+    """Return whether all the conditions of a case hold by more than `_BOUNDARY`."""
     clear: Value = True
     for left, right, _ in case.when:
         clear = clear & (right - left > _BOUNDARY * (abs(left) + abs(right)))
@@ -55,6 +58,7 @@ def _holds_with_margin(case: Case) -> Value:
 
 
 def _earn_differently(first: Accounts, second: Accounts) -> Value:
+    """Return whether either party's profit differs by more than rounding error."""
     lines = *first.supplier.lines.values(), *first.retailer.lines.values()
     noise = _PROFIT_TOLERANCE * sum(map(abs, lines))
     by_supplier = abs(first.supplier.profit - second.supplier.profit)
@@ -62,11 +66,13 @@ def _earn_differently(first: Accounts, second: Accounts) -> Value:
 
 
 def _entry(values: Value, at: int) -> Value:
+    """Return one entry of an array as a Python value. A single value stands for every entry."""
     flat = np.ravel(values)
     return flat.item(at if len(flat) > 1 else 0)
 
 
 def policy_in_words(policy: Mapping[str, object]) -> str:
+    """Format a policy for a message, as "shipments = 3, cycle_time = 0.25"."""
     return ", ".join(
         f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in policy.items()

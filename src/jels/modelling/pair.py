@@ -1,4 +1,4 @@
-"""The base of every model: an immutable, validated set of parameters."""
+"""`Pair`, the base class of every model: immutable, validated parameters and their economics."""
 
 from collections.abc import Generator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -27,8 +27,16 @@ from jels.modelling.validation import read_parameters
 class Pair(BaseModel):
     """A supplier and a retailer who plan together. Each model is a subclass.
 
-    Fields take numbers or text (`"45 days"`, `"3%"`), under their names or the paper's symbols.
-    Every fault is reported at once, in one `InputError`.
+    An instance holds one set of parameters, and is immutable. A subclass declares its parameters as
+    fields, sets `model` and `decisions`, and defines `economics`.
+
+    Args:
+        **values: The parameters, under their names or the paper's symbols. Each is a number, or
+            text such as `"45 days"` or `"3%"`.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or a rule in `requires` is
+            broken. One error lists every fault.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -50,7 +58,7 @@ class Pair(BaseModel):
         super().__init__(**read_parameters(type(self), values.items()))
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
-        """The parameters, without the values that a `cached_property` keeps beside them."""
+        """Yield each parameter's (name, value), but nothing that a `cached_property` stores."""
         known = parameters(type(self))
         return (item for item in vars(self).items() if item[0] in known)
 
@@ -72,7 +80,10 @@ class Pair(BaseModel):
 
     @classmethod
     def _has_constructor_hook(cls) -> bool:
-        """Whether the model has a constructor hook. Without one, any extra attribute is a cache."""
+        """Whether the model has its own `__init__`, `model_post_init` or model validator.
+
+        Without one, any attribute of a pair that is not a parameter can only be a cache.
+        """
         after = cls.model_post_init
         return (
             cls.__init__ is not Pair.__init__
@@ -81,45 +92,97 @@ class Pair(BaseModel):
         )
 
     def economics(self, x: Decisions, book: Book) -> None:
-        """Enter every yearly line for the decisions `x`, in plain arithmetic."""
+        """Enter each party's yearly revenues and costs in the book. Every model defines this.
+
+        jels calls it with floats, arrays and symbols. So it must use only arithmetic and the
+        functions of `jels.modelling` on the decisions, and `book.choose` in place of `if`.
+
+        Args:
+            x: The value of each decision.
+            book: The empty book to fill in.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define economics()")
 
     def defect_rate_range(self) -> tuple[Value, Value]:
-        """The lowest and the initial defect rate, for a model that decides `defect_rate`."""
+        """Give the bounds of `defect_rate`. Override this in a model that has defects.
+
+        Returns:
+            The lowest rate that can be reached, and the initial rate. A model that does not decide
+            `defect_rate` stays at the initial one.
+        """
         return 0.0, 0.0
 
     def search_ranges(self) -> Mapping[str, tuple[float, float]]:
-        """Where the general proof searches each decision that the model leaves without an end."""
+        """Give the ranges within which the interval proof searches the decisions.
+
+        Override this if a model outside the closed form has a decision with no finite bound. Unlike
+        a bound, a range is no part of the model: an optimum on its edge is only `feasible`, and a
+        note says so.
+
+        Returns:
+            (least, most) by the name of a decision, or of `run_time`.
+        """
         return {}
 
     def layout(self) -> Mapping[str, Value]:
-        """Yes-or-no traits, by row, that rows must share to be solved together as one stack."""
+        """Return the yes-or-no traits on which rows must agree to be solved as one stack.
+
+        Each value is a bool, or for a stack a mask over its rows.
+        """
         return {}
 
     def size_units(self) -> Mapping[str, str]:
-        """What a shipment is a whole number of, such as packs, and the parameter for its size."""
+        """Return the units in which a shipment may be counted, as `{"packs": "pack_size"}`.
+
+        Each value names the parameter that holds the size of one such unit.
+        """
         return {}
 
     def lacking(self) -> str:
-        """Which figure to give, for a pair that turns out to have no best policy."""
+        """Return advice on which parameter to give if the pair has no best policy, or ""."""
         return ""
 
     def without_coordination(self) -> "Pair":
-        """The pair as it trades when nobody plans for both, if that is a simpler model.
+        """Give the pair as it trades when the retailer decides for itself alone.
 
-        That model must decide or report each of this one's decisions and figures.
+        Override this if an arrangement, such as consignment stock, exists only when the parties
+        plan together. `objective="retailer"` uses it.
+
+        Returns:
+            This pair, or one of a simpler model. That model must decide or report each of this
+            one's decisions and figures.
         """
         return self
 
     def replace(self, /, **changes: Any) -> Self:
-        """A validated copy with some parameters changed."""
+        """Make a validated copy with some parameters changed.
+
+        Args:
+            **changes: The new values, by name or symbol, as the constructor takes them.
+
+        Returns:
+            A new pair of the same model.
+
+        Raises:
+            InputError: If a name is unknown, or the new parameters are invalid.
+            LanguageError: If the model's own constructor would alter a value that is to be kept.
+
+        Example:
+            >>> import jels
+            >>> jels.example("two-warehouse").replace(order_cost=900).order_cost
+            900.0
+        """
         changed = {field_named(type(self), name) for name in changes}
         kept = {name: value for name, value in self if name not in changed}
         require_rebuildable(self, kept)
         return type(self)(**kept, **changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The flat mapping that `jels.from_dict` reads."""
+        """Convert the pair to the flat mapping that `jels.from_dict` reads.
+
+        Returns:
+            The model's name under `model`, and each parameter that is not None, ready for JSON.
+        """
         return {"model": self.model, **self.model_dump(mode="json", exclude_none=True)}
 
     def _repr_html_(self) -> str:
@@ -129,7 +192,7 @@ class Pair(BaseModel):
 
 
 def require_pair(pair: object) -> None:
-    """Refuse anything but a pair, at the door of a public function."""
+    """Raise InputError unless this argument of a public function is a pair."""
     if not isinstance(pair, Pair):
         raise InputError(
             f"expected a pair, not a {type(pair).__name__}; "

@@ -1,4 +1,4 @@
-"""A model's parameters, and finding one by its name or its symbol."""
+"""Listing a model's parameters, and finding one by its name or its symbol."""
 
 import dataclasses
 from collections import Counter
@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 
 @cache
 def parameters(model: type["Pair"]) -> dict[str, Parameter]:
-    """A model's parameters by name, completed from the shared vocabulary."""
+    """Return a model's parameters by name. The result is cached, so do not change it.
+
+    One that has a shared name and states no meaning takes its meaning, unit and kind from
+    `vocabulary.SHARED`.
+    """
     found = {}
     for name, field in model.model_fields.items():
         own = next((m for m in field.metadata if isinstance(m, Parameter)), Parameter(name))
@@ -28,9 +32,10 @@ def parameters(model: type["Pair"]) -> dict[str, Parameter]:
 
 
 def field_named(model: type["Pair"], key: object) -> str | None:
-    """The parameter that a name in any letter case, or a symbol in its exact case, stands for.
+    """Return the name of the parameter that a key stands for, or None.
 
-    An exact spelling comes first, as one model may have both `A` and `a`.
+    A name matches in any letter case, and a symbol only in its own. An exact spelling comes first,
+    as one model may have both `A` and `a`.
     """
     spelt = str(key).strip()
     if spelt in parameters(model):
@@ -39,7 +44,7 @@ def field_named(model: type["Pair"], key: object) -> str | None:
 
 
 def unknown_parameter(model: type["Pair"], key: object) -> str:
-    """The fault for a name that is no parameter of the model."""
+    """Word the fault for a key that is no parameter of the model, with any near miss."""
     by_symbol = [s for s in _symbols(model) if s.lower() == str(key).lower()]
     hint = did_you_mean(plain_name(key), parameters(model), MISSPELT)
     longer = [name for name in parameters(model) if name.endswith(f"_{plain_name(key)}")]
@@ -52,12 +57,16 @@ def unknown_parameter(model: type["Pair"], key: object) -> str:
 
 @cache
 def _symbols(model: type["Pair"]) -> dict[str, str]:
+    """Map each parameter's symbol to its name."""
     return {parameter.symbol: name for name, parameter in parameters(model).items()}
 
 
 @cache
 def _plain_names(model: type["Pair"]) -> dict[str, str]:
-    """Each parameter by its plain name. One that several share is left to its exact owner."""
+    """Map the `plain_name` of each parameter to its name.
+
+    A plain name that several parameters share maps only to the one that is spelt exactly so.
+    """
     counts = Counter(map(plain_name, parameters(model)))
     return {
         plain: name

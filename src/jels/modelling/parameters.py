@@ -1,4 +1,8 @@
-"""Kinds of parameter: what each allows, how it may be typed, and what looks like a slip."""
+"""Declaring a parameter, and reading its value from a number or from text.
+
+A `Parameter` describes one field of a model. Its `Kind` sets the allowed range, the ways in which
+it may be typed, and the size above which it is probably in the wrong unit.
+"""
 
 import math
 import re
@@ -22,7 +26,7 @@ _LISTED_WITH_COMMAS = re.compile(r"[1-9][0-9.]*(?:, *[1-9][0-9.]*)+")
 
 @dataclass(frozen=True)
 class Kind:
-    """A family of values with one range and one way of being typed."""
+    """A family of values, such as rates or periods, with one range and one way of being typed."""
 
     #: The allowed values in words, for error messages.
     allowed: str
@@ -40,13 +44,13 @@ class Kind:
     unit: str = field(default="", compare=False)
 
     def admits(self, value: Any) -> Any:
-        """Whether a float, or each entry of an array, is in range. NaN is not."""
+        """Return whether a float, or each entry of an array, is in range. NaN is not."""
         return (
             (value >= self.least) & (value <= self.most) & ((value == 0) | (abs(value) >= SMALLEST))
         )
 
     def read(self, value: object) -> float:
-        """The value as a float in range. Raises ValueError with the reason."""
+        """Convert a number or text to a float in range. Raises ValueError with the reason."""
         try:
             if isinstance(value, str):
                 number = parse_number(value, days=self.days, percent=self.percent, unit=self.unit)
@@ -101,10 +105,24 @@ SWITCH = Kind("yes or no, or true or false", parse=_yes_or_no)
 
 @dataclass(frozen=True)
 class Parameter:
-    """What a model says about one of its fields, as `Annotated[float, Parameter(...)]`.
+    """The description of one field of a model, written as `Annotated[float, Parameter(...)]`.
 
-    A field with one of the shared names needs only its `symbol`. One whose default is None may
-    be left out.
+    A field with a name that the built-in models share, such as `demand`, needs only its `symbol`. A
+    field whose default is None may be left out.
+
+    Attributes:
+        symbol: The paper's symbol, which users may give in place of the name.
+        meaning: What the parameter is, in a few words.
+        unit: Its unit, such as `"money/order"`. One that ends in `/year` may be typed per month,
+            week or other period.
+        kind: Its range and the ways to type it: `AMOUNT`, `POSITIVE`, `RATE`, `SHARE`, `FRACTION`
+            or `PERIOD`.
+        is_list: Whether the field is a tuple of such numbers, which may be typed as `0|5000|7500`.
+        is_optional: Whether it may be left out. jels sets this from the field's default.
+
+    Example:
+        >>> Parameter("M", "Credit period", "years", PERIOD).read("73 days")
+        0.2
     """
 
     symbol: str
@@ -115,7 +133,19 @@ class Parameter:
     is_optional: bool = False
 
     def read(self, value: object) -> Any:
-        """The value as the pair holds it. Raises ValueError with the reason."""
+        """Convert a user's value to the form in which a pair holds it.
+
+        Args:
+            value: A number or text, or for a list also a sequence of those.
+
+        Returns:
+            A float, a tuple of floats for a list, or None for an optional value that is blank. A
+            contract's text and yes-or-no parameters give a string and a bool.
+
+        Raises:
+            ValueError: If the value is unreadable or out of range. The message is worded to follow
+                the value, as in "is out of range".
+        """
         if self.is_optional and is_nothing(value):
             return None
         if self.kind.parse:
@@ -126,6 +156,7 @@ class Parameter:
         return self._read_list(value) if self.is_list else self.kind.read(value)
 
     def _read_list(self, value: object) -> tuple[float, ...]:
+        """Read a list whose entries are each of this parameter's kind."""
         if may_be_a_list(value):
             raise ValueError(
                 f"is ambiguous: write {re.sub(', *', '|', str(value).strip())} for a list, and "
@@ -146,14 +177,14 @@ class Parameter:
 
 
 def is_nothing(value: object) -> bool:
-    """Whether a value says that an optional parameter is left out."""
+    """Whether a value leaves an optional parameter out: None, "none", or something empty."""
     if isinstance(value, str):
         return value.strip().lower() in ("", "none")
     return value is None or (isinstance(value, list | tuple) and not value)
 
 
 def positive_argument(name: str, value: object) -> float:
-    """A function's argument that must be above 0. Raises InputError."""
+    """Read a function's argument as a number above 0, or raise InputError naming it."""
     try:
         return POSITIVE.read(value)
     except ValueError as reason:
@@ -161,12 +192,12 @@ def positive_argument(name: str, value: object) -> float:
 
 
 def may_be_a_list(value: object) -> bool:
-    """Whether commas may part entries, as in `1000,5000`, which would else be read as 1000.5."""
+    """Whether text such as `1000,5000` may be a list, though it would parse as 1000.5."""
     return isinstance(value, str) and bool(_LISTED_WITH_COMMAS.fullmatch(value.strip()))
 
 
 def list_entries(value: object) -> list[object]:
-    """The entries of `0|5000|7500` or of a sequence. A lone value is a list of one."""
+    """Split `0|5000|7500` or a sequence into its entries. A lone value is a list of one."""
     if isinstance(value, str):
         return list(value.split("|"))
     if isinstance(value, Iterable) and not isinstance(value, dict | set | bytes):
@@ -175,11 +206,11 @@ def list_entries(value: object) -> list[object]:
 
 
 def plain_name(name: object) -> str:
-    """A name with letter case, spaces, hyphens and underscores made alike."""
+    """Normalise a name for matching: lower case, and `_` for spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", str(name).strip()).lower()
 
 
 def shown(value: object) -> str:
-    """A user's value as an error message quotes it."""
+    """Return the `repr` of a user's value for an error message, cut to 60 characters."""
     text = repr(value.item() if isinstance(value, np.generic) else value)
     return text if len(text) <= 60 else f"{text[:57]}..."

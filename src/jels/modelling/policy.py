@@ -1,4 +1,4 @@
-"""Reading the decisions that a user gives, to evaluate them or to hold them fixed."""
+"""Parsing and validating the decisions that a user gives, to evaluate them or to fix them."""
 
 import dataclasses
 import math
@@ -43,12 +43,12 @@ _HINTS = {
 
 
 def policy_keys(model: Pair | type[Pair]) -> list[str]:
-    """The keys of a result's `policy`."""
+    """Return the keys of a result's `policy`: three that every model has, then its own."""
     return list(dict.fromkeys(["shipments", "cycle_time", "shipment_size", *declared(model)]))
 
 
 def switches(model: Pair | type[Pair]) -> list[str]:
-    """The model's yes-or-no decisions."""
+    """Return the names of the model's yes-or-no decisions."""
     return [name for name, decision in declared(model).items() if _is_switch(decision)]
 
 
@@ -58,7 +58,10 @@ def _is_switch(decision: Decision) -> bool:
 
 
 def name_among(key: object, known: Iterable[str]) -> str | None:
-    """The known name that a key spells: exactly, or else in any letter case and spacing."""
+    """Return the known name that a key matches, or None.
+
+    An exact match comes first. Otherwise exactly one name must match by `plain_name`.
+    """
     names = list(known)
     alike = [name for name in names if plain_name(name) == plain_name(key)]
     if key in names:
@@ -67,7 +70,10 @@ def name_among(key: object, known: Iterable[str]) -> str | None:
 
 
 def number_kind(pair: Pair, name: str) -> Kind:
-    """How a limit on a port or a decision may be typed."""
+    """Return the `Kind` that parses a limit on a measure or a decision.
+
+    It accepts any number, and days or percentages where those suit the name.
+    """
     decision = declared(pair).get(name)
     kind = (decision.kind if decision else None) or _STANDARD_KINDS.get(name, _ANY_NUMBER)
     days = kind.days or name == "run_time"
@@ -75,7 +81,12 @@ def number_kind(pair: Pair, name: str) -> Kind:
 
 
 def read_decisions(pair: Pair, given: Mapping[str, Any], *, whole: bool) -> dict[str, Any]:
-    """Validated decisions under their own names. A `whole` policy must leave none open."""
+    """Parse and validate a user's decisions, and return them under their proper names.
+
+    With `whole`, they must be a complete policy. Then `shipment_size` may stand in for
+    `cycle_time`, and a defect rate that has only one possible value may be left out. Raises one
+    InputError that lists every fault.
+    """
     if not isinstance(given, Mapping):
         raise InputError(f"decisions are a mapping such as {{'shipments': 3}}, not {shown(given)}")
     values, named, faults = _read_entries(pair, given)
@@ -97,6 +108,10 @@ def read_decisions(pair: Pair, given: Mapping[str, Any], *, whole: bool) -> dict
 def _read_entries(
     pair: Pair, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], set[str], list[str]]:
+    """Return the valid values, the names of all decisions given, and the faults.
+
+    A count of packs, or of another of the pair's `size_units`, becomes a `shipment_size`.
+    """
     units = pair.size_units()
     known = [*policy_keys(pair), *units]
     values: dict[str, Any] = {}
@@ -123,6 +138,7 @@ def _read_entries(
 
 
 def _read_value(pair: Pair, name: str, value: object) -> Any:
+    """Parse one decision's value. Raises ValueError with the reason."""
     if name in pair.size_units():
         if not (count := _COUNT.read(value)).is_integer():
             raise ValueError(f"has a fraction; allowed: {_COUNT.allowed}")
@@ -139,6 +155,10 @@ def _read_value(pair: Pair, name: str, value: object) -> Any:
 
 
 def _within_bounds(pair: Pair, decision: Decision, number: float) -> float:
+    """Check a number against a decision's bounds and integrality, and return it.
+
+    A number within rounding error of a bound is put on it. Raises ValueError with the reason.
+    """
     name = decision.name
     if decision.integer and not number.is_integer():
         allowed = _COUNT.allowed if name == "shipments" else "a whole number"
@@ -157,7 +177,7 @@ def _within_bounds(pair: Pair, decision: Decision, number: float) -> float:
 
 
 def read_option(pair: Pair, decision: Decision, value: object) -> Any:
-    """The option that a value names. Raises ValueError with the reason."""
+    """Return the option that a value names. Raises ValueError with the reason."""
     options = decision.listed(pair)
     if _is_switch(decision):
         answer = _YES_OR_NO.get(str(value).strip().lower().removesuffix(".0"))

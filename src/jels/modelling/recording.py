@@ -1,7 +1,8 @@
 """Operator-overloading tapes, to compare a stack's arithmetic with that of each of its rows.
 
-A tape lists what `economics` does to the decisions, and the constants that it uses. A row whose
-tape on plain floats is the stack's has the same book at every policy, so no sampling is needed.
+A tape lists the operations that `economics` applies to the decisions, and the constants in them. If
+a row's tape on plain floats equals the stack's, the two have the same book at every policy, so no
+sampling is needed.
 """
 
 from types import SimpleNamespace
@@ -24,10 +25,11 @@ _TOLERANCE = 1e-12
 
 
 def restructured_rows(stack: Pair) -> list[int]:
-    """The rows whose own tape has other steps than the stack's, which only values can judge.
+    """Check each row's tape against the stack's, and return the rows with other steps.
 
-    Only a subclass of a built-in model may have such rows, as its parent skips the parts that no
-    row needs. Any other difference, or an error in a row, is a LanguageError.
+    The caller must compare those rows by value. Only a subclass of a built-in model may have any,
+    as its parent skips the parts that no row needs. Any other difference, or an error in a row,
+    raises LanguageError.
     """
     skips_parts = any(map(is_built_in, type(stack).__mro__))
     stack_tape, rows = _Tape(stack), []
@@ -51,12 +53,15 @@ def restructured_rows(stack: Pair) -> list[int]:
 
 
 def _agree(found: list[Value], expected: Value) -> bool:
+    """Whether a row's constants equal the stack's for that row, exactly or within tolerance."""
     return found == expected.tolist() or np.allclose(
         found, expected, rtol=_TOLERANCE, atol=0, equal_nan=True
     )
 
 
 class _Tape(Book):
+    """A book that records the operations of one run of `economics`, and computes nothing."""
+
     def __init__(self, pair: Pair) -> None:
         super().__init__()
         #: One tuple for each operation: its name, then its operands. An operand is the position
@@ -76,6 +81,7 @@ class _Tape(Book):
         )
 
     def record(self, operation: object, *operands: Value) -> "_Step":
+        """Append an operation, and return the symbol for its result."""
         step = [operation]
         for operand in operands:
             if type(operand) is _Step:
@@ -97,6 +103,8 @@ class _Tape(Book):
 
 
 class _Step(Symbolic):
+    """A symbol that stands for the result of one step of a tape."""
+
     __slots__ = ("position", "tape")
 
     def __init__(self, tape: _Tape, position: int) -> None:

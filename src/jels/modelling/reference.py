@@ -1,7 +1,9 @@
-"""Plain evaluation at some policies, as the reference that every other reader must agree with.
+"""Differential testing of a reader's book against evaluation on plain floats.
 
 A trace runs `economics` on symbols, and a stack runs it on arrays. Code that can tell those from
-floats, or that keeps state, would be proved optimal for a model that the user did not write.
+floats, or that keeps state, would be proved optimal for a model that the user did not write. So
+every entry of such a book is compared with its value on floats, at some sample policies. Stochastic
+arithmetic tells a real difference from rounding error.
 """
 
 import math
@@ -43,7 +45,7 @@ _SPREAD_FACTOR = 10
 
 
 class Sample(NamedTuple):
-    """One row's book at one policy, on plain floats."""
+    """One row's book at one policy, on plain floats. `entries` has its values by label."""
 
     row: int
     policy: Mapping[str, Any]
@@ -54,6 +56,7 @@ class Sample(NamedTuple):
 def sample_at(
     pair: Pair, row: int, policy: Mapping[str, Any], taking: Mapping[str, int] | None = None
 ) -> Sample:
+    """Evaluate one row at a policy. `taking` may force cases, by their positions."""
     one = rows_of(pair, row)
     book = Accounts(one, policy, taking, shows_options=True)
     entries = _book_entries(one, book).items()
@@ -62,7 +65,10 @@ def sample_at(
 
 
 class Reference:
-    """Samples of a pair or a stack. Each array here has an entry for each sample."""
+    """Samples of a pair or a stack, against which other books are checked.
+
+    Each array here has an entry for each sample.
+    """
 
     def __init__(self, pair: Pair, samples: Sequence[Sample]) -> None:
         self._samples = samples
@@ -79,7 +85,10 @@ class Reference:
         self._names = dict.fromkeys(name for sample in samples for name in sample.entries)
 
     def check_arrays(self) -> None:
-        """Hold `Accounts` on arrays to the samples, and complete `cases` for the traces."""
+        """Raise LanguageError if evaluation on arrays differs from the samples.
+
+        For a stack, this also fills in `cases` where a row lacks a disjunction, as the traces need.
+        """
         if is_stack(self.pair):
             # A stack may have a disjunction that some of its rows lack, as a contract's has.
             for name, (_, usual) in Accounts(self.pair, self.policy).chosen.items():
@@ -100,7 +109,11 @@ class Reference:
                     self._fail(at, f"{name} is missing on plain numbers, but not")
 
     def check(self, pair: Pair, book: Book, evaluate: Evaluator, wanted: Value = True) -> None:
-        """Raise LanguageError if a book of `pair` differs from a `wanted` sample."""
+        """Raise LanguageError if a reader's book of `pair` differs from the samples.
+
+        The books must have the same entries, with the same values at the samples in the mask
+        `wanted`.
+        """
         entries = _book_entries(pair, book)
         if missing := [name for name in self._names if name not in entries]:
             self._fail(0, f"{missing[0]} is entered on plain numbers, but not")
@@ -111,6 +124,7 @@ class Reference:
     def _compare_values(
         self, entries: Mapping[str, Value], evaluate: Evaluator, wanted: Value
     ) -> None:
+        """Raise LanguageError at the first difference that rounding cannot explain."""
         names = list(self._names)
         # The arrays have the shape (entries, samples).
         plain = np.array([[s.entries.get(name, math.nan) for s in self._samples] for name in names])
@@ -129,12 +143,17 @@ class Reference:
                         self._fail(at, f"{names[k]} is {values}")
 
     def _perturbed(self, at: int) -> dict[str, Value]:
-        """A sample's entries in stochastic arithmetic, whose spread shows their rounding error."""
+        """Evaluate a sample many times, with a random error in each operation.
+
+        Returns an array of results for each entry. Its spread estimates the entry's rounding error.
+        """
         pair = rows_of(self.pair, np.full(len(_PERTURBATIONS), at))
         book = _ForcedCases({name: int(taken[at]) for name, taken in self.cases.items()})
         random = np.random.default_rng(0)
 
         class Perturbed(OpaqueArray):
+            """Values that take a random relative error at every operation."""
+
             def __init__(self, values: Array) -> None:
                 self.values = values * random.normal(1, _PERTURBATIONS)
 
@@ -155,7 +174,7 @@ class Reference:
 
 
 class _ForcedCases(Book):
-    """A book that takes given cases, whether or not they apply."""
+    """A book that takes the cases at given positions, whether or not they apply."""
 
     def __init__(self, taking: Mapping[str, int]) -> None:
         super().__init__()
@@ -168,7 +187,11 @@ class _ForcedCases(Book):
 
 
 def _is_rounding(excess: float, perturbed: Value) -> bool:
-    """Whether cancellation, a step, a pole or an overflow explains a difference."""
+    """Whether cancellation, a step, a pole or an overflow explains a difference.
+
+    `excess` is the difference beyond the tolerance, and `perturbed` has the entry's value in each
+    perturbed run.
+    """
     has_value = np.isfinite(perturbed)
     if not math.isfinite(excess):
         return bool(np.any(has_value))
@@ -184,7 +207,7 @@ def _is_number(value: object) -> bool:
 
 
 def _book_entries(pair: Pair, book: Book) -> dict[str, Value]:
-    """All that a solver takes from a model, under names for a message."""
+    """Return every value that a solver takes from a model, under a label for messages."""
     found: dict[str, Value] = {}
     for party, account in (("supplier", book.supplier), ("retailer", book.retailer)):
         found |= {f"the {party}'s line {name}": line for name, line in account.lines.items()}

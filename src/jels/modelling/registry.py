@@ -1,4 +1,4 @@
-"""The registry of models by name."""
+"""The registry of models by name, which a model joins when its class is defined."""
 
 import warnings
 from typing import TYPE_CHECKING
@@ -14,11 +14,16 @@ REGISTRY: dict[str, type["Pair"]] = {}
 
 
 def is_built_in(model: type["Pair"]) -> bool:
+    """Whether the model ships with jels. A user's subclass of such a model does not."""
     return model.__module__.startswith("jels.models.")
 
 
 def register(model: type["Pair"]) -> None:
-    """A user's model keeps its name against a built-in one, whichever is defined first."""
+    """Add a model under its name, in place of any earlier one of that name.
+
+    If a user's model and a built-in one share a name, the user's keeps it whichever was defined
+    first, and a warning says so.
+    """
     name = plain_name(model.model)
     existing = REGISTRY.get(name, model)
     if is_built_in(existing) != is_built_in(model):

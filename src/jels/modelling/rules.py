@@ -12,10 +12,21 @@ from jels.modelling.parameters import shown
 
 
 class Rule(NamedTuple):
-    """A test on several parameters. `holds` takes their values, in the order of `fields`.
+    """A test on a model's parameters, for its `requires` or `assumes`.
 
-    A user's model is tested a row at a time, and a built-in one on arrays too.
-    It applies only where all of them are given, unless it is `about_absence`.
+    A user's model is tested one pair at a time. A built-in model is also tested on arrays of many
+    rows, so its tests must work on those.
+
+    Attributes:
+        fields: The names of the parameters that are tested.
+        holds: The test. It takes their values in that order, and returns whether the rule holds.
+        words: What the rule demands, for the error or the note.
+        about_absence: Run the test even if a parameter is left out. By default the rule then holds.
+
+    Example:
+        >>> rule = Rule(("demand", "capacity"), lambda d, c: d < c, "capacity is too low")
+        >>> rule.broken({"demand": 9, "capacity": 5})
+        'capacity is too low (demand = 9, capacity = 5)'
     """
 
     fields: tuple[str, ...]
@@ -30,7 +41,7 @@ class Rule(NamedTuple):
         )
 
     def is_kept(self, values: Mapping[str, Any]) -> Value:
-        """A bool, or a mask over a stack's rows."""
+        """Return whether the rule holds for these parameters: a bool, or a mask over rows."""
         own = [values[name] for name in self.fields]
         if not self.about_absence and any(value is None for value in own):
             return True
@@ -48,13 +59,21 @@ class Rule(NamedTuple):
         return kept
 
     def broken(self, values: Mapping[str, Any]) -> str:
+        """Word the breach of this rule. The test itself is not run.
+
+        Args:
+            values: The parameters, by name.
+
+        Returns:
+            `words`, followed by the value of each of the rule's fields that is given.
+        """
         names = (name for name in self.fields if given(values.get(name)))
         quoted = ", ".join(f"{name} = {shown(values[name])}" for name in names)
         return f"{self.words} ({quoted})"
 
 
 def broken_rules(rules: Iterable[Rule], values: Mapping[str, Any]) -> list[str]:
-    """The words of each broken rule, among those whose parameters are all at hand."""
+    """Return a message for each broken rule. Skip one that has a field not in `values`."""
     return [
         rule.broken(values)
         for rule in rules

@@ -1,4 +1,4 @@
-"""Calling a model's `economics`, so that a run can neither change the pair nor hide a refusal."""
+"""The one place that calls a model's `economics`, with safeguards for a user's code."""
 
 from copy import copy
 from dataclasses import FrozenInstanceError
@@ -26,7 +26,12 @@ _SETTABLE = (*SET_ON_BOOK, "price_paid", "payments", "offers", "remarks")
 
 
 def run_economics(pair: Pair, x: Decisions, book: Book) -> None:
-    """Run a user's model on a copy of the pair, whose lists and cached values are its own."""
+    """Call `economics`. A built-in model is trusted, and is called directly.
+
+    A user's model runs on a copy of the pair with its own lists, dicts, sets and arrays, so that
+    one run cannot affect the next. Raises LanguageError if it writes to a parameter or a decision,
+    catches a refusal, or sets a misspelt attribute of the book.
+    """
     if is_built_in(type(pair)):
         pair.economics(x, book)
         return
@@ -52,12 +57,16 @@ def run_economics(pair: Pair, x: Decisions, book: Book) -> None:
 
 @cache
 def _refuse_misspelt(name: str) -> None:
-    """A model may keep notes of its own on the book, under names that are unlike the book's."""
+    """Raise LanguageError if a new attribute of the book is a near miss of a real one.
+
+    Any other name is allowed, as a model may keep notes of its own on the book.
+    """
     if hint := did_you_mean(name.lower(), _SETTABLE, MISSPELT):
         raise LanguageError(f"economics() sets book.{name}, which jels does not read{hint}")
 
 
 def _is_write_to_immutable(error: Exception) -> bool:
+    """Whether an error came from writing to a frozen object, a tuple or a float."""
     if isinstance(error, ValidationError):
         return error.errors()[0]["type"] == "frozen_instance"
     if isinstance(error, AttributeError) and isinstance(error.obj, tuple):

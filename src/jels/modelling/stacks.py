@@ -1,4 +1,8 @@
-"""A stack is one pair whose fields are arrays, with an entry for each row of a table."""
+"""Stacks: many pairs of one model, held as one pair whose fields are arrays.
+
+One call of `economics` on a stack computes all its rows. A field is an array of shape (rows,), a
+tuple of such arrays for a list parameter, or a plain value or None that all rows share.
+"""
 
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
@@ -15,7 +19,10 @@ from jels.modelling.registry import is_built_in
 
 
 def at_rows(value: Value, rows: Array | int) -> Value:
-    """Some rows of a field, or one row as plain numbers. What all rows share stays as it is."""
+    """Index one field of a stack: by an array of rows, or by an int for plain Python values.
+
+    A value that all rows share is returned as it is.
+    """
     if isinstance(value, tuple):
         return tuple(at_rows(entry, rows) for entry in value)
     if not isinstance(value, np.ndarray) or not value.ndim:
@@ -24,6 +31,7 @@ def at_rows(value: Value, rows: Array | int) -> Value:
 
 
 def is_stack(pair: Pair) -> bool:
+    """Whether any of the pair's fields holds an array."""
     return any(
         isinstance(value[0] if isinstance(value, tuple) and value else value, np.ndarray)
         for _, value in pair
@@ -31,12 +39,15 @@ def is_stack(pair: Pair) -> bool:
 
 
 def stack_fields(model: type[Pair], fields: dict[str, Any]) -> dict[str, Any]:
-    """Parameters as a stack holds them: a user's code must not be able to change the arrays."""
+    """Prepare fields for a stack. A user's model gets read-only views of the arrays."""
     return fields if is_built_in(model) else {k: read_only(value) for k, value in fields.items()}
 
 
 def rows_of(pair: Pair, rows: Array | int) -> Pair:
-    """A stack of some rows of a stack, or one row as a plain pair."""
+    """Select an array of rows as a smaller stack, or one row as a plain pair.
+
+    A pair that is no stack is returned as it is.
+    """
     if not is_stack(pair):
         return pair
     fields = {name: at_rows(value, rows) for name, value in pair}
@@ -46,7 +57,11 @@ def rows_of(pair: Pair, rows: Array | int) -> Pair:
 
 
 def each_row(stack: Pair) -> Iterator[Pair]:
-    """Every row of a stack of a user's model, as `rows_of` gives it."""
+    """Yield every row of a stack of a user's model, as a plain pair.
+
+    This converts each column only once, which is about three times as fast as calling `rows_of` for
+    each row. Every row of a user's table passes through it.
+    """
     model, state, fields = type(stack), state_of(stack), dict(stack)
     columns = {
         name: zip(*map(np.ndarray.tolist, value), strict=True)
@@ -60,18 +75,24 @@ def each_row(stack: Pair) -> Iterator[Pair]:
 
 
 def _nan_to_none(value: Value) -> Value:
-    """A parameter that a row leaves out is NaN in a stack, and None in a pair."""
+    """Convert a parameter that is left out from a stack's NaN to a pair's None."""
     return value if value == value else None
 
 
 def stack_key(pair: Pair) -> Hashable:
-    """What pairs must share to be stacked: the model, its lists' lengths, the layout and state."""
+    """Return a key that is equal for pairs that can be stacked together.
+
+    They must share the model, the length of each list, the `layout()` and the `_state_key`.
+    """
     lists = ((name, len(value)) for name, value in pair if isinstance(value, tuple | list))
     return type(pair), tuple(lists), tuple(map(bool, pair.layout().values())), _state_key(pair)
 
 
 def _state_key(pair: Pair) -> Hashable:
-    """A user's code may test a parameter with `is None`, or read what its constructor has kept."""
+    """Return which parameters of a user's pair are None, and what its constructor stored.
+
+    Its code may branch on either. A pair whose state is unhashable gets a key of its own.
+    """
     if is_built_in(type(pair)):
         return None
     absent = tuple(name for name, value in pair if value is None)
@@ -82,7 +103,7 @@ def _state_key(pair: Pair) -> Hashable:
 
 
 def stacked(pairs: Sequence[Pair]) -> Pair:
-    """Pairs that have the same `stack_key`, as a stack."""
+    """Combine pairs that have the same `stack_key` into a stack."""
     fields = dict(pairs[0])
     for name, first in pairs[0]:
         values = [vars(pair)[name] for pair in pairs]
@@ -95,6 +116,6 @@ def stacked(pairs: Sequence[Pair]) -> Pair:
 
 
 def _with_fields(pair: Pair, fields: dict[str, Any]) -> Pair:
-    """A copy with other parameters, and nothing that was cached for the old ones."""
+    """Copy a pair with other fields, keeping its constructor's state but no cached value."""
     state = None if is_built_in(type(pair)) else state_of(pair)
     return restored(type(pair), stack_fields(type(pair), fields), state)

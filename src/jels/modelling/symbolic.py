@@ -1,4 +1,9 @@
-"""What every stand-in for a decision shares: NumPy's spellings, and advice on what cannot work."""
+"""The base class of the symbols on which readers trace `economics` by operator overloading.
+
+It reduces Python's operators and NumPy's ufuncs to a few primitives, which each reader implements.
+What cannot be traced, such as an `if` on a decision, raises a `LanguageError` that says what to
+write instead.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -33,7 +38,7 @@ _REFUSALS: ContextVar[list[LanguageError]] = ContextVar("refusals")
 
 
 def refuse(reason: str) -> NoReturn:
-    """Raise a LanguageError that a model's own `except` cannot hide: see `reraising_refusals`."""
+    """Raise a LanguageError, and record it so that a model's own `except` cannot hide it."""
     error = LanguageError(reason)
     _REFUSALS.get([]).append(error)
     raise error
@@ -41,7 +46,10 @@ def refuse(reason: str) -> NoReturn:
 
 @contextmanager
 def reraising_refusals() -> Iterator[None]:
-    """Raise a refusal again if it was caught, as plain numbers would not take the fallback."""
+    """On leaving the block, raise the first error from `refuse` that was caught in it.
+
+    A model that catches one takes a branch that it would not take on plain numbers.
+    """
     refusals: list[LanguageError] = []
     token = _REFUSALS.set(refusals)
     try:
@@ -53,20 +61,27 @@ def reraising_refusals() -> Iterator[None]:
 
 
 def no_number(value: object) -> LanguageError:
-    """The error for an operand that is neither a number nor an expression."""
+    """Return the error for an operand that is neither a number nor an expression."""
     if isinstance(value, np.ndarray):
         return LanguageError(_ARRAYS)
     return LanguageError(f"economics() gives {value!r} where a number belongs")
 
 
 class Symbolic(ABC):
-    """An expression in the decisions. Each reader of `economics` has its own kind."""
+    """An expression in the decisions. Each reader of `economics` has its own subclass.
+
+    A subclass implements `apply` and the abstract operators. The other operators, and NumPy's
+    functions, are derived from those.
+    """
 
     __slots__ = ()
 
     @abstractmethod
     def apply(self, function: str) -> Any:
-        """One of `functions.SMOOTH`, or `ceil`, or `ramp`, which is max(x, 0)."""
+        """Apply a function by name: a key of `functions.SMOOTH`, "ceil", or "ramp".
+
+        The last is max(x, 0).
+        """
 
     @abstractmethod
     def __add__(self, other: Any) -> Any: ...
@@ -82,7 +97,7 @@ class Symbolic(ABC):
     def __neg__(self) -> Any: ...
 
     def larger(self, other: Any) -> Any:
-        """max(self, other)."""
+        """Return max(self, other)."""
         return (self - other).apply("ramp") + other
 
     def __radd__(self, other: Any) -> Any:
@@ -107,6 +122,7 @@ class Symbolic(ABC):
         return 2 * self.apply("ramp") - self
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
+        """Rewrite a NumPy call such as `np.exp(x)` in primitives, or refuse it."""
         name = ufunc.__name__
         if method == "__call__" and name in _OPERATORS:
             left, right = inputs
@@ -154,7 +170,7 @@ class Symbolic(ABC):
 
 
 class Unusable(Symbolic):
-    """Stands where `economics` has no number, and says why when it is used as one."""
+    """A placeholder for a decision that has no numeric value. Any use of it raises `reason`."""
 
     def __init__(self, reason: str) -> None:
         self._reason = reason
@@ -206,5 +222,6 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 
 
 def _larger(a: Any, b: Any) -> Any:
+    """Return max(a, b), where at least one of them is a symbol."""
     a, b = (a, b) if isinstance(a, Symbolic) else (b, a)
     return a if isinstance(b, float) and b == -math.inf else a.larger(b)

@@ -1,4 +1,4 @@
-"""Finding the line of a model's own code at which an error arose."""
+"""Finding the line of a user's model at which an error arose, for a one-line message."""
 
 import traceback
 from collections.abc import Container
@@ -7,7 +7,10 @@ from jels.errors import InputError, SolveError
 
 
 def place_of(error: BaseException | None, modules: Container[str]) -> str | None:
-    """The file and line of the last call within these modules, if the error passed through one."""
+    """Return "FILE, line N" for the innermost frame of the error within `modules`, or None.
+
+    For an InputError with no such frame, the error that led to it is searched too.
+    """
     if error is None:
         return None
     # Code that was sent to a worker has lost its own file name.
@@ -22,7 +25,7 @@ def place_of(error: BaseException | None, modules: Container[str]) -> str | None
 
 
 def described(error: BaseException, place: str | None) -> str:
-    """An error as a message, which starts with its place."""
+    """Word an error, after its `place` if there is one. A foreign error also gets its type."""
     text = str(error)
     if not isinstance(error, InputError | SolveError):
         kind = type(error).__name__

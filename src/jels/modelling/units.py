@@ -1,4 +1,7 @@
-"""Units as people write them: in a header, a row of units, a cell or a number format."""
+"""Recognising units as people write them: in a header, a row of units, a cell or a number format.
+
+Periods and percentages are converted. Currencies and units of quantity are only recognised.
+"""
 
 import re
 import unicodedata
@@ -9,6 +12,7 @@ _IN_A_YEAR = {"day": DAYS_PER_YEAR, "week": DAYS_PER_YEAR / 7, "month": 12, "qua
 
 
 def _by_spelling(**spellings: str) -> dict[str, str]:
+    """Map each of the space-separated spellings to the keyword that it is listed under."""
     return {word: meaning for meaning, listed in spellings.items() for word in listed.split()}
 
 
@@ -65,7 +69,7 @@ _WORD = re.compile(r"\b(?:us|au?|ca?|hk|mx|nt|nz|r|s)\$|[^\W\d]+|\d+|[^\w\s.,:;*
 
 
 class Unit(NamedTuple):
-    """What is said of a number. Each part is empty where nothing is."""
+    """The unit that a text states for a number. A part that it does not state is ""."""
 
     #: The period of a flow, as in 100 a month.
     per: str = ""
@@ -76,16 +80,19 @@ class Unit(NamedTuple):
     currency: str = ""
 
     def completed_from(self, other: "Unit") -> "Unit":
-        """This unit, completed from another: a cell's from its header's."""
+        """Fill this unit's empty parts from another, as a cell's from its header's."""
         return Unit(*(own or theirs for own, theirs in zip(self, other, strict=True)))
 
     def standard(self, number: Any) -> Any:
-        """A number or an array in years, per year, and as a fraction."""
+        """Convert a number or an array from this unit to years, per year, or a fraction."""
         number = number / 100 if self.share == "percent" else number
         return number * _IN_A_YEAR.get(self.per, 1) / _IN_A_YEAR.get(self.lasts, 1)
 
     def misfit(self, days: bool, percent: bool, unit: str) -> str:
-        """Why a figure of this kind cannot be in this unit, or nothing if it can."""
+        """Return why a parameter cannot be given in this unit, or "" if it can.
+
+        The arguments are those attributes of the parameter's `Kind`.
+        """
         if self.currency and (days or percent):
             return f"is money, not a {'period' if days else 'rate or share'}"
         if self.share and not percent:
@@ -113,7 +120,7 @@ def is_yearly(unit: str) -> bool:
 
 
 def split_unit(text: str) -> tuple[Unit, list[str]]:
-    """The unit that a text names, and its other words in lower case."""
+    """Return the unit that a text names, and its other words in lower case."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", text).lower()
     for phrase, plain in _PHRASES.items():
         text = re.sub(phrase, plain, text)
@@ -137,13 +144,13 @@ def split_unit(text: str) -> tuple[Unit, list[str]]:
 
 
 def restates(word: str, unit: str) -> bool:
-    """Whether a word says only what a parameter's unit does, as `order` of `money/order`."""
+    """Whether a word only repeats part of a parameter's unit, as `order` does `money/order`."""
     alike = {"delivery": "shipment", "quantity": "units", "unit": "units"}
     return not {word, alike.get(word)}.isdisjoint(unit.split("/"))
 
 
 def currency_named(word: str) -> str:
-    """The currency that a word names, or nothing. A cent sign is a scale, not a currency."""
+    """Return the currency that a word names, or "". A cent sign is a scale, and gives ""."""
     word = word.upper()
     is_sign = len(word) == 1 and unicodedata.category(word) == "Sc" and word not in "¢￠₥"
     return _CURRENCY_CODES.get(word, word) if is_sign or _CURRENCY_WORD.fullmatch(word) else ""

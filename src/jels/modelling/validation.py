@@ -1,4 +1,4 @@
-"""Validating the parameters that a pair is given."""
+"""Validating a pair's parameters: the faults that are errors, and the rules that give notes."""
 
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 
 
 def read_parameters(model: type["Pair"], items: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Parse and check a constructor's arguments, and return every parameter by name.
+
+    Defaults are filled in, and the model's `requires` are tested. All faults are collected into one
+    InputError.
+    """
     known = parameters(model)
     faults, values = [], {}
     spelt: dict[str, str] = {}
@@ -50,6 +55,7 @@ def read_parameters(model: type["Pair"], items: Iterable[tuple[str, Any]]) -> di
 
 @cache
 def _check_rule_fields(model: type["Pair"]) -> None:
+    """Raise LanguageError if one of the model's rules names an unknown parameter."""
     for rule in (*model.requires, *model.assumes):
         if not set(rule.fields) <= parameters(model).keys():
             raise LanguageError(
@@ -60,7 +66,11 @@ def _check_rule_fields(model: type["Pair"]) -> None:
 
 @cache
 def cautions(model: type["Pair"]) -> list[Rule]:
-    """Every rule that gives a note when broken: the assumptions, and likely slips of units."""
+    """Return the rules whose breach gives a note, and not an error.
+
+    They are the model's `assumes`, and a rule for each parameter whose kind warns of a value that
+    is probably in the wrong unit, such as a period of 30 years.
+    """
 
     def usual(parameter: Parameter) -> Callable[[Any], Any]:
         most = parameter.kind.usual_most

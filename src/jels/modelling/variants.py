@@ -1,4 +1,8 @@
-"""A pair whose book is changed after its own economics have filled it."""
+"""Variants of a pair: the same parameters, with a change to the book after `economics` has run.
+
+They state derived problems, such as a pair with one requirement dropped, or with one party's
+account alone.
+"""
 
 from collections.abc import Callable
 
@@ -8,6 +12,10 @@ from jels.modelling.pair import Pair
 
 
 def variant(pair: Pair, change: Callable[[Decisions, Book], None]) -> Pair:
+    """Return a copy of the pair whose `economics` ends by calling `change(x, book)`.
+
+    The copy belongs to a new subclass, which is not registered.
+    """
     model = type(pair)
 
     def economics(self: Pair, x: Decisions, book: Book) -> None:
@@ -20,4 +28,5 @@ def variant(pair: Pair, change: Callable[[Decisions, Book], None]) -> Pair:
 
 
 def is_variant(pair: Pair) -> bool:
+    """Whether the pair was made by `variant`."""
     return hasattr(type(pair), "__variant__")

@@ -13,11 +13,19 @@ from jels.models import terms
 class AdvanceCashCredit(Pair):
     """Both parties invest in quality, and a purchase is paid in advance, in cash and on credit.
 
-    Follows sections 3.2 and 3.3 of the paper.
+    This follows sections 3.2 and 3.3 of Yang, Huang and Ouyang. It decides `shipments`,
+    `cycle_time` and `defect_rate`. `formulations/advance-cash-credit.md` has the derivation.
 
-    >>> import jels
-    >>> jels.solve(jels.example("advance-cash-credit")).policy["shipments"]
-    3
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> jels.solve(jels.example("advance-cash-credit")).policy["shipments"]
+        3
     """
 
     model = "advance-cash-credit"

@@ -13,10 +13,21 @@ from jels.models.equal_shipments import EqualShipments
 class Consignment(Pair):
     """Each shipment leaves as soon as it is made, except the last `held_back` of a run.
 
-    >>> import jels
-    >>> result = jels.solve(jels.example("consignment"), "exact", fix={"held_back": 0})
-    >>> round(result.joint_profit, 2)
-    -2034.85
+    This is consignment stock with delayed deliveries. It has no prices, so the joint profit is
+    minus the yearly cost. It decides `shipments`, `shipment_size` and `held_back`.
+    `formulations/consignment.md` has the derivation.
+
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> result = jels.solve(jels.example("consignment"), "exact", fix={"held_back": 0})
+        >>> round(result.joint_profit, 2)
+        -2034.85
     """
 
     model = "consignment"
@@ -56,6 +67,7 @@ class Consignment(Pair):
         return _AllHeldBack.model_construct(**vars(self))
 
     def search_ranges(self) -> dict[str, Span]:
+        """Bound the decisions from the data. "Bounds" on the model's page has the argument."""
         D, S, A = self.demand, self.setup_cost, self.order_cost
         h_v, h_b = self.supplier_holding_cost, self.retailer_holding_cost
         load = D / self.production_rate
@@ -70,6 +82,8 @@ class Consignment(Pair):
 
 
 class _AllHeldBack(EqualShipments):
+    """Consignment with no coordination: every shipment but the first waits until needed."""
+
     def economics(self, x: Decisions, book: Book) -> None:
         super().economics(x, book)
         book.reports(held_back=x.shipments - 1)

@@ -1,4 +1,4 @@
-"""What `perishable` and `pricing` share: a sale on credit, by a supplier that may be left out."""
+"""The base of `perishable` and `pricing`: a sale on credit, by a supplier that may be left out."""
 
 from typing import Annotated
 
@@ -10,7 +10,11 @@ from jels.models import ranges, terms
 
 
 class CreditSale(Pair):
-    """With nothing known of the supplier, its account is empty."""
+    """The shared parameters, the supplier's account, and parts of the search ranges.
+
+    If none of the supplier's parameters is given, its lines are all 0. The methods' argument
+    `output` is the subclass's own parameter for the speed of production, which is one of those.
+    """
 
     order_cost: Annotated[float, Par("A")]
     retailer_holding_cost: Annotated[float, Par("h")]
@@ -24,11 +28,16 @@ class CreditSale(Pair):
     supplier_interest_charged: Annotated[float | None, Par("I_v")] = None
 
     def _has_supplier(self, output: Value) -> Value:
+        """Return 1.0 where any of the supplier's parameters is given, and else 0.0."""
         costs = self.production_cost, self.setup_cost, self.supplier_holding_cost
         return 1.0 * any_given(output, *costs, self.supplier_interest_charged)
 
     def supply(self, x: Decisions, book: Book, intake: Value, load: Value, output: Value) -> None:
-        """Enter the supplier's lines. It produces `load` of the time; `output` is its parameter."""
+        """Enter the supplier's lines, the shipment size and the terms of payment.
+
+        The retailer takes `intake` units a year, and the supplier produces for the share `load` of
+        the time.
+        """
         n, T, purchases = x.shipments, x.cycle_time, self.wholesale_price * intake
         book.shipment_size = intake * T
         book.price_paid, book.payments = self.wholesale_price, [(1.0, self.credit_period)]
@@ -42,16 +51,17 @@ class CreditSale(Pair):
         )
 
     def unit_cost(self, output: float | None) -> float:
-        """What one more unit of intake takes from the joint profit."""
+        """Return what one more unit of intake takes from the joint profit."""
         if not self._has_supplier(output):
             return self.wholesale_price
         credit = filled(self.supplier_interest_charged) * self.wholesale_price * self.credit_period
         return float(filled(self.production_cost) + credit)
 
     def budget(self, demand: float, price: float, carrying: float, longest: float) -> float:
-        """No less than the cycle costs at best, if T may be up to `longest`.
+        """Return an upper bound on the least yearly cost of a cycle of at most `longest`.
 
-        `carrying` is the cost of a unit-year at the retailer, without interest.
+        It counts ordering, setups, holding and interest, with one shipment to a run. `carrying` is
+        the retailer's cost of holding a unit for a year, without interest.
         """
         interest = (
             self.wholesale_price * self.retailer_interest_charged
@@ -64,7 +74,10 @@ class CreditSale(Pair):
         return float(ranges.least_cost(per_cycle, holding))
 
     def cycles(self, demand: float, carrying: float, budget: float) -> Span:
-        """Holds each T within the budget, if a unit-year costs `carrying` or more."""
+        """Return a range that contains every cycle whose cost is within the budget.
+
+        `carrying` is a lower bound on the cost of holding a unit for a year, without interest.
+        """
         charge = demand * self.wholesale_price * self.retailer_interest_charged
         spared = charge * self.credit_period
         return ranges.cycles_within(

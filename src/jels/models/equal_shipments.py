@@ -1,4 +1,7 @@
-"""The textbook pair, which is what the shipping arrangements become with no coordination."""
+"""The textbook model of equal shipments, with no prices.
+
+`consignment` and `growing-shipments` reduce to it when the parties do not coordinate.
+"""
 
 from jels.modelling.book import Book, Decisions
 from jels.modelling.pair import Pair

@@ -24,11 +24,20 @@ _EXTRA_MARGIN = 10
 class GrowingShipments(Pair):
     """A small first shipment lets a run start late, and each next one is `growth` times as large.
 
-    `shipment_size` and `cycle_time` are the averages over a run.
+    The model has no prices, so the joint profit is minus the yearly cost. It decides `shipments`,
+    `first_shipment` and `growth`. A result's `shipment_size` and `cycle_time` are the averages over
+    a run. `formulations/growing-shipments.md` has the derivation.
 
-    >>> import jels
-    >>> round(jels.solve(jels.example("growing-shipments"), "exact").policy["growth"], 3)
-    2.158
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> round(jels.solve(jels.example("growing-shipments"), "exact").policy["growth"], 3)
+        2.158
     """
 
     model = "growing-shipments"
@@ -49,7 +58,10 @@ class GrowingShipments(Pair):
     assumes = (terms.ORDERING_HAS_COST, terms.HOLDING_HAS_COST, terms.RUN_LENGTH_IS_BOUNDED)
 
     def _average_stocks(self, first: Value, rest: Value, growth: Value) -> tuple[Value, Value]:
-        """The supplier's and the retailer's average stock, if `rest` units follow the first."""
+        """Return the supplier's and the retailer's average stock.
+
+        `first` is the size of a run's first shipment, and `rest` is the total of the later ones.
+        """
         load, share = self.demand / self.production_rate, 1 / (growth + 1)
         return first * load / 2 + rest * (share - load / 2), first / 2 + rest * (1 / 2 - share)
 
@@ -71,7 +83,7 @@ class GrowingShipments(Pair):
         )
 
     def _budget(self) -> float:
-        """The least cost among some runs of equal shipments, and some that grow fastest."""
+        """Return the least cost among trial runs with no growth, or the most growth."""
         h_v, h_b = self.supplier_holding_cost, self.retailer_holding_cost
         load, n = self.demand / self.production_rate, ranges.TRIAL_SHIPMENTS
         growth = np.array([[1], [1 / load]])
@@ -84,6 +96,7 @@ class GrowingShipments(Pair):
         return _NoGrowth.model_construct(**vars(self))
 
     def search_ranges(self) -> dict[str, Span]:
+        """Bound the decisions from the data. "Bounds" on the model's page has the argument."""
         D, S, A = self.demand, self.setup_cost, self.order_cost
         h_v, h_b = self.supplier_holding_cost, self.retailer_holding_cost
         load, budget = D / self.production_rate, self._budget()
@@ -101,6 +114,8 @@ class GrowingShipments(Pair):
 
 
 class _NoGrowth(EqualShipments):
+    """Growing shipments with no coordination: all shipments are equal."""
+
     def economics(self, x: Decisions, book: Book) -> None:
         super().economics(x, book)
         size = book.shipment_size

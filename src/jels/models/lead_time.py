@@ -22,9 +22,21 @@ _SAFETY_MARGIN = 10
 class LeadTime(Pair):
     """The retailer picks a lead time from a list, and a safety stock against normal demand.
 
-    >>> import jels
-    >>> jels.solve(jels.example("lead-time"), "exact").regime["crashing"]
-    'a lead time of 28 days, at 22.4 an order'
+    This is a continuous-review model with backorders, in which a shorter lead time has a crash
+    cost. It has no prices, so the joint profit is minus the yearly cost. It decides `shipments`,
+    `shipment_size`, `safety_factor` and `lead_time`. `formulations/lead-time.md` has the
+    derivation.
+
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> jels.solve(jels.example("lead-time"), "exact").regime["crashing"]
+        'a lead time of 28 days, at 22.4 an order'
     """
 
     model = "lead-time"
@@ -68,6 +80,7 @@ class LeadTime(Pair):
     assumes = (terms.ORDERING_HAS_COST, terms.HOLDING_HAS_COST, terms.RUN_LENGTH_IS_BOUNDED)
 
     def _deviation_over(self, years: Value) -> Value:
+        """Return the standard deviation of demand over a time, in units."""
         return self.weekly_demand_deviation * sqrt(years * DAYS_PER_YEAR / 7)
 
     def economics(self, x: Decisions, book: Book) -> None:
@@ -104,6 +117,7 @@ class LeadTime(Pair):
         )
 
     def search_ranges(self) -> dict[str, Span]:
+        """Bound the decisions from the data. "Bounds" on the model's page has the argument."""
         D, S, h_v = self.demand, self.setup_cost, self.supplier_holding_cost
         h_b, load = self.retailer_holding_cost, D * terms.inverse_rate(self.production_rate)
         holding = D * (h_b + h_v * load) / 2

@@ -12,11 +12,20 @@ from jels.models import terms
 class PartialCredit(Pair):
     """The supplier invests in quality, and gives full credit only on a large enough order.
 
-    Follows the paper's listed components. One order is delivered in `shipments` parts.
+    This follows the components of profit that Ritha and Antonett Vinoline (2014) list. One order is
+    delivered in `shipments` parts. The other decisions are `cycle_time` and `defect_rate`.
+    `formulations/partial-credit.md` has the derivation.
 
-    >>> import jels
-    >>> jels.solve(jels.example("partial-credit")).policy["shipments"]
-    2
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> jels.solve(jels.example("partial-credit")).policy["shipments"]
+        2
     """
 
     model = "partial-credit"

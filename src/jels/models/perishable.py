@@ -21,11 +21,20 @@ _DECAY_MARGIN = 10
 class Perishable(CreditSale):
     """A share of the retailer's stock is lost all the time, so it buys more than it sells.
 
-    With none of the supplier's parameters, the joint profit is the retailer's own.
+    Stock decays exponentially, and is bought on credit. With none of the supplier's parameters, the
+    joint profit is the retailer's own. The model decides `shipments` and `cycle_time`.
+    `formulations/perishable.md` has the derivation.
 
-    >>> import jels
-    >>> round(jels.solve(jels.example("perishable"), "exact").policy["cycle_time"], 5)
-    0.09676
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> round(jels.solve(jels.example("perishable"), "exact").policy["cycle_time"], 5)
+        0.09676
     """
 
     model = "perishable"
@@ -66,6 +75,7 @@ class Perishable(CreditSale):
         )
 
     def search_ranges(self) -> dict[str, Span]:
+        """Bound the decisions from the data. "Bounds" on the model's page has the argument."""
         D, P, theta = self.demand, filled(self.production_rate, math.inf), self.decay_rate
         h_v = filled(self.supplier_holding_cost)
         carrying = self.retailer_holding_cost + theta * self.unit_cost(self.production_rate)

@@ -24,11 +24,20 @@ _TRIAL_PRICES = 400
 class Pricing(CreditSale):
     """The retailer sets its `price` p, sells a·p^(-b) a year, and buys on credit.
 
-    With none of the supplier's parameters, the joint profit is the retailer's own.
+    Demand has a constant price elasticity. With none of the supplier's parameters, the joint profit
+    is the retailer's own. The model decides `shipments`, `cycle_time` and `price`.
+    `formulations/pricing.md` has the derivation.
 
-    >>> import jels
-    >>> jels.solve(jels.example("pricing"), "exact").status
-    'optimal'
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> jels.solve(jels.example("pricing"), "exact").status
+        'optimal'
     """
 
     model = "pricing"
@@ -83,7 +92,11 @@ class Pricing(CreditSale):
         )
 
     def _price_range(self, carrying: float) -> Span:
-        """Holds every price that earns as much as the best of a grid, if that makes a profit."""
+        """Return a range that contains the best price, if any price makes a profit.
+
+        Below it, revenue cannot cover the costs. Above it, revenue is less than the best profit on
+        a grid of prices. `carrying` is a lower bound on the cost of holding a unit for a year.
+        """
         a, b, v = self.demand_scale, self.price_elasticity, self.wholesale_price
         unit_cost = self.unit_cost(self.production_multiple)
         revenue_factor = 1 + self.retailer_interest_earned * self.credit_period
@@ -106,6 +119,7 @@ class Pricing(CreditSale):
         return lowest, max(highest, v * b / (b - 1))
 
     def search_ranges(self) -> dict[str, Span]:
+        """Bound the decisions from the data. "Bounds" on the model's page has the argument."""
         h, h_v = self.retailer_holding_cost, filled(self.supplier_holding_cost)
         load = terms.inverse_rate(self.production_multiple)
         margin = _DEMAND_MARGIN ** (1 / self.price_elasticity)

@@ -1,4 +1,8 @@
-"""Economics and rules that several models share."""
+"""Formulas, disjunctions and rules that several models share.
+
+Times are in years and rates are per year. `intake` is the number of units that the retailer
+receives in a year, defectives included.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,29 +19,29 @@ from jels.modelling.rules import Rule
 
 
 def supplier_stock(shipments: Value, cycle: Value, intake: Value, production_rate: Value) -> Value:
-    """The supplier's average stock when a run leaves in equal shipments, `intake` units a year."""
+    """Return the supplier's average stock, when each run leaves in equal shipments."""
     return stock_at_load(shipments, cycle, intake, intake / production_rate)
 
 
 def stock_at_load(shipments: Value, cycle: Value, intake: Value, load: Value) -> Value:
-    """The same, for a supplier that produces `load` of the time."""
+    """Return `supplier_stock` from `load`, the share of the time that the supplier produces."""
     return intake * cycle * ((shipments - 1) * (1 - load) + load) / 2
 
 
 def inverse_rate(output: Value) -> Value:
-    """1 over a production rate, which is instant if it is left out."""
+    """Return 1 over a production rate, or 0 if it is left out and production is instant."""
     return 1 / filled(output, math.inf)
 
 
 def most_shipments(pair: Any) -> float:
-    """If the supplier pays for neither setups nor stock, each run is one shipment."""
+    """Return the upper bound on `shipments`: 1 if neither setups nor supplier's stock cost."""
     return math.inf if filled(pair.setup_cost) or filled(pair.supplier_holding_cost) else 1
 
 
 def inspected_stock(
     cycle: Value, demand: Value, defect_rate: Value, inspection_rate: Value
 ) -> tuple[Value, Value]:
-    """The retailer's average stock held as good and as defective, when it inspects each lot.
+    """Return the retailer's average stock of (good, defective) units, if it inspects lots.
 
     A defective counts as good until the inspection reaches it, and leaves with the next shipment.
     """
@@ -49,10 +53,11 @@ def inspected_stock(
 def interest_around_credit(
     book: Book, cycle: Value, period: Value, earning: Value, charge: Value
 ) -> SimpleNamespace:
-    """Yearly interest `earned` on sales until the bill is due, and `charged` on stock after it.
+    """Add the disjunction `credit_timing`: does a cycle end before its bill is due?
 
-    `earning` is a year's sales times the rate earned, and `charge` is a year's purchases times
-    the rate charged.
+    Returns the yearly interest `earned` on sales until the bill is due, `period` after delivery,
+    and `charged` on stock after that. `earning` is a year's sales times the rate earned, and
+    `charge` is a year's purchases times the rate charged.
     """
     return book.choose(
         "credit_timing",
@@ -74,17 +79,18 @@ def interest_around_credit(
 
 
 def quality_investment(improvement: Value, efficiency: Value) -> Value:
-    """The capital that lowers the defect rate: ln(initial / rate) / efficiency."""
+    """Return the capital that lowers the defect rate: ln(initial / rate) / efficiency."""
     # With no efficiency the improvement is always 0, so any finite divisor serves.
     return improvement / (efficiency + (efficiency == 0))
 
 
 def reachable_defect_rates(initial: Value, efficiency: Value) -> tuple[Value, Value]:
-    """Any rate up to the initial one can be bought, unless investment has no effect."""
+    """Return the bounds of the defect rate: from 0, unless investment has no effect."""
     return np.where(efficiency > 0, 0.0, initial), initial
 
 
 def output_covers_demand(defect_field: str) -> Rule:
+    """Make the rule that good output exceeds demand, at the named defect rate."""
     return Rule(
         ("production_rate", defect_field, "demand"),
         lambda rate, defective, demand: rate * (1 - defective) > demand,
@@ -93,7 +99,7 @@ def output_covers_demand(defect_field: str) -> Rule:
 
 
 def is_increasing(values: Value, *, strictly: bool = True) -> Value:
-    """Whether a list is sorted."""
+    """Return whether a list increases: a bool, or a mask if its entries are arrays by row."""
     return sum((low >= high) if strictly else (low > high) for low, high in pairwise(values)) == 0
 
 
@@ -114,11 +120,12 @@ CREDIT_TIERS = (
 
 
 def in_tier(size: Value, starts: Sequence[Value], tier: int) -> list[Condition]:
-    """The size is from one tier's start up to, but not at, the next one's."""
+    """Return the conditions `starts[tier] <= size < starts[tier + 1]`. The last tier has no end."""
     return [at_least(size, starts[tier]), *(below(size, q) for q in starts[tier + 1 : tier + 2])]
 
 
 def assumed_order(lower: str, higher: str, *, or_equal: bool = False) -> Rule:
+    """Make the rule for a paper's assumption that one parameter is below another."""
     return Rule(
         (lower, higher),
         lambda low, high: low <= high if or_equal else low < high,
@@ -127,10 +134,12 @@ def assumed_order(lower: str, higher: str, *, or_equal: bool = False) -> Rule:
 
 
 def assumed_positive(name: str) -> Rule:
+    """Make the rule for a paper's assumption that a parameter is above 0."""
     return Rule((name,), lambda value: value > 0, f"the paper assumes that {name} is above 0")
 
 
 def assumed_cost(cost: str, what: str) -> Rule:
+    """Make a rule that warns if a cost is 0, as nothing may then limit `what`."""
     return Rule((cost,), lambda value: value > 0, f"with no {cost}, {what} may always pay")
 
 

@@ -12,11 +12,19 @@ from jels.models import terms
 class TwoPartCredit(Pair):
     """The retailer pays early for a discount or late in full, and may run into backorders.
 
-    Follows sections 3.1 and 3.2 of the paper.
+    This follows sections 3.1 and 3.2 of Yang et al. (2019). It decides `shipments`, `cycle_time`,
+    `stock_time` and `pay_early`. `formulations/two-part-credit.md` has the derivation.
 
-    >>> import jels
-    >>> jels.solve(jels.example("two-part-credit")).policy["pay_early"]
-    True
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> jels.solve(jels.example("two-part-credit")).policy["pay_early"]
+        True
     """
 
     model = "two-part-credit"
@@ -63,7 +71,11 @@ class TwoPartCredit(Pair):
     )
 
     def _good_stock_financed(self, cycle: Value, overdue: Value) -> Value:
-        """Average good stock on hand after the bill is paid, `overdue` before it sells out."""
+        """Return the average good stock that is on hand after its bill is paid.
+
+        `overdue` is the time from that payment until the stock runs out. This is a method so that
+        `studies.reproduction` can override it.
+        """
         return self.demand * overdue**2 / (2 * cycle)
 
     def economics(self, x: Decisions, book: Book) -> None:

@@ -13,11 +13,20 @@ from jels.models import terms
 class TwoWarehouse(Pair):
     """Larger shipments earn longer credit, but overflow into a rented warehouse.
 
-    Follows equations (1) to (5) of the paper, with any number of credit tiers.
+    This follows equations (1) to (5) of Ouyang, Ho, Su and Yang (2015), with any number of credit
+    tiers. It decides `shipments` and `cycle_time`. `formulations/two-warehouse.md` has the
+    derivation.
 
-    >>> import jels
-    >>> jels.solve(jels.example("two-warehouse")).policy["shipments"]
-    6
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> jels.solve(jels.example("two-warehouse")).policy["shipments"]
+        6
     """
 
     model = "two-warehouse"

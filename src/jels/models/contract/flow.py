@@ -1,4 +1,4 @@
-"""What every feature works from: the goods that move under a policy."""
+"""The flow of goods under a policy, from which every feature computes its costs."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ NO_LIMIT = 1e60
 
 
 class Flow(NamedTuple):
+    """The decisions, with times in years, and the quantities that follow from them."""
+
     shipments: Value
     cycle: Value
     #: The part of the cycle with stock on the shelf.
@@ -22,10 +24,13 @@ class Flow(NamedTuple):
 
     @property
     def good_stock(self) -> Value:
-        """The average on the shelf, safety stock aside."""
+        """The average stock of good units on the shelf, without the safety stock."""
         return self.demand * self.stock_time**2 / (2 * self.cycle)
 
 
 def any_present(*parameters: object) -> bool:
-    """Whether the pair, or some row of the stack, has one of these parameters."""
+    """Whether the pair, or any row of the stack, has one of these parameters.
+
+    Unlike `any_given`, this is always a single bool, so code may branch on it.
+    """
     return any(parameter is not None for parameter in parameters)

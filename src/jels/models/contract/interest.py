@@ -1,4 +1,4 @@
-"""The retailer's interest, from one rule.
+"""The interest that the retailer earns and pays, all from one rule.
 
 A unit whose cash comes in before a share of its price is due earns interest on that share of its
 revenue. One whose cash comes later pays interest on that share of its price. Each quantity here is
@@ -15,6 +15,8 @@ from jels.models.contract.payment import Payment, credit_share, offers_credit
 
 
 class Waits(NamedTuple):
+    """How long cash comes in before or after the bill is due, summed over a year's units."""
+
     early: Value
     late: Value
 
@@ -22,6 +24,7 @@ class Waits(NamedTuple):
 def enter_interest(
     c: ContractParameters, flow: Flow, book: Book, price: Value, paid: Payment
 ) -> None:
+    """Enter the retailer's interest earned and charged. `price` is the price paid for a unit."""
     if not any_present(c.retailer_interest_charged, c.retailer_interest_earned):
         return
     # The waits if the bill were due on delivery: until each unit is sold, and then paid for.
@@ -52,6 +55,7 @@ def enter_interest(
 
 
 def _good_unit_waits(flow: Flow, book: Book, paid: Payment) -> Waits:
+    """Add the disjunction `credit_timing`, and return the waits of the good units."""
     D, T, t, grace = flow.demand, flow.cycle, flow.stock_time, paid.grace
     backordered = 0.0 if t is T else 1 - t / T
     timing = book.choose(
@@ -75,6 +79,10 @@ def _good_unit_waits(flow: Flow, book: Book, paid: Payment) -> Waits:
 
 
 def _defective_waits(flow: Flow, book: Book, paid: Payment) -> Waits:
+    """Add the disjunction `defectives_timing`, and return the waits of the defectives.
+
+    They are sold for cash at the end of the cycle.
+    """
     T, M = flow.cycle, paid.period
     timing = book.choose(
         "defectives_timing",

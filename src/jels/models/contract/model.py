@@ -1,4 +1,4 @@
-"""The features of a contract, put together."""
+"""`Contract`: the model that puts the features together."""
 
 import numpy as np
 
@@ -16,12 +16,21 @@ from jels.models.contract.price import choose_price
 class Contract(ContractParameters):
     """Price breaks, packs, freight, credit, room, defects and the supplier's costs, in any mix.
 
-    Only `demand` is required, and giving a feature's parameters turns it on.
+    Only `demand` is required, and giving a feature's parameters turns it on. A contract decides
+    `cycle_time`, and as its features need them `shipments`, `stock_time`, `pay_early` and
+    `defect_rate`. `formulations/contract.md` has the derivation.
 
-    >>> import jels
-    >>> pair = jels.Contract(demand=1200, order_cost=48, retailer_holding_cost=2)
-    >>> round(jels.solve(pair).policy["shipment_size"], 3)
-    240.0
+    Args:
+        **parameters: Those in that page's table, by name or by symbol.
+
+    Raises:
+        InputError: If a parameter is unknown, missing or out of range, or breaks a rule.
+
+    Example:
+        >>> import jels
+        >>> pair = jels.Contract(demand=1200, order_cost=48, retailer_holding_cost=2)
+        >>> round(jels.solve(pair).policy["shipment_size"], 3)
+        240.0
     """
 
     model = "contract"
@@ -31,6 +40,7 @@ class Contract(ContractParameters):
     searched_everywhere = True
 
     def layout(self) -> dict[str, Value]:
+        """Return which optional decisions each row has, and whether its breaks are incremental."""
         return {
             "shipments": supplier.is_known(self),
             "stock_time": given(self.backorder_cost),
@@ -79,6 +89,7 @@ class Contract(ContractParameters):
             supplier.enter_financing(self, book, purchases, paid)
 
     def _flow(self, x: Decisions) -> Flow:
+        """Compute the flow of goods, with a default for each decision that is not made."""
         invests = self.investment_efficiency is not None
         rate = x.defect_rate if invests else filled(self.initial_defect_rate)
         intake = self.demand / (1 - rate)

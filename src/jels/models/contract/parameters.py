@@ -1,4 +1,4 @@
-"""The parameters of a contract. Giving a feature's parameters turns it on."""
+"""The parameters of a contract, grouped by feature."""
 
 from typing import Annotated, TypeAlias
 
@@ -13,7 +13,10 @@ _HOLDING = "money/unit/year"
 
 
 class ContractParameters(Pair):
-    """Only `demand` is required. An absent cost is 0, and an absent limit does not apply."""
+    """The fields of `Contract`, in a base class that the feature modules can import.
+
+    Only `demand` is required. An absent cost is 0, and an absent limit does not apply.
+    """
 
     demand: Annotated[float, Par("D")]
     order_cost: Annotated[Number, Par("A")] = None

@@ -13,7 +13,7 @@ from jels.models.contract.payment_terms import Due, due
 
 
 class Payment(NamedTuple):
-    """The terms of the share that is on credit."""
+    """The terms on which the credit share of the bill is paid. Times are in years."""
 
     #: The time from delivery until it is paid.
     period: Value = 0.0
@@ -27,19 +27,22 @@ class Payment(NamedTuple):
 
 
 def offers_discount(c: ContractParameters) -> Value:
+    """Return whether there is a cash discount, as a parameter or in `payment_terms`."""
     return any_given(c.cash_discount, due(c.payment_terms).cash_discount)
 
 
 def offers_credit(c: ContractParameters) -> Value:
+    """Return whether any parameter gives credit terms or a cash discount."""
     return any_given(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount)
 
 
 def credit_share(c: ContractParameters) -> Value:
+    """Return the share of the bill that is paid neither in advance nor on delivery."""
     return np.maximum(1 - filled(c.advance_share) - filled(c.cash_share), 0.0)
 
 
 def choose_payment(c: ContractParameters, flow: Flow, book: Book) -> Payment:
-    """Choose the credit tier, and whether to pay early."""
+    """Add the disjunctions for the credit tier and for paying early, and return the terms."""
     if not any_present(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount):
         return Payment(**_dates(c, 0.0))
     text = due(c.payment_terms)
@@ -54,6 +57,7 @@ def choose_payment(c: ContractParameters, flow: Flow, book: Book) -> Payment:
 
 
 def _net_dates(c: ContractParameters, flow: Flow, book: Book, text: Due) -> dict[str, Value]:
+    """Return the `_dates` of paying in full. With credit tiers, add their disjunction."""
     if not (c.credit_quantities and c.credit_periods):
         return _dates(c, filled(c.credit_period, filled(text.credit_period)))
     tiers = (
@@ -72,6 +76,7 @@ def _net_dates(c: ContractParameters, flow: Flow, book: Book, text: Due) -> dict
 def _choose_early_or_late(
     c: ContractParameters, book: Book, text: Due, net: dict[str, Value]
 ) -> Payment:
+    """Add the disjunction between the cash discount and paying on the `net` dates."""
     early = filled(c.discount_period, filled(text.discount_period))
     chosen = book.choose(
         "payment",
@@ -96,7 +101,7 @@ def _choose_early_or_late(
 
 
 def instalments(c: ContractParameters, paid: Payment) -> list[tuple[Value, Value]]:
-    """Each share of the bill and when it is paid, if the contract says anything of that."""
+    """Return (share of the bill, years after delivery) for each payment, if any is specified."""
     if not np.any(offers_credit(c) | any_given(c.advance_share, c.cash_share)):
         return []
     ahead = filled(c.advance_share), -filled(c.advance_period)
@@ -104,7 +109,7 @@ def instalments(c: ContractParameters, paid: Payment) -> list[tuple[Value, Value
 
 
 def remarks(c: ContractParameters) -> list[str]:
-    """Terms that count for less than a buyer would think."""
+    """Return notes on payment terms that have less effect than a buyer would expect."""
     found = []
     dated = offers_credit(c) | any_given(c.advance_share, c.customer_credit_period)
     if np.any(dated) and not any_present(c.retailer_interest_charged, c.retailer_interest_earned):
@@ -122,5 +127,6 @@ def remarks(c: ContractParameters) -> list[str]:
 
 
 def _dates(c: ContractParameters, period: Value) -> dict[str, Value]:
+    """Return the `period`, `grace` and `lag` of a `Payment` made `period` after delivery."""
     ahead = period - filled(c.customer_credit_period)
     return {"period": period, "grace": np.maximum(ahead, 0.0), "lag": np.maximum(-ahead, 0.0)}

@@ -1,4 +1,4 @@
-"""Payment terms as an invoice prints them, such as `2/10 net 30`."""
+"""Parsing payment terms as an invoice prints them, such as `2/10 net 30`."""
 
 import re
 from functools import lru_cache
@@ -37,7 +37,10 @@ _FILLER = re.compile(
 
 
 class Due(NamedTuple):
-    """The three parameters that the text stands for. The last two are NaN with no discount."""
+    """The three parameters that a text stands for, with periods in years.
+
+    The last two are NaN if there is no discount, and all three if there is no text.
+    """
 
     credit_period: Value
     cash_discount: Value = np.nan
@@ -46,6 +49,7 @@ class Due(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _parse(text: str | None) -> Due:
+    """Parse one text. Raises ValueError with the reason, worded to follow the text."""
     if text is None:
         return Due(np.nan)
     plain = " ".join(_FILLER.sub(" ", tidy(text).lower()).split())
@@ -79,7 +83,7 @@ def _parse(text: str | None) -> Due:
 
 
 def due(terms: Value) -> Due:
-    """The figures of one text, of an array of them, or of None."""
+    """Parse one text, None, or an array of those, which gives an array in each field."""
     if not isinstance(terms, np.ndarray):
         return _parse(terms)
     texts = terms.tolist()
@@ -89,6 +93,7 @@ def due(terms: Value) -> Due:
 
 
 def _valid_text(value: object) -> str:
+    """Return the terms as trimmed text. Raises ValueError if they cannot be parsed."""
     text = str(value).strip()
     _parse(text)
     return text

@@ -1,4 +1,4 @@
-"""What a unit costs: the list price and its breaks."""
+"""What a unit costs: the list price, and all-units or incremental quantity discounts."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from jels.models.contract.parameters import ContractParameters
 
 
 class Bill(NamedTuple):
+    """What the retailer pays for goods: on average for a unit, and in a year."""
+
     per_unit: Value
     per_year: Value
 
@@ -20,7 +22,7 @@ class Bill(NamedTuple):
 
 
 def choose_price(c: ContractParameters, flow: Flow, book: Book) -> Bill:
-    """What the goods cost before any cash discount."""
+    """Return the bill before any cash discount. With price breaks, add their disjunction."""
     listed = filled(c.wholesale_price)
     if c.break_quantities is None:
         return Bill(listed, listed * flow.intake)

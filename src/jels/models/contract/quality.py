@@ -8,6 +8,7 @@ from jels.models.contract.parameters import ContractParameters
 
 
 def enter_defect_costs(c: ContractParameters, flow: Flow, book: Book) -> None:
+    """Enter the retailer's salvage revenue, inspection, and holding of defectives."""
     if c.salvage_price is not None:
         book.retailer.earns(salvage=filled(c.salvage_price) * flow.defectives)
     if c.inspection_cost is not None:
@@ -18,7 +19,10 @@ def enter_defect_costs(c: ContractParameters, flow: Flow, book: Book) -> None:
 
 
 def enter_investment(c: ContractParameters, improvement: Value, book: Book) -> Value:
-    """Enter the retailer's share of the yearly cost, and return the rest, if there is any."""
+    """Enter the retailer's share of the yearly cost of the capital in quality.
+
+    Returns the supplier's share, or None if the contract has no investment.
+    """
     if c.investment_efficiency is None:
         return None
     book.investment = terms.quality_investment(improvement, c.investment_efficiency)

@@ -1,4 +1,7 @@
-"""ContractParameters that need each other, and terms that contradict each other."""
+"""The rules on a contract's parameters: those that need each other, and those that conflict.
+
+Each test must work on one pair's values, and on arrays with an entry for each row of a table.
+"""
 
 import numpy as np
 
@@ -14,12 +17,13 @@ from jels.models.contract.payment_terms import due
 
 
 def _is_nonzero(value: Value) -> Value:
-    """Whether a figure is given and is not 0, which a sheet may put for none."""
+    """Return whether a parameter is given and is not 0, which a sheet may put for "none"."""
     is_text = isinstance(value, str) or getattr(value, "dtype", None) == np.dtype(object)
     return given(value) if is_text or isinstance(value, tuple) else np.greater(filled(value), 0)
 
 
 def _needs(name: str, *others: str) -> Rule:
+    """Make the rule that a nonzero `name` needs at least one of the `others`."""
     return Rule(
         (name, *others),
         lambda own, *values: ~_is_nonzero(own) | any_given(*values),
@@ -29,6 +33,7 @@ def _needs(name: str, *others: str) -> Rule:
 
 
 def _not_both(first: str, second: str, why: str) -> Rule:
+    """Make the rule that two parameters exclude each other. It is tested only if both are given."""
     return Rule(
         (first, second),
         lambda *values: False,
@@ -37,7 +42,7 @@ def _not_both(first: str, second: str, why: str) -> Rule:
 
 
 def _smallest_shipment(least: Value, pack: Value) -> Value:
-    """The smallest shipment that the minimum and the packs allow."""
+    """Return the smallest size that the minimum and the packs allow, less rounding error."""
     unit = filled(pack, 1.0)
     packed = unit * np.maximum(ceil(filled(least) / unit), 1)
     return np.where(given(pack), packed, filled(least)) * (1 - ROUNDING / 4)
@@ -52,6 +57,10 @@ def _fits_room(
     pack: Value,
     defective: Value,
 ) -> Value:
+    """Return whether the good units of the smallest shipment fit beside the safety stock.
+
+    They need not if space can be rented, or if backorders can take units straight from a delivery.
+    """
     spare = filled(room, NO_LIMIT) - filled(safety)
     fits = (spare > 0) & (_smallest_shipment(least, pack) * (1 - filled(defective)) <= spare)
     # Another rule reports a safety stock that alone is too large.
@@ -197,7 +206,7 @@ ASSUMED = (
 
 
 def missing_cost_advice(c: ContractParameters) -> str:
-    """For one contract with no best policy, each cost whose absence can be the cause."""
+    """For one contract with no best policy, name each missing cost that may be the cause."""
 
     def has(*names: str) -> bool:
         return any(_is_nonzero(getattr(c, name)) for name in names)

@@ -8,6 +8,7 @@ from jels.models.contract.parameters import ContractParameters
 
 
 def require_sizes(c: ContractParameters, flow: Flow, book: Book) -> None:
+    """Constrain the shipment size to its minimum, its maximum and an integer number of packs."""
     if c.min_shipment is not None:
         book.require("min_shipment", at_least(flow.size, filled(c.min_shipment)))
     if c.max_shipment is not None:
@@ -20,7 +21,7 @@ def require_sizes(c: ContractParameters, flow: Flow, book: Book) -> None:
 
 
 def enter_freight(c: ContractParameters, flow: Flow, book: Book) -> Value:
-    """Enter the retailer's freight, and return the supplier's, if it can have any."""
+    """Enter the retailer's freight. Return the supplier's, or None if freight is never free."""
     if not any_present(c.shipment_cost, c.unit_freight_cost, c.truck_cost):
         return None
     fixed = filled(c.shipment_cost)

@@ -7,6 +7,7 @@ from jels.models.contract.parameters import ContractParameters
 
 
 def enter_holding(c: ContractParameters, flow: Flow, book: Book, price: Value) -> None:
+    """Enter the cost of holding good stock and safety stock. `price` is the price paid."""
     if any_present(c.retailer_holding_cost, c.retailer_holding_rate):
         cost = filled(c.retailer_holding_cost)
         if c.retailer_holding_rate is not None:
@@ -15,13 +16,17 @@ def enter_holding(c: ContractParameters, flow: Flow, book: Book, price: Value) -
 
 
 def enter_backorders(c: ContractParameters, flow: Flow, book: Book) -> None:
+    """Enter the cost of the average backlog."""
     if c.backorder_cost is not None:
         backlog = flow.demand * (flow.cycle - flow.stock_time) ** 2 / (2 * flow.cycle)
         book.retailer.pays(backorders=c.backorder_cost * backlog)
 
 
 def report_reorder_point(c: ContractParameters, flow: Flow, book: Book) -> None:
-    """Order when stock on hand and on order, less the backlog, falls to this."""
+    """Report the inventory position at which to order.
+
+    That is the stock on hand and on order, less the backlog.
+    """
     if any_present(c.safety_stock, c.lead_time):
         point = flow.demand * filled(c.lead_time) + filled(c.safety_stock)
         if c.backorder_cost is not None:
@@ -31,7 +36,10 @@ def report_reorder_point(c: ContractParameters, flow: Flow, book: Book) -> None:
 
 
 def enter_warehouse(c: ContractParameters, flow: Flow, book: Book) -> None:
-    """A hard limit, or with a surcharge the point from which stock overflows."""
+    """Limit the peak stock to the capacity, or with a surcharge charge for the overflow.
+
+    In a stack, rows of each kind get `NO_LIMIT` as their capacity in the other kind's conditions.
+    """
     if c.warehouse_capacity is None:
         return
     peak = flow.demand * flow.stock_time + filled(c.safety_stock)

@@ -19,10 +19,12 @@ PARAMETERS = (
 
 
 def is_known(c: ContractParameters) -> Value:
+    """Return whether any of the supplier's parameters is given: a bool, or a mask over rows."""
     return any_given(*(getattr(c, name) for name in PARAMETERS))
 
 
 def enter_production(c: ContractParameters, flow: Flow, book: Book) -> None:
+    """Enter the supplier's costs of production, setups and stock."""
     n, T = flow.shipments, flow.cycle
     if c.production_cost is not None:
         book.supplier.pays(production=filled(c.production_cost) * flow.intake)
@@ -35,6 +37,7 @@ def enter_production(c: ContractParameters, flow: Flow, book: Book) -> None:
 
 
 def enter_financing(c: ContractParameters, book: Book, sales: Value, paid: Payment) -> None:
+    """Enter the supplier's cost of giving credit, and its interest on early payments."""
     if c.supplier_interest_charged is not None:
         cost = filled(c.supplier_interest_charged) * book.credit_outstanding
         book.supplier.pays(cost_of_credit=cost)
