@@ -1,6 +1,23 @@
 """The functions that `economics` may apply to a decision. Each takes numbers and arrays too.
 
-RECIPE
+**Adding a function.** If it can be composed from these, as `floor` is, do only step 1. A new
+primitive has one argument, and must meet the conditions of `Smooth`. Follow `normal_loss`:
+
+1. Define it here, and export it from `modelling/__init__.py`. Document it in `docs/language.md`
+   and `docs/api.rst`. A primitive returns `x.apply("NAME")` if `x` is a `Symbolic`.
+2. Add it to `SMOOTH`, with its derivative, domain and rounding error. Arrays and the interval
+   proof need nothing more. A profit that applies it to a decision is outside the closed form.
+3. In `modelling/symbolic.py`, add its NumPy or SciPy name, if it has one, to `_UFUNCS`.
+   `_FUNCTIONS` there is the list that error messages offer.
+4. In `modelling/fallbacks.py`, give its sign and domain in `_Signed.apply`, which otherwise takes
+   it to be positive and defined everywhere.
+5. In `programs/gdp/terms.py`, add its Pyomo expression to `_IN_PYOMO`. If Pyomo cannot express it,
+   add it to `OWN_FUNCTIONS` and give it an evaluator in `Term.apply`; export and SCIP then refuse
+   it by name. Do not skip this step: `Term.apply` writes any other name as `exprel`.
+6. Unless that expression has only arithmetic, `exp` and `log`, teach it to the derivative tape in
+   `solvers/tape.py`: its value in `_FUNCTIONS`, and its first two derivatives in `_CHAIN`.
+7. In `tests/proofs/test_enclosures.py`, add it to `Exact` and `Ours`, which tests step 2. Add a
+   cost that uses it to `SPELLINGS` in `tests/modelling/test_language.py`, which tests the MINLP.
 """
 
 import math
