@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from jels.plots.profile import plot_profile
     from jels.programs.block import PairBlock, build_model
     from jels.programs.export import export
+    from jels.reporting.examples import example_text
+    from jels.reporting.public import report, write_plan
     from jels.solvers.methods import solve
     from jels.studies.benchmarking.generating import generate
     from jels.studies.benchmarking.library import hard_pairs
@@ -75,6 +77,7 @@ _HOMES = {
     "compare": "studies.comparison",
     "evaluate": "modelling.evaluation",
     "example": "files.pairs",
+    "example_text": "reporting.examples",
     "explain": "studies.explanation",
     "export": "programs.export",
     "from_dict": "catalogue",
@@ -85,6 +88,7 @@ _HOMES = {
     "plot_profit": "plots.figures",
     "plot_sweep": "plots.figures",
     "read_table": "files.tables",
+    "report": "reporting.public",
     "report_runs": "studies.benchmarking.summary",
     "reproduce": "studies.reproduction",
     "solve": "solvers.methods",
@@ -93,6 +97,7 @@ _HOMES = {
     "solve_table": "studies.tables.solving",
     "summarise_runs": "studies.benchmarking.summary",
     "sweep": "studies.sweeps.planning",
+    "write_plan": "reporting.public",
 }
 
 __all__ = [
@@ -123,6 +128,7 @@ __all__ = [
     "compare",
     "evaluate",
     "example",
+    "example_text",
     "explain",
     "export",
     "from_dict",
@@ -133,6 +139,7 @@ __all__ = [
     "plot_profit",
     "plot_sweep",
     "read_table",
+    "report",
     "report_runs",
     "reproduce",
     "solve",
@@ -141,6 +148,7 @@ __all__ = [
     "solve_table",
     "summarise_runs",
     "sweep",
+    "write_plan",
 ]
 
 _register_solvers()

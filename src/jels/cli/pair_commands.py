@@ -23,21 +23,12 @@ def example(
     ] = None,
 ) -> None:
     """Print a commented TOML file to start from, or list the examples."""
-    from jels.cli.own_models import LOADED, own_model
-    from jels.files.pairs import example_names, example_path
-    from jels.files.templates import template, title
+    from jels.cli.own_models import LOADED
+    from jels.reporting.examples import example_text_among
 
-    if name is not None:
-        model = own_model(name)
-        # TOML is UTF-8, whatever the terminal's encoding.
-        typer.echo(template(model).encode() if model else example_path(name).read_bytes(), nl=False)
-        return
-    for known in example_names():
-        if not own_model(known):
-            heading = example_path(known).read_text(encoding="utf-8").partition("\n")[0]
-            typer.echo(f"{known:<21}{heading.removeprefix('# ')}")
-    for model in LOADED.values():
-        typer.echo(f"{model.model:<20} {title(model)}")
+    text = example_text_among(name, LOADED)
+    # A file goes out as bytes, because TOML is UTF-8 whatever the terminal's encoding.
+    typer.echo(text if name is None else text.encode(), nl=False)
 
 
 def solve(
@@ -131,9 +122,7 @@ def evaluate(
         more = {"explanation": explain(pair, today).to_dict()} if explained else {}
         print_json(today.to_dict() | {"comparison": beside} | more)
     else:
-        results = [today, comparison.best] if comparison else [today]
-        explanations = [explain(pair, result, coordination=False) for result in results]
-        typer.echo(evaluation_report(pair, today, comparison, explanations))
+        typer.echo(evaluation_report(pair, today, comparison))
 
 
 def export(

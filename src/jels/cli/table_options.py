@@ -110,7 +110,7 @@ def read_input(
     from jels.files.pairs import read_columns
     from jels.files.tables import TableOptions, open_table
     from jels.modelling.parameters import plain_name
-    from jels.sheets.reading import statement
+    from jels.reporting.table_report import reading_report
 
     set_model, set_values = without_model(assignments(settings or []))
     filed_model, filed_values = read_defaults(defaults, warn)
@@ -131,8 +131,7 @@ def read_input(
     )
     table = open_table(path, options)
     shared = merged(table, filed_values, set_values, warn)
-    for line in (*statement(table, shared, model), *table.warnings):
-        warn(line)
+    warn(reading_report(table, model, shared))
     return TableInput(table, model, shared)
 
 

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jels.modelling.decisions import STANDARD_NAMES, declared
 from jels.modelling.pair import Pair
@@ -17,11 +17,8 @@ from jels.reporting.wording import (
     result_size_text,
     spaced,
 )
-from jels.studies.comparison import gains
-
-if TYPE_CHECKING:
-    from jels.studies.comparison import Comparison
-    from jels.studies.explanation import Explanation
+from jels.studies.comparison import Comparison, gains
+from jels.studies.explanation import Explanation, explain
 
 _SOLVERS = {
     "ipopt": "the MINLP on Ipopt",
@@ -33,7 +30,7 @@ _SOLVERS = {
 }
 
 
-def _advice(pair: Pair, result: Result, explanation: "Explanation") -> list[str]:
+def _advice(pair: Pair, result: Result, explanation: Explanation) -> list[str]:
     return [
         textwrap.fill(
             words, WIDTH, initial_indent=f"  {'' if at else verb:<9}", subsequent_indent=" " * 13
@@ -90,7 +87,7 @@ def _verdict(result: Result, stick: Yardstick) -> list[str]:
     return lines
 
 
-def solve_report(pair: Pair, result: Result, explanation: "Explanation") -> str:
+def solve_report(pair: Pair, result: Result, explanation: Explanation) -> str:
     stick = _yardstick(pair, [result], result.objective)
     title = "Best policy" if result.status == "optimal" else "Policy"
     alone = " with no coordination" * (result.objective == "retailer")
@@ -109,7 +106,7 @@ def solve_report(pair: Pair, result: Result, explanation: "Explanation") -> str:
     return "\n".join(lines)
 
 
-def _coordination(pair: Pair, both: "Comparison", objective: str) -> list[str]:
+def _coordination(pair: Pair, both: Comparison, objective: str) -> list[str]:
     alone, joint = both.today, both.best
     other = alone if objective == "joint" else joint
     words = [_otherwise(pair, other, joint if other is alone else alone)]
@@ -143,10 +140,20 @@ def _otherwise(pair: Pair, other: Result, shown: Result) -> str:
 
 
 def evaluation_report(
-    pair: Pair, today: Result, comparison: "Comparison | None", explained: Sequence["Explanation"]
+    pair: Pair,
+    today: Result,
+    comparison: Comparison | None,
+    fix: Mapping[str, Any] | None = None,
+    limits: Mapping[str, tuple[Any, Any]] | None = None,
 ) -> str:
-    """`explained` is for today's policy, and then for the best one."""
+    """The report of `jels evaluate`: today's policy, beside the best one if there is a comparison.
+
+    `fix` and `limits` are those that the best policy was solved with.
+    """
     best = comparison.best if comparison else None
+    explained = [explain(pair, today, coordination=False)]
+    if best:
+        explained.append(explain(pair, best, fix=fix, limits=limits, coordination=False))
     party = best.objective if best else "joint"
     stick = _yardstick(pair, [today, best or today], party)
     headline = f"Today's policy for {today.model}: {stick.yearly(today.profit_of(party))}"
@@ -165,7 +172,7 @@ def evaluation_report(
     return "\n".join([*lines, *bullets("Notes", [*notes, *asides])])
 
 
-def _move(comparison: "Comparison", stick: Yardstick) -> str:
+def _move(comparison: Comparison, stick: Yardstick) -> str:
     verb = "saves" if stick.is_cost else "gains"
     if stick.party == "retailer":
         if comparison.retailer_gain <= -HALF_CENT:
@@ -184,7 +191,7 @@ def _move(comparison: "Comparison", stick: Yardstick) -> str:
     return " ".join(words)
 
 
-def _sharing(comparison: "Comparison") -> list[str]:
+def _sharing(comparison: Comparison) -> list[str]:
     least, most = -comparison.retailer_gain, comparison.supplier_gain
     if least <= -HALF_CENT and most >= HALF_CENT:
         return [

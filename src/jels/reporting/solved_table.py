@@ -38,10 +38,13 @@ class SolvedTable:
     results: pd.DataFrame
     #: The solution method, if the workbook is to name one.
     method: str | None = None
+    #: The result columns to write, where a user's table has them in another form than `results`.
+    written_results: pd.DataFrame | None = None
 
     def result_table(self, path: str | PathLike[str] | None = None) -> pd.DataFrame:
         """The input's columns and then the results, for a file of this name or else as CSV."""
-        return beside(self.table.echo(path), self.results)
+        results = self.results if self.written_results is None else self.written_results
+        return beside(self.table.echo(path), results)
 
     @cached_property
     def labels(self) -> dict[str, list[str]]:
@@ -93,7 +96,7 @@ class SolvedTable:
 def size_texts(rows: Rows, results: pd.DataFrame, positions: Sequence[int]) -> dict[int, str]:
     """By position, the shipment sizes of some solved rows, as `order_size_text` words them."""
     just_under = np.zeros(len(results), dtype=bool)
-    for batch, book in policy_books(rows, results, np.isin(np.arange(len(results)), positions)):
+    for batch, _, book in policy_books(rows, results, np.isin(np.arange(len(results)), positions)):
         just_under[batch.positions] = is_just_under(book)
     sizes = results["shipment_size"]
     return {at: order_size_text(sizes.iloc[at], just_under[at]) for at in positions}

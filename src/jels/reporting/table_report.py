@@ -1,12 +1,21 @@
-"""The report of `jels batch`: how the rows fared, and what they gain over today."""
+"""The report of `jels batch`: what was read, how the rows fared, and their gain over today."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from jels.reporting.gains import gain_lines
 from jels.reporting.solved_table import SolvedTable
+from jels.sheets.reading import statement
+from jels.sheets.table import Table
 
 #: How many rows' errors the report gives in full. The rest are only counted.
 _ERRORS_SHOWN = 5
+
+
+def reading_report(table: Table, model: str | None, defaults: Mapping[str, Any]) -> str:
+    """Which column is read as which parameter, what the defaults fill, and the warnings."""
+    return "\n".join([*statement(table, defaults, model), *table.warnings])
 
 
 def table_report(solved: SolvedTable, written: Path | None = None) -> str:

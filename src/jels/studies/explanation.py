@@ -14,7 +14,7 @@ from jels.modelling.decisions import declared
 from jels.modelling.pair import Pair, parameters, require_pair
 from jels.modelling.parameters import positive_argument
 from jels.modelling.policy import read_decisions
-from jels.modelling.result import Result
+from jels.modelling.result import OPTIMAL_GAP, Result, relative_gap
 from jels.modelling.tracebacks import described
 from jels.modelling.variants import variant
 from jels.proofs.limits import Limits, read_limits
@@ -72,12 +72,7 @@ def explain(
     >>> round(jels.explain(pair, jels.solve(pair)).coordination.retailer_gain)
     -4456
     """
-    require_pair(pair)
-    if not isinstance(result, Result) or result.model != pair.model:
-        raise InputError(f"explain needs a result of this {pair.model} pair, as solve gives it")
-    book = Accounts(pair, result.policy)
-    if not math.isclose(book.figures()["joint_profit"], result.joint_profit, abs_tol=1e-9):
-        raise InputError("the result is not this pair's: its policy earns another profit here")
+    book = _book_of(pair, result)
     others = _Alternatives(
         pair,
         result,
@@ -97,6 +92,44 @@ def explain(
         coordination=others.coordination() if coordination else None,
         notes=[*book.remarks, *others.notes],
     )
+
+
+def require_same_restrictions(
+    pair: Pair,
+    result: Result,
+    fix: Mapping[str, Any] | None,
+    limits: Mapping[str, tuple[Any, Any]] | None,
+) -> None:
+    """Refuse an optimal result that is not the optimum under this `fix` and these `limits`.
+
+    A result does not record what it was solved with, and a report without those restrictions
+    would price alternatives that they rule out. A solve that fails proves nothing, and passes.
+    """
+    _book_of(pair, result)
+    if result.status != "optimal":
+        return
+    aim = result.objective
+    try:
+        best = solve(pair, "exact", objective=aim, fix=fix, limits=limits, time_limit=SECONDS)
+    except SolveError:
+        return
+    excess = relative_gap(best.profit_of(aim), result.profit_of(aim))
+    if (abs(excess) if best.status == "optimal" else excess) > 2 * OPTIMAL_GAP:
+        raise InputError(
+            "the result is not the best for this pair; pass the fix and limits that it was "
+            "solved with"
+        )
+
+
+def _book_of(pair: Pair, result: Result) -> Accounts:
+    """Evaluate a result's policy, and refuse a result that is not this pair's."""
+    require_pair(pair)
+    if not isinstance(result, Result) or result.model != pair.model:
+        raise InputError(f"explain needs a result of this {pair.model} pair, as solve gives it")
+    book = Accounts(pair, result.policy)
+    if not math.isclose(book.figures()["joint_profit"], result.joint_profit, abs_tol=1e-9):
+        raise InputError("the result is not this pair's: its policy earns another profit here")
+    return book
 
 
 class _Unsolved(NamedTuple):

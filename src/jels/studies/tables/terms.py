@@ -27,7 +27,7 @@ def terms_of(rows: Rows, results: pd.DataFrame) -> pd.DataFrame:
     cases: list[list[str]] = [[] for _ in range(count)]
     payments: list[list[tuple[float, float]]] = [[] for _ in range(count)]
     price, is_cost = np.full(count, np.nan), np.zeros(count, dtype=bool)
-    for batch, book in policy_books(rows, results, (results["cycle_time"] > 0).to_numpy()):
+    for batch, _, book in policy_books(rows, results, (results["cycle_time"] > 0).to_numpy()):
         at = batch.positions
         for position, words in _cases(at, book):
             cases[position].append(words)
@@ -42,7 +42,7 @@ def terms_of(rows: Rows, results: pd.DataFrame) -> pd.DataFrame:
 
 def policy_books(
     rows: Rows, results: pd.DataFrame, wanted: Array
-) -> Iterator[tuple[Batch, Accounts]]:
+) -> Iterator[tuple[Batch, dict[str, Array], Accounts]]:
     """Evaluate the policies in the rows that the mask `wanted` marks, a batch at a time."""
     for whole in rows.batches:
         solved = whole.take(wanted[whole.positions])
@@ -50,7 +50,8 @@ def policy_books(
         for batch in solved.chunks(len(results) if is_built_in(whole.model) else 1):
             pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()
             own = results.iloc[batch.positions]
-            yield batch, Accounts(pair, {n: np.array(own[n].tolist()) for n in declared(pair)})
+            policy = {name: np.array(own[name].tolist()) for name in declared(pair)}
+            yield batch, policy, Accounts(pair, policy)
 
 
 def _cases(positions: Array, book: Accounts) -> Iterator[tuple[int, str]]:
