@@ -20,7 +20,7 @@ from jels.proofs.prover import Prover
 from jels.proofs.question import Question
 from jels.resources import data_path
 from jels.studies.benchmarking.problem import Problem
-from jels.studies.benchmarking.space import space_of
+from jels.studies.benchmarking.search_space import search_space_of
 
 SEED, KEPT = 1000, 25
 #: The search ends once this many pairs have a tag. The general proof is slower, and gets fewer.
@@ -47,7 +47,7 @@ def tags_of(pair: jels.Pair) -> list[str]:
 
 def _around_the_optimum(prover: Prover) -> Iterator[str]:
     """What a small step to either side does, in each continuous decision."""
-    best, problem = prover.best, Problem(prover.pair, space_of(prover))
+    best, problem = prover.best, Problem(prover.pair, search_space_of(prover))
     cases = [cases[int(np.ravel(at)[0])] for cases, at in best.accounts.chosen.values()]
     if is_open := any(np.any(at_open_boundary(c)) for case in cases for c in case.when):
         yield "open-boundary"
@@ -71,7 +71,7 @@ def _around_the_optimum(prover: Prover) -> Iterator[str]:
 def _by_shipments(prover: Prover) -> Iterator[str]:
     """What the best profit does as the number of shipments is held at each value."""
     pair, best = prover.pair, prover.best
-    if "shipments" not in declared(pair) or "shipments" not in space_of(prover).bounds:
+    if "shipments" not in declared(pair) or "shipments" not in search_space_of(prover).bounds:
         return
     count = int(best.policy["shipments"][0])
     if count >= _MANY:

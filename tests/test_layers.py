@@ -29,7 +29,7 @@ EXCEPTIONS = {
     # Pyomo asks a solver for its version.
     ("plugins/base.py", "jels"),
     # The published rows are recomputed as a user would, through the public names.
-    ("studies/reproduction/figures.py", "jels"),
+    ("studies/reproduction/calculator.py", "jels"),
 }
 # Jupyter calls an object's own `_repr_html_`, which imports its table when it is first shown.
 NOTEBOOK = "jels.reporting.notebook."

@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 
 import jels
 from jels.cli.app import app
-from jels.studies.sweeps.landscape import Response
 from jels.studies.sweeps.planning import plan_sweep
+from jels.studies.sweeps.response import Response
 from jels.studies.sweeps.size_profile import size_profile
 
 WAREHOUSE = jels.example("two-warehouse")
@@ -84,7 +84,7 @@ def test_a_jump_within_one_case_is_found():
 def test_the_curve_peaks_at_the_reference_optimum(tag):
     case = next(c for c in reversed(CASES) if tag in c["tags"])
     profile = size_profile(jels.from_dict(case["instance"]))
-    peak = max(stretch.points["joint_profit"].max() for stretch in profile.stretches)
+    peak = max(segment.points["joint_profit"].max() for segment in profile.segments)
     assert peak == pytest.approx(case["best_joint_profit"], rel=1e-7)
 
 

@@ -18,7 +18,7 @@ from scipy import optimize
 
 import jels
 from jels.catalogue import BUILT_IN
-from jels.studies.benchmarking.library import entries
+from jels.studies.benchmarking.library import hard_pair_records
 
 WAREHOUSE = jels.example("two-warehouse")
 # Its best cycle is 0.2, where ordering and holding cost 240 each.
@@ -35,7 +35,7 @@ def only_run(heuristic, pair=WAREHOUSE, **options):
 
 @pytest.mark.parametrize("kind", BUILT_IN, ids=lambda kind: kind.model)
 def test_the_box_holds_the_optimum_and_a_point_earns_what_its_policy_does(kind):
-    for entry in entries(kind.model)[::13]:
+    for entry in hard_pair_records(kind.model)[::13]:
         pair = jels.from_dict(entry["parameters"])
         problem, policy = jels.benchmark_problem(pair), dict(entry["policy"])
         policy |= {name: listed.index(policy[name]) for name, listed in problem.options.items()}

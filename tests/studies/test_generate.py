@@ -14,7 +14,7 @@ from benchmarks.hard_pairs import tags_of
 from jels.catalogue import BUILT_IN
 from jels.modelling import SHARE, Pair, Parameter, Rule
 from jels.modelling.pair import broken_rules, cautions
-from jels.studies.benchmarking.library import entries
+from jels.studies.benchmarking.library import hard_pair_records
 
 NAMES = [kind.model for kind in BUILT_IN]
 # Never change one of these. If a test of them fails, published pairs have changed.
@@ -133,7 +133,7 @@ def test_what_cannot_be_drawn_says_why(arguments, words):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_hard_pair_has_its_proved_optimum(name):
-    stored, pairs = entries(name), jels.hard_pairs(name)
+    stored, pairs = hard_pair_records(name), jels.hard_pairs(name)
     assert len(pairs) == 25
     solved = jels.solve_table(pd.DataFrame(pair.to_dict() for pair in pairs.values()))
     assert set(solved["status"]) == {"optimal"}
@@ -144,7 +144,7 @@ def test_each_hard_pair_has_its_proved_optimum(name):
 
 
 def test_the_tags_are_what_the_script_finds_and_mean_what_they_say():
-    for entry in entries("two-warehouse")[::4]:
+    for entry in hard_pair_records("two-warehouse")[::4]:
         assert tags_of(jels.from_dict(entry["parameters"])) == entry["tags"]
     for pair in jels.hard_pairs("two-warehouse", "open-boundary").values():
         size = jels.solve(pair, "exact").policy["shipment_size"]

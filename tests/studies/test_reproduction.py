@@ -13,10 +13,10 @@ from jels.cli.reproduce import reproduce as command
 from jels.heuristics.run import run_algorithm
 from jels.studies import reproduction
 from jels.studies.reproduction import Erratum, errata, reproduce
-from jels.studies.reproduction.figures import Calculator
+from jels.studies.reproduction.calculator import Calculator
 from jels.studies.reproduction.published import agrees, printed_rows
 from jels.studies.reproduction.variants import VARIANTS
-from jels.studies.reproduction.verdicts import judge
+from jels.studies.reproduction.verdicts import check_row
 
 # Counted in the papers. Table 1 of advance-cash-credit has two halves of four rows.
 ROWS = {
@@ -119,15 +119,15 @@ BETTER = {"cycle_time": "0.0904", "shipment_size": "2711", "joint_profit": "8122
 )
 def test_an_erratum_must_fit_its_row(label, verdict, corrected, reason):
     known = [Erratum("Table 5", "a reason", label, verdict, corrected)] if verdict else []
-    judged = judge(printed_row("two-warehouse", "Table 5", label), known, Calculator())
-    assert judged["verdict"] == "unexplained"
-    assert reason in judged["reason"]
+    checked = check_row(printed_row("two-warehouse", "Table 5", label), known, Calculator())
+    assert checked["verdict"] == "unexplained"
+    assert reason in checked["reason"]
 
 
 def test_a_step_that_the_algorithm_never_takes_is_unexplained():
     row = printed_row("two-warehouse", "Table 3", "m=7, i=1")
     beyond = dataclasses.replace(row, figures=row.figures | {"shipments": "8"})
-    assert judge(beyond, [], Calculator())["verdict"] == "unexplained"
+    assert check_row(beyond, [], Calculator())["verdict"] == "unexplained"
 
 
 def test_errata_list_slips_in_the_text_and_in_the_rows():

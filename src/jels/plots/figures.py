@@ -1,4 +1,4 @@
-"""The public plots: from a pair, or a sweep's arguments, to a matplotlib figure."""
+"""`plot_profit` and `plot_sweep`: check the arguments, solve, and choose the figure to draw."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,8 +13,8 @@ from jels.plots.profit import profit_figure
 from jels.plots.response import curve_figure, map_figure
 from jels.plots.tornado import tornado_figure
 from jels.studies.parallel import Progress
-from jels.studies.sweeps.landscape import Response
 from jels.studies.sweeps.planning import Grid, OneAtATime, plan_sweep
+from jels.studies.sweeps.response import Response
 from jels.studies.sweeps.size_profile import read_sizes, size_profile
 
 
@@ -25,22 +25,30 @@ def plot_profit(
     objective: str = "joint",
     show: str | None = None,
 ) -> Figure:
-    """Profit against shipment size, with its cases, its jumps and the optimum.
+    """Plot profit against shipment size, with its cases, its jumps and the optimum.
 
     Args:
-        pair: Its other decisions are at their best for each size.
-        sizes: The smallest and the largest size to show, as `(1000, 8000)` or `"1000:8000"`.
-            By default, the sizes around the optimum.
-        objective: As for `solve`.
-        show: Whose profit to draw: `"joint"`, `"retailer"` or `"supplier"`; by default the
+        pair: The pair to plot. Its other decisions are optimised at each size.
+        sizes: The smallest and the largest size to show, as `(1000, 8000)` or `"1000:8000"`. By
+            default, the sizes around the optimum.
+        objective: `"joint"`, or `"retailer"` for no coordination, as for `solve`.
+        show: Whose profit to draw: `"joint"`, `"retailer"` or `"supplier"`. By default it is the
             objective's. With no retail price it is drawn as a cost.
+
+    Returns:
+        A matplotlib figure, with a panel for the profit and smaller ones for the other decisions.
+
+    Raises:
+        InputError: An argument is wrong, or no size in the range has a best policy.
+        SolveError: The pair has no best policy.
 
     >>> import jels
     >>> jels.plot_profit(jels.example("two-warehouse"), sizes=(2100, 3000)).get_suptitle().strip()
     'Joint profit against shipment size: two-warehouse'
     """
     require_pair(pair)
-    party, ends = shown_party(objective, show), None if sizes is None else read_sizes(sizes)
+    party = shown_party(objective, show)
+    ends = None if sizes is None else read_sizes(sizes)
     return profit_figure(pair, size_profile(pair, ends, objective, party), party)
 
 
@@ -56,16 +64,37 @@ def plot_sweep(
     progress: Progress | None = None,
     **values: object,
 ) -> Figure:
-    """The picture of a sweep. The arguments are those of `sweep`.
+    """Run a sweep, and plot it as a tornado chart, as curves or as a map.
 
     Parameters that move one at a time give a tornado chart. Several values of one parameter give
-    curves of the best policy, and of two a map of the case that wins. Curves and maps are filled
-    in by the exact method, so `method` sets only a tornado's bars and the dots on a curve.
+    curves of the best policy, and several values of two give a map of the optimal case. The exact
+    method fills in curves and maps between the sweep's points.
+
+    Args:
+        pair: The pair that supplies all other parameters.
+        *names: The parameters to move one at a time, as for `sweep`.
+        by: Their relative changes, as for `sweep`.
+        method: The method for a tornado chart's bars and for the dots on a curve, as for `solve`.
+        objective: `"joint"`, or `"retailer"` for no coordination, as for `solve`.
+        show: Whose profit to draw: `"joint"`, `"retailer"` or `"supplier"`. By default it is the
+            objective's.
+        executor: Where to run the work, as for `solve_table`.
+        progress: A function to call with the number of the sweep's own solves done and the total.
+        **values: The values of each parameter, as for `sweep`.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: `sweep` would raise it, `values` does not move one or two parameters, or their
+            values cannot be put on an axis.
+        SolveError: No point of a curve or a map has a best policy, or the unchanged pair of a
+            tornado chart has none.
     """
-    doubts: list[str] = []
-    plan = plan_sweep(pair, names, values, by, doubts.append, objective, show)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    messages: list[str] = []
+    plan = plan_sweep(pair, names, values, by, messages.append, objective, show)
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
     draw = sweep_painter(plan, method, executor)
     return draw(plan.run(method=method, executor=executor, progress=progress))
 
@@ -73,7 +102,10 @@ def plot_sweep(
 def sweep_painter(
     plan: Grid | OneAtATime, method: str, executor: Executor | None
 ) -> Callable[[pd.DataFrame], Figure]:
-    """How to draw a sweep's table. A sweep that has no picture is refused before it runs."""
+    """Return the function that draws this sweep's table as a figure.
+
+    Call it before running the sweep: it raises `InputError` if the sweep cannot be plotted.
+    """
     if isinstance(plan, OneAtATime):
         return lambda table: tornado_figure(plan, table, method)
     response = Response(plan, executor)

@@ -1,4 +1,4 @@
-"""Panels on one axis that draw a curve stretch by stretch, coloured by case."""
+"""A column of panels with one x-axis, which draw a curve by segments, coloured by case."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -18,20 +18,20 @@ from jels.modelling.decisions import decided_rates, declared
 from jels.modelling.pair import Pair
 from jels.plots import style
 from jels.reporting.wording import Yardstick, decision_text, decision_unit, own_decisions, spaced
-from jels.studies.sweeps.stretches import Stretch, X
+from jels.studies.sweeps.segments import Segment, X
 
 _LABELS = {
     "shipment_size": "Size\n(units)",
     "defect_rate": "Defect\nrate (%)",
     "shipments": "Shipments\nper run, n",
 }
-# The share of the axis that a character of a small label takes up.
-_CHARACTER = 0.0125
+#: The width of one character of a small label, as a fraction of the axis.
+_CHARACTER_WIDTH = 0.0125
 _PANEL_HEIGHT = 0.85
 
 
 def policy_panels(pair: Pair) -> list[str]:
-    """The columns of the decisions that a pair can move, but for the size and the cycle."""
+    """Return the decisions that get a panel: all that can vary, except the size and the times."""
     lowest, initial = decided_rates(pair)
     quality = ["defect_rate"] if lowest < initial else []
     shipments = ["shipments"] if "shipments" in declared(pair) else []
@@ -39,10 +39,10 @@ def policy_panels(pair: Pair) -> list[str]:
 
 
 class _ScaledTicks(MaxNLocator):
-    """Ticks that are round once multiplied by a scale, as years are to be shown in days."""
+    """Places ticks that are round after scaling, as when years are shown as days."""
 
-    def __init__(self, scale: float, *, whole: bool) -> None:
-        super().__init__(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+    def __init__(self, scale: float, *, integer: bool) -> None:
+        super().__init__(5, steps=[1, 2, 5, 10], integer=integer, min_n_ticks=1)
         self._scale = scale
 
     def tick_values(self, vmin: float, vmax: float) -> list[float]:
@@ -51,21 +51,25 @@ class _ScaledTicks(MaxNLocator):
 
 
 class Panels:
-    """A tall panel of money, then one for each result column. The figure grows to fit."""
+    """A tall panel of profit or cost, above a short one for each of some result columns.
+
+    The constructor draws the segments between the x-limits `ends`, and makes the figure taller to
+    fit. `cases` maps each case to its phrases, and its order sets the colours and letters.
+    """
 
     def __init__(
         self,
         figure: Figure,
         pair: Pair,
-        stick: Yardstick,
+        yardstick: Yardstick,
         columns: Sequence[str],
-        stretches: Sequence[Stretch],
+        segments: Sequence[Segment],
         cases: Mapping[str, Sequence[str]],
         ends: tuple[float, float],
     ) -> None:
-        self._figure, self._stretches, self._cases = figure, stretches, cases
-        self._pair, self._stick = pair, stick
-        columns = [stick.column, *columns]
+        self._figure, self._stretches, self._cases = figure, segments, cases
+        self._pair, self._stick = pair, yardstick
+        columns = [yardstick.column, *columns]
         #: Whether the model has cases to tell apart.
         self._has_cases = list(cases) != [""]
         self._span = ends[1] - ends[0]
@@ -81,30 +85,35 @@ class Panels:
         if self._has_cases:
             self._letter_cases()
 
-    def colour(self, stretch: Stretch) -> str:
-        return style.colour_of(list(self._cases).index(stretch.case))
+    def colour(self, segment: Segment) -> str:
+        return style.colour_of(list(self._cases).index(segment.case))
 
     def heights(self, column: str, rows: pd.DataFrame) -> Array:
-        """Where some rows lie in a panel. A word lies at its place among the options."""
-        if words := self._words(column):
-            return np.array([words.index(v) if pd.notna(v) else np.nan for v in rows[column]])
+        """Return the y-coordinates of some rows in a column's panel. A category's is its index."""
+        if categories := self._categories(column):
+            return np.array([categories.index(v) if pd.notna(v) else np.nan for v in rows[column]])
         sign = self._stick.sign if column == self._stick.column else 1
         return (sign * rows[column]).to_numpy(dtype=float, na_value=np.nan)
 
-    def _words(self, column: str) -> list[Any]:
+    def _categories(self, column: str) -> list[Any]:
+        """Return the values of a decision whose options are words or yes and no, else nothing."""
         decision = declared(self._pair).get(column)
         options = list(decision.listed(self._pair)) if decision else []
         if not any(isinstance(option, str | bool) for option in options):
             return []
-        seen = (word for stretch in self._stretches for word in stretch.points[column])
+        seen = (word for segment in self._stretches for word in segment.points[column])
         return list(dict.fromkeys([*options, *seen]))
 
-    def mark_switches(self, scale: float = 1.0, *, of_shipments: bool) -> list[Artist]:
-        """Rule each change of case, and of discrete decisions if asked. Returns their key."""
-        edges = {
+    def mark_breakpoints(self, scale: float = 1.0, *, of_decisions: bool) -> list[Artist]:
+        """Draw a vertical line at each change of case, and return the lines' legend entries.
+
+        With `of_decisions`, changes of a discrete decision get a line too. Positions are multiplied
+        by `scale` in the labels.
+        """
+        breakpoints = {
             b.start: a.case != b.case
             for a, b in pairwise(self._stretches)
-            if of_shipments or a.case != b.case
+            if of_decisions or a.case != b.case
         }
         decisions = [declared(self._pair)[name] for name in own_decisions(self._pair)]
         only_n = not any(decision.integer or decision.is_listed for decision in decisions)
@@ -113,80 +122,91 @@ class Panels:
             True: Line2D([], [], ls=(0, (4, 3)), c=style.GREY, lw=0.8, label="The case switches"),
             False: Line2D([], [], ls=":", c=style.GREY, lw=0.8, label=minor),
         }
-        for x, of_case in edges.items():
+        for x, changes_case in breakpoints.items():
             for axes in self.axes.values():
-                dashes = (0, (4, 3)) if of_case else ":"
+                dashes = (0, (4, 3)) if changes_case else ":"
                 axes.axvline(x, ls=dashes, c=style.GREY, lw=0.8, zorder=1, gid="switch")
-        self._label_switches(edges, scale)
-        return [line for of_case, line in kinds.items() if of_case in edges.values()]
+        self._label_breakpoints(breakpoints, scale)
+        return [
+            line for changes_case, line in kinds.items() if changes_case in breakpoints.values()
+        ]
 
-    def _label_switches(self, edges: Mapping[float, bool], scale: float) -> None:
-        named: dict[float, str] = {}
-        # Where labels would collide, the switch that moves profit most keeps its own.
+    def _label_breakpoints(self, breakpoints: Mapping[float, bool], scale: float) -> None:
+        """Write the positions of as many breakpoints as fit above the top panel.
+
+        `breakpoints` maps each position to whether the case changes there.
+        """
+        labels: dict[float, str] = {}
+        # Where labels would overlap, prefer a change of case, and then the larger jump in profit.
         profit = self._stick.column
         steps = {
             b.start: abs(b.points[profit].iloc[0] - a.points[profit].iloc[-1])
             for a, b in pairwise(self._stretches)
         }
-        for x in sorted(edges, key=lambda x: (edges[x], steps[x]), reverse=True):
-            text = style.figure_text(x * scale)
-            room = {at: (len(text) + len(t) + 2) / 2 * _CHARACTER for at, t in named.items()}
+        for x in sorted(breakpoints, key=lambda x: (breakpoints[x], steps[x]), reverse=True):
+            text = style.number_text(x * scale)
+            room = {at: (len(text) + len(t) + 2) / 2 * _CHARACTER_WIDTH for at, t in labels.items()}
             if all(abs(x - at) > needed * self._span for at, needed in room.items()):
-                named[x] = text
+                labels[x] = text
         above = self.top.secondary_xaxis("top")
-        above.set_xticks(list(named), list(named.values()))
+        above.set_xticks(list(labels), list(labels.values()))
         above.tick_params(labelsize=style.SMALL, colors=style.GREY)
         above.spines["top"].set_visible(False)
 
-    def add_key(self, *others: Artist) -> None:
+    def add_legend(self, *others: Artist) -> None:
+        """Add the legend: an entry for each case, then the others."""
         labels, throughout = style.case_labels(self._cases)
         lines = [
             Line2D([], [], c=style.colour_of(at), lw=2.5, label=label)
             for at, label in enumerate(labels)
         ]
-        style.add_key(self._figure, lines if self._has_cases else [], throughout, *others)
+        style.add_legend(self._figure, lines if self._has_cases else [], throughout, *others)
 
     def _draw(self, column: str, axes: Axes) -> None:
-        for stretch in self._stretches:
-            x, y = stretch.points[X].to_numpy(dtype=float), self.heights(column, stretch.points)
-            marks = "." if stretch.is_dotted else "-"
-            axes.plot(x, y, marks, c=self.colour(stretch), lw=2, solid_capstyle="butt", gid=column)
-        style.tidy(axes)
+        """Draw one result column of every segment, and label its panel."""
+        for segment in self._stretches:
+            x, y = segment.points[X].to_numpy(dtype=float), self.heights(column, segment.points)
+            marks = "." if segment.is_dotted else "-"
+            axes.plot(x, y, marks, c=self.colour(segment), lw=2, solid_capstyle="butt", gid=column)
+        style.style_axes(axes)
         scale, unit = decision_unit(self._pair, column)
         scale = 100 if column == "defect_rate" else scale
         style.plain_ticks(axes.yaxis, scale)
         label = textwrap.fill(f"{spaced(column)} ({unit})" if unit else spaced(column), 12)
-        label = label[0].upper() + label[1:] if len(column) > 3 else label  # q is not Q.
+        label = (
+            label[0].upper() + label[1:] if len(column) > 3 else label
+        )  # Symbols keep their case.
         label = f"{self._stick.title} (money/year)" if axes is self.top else label
         axes.set_ylabel(_LABELS.get(column, label), size=10 if axes is self.top else 9)
         axes.grid(axis="y", color=style.FAINT, lw=0.6)
         self._fit_y_axis(column, axes, scale)
 
     def _fit_y_axis(self, column: str, axes: Axes, scale: float) -> None:
+        """Set a panel's y-limits and ticks to suit what it shows."""
         low, high = axes.dataLim.intervaly
         # Rounding errors must not fill the panel where nothing changes.
         decision = declared(self._pair).get(column)
-        whole = decision is not None and decision.integer
-        least = 0.6 if whole else 1e-5 * abs(high) + 1e-12
+        integer = decision is not None and decision.integer
+        least = 0.6 if integer else 1e-5 * abs(high) + 1e-12
         margin = max((0.06 if axes is self.top else 0.15) * (high - low), least)
         axes.set_ylim(low - margin, high + margin * (2.4 if axes is self.top else 1))
-        if words := self._words(column):
-            texts = [decision_text(self._pair, column, word) for word in words]
-            axes.set_yticks(range(len(words)), texts)
-            axes.set_ylim(-0.5, len(words) - 0.5)
+        if categories := self._categories(column):
+            texts = [decision_text(self._pair, column, word) for word in categories]
+            axes.set_yticks(range(len(categories)), texts)
+            axes.set_ylim(-0.5, len(categories) - 0.5)
         elif axes is not self.top and high - low < 1e-9 * abs(high):
             axes.set_yticks([float(f"{high * scale:.5g}") / scale])
             axes.set_ylim(high - 0.01 * abs(high), high + 0.01 * abs(high))
         elif axes is not self.top:
-            axes.yaxis.set_major_locator(_ScaledTicks(scale, whole=whole))
+            axes.yaxis.set_major_locator(_ScaledTicks(scale, integer=integer))
 
     def _letter_cases(self) -> None:
-        """Each case's letter over its part of the curve, so that colour is not the only key."""
-        for case, run in groupby(self._stretches, key=lambda stretch: stretch.case):
+        """Write each case's letter over its part of the curve, so colour is not the only cue."""
+        for case, run in groupby(self._stretches, key=lambda segment: segment.case):
             parts = list(run)
             start, end = parts[0].start, parts[-1].end
             letter = style.letter_of(list(self._cases).index(case))
-            if end - start > (len(letter) + 0.5) * _CHARACTER * self._span:
+            if end - start > (len(letter) + 0.5) * _CHARACTER_WIDTH * self._span:
                 self.top.text(
                     float(np.mean([start, end])),
                     0.985,

@@ -1,4 +1,4 @@
-"""Profit or cost against shipment size."""
+"""Draw profit or cost against shipment size."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,7 +9,7 @@ from jels.modelling.result import Result
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
 from jels.reporting.wording import Yardstick, size_text
-from jels.studies.sweeps.case_descriptions import case_words
+from jels.studies.sweeps.case_descriptions import describe_cases
 from jels.studies.sweeps.size_profile import Jump, SizeProfile
 
 _JOINT = "The other decisions are at their best for each size."
@@ -17,54 +17,63 @@ _EACH_ALONE = "With no coordination: at each size, each party picks its other de
 
 
 def profit_figure(pair: Pair, profile: SizeProfile, party: str = "joint") -> Figure:
-    stretches, best = profile.stretches, profile.best
-    points = pd.concat([stretch.points for stretch in stretches])
-    stick = Yardstick.of([pair], points, party)
-    dotted = stretches[0].is_dotted
+    """Draw a size profile, with `party`'s profit on top and the other decisions below."""
+    segments, best = profile.segments, profile.best
+    points = pd.concat([segment.points for segment in segments])
+    yardstick = Yardstick.of([pair], points, party)
+    dotted = segments[0].is_dotted
     subtitle = _EACH_ALONE if best.objective == "retailer" else _JOINT
     if dotted:
         subtitle += " Only some sizes are allowed, and each dot is one of them."
-    figure = style.page(
+    figure = style.new_figure(
         1.2,
-        f"{stick.title} against shipment size: {pair.model}",
+        f"{yardstick.title} against shipment size: {pair.model}",
         subtitle + style.unproved_text(profile.unproved),
     )
-    cases = case_words(pair, points)
-    ends = stretches[0].start, stretches[-1].end
+    cases = describe_cases(pair, points)
+    ends = segments[0].start, segments[-1].end
     ends = (0.97 * ends[0], 1.02 * ends[1]) if dotted else ends
-    panels = Panels(figure, pair, stick, policy_panels(pair), stretches, cases, ends)
+    panels = Panels(figure, pair, yardstick, policy_panels(pair), segments, cases, ends)
     panels.bottom.set_xlabel("Shipment size (units)")
     style.plain_ticks(panels.bottom.xaxis)
-    panels.mark_switches(of_shipments=False)
+    panels.mark_breakpoints(of_decisions=False)
     for jump in profile.jumps:
-        _draw_jump(panels, jump, stick.sign)
+        _draw_jump(panels, jump, yardstick.sign)
 
-    star = _draw_optimum(panels, best, stick, ends)
-    verb = "costs" if stick.is_cost else "earns"
+    star = _draw_optimum(panels, best, yardstick, ends)
+    verb = "costs" if yardstick.is_cost else "earns"
     label = f"At a jump, the size itself {verb} the filled end and not the hollow one"
     hollow = Line2D([], [], ls="", marker="o", c=style.INK, mfc="white", ms=5, label=label)
-    panels.add_key(star, *([hollow] if profile.jumps else []))
+    panels.add_legend(star, *([hollow] if profile.jumps else []))
     return figure
 
 
 def _draw_optimum(
-    panels: Panels, best: Result, stick: Yardstick, ends: tuple[float, float]
+    panels: Panels, best: Result, yardstick: Yardstick, ends: tuple[float, float]
 ) -> Line2D:
+    """Mark the best policy with a star, and return it as a legend entry.
+
+    If its size lies outside `ends`, only the legend shows it.
+    """
     size, count = best.policy["shipment_size"], best.policy["shipments"]
-    profit, inside = best.profit_of(stick.party), ends[0] <= size <= ends[1]
+    profit, inside = best.profit_of(yardstick.party), ends[0] <= size <= ends[1]
     alone = best.objective == "retailer"
     title = "Optimum" if best.status == "optimal" else "Best found, not proved"
-    if best.status == "optimal" and stick.has_supplier and (alone or stick.party != "joint"):
+    if (
+        best.status == "optimal"
+        and yardstick.has_supplier
+        and (alone or yardstick.party != "joint")
+    ):
         title = "The retailer's optimum" if alone else "At the joint optimum"
     if not inside:
         title += ", outside the sizes shown"
     units = size_text(size, " ".join(best.notes))
     policy = f"shipments of {units} units"
-    if stick.has_supplier or count > 1:
+    if yardstick.has_supplier or count > 1:
         policy = f"{count} {'shipments' if count > 1 else 'shipment'} of {units} units a run"
     [star] = panels.top.plot(
         [size] if inside else [],
-        [stick.sign * profit] if inside else [],
+        [yardstick.sign * profit] if inside else [],
         "*",
         ms=15,
         c=style.INK,
@@ -72,15 +81,16 @@ def _draw_optimum(
         mew=0.6,
         zorder=3,
         gid="optimum",
-        label=f"{title}: {stick.text(profit)} a year, with {policy}",
+        label=f"{title}: {yardstick.text(profit)} a year, with {policy}",
     )
     return star
 
 
 def _draw_jump(panels: Panels, jump: Jump, sign: int) -> None:
+    """Mark a jump with a filled dot on its closed side and a hollow one on its open side."""
     sides = zip((jump.left, jump.right), jump.profits, (True, False), strict=True)
-    for stretch, profit, is_left in sides:
-        closed, colour = is_left == jump.left_is_closed, panels.colour(stretch)
+    for segment, profit, is_left in sides:
+        closed, colour = is_left == jump.left_is_closed, panels.colour(segment)
         panels.top.plot(
             jump.size,
             sign * profit,

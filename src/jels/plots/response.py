@@ -1,4 +1,4 @@
-"""How the optimum responds to one parameter, and which case wins across two."""
+"""Draw the optimum against one swept parameter as curves, or against two as a map of cases."""
 
 import dataclasses
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis as Ruler
+from matplotlib.axis import Axis as PlotAxis
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -21,72 +21,79 @@ from jels.modelling.pair import Pair, parameters
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
 from jels.reporting.wording import Yardstick, decision_text, setting_text, spaced
-from jels.studies.sweeps.case_descriptions import case_words
-from jels.studies.sweeps.landscape import MOST_CONTOURS, Axis, CaseMap, Response
+from jels.studies.sweeps.case_descriptions import describe_cases
 from jels.studies.sweeps.planning import shares_note
-from jels.studies.sweeps.stretches import Stretch
+from jels.studies.sweeps.response import MAX_CONTOURS, Axis, CaseMap, Response
+from jels.studies.sweeps.segments import Segment
 from jels.studies.tables.results import reported_columns
 
-_NOTHING = "there is nothing to plot: no point in the range has a best policy"
+_NOTHING_TO_PLOT = "there is nothing to plot: no point in the range has a best policy"
 _NO_POLICY = "Invalid, or no best policy"
-# More dots than this would hide the curve.
-_MOST_DOTS = 60
-# Each line of a label needs this share of the map's side clear around it.
+#: More dots than this would hide the curve.
+_MAX_DOTS = 60
+#: Each line of a label needs this fraction of the map's side clear around it.
 _LINE_ROOM = 0.017
-# The pixels on a side of a map, and the blur in solved points that takes out a coarse map's steps.
+#: The pixels along a map's side, and the width in grid steps of the blur that smooths a coarse map.
 _PIXELS, _BLUR = 385, 0.6
 
 
 def curve_figure(response: Response, table: pd.DataFrame, method: str) -> Figure:
-    """Profit, size and shipments against one parameter, with the table's rows as dots."""
-    [axis], stretches = response.axes, response.curve()
-    if not stretches:
-        raise SolveError(_NOTHING)
-    figure = _page(response, 1.4, f"Best policy against {axis.name}")
-    points = pd.concat([stretch.points for stretch in stretches])
-    cases = case_words(response.pair, points)
-    stick = Yardstick.of([response.pair], points, response.party)
-    reported = reported_columns(stretches[0].points)
+    """Draw the profit and the decisions against one parameter, with the table's rows as dots."""
+    [axis], segments = response.axes, response.curve()
+    if not segments:
+        raise SolveError(_NOTHING_TO_PLOT)
+    figure = _new_figure(response, 1.4, f"Best policy against {axis.name}")
+    points = pd.concat([segment.points for segment in segments])
+    cases = describe_cases(response.pair, points)
+    yardstick = Yardstick.of([response.pair], points, response.party)
+    reported = reported_columns(segments[0].points)
     columns = ["shipment_size", *policy_panels(response.pair), *reported]
-    panels = Panels(figure, response.pair, stick, columns, stretches, cases, axis.ends)
-    key = panels.mark_switches(_label(panels.bottom.xaxis, response, axis), of_shipments=True)
+    panels = Panels(figure, response.pair, yardstick, columns, segments, cases, axis.ends)
+    legend = panels.mark_breakpoints(
+        _label_axis(panels.bottom.xaxis, response, axis), of_decisions=True
+    )
 
-    if len(table) <= _MOST_DOTS or method != "exact":
-        key.append(_draw_rows(panels, axis, table, method))
-    key += _shade_gaps(panels, axis, stretches, response.effort.resolution)
-    panels.add_key(*key)
+    if len(table) <= _MAX_DOTS or method != "exact":
+        legend.append(_draw_rows(panels, axis, table, method))
+    legend += _shade_gaps(panels, axis, segments, response.sampling.resolution)
+    panels.add_legend(*legend)
     return figure
 
 
 def map_figure(response: Response, table: pd.DataFrame) -> Figure:
-    """The winning case as a colour, and the best number of shipments as borders within it."""
+    """Draw the optimal case as a colour, and the best number of shipments as borders within it."""
     (across, up), found = response.axes, response.case_map()
     if not found.cases:
-        raise SolveError(_NOTHING)
+        raise SolveError(_NOTHING_TO_PLOT)
     steps, found = len(found.x) - 1, _smoothed(found)
     coarse = [f"borders to 1/{steps} of a side"] if steps < len(found.x) - 1 else []
     has_cases = list(found.cases) != [""]
-    figure = _page(response, 5.6, "Which case wins" if has_cases else "The best policy", *coarse)
+    figure = _new_figure(
+        response, 5.6, "Which case wins" if has_cases else "The best policy", *coarse
+    )
     axes = figure.subplots()
     axes.tick_params(labelsize=9)
-    _label(axes.xaxis, response, across)
-    _label(axes.yaxis, response, up)
+    _label_axis(axes.xaxis, response, across)
+    _label_axis(axes.yaxis, response, up)
     tints = _fill_cases(axes, found, (*across.ends, *up.ends))
-    key = _draw_regions(axes, found, lettered=has_cases)
+    legend = _draw_regions(axes, found, lettered=has_cases)
     if not has_cases or response.party != "joint":
-        key += _draw_profit(axes, found, Yardstick.of([response.pair], table, response.party))
+        legend += _draw_profit(axes, found, Yardstick.of([response.pair], table, response.party))
     if (found.winner < 0).any():
-        key.append(Patch(color=style.FAINT, label=_NO_POLICY))
-    if not response.held and all(a.ends[0] <= a.own <= a.ends[1] for a in response.axes):
-        key += axes.plot(across.own, up.own, "D", c=style.INK, mec="white", clip_on=False, zorder=5)
-        key[-1].set_label("The pair as given")
+        legend.append(Patch(color=style.FAINT, label=_NO_POLICY))
+    if not response.fixed and all(a.ends[0] <= a.base_value <= a.ends[1] for a in response.axes):
+        legend += axes.plot(
+            across.base_value, up.base_value, "D", c=style.INK, mec="white", clip_on=False, zorder=5
+        )
+        legend[-1].set_label("The pair as given")
     labels, throughout = style.case_labels(_case_phrases(response.pair, found))
     patches = [Patch(color=tint, label=label) for tint, label in zip(tints, labels, strict=True)]
-    style.add_key(figure, patches if has_cases else [], throughout, *key)
+    style.add_legend(figure, patches if has_cases else [], throughout, *legend)
     return figure
 
 
 def _draw_rows(panels: Panels, axis: Axis, table: pd.DataFrame, method: str) -> Artist:
+    """Draw the sweep's own results as dots in every panel, and return their legend entry."""
     for column, axes in panels.axes.items():
         y = panels.heights(column, table.reindex(columns=[column]))
         [dots] = axes.plot(axis.points, y, "o", ms=3.5, c=style.INK, clip_on=False, gid="rows")
@@ -98,10 +105,11 @@ def _draw_rows(panels: Panels, axis: Axis, table: pd.DataFrame, method: str) -> 
 
 
 def _shade_gaps(
-    panels: Panels, axis: Axis, stretches: list[Stretch], resolution: float
+    panels: Panels, axis: Axis, segments: list[Segment], resolution: float
 ) -> list[Artist]:
-    edges = [axis.ends[0], *(end for s in stretches for end in (s.start, s.end)), axis.ends[1]]
-    # A narrower gap is a stretch that only one sample fell in.
+    """Shade the parts of the axis that have no optimum, and return their legend entry, if any."""
+    edges = [axis.ends[0], *(end for s in segments for end in (s.start, s.end)), axis.ends[1]]
+    # A narrower gap is only a segment that was dropped because a single sample fell in it.
     least = max(1e-6, 2.5 * resolution) * np.ptp(edges)
     gaps = [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b - a > least]
     for gap in gaps:
@@ -113,6 +121,7 @@ def _shade_gaps(
 def _fill_cases(
     axes: Axes, found: CaseMap, extent: tuple[float, float, float, float]
 ) -> list[tuple[float, float, float]]:
+    """Colour each pixel of a map by its case, and return the colour of each case."""
     tints = [_tint(style.colour_of(at)) for at in range(len(found.cases))]
     axes.imshow(
         found.winner,
@@ -128,6 +137,7 @@ def _fill_cases(
 
 
 def _case_phrases(pair: Pair, found: CaseMap) -> dict[str, list[str]]:
+    """Return the phrases for each region of a map: those of its case, then its options."""
     phrases = {case: list(words) for case, words in found.cases.items()}
     for case, options in found.options.items():
         for name, value in options.items():
@@ -135,23 +145,24 @@ def _case_phrases(pair: Pair, found: CaseMap) -> dict[str, list[str]]:
     return phrases
 
 
-def _page(response: Response, height: float, title: str, *remarks: str) -> Figure:
+def _new_figure(response: Response, height: float, title: str, *remarks: str) -> Figure:
+    """Return an empty figure whose subtitle says what was solved and what was fixed."""
     known = parameters(type(response.pair))
-    held = [f"{name} = {setting_text(known[name], v)}" for name, v in response.held.items()]
-    shares = shares_note(response.pair, [*response.held, *(axis.name for axis in response.axes)])
+    fixed = [f"{name} = {setting_text(known[name], v)}" for name, v in response.fixed.items()]
+    shares = shares_note(response.pair, [*response.fixed, *(axis.name for axis in response.axes)])
     best = "The optimum" if response.objective == "joint" else "The policy with no coordination"
     subtitle = "; ".join(
-        filter(None, [f"{best} at every point, by the exact method", *remarks, *held, shares])
+        filter(None, [f"{best} at every point, by the exact method", *remarks, *fixed, shares])
     )
-    return style.page(
+    return style.new_figure(
         height,
         f"{title}: {response.pair.model}",
         f"{subtitle}." + style.unproved_text(response.unproved),
     )
 
 
-def _label(ruler: Ruler, response: Response, axis: Axis) -> float:
-    """Name a parameter's axis. Returns what its numbers are multiplied by to be shown."""
+def _label_axis(plot_axis: PlotAxis, response: Response, axis: Axis) -> float:
+    """Set the label and ticks of a parameter's axis, and return the scale of the numbers shown."""
     parameter = parameters(type(response.pair))[axis.name]
     scale, unit = 1.0, parameter.unit
     if axis.is_change:
@@ -163,11 +174,11 @@ def _label(ruler: Ruler, response: Response, axis: Axis) -> float:
     low, high = (end * scale for end in axis.ends)
     ticks = np.array(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     slack = 1e-9 * (high - low)
-    ruler.set_ticks(
+    plot_axis.set_ticks(
         np.clip(ticks[(ticks >= low - slack) & (ticks <= high + slack)] / scale, *axis.ends)
     )
-    style.plain_ticks(ruler, scale, signed=axis.is_change)
-    ruler.set_label_text(f"{axis.name} ({unit})" if unit else axis.name)
+    style.plain_ticks(plot_axis, scale, signed=axis.is_change)
+    plot_axis.set_label_text(f"{axis.name} ({unit})" if unit else axis.name)
     return scale
 
 
@@ -177,7 +188,7 @@ def _tint(colour: str) -> tuple[float, float, float]:
 
 
 def _smoothed(found: CaseMap) -> CaseMap:
-    """A coarse map on finer pixels, each of which takes the label that is commonest near it."""
+    """Resample a coarse map onto finer pixels, each of which takes the commonest label near it."""
     side = len(found.x)
     if side >= _PIXELS:
         return found
@@ -194,34 +205,37 @@ def _smoothed(found: CaseMap) -> CaseMap:
     return dataclasses.replace(found, x=x, y=y, winner=winner, shipments=counts)
 
 
-def _draw_profit(axes: Axes, found: CaseMap, stick: Yardstick) -> list[Artist]:
-    """Contours of profit, for one party or for a model that has no cases to show."""
+def _draw_profit(axes: Axes, found: CaseMap, yardstick: Yardstick) -> list[Artist]:
+    """Draw contours of the profit, unless it is constant, and return their legend entry."""
     if not np.nanmax(found.profit) > np.nanmin(found.profit):
         return []
     x, y = (np.linspace(ends[0], ends[-1], len(found.profit)) for ends in (found.x, found.y))
     lines = axes.contour(
-        x, y, stick.sign * found.profit, 6, colors=style.GREY, linewidths=0.7, linestyles="--"
+        x, y, yardstick.sign * found.profit, 6, colors=style.GREY, linewidths=0.7, linestyles="--"
     )
     axes.clabel(lines, fmt=lambda level: f"{level:,.10g}".replace("-", "−"), fontsize=style.SMALL)
-    return [Line2D([], [], ls="--", c=style.GREY, lw=0.7, label=f"{stick.title} (money/year)")]
+    return [Line2D([], [], ls="--", c=style.GREY, lw=0.7, label=f"{yardstick.title} (money/year)")]
 
 
 def _draw_regions(axes: Axes, found: CaseMap, *, lettered: bool) -> list[Artist]:
-    """Border and label each region of one case and one number of shipments."""
+    """Outline and label each region of one case and one number of shipments.
+
+    Returns the legend entry for the borders between numbers of shipments, if any are drawn.
+    """
     counts = np.unique(found.shipments[(found.winner >= 0) & (found.shipments > 0)])
-    by_count = len(counts) <= MOST_CONTOURS
+    by_count = len(counts) <= MAX_CONTOURS
     for case in range(len(found.cases)):
         wins = found.winner == case
         _outline(axes, found, wins, style.INK, 0.9)
         letter = style.letter_of(case) if lettered else ""
         labelled = [
-            _write_in(
+            _label_region(
                 axes, found, wins & (found.shipments == count), f"{letter}\nn={count:.0f}".strip()
             )
             for count in (counts if by_count else [])
         ]
         if lettered and not any(labelled):
-            _write_in(axes, found, wins, letter)
+            _label_region(axes, found, wins, letter)
     if not by_count or len(counts) == 1:
         return []
     for count in counts[1:]:
@@ -230,8 +244,8 @@ def _draw_regions(axes: Axes, found: CaseMap, *, lettered: bool) -> list[Artist]
     return [Line2D([], [], ls="", label=label)]
 
 
-def _write_in(axes: Axes, found: CaseMap, region: Array, text: str) -> bool:
-    """Put a label where a region is widest, if it fits there."""
+def _label_region(axes: Axes, found: CaseMap, region: Array, text: str) -> bool:
+    """Write a label where a region is widest, if it fits there, and return whether it did."""
     depth = np.asarray(distance_transform_edt(np.pad(region, 1)))[1:-1, 1:-1]
     if depth.max() < _LINE_ROOM * len(text.splitlines()) * len(region):
         return False
@@ -242,7 +256,8 @@ def _write_in(axes: Axes, found: CaseMap, region: Array, text: str) -> bool:
 
 
 def _outline(axes: Axes, found: CaseMap, region: Array, colour: str, width: float) -> None:
+    """Draw the border of the region that a mask of pixels gives."""
     if region.any() and not region.all():
-        smooth = gaussian_filter(region * 1.0, 1)  # Takes the pixels' steps out of the line.
+        smooth = gaussian_filter(region * 1.0, 1)  # Smooths the staircase of the pixels.
         order = 2 if colour == "white" else 2.5
         axes.contour(found.x, found.y, smooth, [0.5], colors=colour, linewidths=width, zorder=order)

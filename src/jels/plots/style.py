@@ -1,4 +1,4 @@
-"""What all plots share: the page, colours, number formats, the key to the cases, and saving."""
+"""What all plots share: the heading, colours, number formats, the legend, and saving."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -29,17 +29,19 @@ SMALL = 8.5
 _WIDTH, _DPI, _LINE_HEIGHT, _LINE_LENGTH = 8.0, 130, 0.18, 122
 
 
-class _Page(Figure):
+class _NotebookFigure(Figure):
+    """A figure that a notebook can show. A plain one shows only after pyplot has been used."""
+
     def _repr_png_(self) -> bytes:
-        """A notebook shows a plain figure only once pyplot has been used."""
+        """Return the figure as PNG data."""
         picture = BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()
 
 
-def page(height: float, title: str, subtitle: str) -> Figure:
-    """An empty figure with its heading. The key adds its own height."""
-    figure = _Page(figsize=(_WIDTH, height), dpi=_DPI, layout="constrained")
+def new_figure(height: float, title: str, subtitle: str) -> Figure:
+    """Return an empty figure with a heading. `height` is in inches, without the legend."""
+    figure = _NotebookFigure(figsize=(_WIDTH, height), dpi=_DPI, layout="constrained")
     FigureCanvasAgg(figure)
     lines = textwrap.wrap(subtitle, _LINE_LENGTH - 8)
     # The layout makes room for the title only, so its blank lines hold the subtitle's place.
@@ -52,17 +54,18 @@ def page(height: float, title: str, subtitle: str) -> Figure:
 
 
 def unproved_text(count: int) -> str:
+    """Return a sentence for a subtitle that counts the unproved points, or "" if there are none."""
     return f" Not proved optimal at {count:,} of the points solved." if count else ""
 
 
-def tidy(axes: Axes) -> None:
+def style_axes(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
     axes.set_axisbelow(True)
 
 
 def plain_ticks(axis: Axis, scale: float = 1.0, *, signed: bool = False) -> None:
-    """Ticks in full, with thousands marked and no offset for the reader to add."""
+    """Write tick labels in full, times `scale`, with thousands separators and no offset."""
 
     def text(tick: float, _: float) -> str:
         if abs(tick) < 1e-9 * max(map(abs, axis.get_view_interval())):
@@ -73,8 +76,8 @@ def plain_ticks(axis: Axis, scale: float = 1.0, *, signed: bool = False) -> None
     axis.set_major_formatter(text)
 
 
-def figure_text(number: float, *, signed: bool = False) -> str:
-    """Whole units for a large number, and four digits for a small one."""
+def number_text(number: float, *, signed: bool = False) -> str:
+    """Format a number as an integer from 1,000 up, and to four significant digits below that."""
     form = ",.0f" if abs(number) >= 1000 else ".4g"
     return f"{number:{'+' if signed else ''}z{form}}".replace("-", "−")
 
@@ -84,13 +87,13 @@ def colour_of(position: int) -> str:
 
 
 def letter_of(position: int) -> str:
-    """A, B and so on, because numbers would be taken for tiers or shipments."""
+    """Return a case's letter: A, B and so on. A number would be taken for a tier or shipments."""
     lap, place = divmod(position, len(ascii_uppercase))
     return (letter_of(lap - 1) if lap else "") + ascii_uppercase[place]
 
 
 def case_labels(cases: Mapping[str, Sequence[str]]) -> tuple[list[str], str]:
-    """A lettered label for each case, and a sentence for what holds in all of them."""
+    """Return a lettered label for each case, and a sentence with the phrases that all share."""
     phrases = list(cases.values())
     common = [p for p in phrases[0] if all(p in other for other in phrases)] if phrases[1:] else []
     labels = [
@@ -100,8 +103,11 @@ def case_labels(cases: Mapping[str, Sequence[str]]) -> tuple[list[str], str]:
     return labels, f"Throughout: {'; '.join(common)}" if common else ""
 
 
-def add_key(figure: Figure, cases: Sequence[Artist], throughout: str, *others: Artist) -> None:
-    """The key below the plot: the cases, what they share, then the other marks."""
+def add_legend(figure: Figure, cases: Sequence[Artist], throughout: str, *others: Artist) -> None:
+    """Add a legend below the plot, and make the figure taller to fit it.
+
+    It lists the cases, then the sentence `throughout` about all of them, then the other entries.
+    """
     entries = list(cases[: len(PALETTE)])
     hidden = len(cases) - len(entries)
     for text in (f"and {hidden} more cases" if hidden else "", throughout):

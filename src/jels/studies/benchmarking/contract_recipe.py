@@ -1,4 +1,7 @@
-"""How contracts are drawn, each with its own mix of features. This must never change either."""
+"""Draw the parameters of a contract, with a random mix of features.
+
+Papers cite these pairs by their seed, so the results must never change.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +10,7 @@ from typing import Any
 
 from jels.studies.benchmarking.draws import Draws, rounded
 
-#: How often each feature is on.
+#: The probability that a contract has each feature.
 EVERY_FEATURE = {
     **dict.fromkeys(("retail", "breaks", "freight", "minimum", "supplier"), 0.5),
     **dict.fromkeys(("discount", "room", "defects"), 0.4),
@@ -21,11 +24,17 @@ EVERY_FEATURE = {
 def contract_figures(
     draws: Draws, chances: Mapping[str, float] = EVERY_FEATURE, *, keep_assumptions: bool = True
 ) -> dict[str, Any]:
-    """The parameters of a valid contract, whose thresholds lie around its EOQ."""
-    return _Contract(draws, chances, keep_assumptions).figures
+    """Return the parameters of a valid contract, whose thresholds lie around its EOQ.
+
+    `chances` gives each feature's probability, which is 0 if it is left out. Without
+    `keep_assumptions`, the retail price may be below the wholesale price.
+    """
+    return _ContractRecipe(draws, chances, keep_assumptions).figures
 
 
-class _Contract:
+class _ContractRecipe:
+    """Draws one contract into `figures`, a group of features at a time."""
+
     def __init__(self, draws: Draws, chances: Mapping[str, float], keep_assumptions: bool) -> None:
         self._draws, self._chances = draws, chances
         self.figures: dict[str, Any] = {}
@@ -40,11 +49,11 @@ class _Contract:
             self._set(retailer_holding_cost=self._holding)
         if self._has("retail"):
             self._draw(self._price, retail_price=(1.3 if keep_assumptions else 0.7, 2))
-        self._breaks()
-        self._payment()
-        self._freight()
-        self._stock(self._sizes())
-        self._making()
+        self._draw_breaks()
+        self._draw_payment()
+        self._draw_freight()
+        self._draw_stock(self._draw_size_limits())
+        self._draw_production()
 
     def _has(self, feature: str) -> bool:
         return self._draws.chance(f"has/{feature}", self._chances.get(feature, 0.0))
@@ -53,13 +62,16 @@ class _Contract:
         self.figures |= figures
 
     def _draw(self, unit: float = 1.0, /, **spans: tuple[float, float]) -> None:
+        """Draw each named parameter from its (low, high), in multiples of `unit`."""
         for name, (low, high) in spans.items():
             self.figures[name] = self._draws.between(name, low * unit, high * unit)
 
     def _units(self, name: str, low: float, high: float) -> int:
+        """Draw an integer quantity between `low` and `high` times the EOQ."""
         return math.ceil(self._eoq * self._draws.between(name, low, high))
 
-    def _breaks(self) -> None:
+    def _draw_breaks(self) -> None:
+        """Draw up to three price breaks, all-units or incremental."""
         if not self._has("breaks"):
             return
         steps = (1, 3, 9)[: 1 + self._draws.position("breaks", 3)]
@@ -71,7 +83,8 @@ class _Contract:
         else:
             self._set(break_prices=[rounded(self._price * (1 - share)) for share in shares])
 
-    def _payment(self) -> None:
+    def _draw_payment(self) -> None:
+        """Draw the credit terms and interest rates, with any discount or advance payment."""
         if not self._has("credit"):
             return
         self._draw(retailer_interest_charged=(0.05, 0.2), retailer_interest_earned=(0.02, 0.1))
@@ -93,7 +106,7 @@ class _Contract:
         if self._has("customers"):
             self._draw(customer_credit_period=(0.01, 0.2))
 
-    def _freight(self) -> None:
+    def _draw_freight(self) -> None:
         if self._has("freight"):
             self._draw(shipment_cost=(20, 90), unit_freight_cost=(0.01, 0.4))
             if self._draws.chance("free_freight"):
@@ -102,8 +115,8 @@ class _Contract:
             self._set(truck_capacity=self._units("truck_capacity", 0.3, 1.5))
             self._draw(self._order, truck_cost=(0.5, 3))
 
-    def _sizes(self) -> int:
-        """Returns a size below which some shipment is allowed."""
+    def _draw_size_limits(self) -> int:
+        """Draw a minimum, a pack and a maximum. Returns the room that the first two need."""
         if self._has("minimum"):
             self._set(min_shipment=self._units("min_shipment", 0.4, 1.8))
         if self._has("packs"):
@@ -113,7 +126,11 @@ class _Contract:
             self._set(max_shipment=least + self._units("max_shipment", 0.3, 2))
         return int(least)
 
-    def _stock(self, least: int) -> None:
+    def _draw_stock(self, least: int) -> None:
+        """Draw backorders or a safety stock, and a warehouse with room for `least` units.
+
+        A warehouse that can overflow into rented space may be smaller.
+        """
         if self._has("backorders"):
             self._draw(self._holding, backorder_cost=(1, 10))
         elif self._has("safety"):
@@ -126,7 +143,8 @@ class _Contract:
                 room += least
             self._set(warehouse_capacity=room)
 
-    def _making(self) -> None:
+    def _draw_production(self) -> None:
+        """Draw the supplier's costs, the defects and the investment in quality."""
         supplied, demand = self._has("supplier"), self.figures["demand"]
         if supplied:
             self._draw(self._price, production_cost=(0.4, 0.75))

@@ -1,4 +1,8 @@
-"""Seeded pairs of any model."""
+"""`generate`: seeded random pairs of any model.
+
+A built-in model has a frozen recipe, in `recipes.py`. Any other pair is drawn around a given one,
+by rejection sampling against its model's own rules.
+"""
 
 import math
 import operator
@@ -14,9 +18,10 @@ from jels.modelling.parameters import shown
 from jels.studies.benchmarking.draws import Draws, shares_of_one
 from jels.studies.benchmarking.recipes import figures_of
 
-# Figures that break a rule are drawn again this often, and then take the centre's values.
-_TRIES = 200
-# A model's formulas take these for granted, whether or not it has the rule.
+#: How often parameters that break a rule are drawn again before they take the centre's values.
+#: Changing it would change the pairs of a seed.
+_MAX_REDRAWS = 200
+#: A model's formulas take these for granted, whether or not it states them as rules.
 _ABOVE_DEMAND = [
     Rule((name, "demand"), operator.gt, f"{name} must be above demand")
     for name in ("production_rate", "inspection_rate")
@@ -26,22 +31,32 @@ _ABOVE_DEMAND = [
 def generate(
     model: str | type[Pair] | Pair, count: int, seed: int = 0, *, keep_assumptions: bool = True
 ) -> list[Pair]:
-    """Valid pairs, each figure from a quarter to four times a typical one.
+    """Draw valid random pairs, with each parameter from a quarter to four times a typical value.
 
-    A seed gives the same pairs in every release and on every platform, and a larger `count` only
-    adds to them.
+    For a built-in model, a seed gives the same pairs in every release and on every platform. Pairs
+    that are drawn around another stay the same for as long as it and its model's rules do. A larger
+    `count` only adds pairs at the end.
 
     Args:
-        model: A model or its name, or a pair to draw around. A model of your own is drawn around
-            its defaults.
-        keep_assumptions: False also gives pairs that break what the model only assumes, such as a
-            retail price above the wholesale price.
+        model: A model's class or name, or a pair to draw around. A model of your own is drawn
+            around its defaults.
+        count: How many pairs to draw.
+        seed: An integer, 0 or more, that selects the sequence of pairs.
+        keep_assumptions: If False, pairs may break what the model only assumes, such as that the
+            retail price is above the wholesale price.
+
+    Returns:
+        A list of `count` pairs.
+
+    Raises:
+        InputError: An argument is wrong, a model of your own lacks a default, or no valid pair can
+            be drawn around the given one.
 
     >>> import jels
     >>> len(jels.generate("two-warehouse", 3, seed=0))
     3
     """
-    count, seed = whole_argument("count", count), whole_argument("seed", seed)
+    count, seed = integer_argument("count", count), integer_argument("seed", seed)
     if not isinstance(model, Pair):
         kind = model_named(model) if isinstance(model, str) else model
         if not (isinstance(kind, type) and issubclass(kind, Pair)):
@@ -56,25 +71,26 @@ def generate(
                 f"{kind.model} has no default for {', '.join(needed)}; give a pair to draw around"
             )
         model = kind()
-    around = _Around(model, seed, keep_assumptions)
-    pairs = [around.pair(number) for number in range(count)]
-    if around.held:
+    sampler = _Sampler(model, seed, keep_assumptions)
+    pairs = [sampler.pair(number) for number in range(count)]
+    if sampler.not_varied:
         warnings.warn(
-            f"some pairs keep the given {', '.join(sorted(around.held))}, as no drawn values kept "
+            f"some pairs keep the given {', '.join(sorted(sampler.not_varied))}, as no drawn values kept "
             "the model's rules",
             stacklevel=2,
         )
     return pairs
 
 
-def whole_argument(name: str, value: object, least: int = 0) -> int:
+def integer_argument(name: str, value: object, least: int = 0) -> int:
+    """Check that an argument is an integer of at least `least`, and return it as an `int`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {shown(value)}")
     return int(value)
 
 
-class _Around:
-    """Pairs around a given one, by its model's own rules."""
+class _Sampler:
+    """Draws pairs around a given one, the centre, that keep its model's rules."""
 
     def __init__(self, centre: Pair, seed: int, keep_assumptions: bool) -> None:
         self._model, self._centre, self._seed = type(centre), dict(centre), seed
@@ -93,9 +109,11 @@ class _Around:
             and rule.is_kept(self._centre)
             and not any({*rule.fields} <= {*fields} for fields in lifted)
         ]
-        self._wholes = [rule.fields for rule in centre.requires if self._add_up_to_one(rule.fields)]
-        #: The figures that some pair could not vary.
-        self.held: set[str] = set()
+        self._share_groups = [
+            rule.fields for rule in centre.requires if self._add_up_to_one(rule.fields)
+        ]
+        #: The parameters that fell back to the centre's value in some pair.
+        self.not_varied: set[str] = set()
 
     def _add_up_to_one(self, names: tuple[str, ...]) -> bool:
         values = [self._centre[name] for name in names]
@@ -103,40 +121,48 @@ class _Around:
         return are_shares and abs(math.fsum(values) - 1) < 1e-9
 
     def pair(self, number: int) -> Pair:
-        values, again, fault = dict(self._centre), set(self._centre), ""
-        for attempt in range(_TRIES + len(values) + 1):
-            if attempt < _TRIES:
+        """Return pair `number` of the sequence.
+
+        Only the parameters of broken rules are drawn again, or all of them if the constructor
+        refuses the pair. After `_MAX_REDRAWS` attempts they take the centre's values instead.
+        """
+        values, redraw, fault = dict(self._centre), set(self._centre), ""
+        for attempt in range(_MAX_REDRAWS + len(values) + 1):
+            if attempt < _MAX_REDRAWS:
                 draws = Draws("around", self._seed, number, attempt)
-                values |= {name: self._figure(name, draws) for name in again}
-                for names in self._wholes:
-                    if again.intersection(names):
-                        shares = shares_of_one([self._figure(name, draws) for name in names])
+                values |= {name: self._draw_parameter(name, draws) for name in redraw}
+                for names in self._share_groups:
+                    if redraw.intersection(names):
+                        shares = shares_of_one(
+                            [self._draw_parameter(name, draws) for name in names]
+                        )
                         values.update(zip(names, shares, strict=True))
             else:
-                self.held |= {name for name in again if values[name] != self._centre[name]}
-                values |= {name: self._centre[name] for name in again}
+                self.not_varied |= {name for name in redraw if values[name] != self._centre[name]}
+                values |= {name: self._centre[name] for name in redraw}
             broken = [rule for rule in self._rules if not rule.is_kept(values)]
-            again = {name for rule in broken for name in rule.fields}
+            redraw = {name for rule in broken for name in rule.fields}
             if broken:
                 fault = f"{broken[0].broken(values)}; change it, or lift the assumptions"
                 continue
             try:
-                return _usable(self._model(**values))
+                return _require_feasible_ranges(self._model(**values))
             except ValueError as error:
-                again, fault = set(values), str(error)
+                redraw, fault = set(values), str(error)
         raise InputError(f"no valid pair can be drawn around this one: {fault}")
 
-    def _figure(self, name: str, draws: Draws) -> Any:
+    def _draw_parameter(self, name: str, draws: Draws) -> Any:
+        """Draw one parameter within its allowed range. One that is absent or no number is kept."""
         centre, kind = self._centre[name], parameters(self._model)[name].kind
         if centre is None or kind.parse or isinstance(centre, bool):
             return centre
         annotation = self._model.model_fields[name].annotation
-        is_whole = int in (annotation, *get_args(annotation))
+        is_integer = int in (annotation, *get_args(annotation))
 
         def allowed(value: float) -> float:
-            if value > kind.most:  # Mirrored, as 100% of a share is seldom a fair case.
+            if value > kind.most:  # Reflect it: clipping would give too many shares of 100%.
                 value = float(f"{kind.most * kind.most / value:.4g}")
-            if is_whole:
+            if is_integer:
                 value = round(value) or math.copysign(value != 0, value)
             return min(max(value, kind.least), kind.most)
 
@@ -146,8 +172,8 @@ class _Around:
         return allowed(draws.around(name, centre))
 
 
-def _usable(pair: Pair) -> Pair:
-    """Refuse a pair that leaves one of its decisions no value."""
+def _require_feasible_ranges(pair: Pair) -> Pair:
+    """Return the pair, or raise `InputError` if one of its decisions has an empty range."""
     for name, decision in declared(pair).items():
         if not decision.is_listed:
             allowed_range(pair, name)

@@ -1,4 +1,7 @@
-"""What a heuristic is handed: a box, and a profit function that counts its calls."""
+"""`Problem`: a pair as a box-constrained black-box function, which is what a heuristic is given.
+
+Constraints other than the bounds are handled by a penalty that grows with the violation.
+"""
 
 import threading
 from collections.abc import Mapping
@@ -15,34 +18,39 @@ from jels.modelling.pair import Pair, require_pair
 from jels.modelling.parameters import shown
 from jels.modelling.policy import name_among, policy_keys
 from jels.proofs.prover import Prover
-from jels.studies.benchmarking.space import Space, space_of
+from jels.studies.benchmarking.search_space import SearchSpace, search_space_of
 
 _LAYOUTS = ("rows", "columns")
 _COUNTING = threading.Lock()
 
 
 class Problem:
-    """One pair, as an optimiser sees it.
+    """One pair as an optimiser sees it: a box, and a joint profit to maximise.
 
     Attributes:
-        names: The coordinates of a point, in order.
-        bounds: The least and the most of each. `lower` and `upper` are the same as arrays.
-        integrality: Whether each is a whole number.
-        options: For each listed decision, the options at positions 0, 1 and so on.
-        penalty: A point that breaks a rule earns this or less, and any other point more.
+        pair: The pair, for a heuristic that reads its parameters.
+        names: The names of a point's coordinates, in order. They are the model's decisions, without
+            any that has only one value. A contract with a `pack_size` has `packs` in place of
+            `cycle_time`.
+        bounds: The (lower, upper) bounds of each coordinate.
+        lower: The lower bounds, as an array.
+        upper: The upper bounds, as an array.
+        integrality: A boolean array that says which coordinates are integers.
+        options: For each listed decision, the options that its coordinates 0, 1, ... stand for.
+        penalty: An infeasible point earns this or less, and every feasible point more.
     """
 
     penalty = -1e100
 
-    def __init__(self, pair: Pair, space: Space) -> None:
+    def __init__(self, pair: Pair, space: SearchSpace) -> None:
         self.pair = pair
         self.names = list(space.bounds)
         self.bounds = list(space.bounds.values())
         self.lower, self.upper = np.array(self.bounds).T.copy()
-        self.integrality = np.array([name in space.whole for name in self.names])
+        self.integrality = np.array([name in space.integers for name in self.names])
         self.options = dict(space.options)
         # Copies, as optimisers change the arrays that they are given.
-        self._pair, self._space, self._whole = pair, space, self.integrality.copy()
+        self._pair, self._space, self._is_integer = pair, space, self.integrality.copy()
         self._low, self._high = self.lower.copy(), self.upper.copy()
         self._evaluations, self._is_shared, self._layout = 0, False, "rows"
 
@@ -50,7 +58,7 @@ class Problem:
         return f"Problem({self._pair.model}, {self._space.bounds})"
 
     def __deepcopy__(self, memo: object) -> Self:
-        """Itself, so that what pymoo's copies evaluate is counted."""
+        """Return the problem itself, so that evaluations on pymoo's copies are counted."""
         return self
 
     def __copy__(self) -> Self:
@@ -62,36 +70,61 @@ class Problem:
 
     @property
     def evaluations(self) -> int | None:
-        """The points evaluated so far. None once the problem has been sent to another process."""
+        """The number of points evaluated so far, or None once the problem has been pickled.
+
+        Evaluations in another process cannot be counted.
+        """
         return None if self._is_shared else self._evaluations
 
     def profit(self, x: Any, *, points: Literal["rows", "columns"] | None = None) -> Any:
-        """The joint profit a year of one point or policy, or of each point of a population.
+        """Evaluate the joint profit of a point, of a policy, or of each point of a population.
 
-        Whole coordinates are rounded to the nearest. A point that is out of bounds, breaks a
-        requirement or cannot be computed earns `penalty`, and less the further out it is.
+        Integer coordinates are rounded to the nearest integer. A point that is out of bounds,
+        breaks a requirement or cannot be computed earns `penalty * (1 + violation)`, where each
+        broken bound and requirement adds up to 1 to the violation. A policy is not limited to the
+        box, and earns exactly `penalty` if it is infeasible.
 
         Args:
-            points: Whether a population's points are its rows, as in pymoo, or its columns, as
-                with SciPy's `vectorized=True`. By default its shape tells. A square one is read
-                as the last one was, and at first by rows.
+            x: A point, with a number for each of `names`; a population, as a 2-D array; or a
+                policy, as a mapping of decisions.
+            points: Whether a population's points are its `"rows"`, as in pymoo, or its `"columns"`,
+                as with SciPy's `vectorized=True`. By default its shape decides. A square one is
+                read in the same way as the last one, and at first by rows.
+
+        Returns:
+            The joint profit in money per year: a float, or an array for a population.
+
+        Raises:
+            InputError: `x` has the wrong shape, type or keys, `points` is unknown, or a square
+                population is in bounds only when it is read the other way.
         """
         if points not in (None, *_LAYOUTS):
             raise InputError(not_one_of("points", points, _LAYOUTS))
         if isinstance(x, Mapping):
             return self._policy_profit(x)
-        array = _numbers(x)
-        array = self._by_rows(array, points) if array.ndim == 2 else self._one_point(array)
+        array = _as_array(x)
+        array = self._as_rows(array, points) if array.ndim == 2 else self._one_point(array)
         self._count(len(array) if array.ndim == 2 else 1)
         return self._profits(array)
 
     def policy(self, x: Any) -> dict[str, Any]:
-        """The decisions at one point, as `jels.evaluate` takes them."""
+        """Convert a point to a policy.
+
+        Args:
+            x: A point within the bounds. A mapping of decisions is also accepted, and is only
+                completed with those that have a single value.
+
+        Returns:
+            The decisions by name, as `jels.evaluate` takes them.
+
+        Raises:
+            InputError: The point has the wrong shape or type, or is out of bounds.
+        """
         if isinstance(x, Mapping):
             named = {name_among(key, self._space.fixed) for key in x}
             return {k: v for k, v in self._space.fixed.items() if k not in named} | dict(x)
-        point = self._one_point(_numbers(x))
-        inside, outside = self._into_box(point)
+        point = self._one_point(_as_array(x))
+        inside, outside = self._project(point)
         for name, value, by in zip(self._space.bounds, point, outside, strict=True):
             if by:
                 low, high = self._space.bounds[name]
@@ -107,6 +140,7 @@ class Problem:
             self._evaluations += points
 
     def _policy_profit(self, given: Mapping[str, Any]) -> float:
+        """Return the joint profit of a mapping of decisions, or `penalty` if it is infeasible."""
         policy, units = self.policy(given), self._pair.size_units()
         known = [*policy_keys(self._pair), *units]
         named = {name_among(key, known) for key in policy}
@@ -125,6 +159,7 @@ class Problem:
             return self.penalty
 
     def _one_point(self, array: Array) -> Array:
+        """Flatten a vector, a row or a column to one point, and refuse any other shape."""
         if array.size != len(self._low) or array.size not in (1, *array.shape):
             raise InputError(self._wrong_shape(array))
         return array.reshape(-1)
@@ -133,7 +168,8 @@ class Problem:
         names = ", ".join(self._space.bounds)
         return f"a point has one number for each of {names}, but the shape is {array.shape}"
 
-    def _by_rows(self, array: Array, layout: str | None) -> Array:
+    def _as_rows(self, array: Array, layout: str | None) -> Array:
+        """Return a population with one point per row, and remember its layout if that is clear."""
         readings = {"rows": array, "columns": array.T}
         fitting = [
             name
@@ -146,41 +182,43 @@ class Problem:
             self._layout = fitting[0]
             return readings[fitting[0]]
         rows = readings[self._layout]
-        if self._into_box(rows)[1].any() and not self._into_box(rows.T)[1].any():
+        if self._project(rows)[1].any() and not self._project(rows.T)[1].any():
             raise InputError(
                 f"this square population is in bounds only if its {self._layout} are not its "
                 'points; say which are, with points="rows" or points="columns"'
             )
         return rows
 
-    def _into_box(self, points: Array) -> tuple[Array, Array]:
-        """The nearest points in the box, and how far out each coordinate was, from 0 to 1."""
+    def _project(self, points: Array) -> tuple[Array, Array]:
+        """Return the nearest points in the box, and each coordinate's violation from 0 to 1."""
         low, high = self._low, self._high
         with np.errstate(all="ignore"):
-            # Half a step past a whole bound still rounds to it, as SciPy has it.
-            beyond = np.maximum(low - points, points - high) - self._whole / 2
+            # Half a step past an integer's bound still rounds to it, as in SciPy.
+            beyond = np.maximum(low - points, points - high) - self._is_integer / 2
             # Scaling to the box and back can leave a point a rounding error outside.
             beyond = np.maximum(beyond - 1e-15 * (abs(low) + abs(high)), 0)
             outside = np.where(np.isfinite(beyond), beyond / (beyond + high - low + 1e-300), 1)
-        nearest = np.where(self._whole, np.rint(points), points)
+        nearest = np.where(self._is_integer, np.rint(points), points)
         return np.fmin(np.fmax(nearest, low), high), outside
 
     def _profits(self, points: Array) -> Value:
-        inside, outside = self._into_box(points)
+        """Return the penalised profit of one point, or of each row of a population."""
+        inside, outside = self._project(points)
         accounts = Accounts(self._pair, self._space.decisions(self._pair, inside.T))
-        breach = outside.sum(axis=-1)
+        violation = outside.sum(axis=-1)
         with np.errstate(all="ignore"):
             profit = accounts.supplier.profit + accounts.retailer.profit
-            is_valid = accounts.is_valid() & (breach == 0) & (profit > self.penalty)
+            is_valid = accounts.is_valid() & (violation == 0) & (profit > self.penalty)
             if not is_valid.all():
                 for _, rule in accounts.requirements:
                     by = (rule.left - rule.right) / (abs(rule.left) + abs(rule.right))
-                    breach = breach + np.where(holds(rule), 0, np.fmin(abs(by), 1))
-        profits = np.where(is_valid, profit, self.penalty * (1 + breach))
+                    violation = violation + np.where(holds(rule), 0, np.fmin(abs(by), 1))
+        profits = np.where(is_valid, profit, self.penalty * (1 + violation))
         return profits if profits.ndim else float(profits)
 
 
-def _numbers(x: object) -> Array:
+def _as_array(x: object) -> Array:
+    """Convert a point or a population to floats, or raise `InputError`."""
     try:
         array = np.asarray(x)
         if x is None or array.dtype.kind not in "biufO":
@@ -191,7 +229,19 @@ def _numbers(x: object) -> Array:
 
 
 def benchmark_problem(pair: Pair) -> Problem:
-    """The problem that `benchmark` hands to a heuristic for this pair, to try one by hand.
+    """Return the problem that `benchmark` gives a heuristic for this pair, to try one directly.
+
+    Args:
+        pair: The pair. It is solved once, so that the box can be made to contain its optimum.
+
+    Returns:
+        A problem with the attributes `pair`, `names`, `bounds`, `lower`, `upper`, `integrality`,
+        `options`, `penalty` and `evaluations`, and the methods `profit(x)` and `policy(x)`.
+        :doc:`/docs/heuristics` describes them, under "The problem".
+
+    Raises:
+        InputError: `pair` is not a pair, or its model cannot be computed or is written wrongly.
+        SolveError: The pair has no best policy.
 
     >>> import jels
     >>> problem = jels.benchmark_problem(jels.example("two-warehouse"))
@@ -202,4 +252,4 @@ def benchmark_problem(pair: Pair) -> Problem:
     prover = Prover(pair)
     if prover.best.failures:
         raise prover.best.failures[0].error()
-    return Problem(pair, space_of(prover))
+    return Problem(pair, search_space_of(prover))

@@ -1,6 +1,7 @@
-"""How the built-in models' pairs are drawn. Papers cite them by seed, so this must never change.
+"""Draw the parameters of a built-in model around typical values, by rejection sampling.
 
-It reads neither the examples nor the models' rules, which may: the centres are in
+Papers cite these pairs by their seed, so the results must never change. For that reason this module
+reads neither the examples nor the models' rules, which may change. The typical values are in
 `data/centres.toml`, and the assumptions are stated again here.
 """
 
@@ -15,6 +16,7 @@ from jels.studies.benchmarking.contract_recipe import contract_figures
 from jels.studies.benchmarking.draws import Draws, rounded, shares_of_one
 
 _PAYMENT_SHARES = ("advance_share", "cash_share", "credit_share")
+#: The models assume that the first parameter of each couple is below the second.
 _ASSUMED_BELOW = (
     ("production_cost", "wholesale_price"),
     ("wholesale_price", "retail_price"),
@@ -32,19 +34,29 @@ def _centres() -> dict[str, dict[str, Any]]:
 
 
 def figures_of(model: str, seed: int, number: int, *, keep_assumptions: bool) -> dict[str, Any]:
-    """The parameters of one pair of a built-in model."""
+    """Return the parameters of pair `number` in the sequence of a model and a seed.
+
+    Except for a contract, it draws again until no list repeats an entry and, if asked, the
+    assumptions hold.
+    """
     if model == "contract":
         return contract_figures(Draws(model, seed, number), keep_assumptions=keep_assumptions)
-    attempts = (_drawn(_centres()[model], Draws(model, seed, number, at)) for at in count())
+    attempts = (_draw_figures(_centres()[model], Draws(model, seed, number, at)) for at in count())
     return next(
         figures
         for figures in attempts
         if all(len(set(v)) == len(v) for v in figures.values() if isinstance(v, list))
-        and (not keep_assumptions or _is_as_assumed(figures))
+        and (not keep_assumptions or _keeps_assumptions(figures))
     )
 
 
-def _drawn(centre: dict[str, Any], draws: Draws) -> dict[str, Any]:
+def _draw_figures(centre: dict[str, Any], draws: Draws) -> dict[str, Any]:
+    """Draw each parameter around its centre, and then adjust those that must fit together.
+
+    Production and inspection rates are drawn as a surplus over demand, after defects. Payment
+    shares add up to 1, no share exceeds 1, and an elasticity or a multiple is drawn as its excess
+    over 1.
+    """
     figures: dict[str, Any] = {
         name: (draws.each_around if isinstance(value, list) else draws.around)(name, value)
         for name, value in centre.items()
@@ -61,14 +73,16 @@ def _drawn(centre: dict[str, Any], draws: Draws) -> dict[str, Any]:
     if "price_elasticity" in centre:
         for name in ("price_elasticity", "production_multiple"):
             figures[name] = rounded(1 + draws.around(name, centre[name] - 1))
-        # The demand curve turns about the centre's wholesale price.
+        # Pivot the demand curve at the centre's wholesale price. Decimal's power, unlike a
+        # float's, is the same on every platform.
         steeper = Decimal.from_float(figures["price_elasticity"] - centre["price_elasticity"])
         turn = Context(prec=20).power(Decimal(centre["wholesale_price"]), steeper)
         figures["demand_scale"] = rounded(figures["demand_scale"] * float(turn))
     return figures
 
 
-def _is_as_assumed(figures: dict[str, Any]) -> bool:
+def _keeps_assumptions(figures: dict[str, Any]) -> bool:
+    """Whether the parameters keep the assumptions of the built-in models."""
     if "labor_cost" in figures:
         rate = figures["production_rate"]
         more = figures["labor_cost"] / rate + figures["tool_wear_cost"] * rate

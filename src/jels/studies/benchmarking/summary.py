@@ -1,4 +1,4 @@
-"""A benchmark's runs as a table for a paper."""
+"""Summarise a benchmark's runs by heuristic, as a DataFrame or as Markdown or LaTeX tables."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -9,8 +9,16 @@ import pandas as pd
 from jels.errors import InputError, not_one_of
 
 FORMATS = ("markdown", "latex")
-_NEEDED = ("heuristic", "instance", "status", "loss", "loss_share", "evaluations", "seconds")
-_LATEX = {
+_REQUIRED_COLUMNS = (
+    "heuristic",
+    "instance",
+    "status",
+    "loss",
+    "loss_share",
+    "evaluations",
+    "seconds",
+)
+_LATEX_ESCAPES = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -26,6 +34,7 @@ def _percent(share: float) -> str:
     return f"{share:,.0%}" if share >= 1 else f"{100 * share:.3g}%"
 
 
+#: The title and the formatter of each column of the summary.
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "runs": ("Runs", "{:,.0f}".format),
     "optimal": ("Optimal", "{:,.0f}".format),
@@ -40,16 +49,28 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 
 def proved_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs on pairs with a proved optimum, the only ones whose loss is known."""
-    if not isinstance(runs, pd.DataFrame) or not {*_NEEDED, "proved"} <= set(runs):
+    """Return the runs on pairs with a proved optimum, the only ones whose loss is known."""
+    if not isinstance(runs, pd.DataFrame) or not {*_REQUIRED_COLUMNS, "proved"} <= set(runs):
         raise InputError("expected the table of runs that jels.benchmark returns")
     return runs[runs["proved"].astype(bool)]
 
 
 def summarise_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each heuristic, over the pairs whose optimum is proved.
+    """Summarise a benchmark by heuristic, over the pairs whose optimum is proved.
 
-    Losses are among the answers given. `evaluations` and `seconds` are medians.
+    Args:
+        runs: The table that `benchmark` returns.
+
+    Returns:
+        A DataFrame indexed by heuristic, with these columns.
+
+        - `runs`, `optimal` and `failed`, which count runs.
+        - `median_loss` and `worst_loss`, in money per year, over the runs that did not fail.
+        - `median_loss_share` and `worst_loss_share`, the same as fractions of the stake.
+        - `evaluations` and `seconds`, which are medians.
+
+    Raises:
+        InputError: `runs` is not such a table.
     """
     proved = proved_runs(runs)
     counted = proved.assign(
@@ -71,7 +92,10 @@ def summarise_runs(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def worst_runs(runs: pd.DataFrame, count: int) -> pd.DataFrame:
-    """For each heuristic, its worst run on each of the pairs where it loses most of the stake."""
+    """Return each heuristic's worst run on each of its `count` worst pairs, by `loss_share`.
+
+    Runs that are optimal or failed are left out.
+    """
     proved = proved_runs(runs)
     short = proved[proved["status"] == "feasible"]
     ranked = short.sort_values("loss_share", ascending=False, kind="stable")
@@ -81,10 +105,19 @@ def worst_runs(runs: pd.DataFrame, count: int) -> pd.DataFrame:
 
 
 def report_runs(runs: pd.DataFrame, format: str = "markdown", *, worst: int = 3) -> str:
-    """The summary as text, with each heuristic's `worst` pairs and what is needed to repeat it.
+    """Format a benchmark's summary as text for a paper.
 
     Args:
+        runs: The table that `benchmark` returns.
         format: `"markdown"`, or `"latex"`, which needs the package booktabs.
+        worst: How many of each heuristic's worst pairs to list.
+
+    Returns:
+        The table of :func:`summarise_runs`, a note with the seeds, limits and versions that are
+        needed to repeat the runs, and a table of the pairs on which each heuristic loses most.
+
+    Raises:
+        InputError: `runs` is not such a table, or the format is unknown.
     """
     if format not in FORMATS:
         raise InputError(not_one_of("the format", format, FORMATS))
@@ -94,7 +127,7 @@ def report_runs(runs: pd.DataFrame, format: str = "markdown", *, worst: int = 3)
         for name, row in summarise_runs(runs).iterrows()
     )
     header = ["Heuristic", *(title for title, _ in _COLUMNS.values())]
-    parts = [table(header, "l" + "r" * len(_COLUMNS), rows), text(_method(runs))]
+    parts = [table(header, "l" + "r" * len(_COLUMNS), rows), text(_method_note(runs))]
     if len(found := worst_runs(runs, worst)):
         rows = (
             [*labels, f"{loss:,.2f}", _percent(share), missed]
@@ -107,7 +140,8 @@ def report_runs(runs: pd.DataFrame, format: str = "markdown", *, worst: int = 3)
     return "\n\n".join(parts) + "\n"
 
 
-def _method(runs: pd.DataFrame) -> str:
+def _method_note(runs: pd.DataFrame) -> str:
+    """Return the note below the summary: its units, and the settings that the runs recorded."""
     known, lines = runs.attrs, ["Losses are money a year. Evaluations and times are medians."]
     if "tolerance" in known:
         lines.append(f"An optimal run loses at most {known['tolerance']:g} of the stake.")
@@ -124,23 +158,28 @@ def _method(runs: pd.DataFrame) -> str:
     return "\n".join(lines)
 
 
-def _markdown(header: list[str], sides: str, rows: Iterable[list[Any]]) -> str:
+def _markdown(header: list[str], alignments: str, rows: Iterable[list[Any]]) -> str:
+    """Format a Markdown table. `alignments` has an `l` or an `r` for each column."""
     cells = [[str(cell).replace("|", r"\|") for cell in row] for row in (header, *rows)]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-    ends = [":" if side == "r" else "-" for side in sides]
+    ends = [":" if side == "r" else "-" for side in alignments]
     cells.insert(1, [end.rjust(width, "-") for end, width in zip(ends, widths, strict=True)])
     padded = (
-        (c.rjust(w) if s == "r" else c.ljust(w) for c, w, s in zip(row, widths, sides, strict=True))
+        (
+            c.rjust(w) if s == "r" else c.ljust(w)
+            for c, w, s in zip(row, widths, alignments, strict=True)
+        )
         for row in cells
     )
     return "\n".join(f"| {' | '.join(row)} |" for row in padded)
 
 
 def _escaped(text: object) -> str:
-    return re.sub(r"[\\~^<>|&%$#_{}]", lambda m: _LATEX.get(m[0], "\\" + m[0]), str(text))
+    return re.sub(r"[\\~^<>|&%$#_{}]", lambda m: _LATEX_ESCAPES.get(m[0], "\\" + m[0]), str(text))
 
 
-def _latex(header: list[str], sides: str, rows: Iterable[list[Any]]) -> str:
+def _latex(header: list[str], alignments: str, rows: Iterable[list[Any]]) -> str:
+    """Format a booktabs table. `alignments` has an `l` or an `r` for each column."""
     first, *body = (" & ".join(map(_escaped, row)) + r" \\" for row in (header, *rows))
-    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", first, r"\midrule", *body]
+    lines = [rf"\begin{{tabular}}{{{alignments}}}", r"\toprule", first, r"\midrule", *body]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])

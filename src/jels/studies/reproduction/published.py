@@ -1,4 +1,4 @@
-"""Reading the printed tables and their errata from `data/published/`."""
+"""Read the printed tables and errata in `data/published/`, and compare values with them."""
 
 import csv
 from collections.abc import Mapping
@@ -13,27 +13,30 @@ from jels.resources import data_path
 
 @dataclass(frozen=True)
 class PrintedRow:
-    """A row of a table, or an example. Its figures are text, so that their digits are kept."""
+    """A row of a paper's table, or an example. Its figures are text, to keep their digits."""
 
     model: str
     table: str
     label: str
+    #: The name of the shipped example that the row starts from.
     example: str
+    #: The parameters in which the row differs from that example.
     changes: dict[str, str]
     #: `optimum` for a best policy, `iterations` for a step of the paper's algorithm.
     source: str
     #: The variant that the table may have been computed with, if any.
     variant: str
     columns: tuple[str, ...]
+    #: The printed text of each column that is not blank.
     figures: dict[str, str]
 
 
 @dataclass(frozen=True)
 class Erratum:
-    """A slip in a paper.
+    """An error in a paper, with its place and the reason.
 
-    One in a printed row has that `row`'s label, its `verdict` and the `corrected` figures. One in
-    the equations or the text has none of these, and may give the reason for a `variant`.
+    An error in a printed row has that `row`'s label, its `verdict` and the `corrected` figures. An
+    error in the equations or the text has none of these, and may be the reason for a `variant`.
     """
 
     where: str
@@ -50,13 +53,13 @@ def _records(*path: str) -> list[dict[str, str]]:
 
 
 def _assignments(cell: str) -> dict[str, str]:
-    """The mapping written `name=value; name=value`."""
+    """Parse `name=value; name=value`."""
     parts = (part.partition("=") for part in cell.split(";") if part)
     return {name.strip(): value.strip() for name, _, value in parts}
 
 
 def published_models(model: str | None = None) -> list[str]:
-    """Every model that has published tables, or the one that `model` names."""
+    """Return the names of all models with published tables, or only the one that `model` names."""
     known = list(dict.fromkeys(table["model"] for table in _records("tables.csv")))
     if model is None:
         return known
@@ -67,7 +70,7 @@ def published_models(model: str | None = None) -> list[str]:
 
 
 def printed_rows(model: str | None = None) -> list[PrintedRow]:
-    """The rows of one paper, or of all, in order."""
+    """Return the rows of one paper, or of all, in order."""
     models = published_models(model)
     rows = []
     for table in _records("tables.csv"):
@@ -86,7 +89,7 @@ def printed_rows(model: str | None = None) -> list[PrintedRow]:
 
 
 def errata(model: str) -> list[Erratum]:
-    """A paper's slips: first those in its equations and text, then those in its printed rows.
+    """Return a paper's errors: first those in its equations and text, then those in its rows.
 
     >>> errata("two-warehouse")[-1].where
     'Table 6'
@@ -107,7 +110,7 @@ def errata(model: str) -> list[Erratum]:
 
 
 def decimals(printed: str) -> int:
-    """How many digits are printed after the decimal point."""
+    """Return the number of digits printed after the decimal point."""
     return len(printed.partition(".")[2])
 
 
@@ -121,5 +124,5 @@ def agrees(printed: str, value: Any) -> bool:
 
 
 def differing(printed: Mapping[str, str], values: Mapping[str, Any]) -> list[str]:
-    """The printed columns that the values do not agree with."""
+    """Return the printed columns that the values do not agree with."""
     return [column for column, text in printed.items() if not agrees(text, values.get(column))]

@@ -1,4 +1,4 @@
-"""Ways in which a table was computed that differ from what its paper states."""
+"""Variants: the ways in which a table was computed differently from what its paper states."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -8,9 +8,10 @@ from jels.heuristics.search import stationary_cycle
 from jels.modelling.book import Value
 from jels.modelling.pair import Pair
 from jels.models.two_part_credit import TwoPartCredit
-from jels.studies.reproduction.figures import Calculator, Figures, step_figures
+from jels.studies.reproduction.calculator import Calculator, Figures, step_figures
 from jels.studies.reproduction.published import PrintedRow, decimals
 
+#: A cap on the fixed-point iteration for a stationary point, in case it does not converge.
 _MAX_ROUNDS = 1000
 
 
@@ -32,10 +33,11 @@ class _QForDPayment(two_part_credit.Payment):
         return self.charged * self.lot_rate * T * (t - self.M) ** 2 / 2
 
     def stationary_point(self, n: int, case: int) -> tuple[float, float]:
+        """Return the stationary cycle T and stock time t. Only case 1 is changed."""
         T, t = super().stationary_point(n, case)
         if case != 1:
             return T, t
-        # The two conditions have no closed form together, so they take turns.
+        # The two first-order conditions have no joint closed form, so solve them in turn.
         D, M, pi = self.pair.demand, self.M, self.pair.backorder_cost
         curvature = self.pair.retailer_holding_cost + pi
         for _ in range(_MAX_ROUNDS):
@@ -52,7 +54,7 @@ def _q_for_d(calculator: Calculator, row: PrintedRow, pair: Pair) -> Figures:
     changed = _QForDPair(**dict(pair))
     if row.source == "iterations":
         return step_figures(row, changed, two_part_credit.run(changed, _QForDPayment))
-    # With no bound, the search starts from every corner, and SLSQP does that six times faster.
+    # With no upper bound, the search starts from every corner, where SLSQP is six times faster.
     return calculator.figures(row, changed, solver="slsqp")
 
 
@@ -61,6 +63,7 @@ def _lower_inspection_cost(calculator: Calculator, row: PrintedRow, pair: Pair) 
 
 
 def _rounded_factors(calculator: Calculator, row: PrintedRow, pair: Pair) -> Figures:
+    """Compute a run's time and size from the cycle and the size as rounded for print."""
     figures = calculator.figures(row, pair)
     for product, factor in [("run_time", "cycle_time"), ("run_size", "shipment_size")]:
         if product in figures:
@@ -69,7 +72,7 @@ def _rounded_factors(calculator: Calculator, row: PrintedRow, pair: Pair) -> Fig
     return figures
 
 
-#: By the names in `tables.csv`. `slips.csv` gives the reason for each.
+#: How to compute a row under each variant that `tables.csv` names. `slips.csv` has the reasons.
 VARIANTS: dict[str, Callable[[Calculator, PrintedRow, Pair], Figures]] = {
     "Q-for-D": _q_for_d,
     "lower-inspection-cost": _lower_inspection_cost,

@@ -1,9 +1,9 @@
-"""Judging each printed row against what is computed now."""
+"""`reproduce`: compare each printed row with its recomputed figures, and give a verdict."""
 
 from collections.abc import Callable
 from typing import Any
 
-from jels.studies.reproduction.figures import Calculator, Figures
+from jels.studies.reproduction.calculator import Calculator, Figures
 from jels.studies.reproduction.published import (
     Erratum,
     PrintedRow,
@@ -26,10 +26,28 @@ def reproduce(
     solver: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[dict[str, Any]]:
-    """Every published row of one paper, or of all four, beside its recomputed figures.
+    """Recompute every published row of one paper, or of all four, and compare the figures.
 
-    Each row is ready for JSON and has a `verdict`. `solver` is the MINLP's engine, as in
-    `jels.solve`. `progress` is called after each row with the number done and the total.
+    Args:
+        model: The name of a model that has a paper. By default, all four.
+        solver: The MINLP's local solver, as for `solve`.
+        progress: A function to call after each row, with the number done and the total.
+
+    Returns:
+        A list with a dict for each printed row, ready for JSON, with these keys.
+
+        - Where it is printed: `model`, `table`, `row`, `changes` and `source`.
+        - `verdict` and its `reason`. The verdict is `"matches"`, `"misprint"`, `"not-optimal"`,
+          `"not-reproducible"` or `"unexplained"`.
+        - The figures: `printed`, `computed`, and the names of those that differ in `differences`.
+        - `variant`, `variant_reason`, `stated` and `at_printed_policy`, which are None unless they
+          apply.
+
+        :doc:`/docs/reproduction` describes the verdicts and the keys.
+
+    Raises:
+        InputError: The model has no published tables, or the solver is unknown.
+        SolveError: The solver is not installed.
 
     >>> import jels
     >>> [row["verdict"] for row in jels.reproduce("partial-credit")]
@@ -38,21 +56,22 @@ def reproduce(
     rows = printed_rows(model)
     known = {name: errata(name) for name in published_models(model)}
     calculator = Calculator(solver)
-    judged = []
+    checked = []
     for row in rows:
-        judged.append(judge(row, known[row.model], calculator))
+        checked.append(check_row(row, known[row.model], calculator))
         if progress:
-            progress(len(judged), len(rows))
-    return judged
+            progress(len(checked), len(rows))
+    return checked
 
 
-def judge(row: PrintedRow, known: list[Erratum], calculator: Calculator) -> dict[str, Any]:
-    """One row's figures and verdict, given its paper's errata."""
+def check_row(row: PrintedRow, known: list[Erratum], calculator: Calculator) -> dict[str, Any]:
+    """Recompute one row, and return its entry for `reproduce`. `known` is its paper's errata."""
     erratum = next((e for e in known if (e.where, e.row) == (row.table, row.label)), None)
     intended = row.figures | (erratum.corrected if erratum else {})
     pair = calculator.pair(row)
     computed = stated = calculator.figures(row, pair)
     variant = None
+    # Use the table's variant only if it agrees with more of the corrected figures.
     if row.variant and differing(intended, stated):
         varied = VARIANTS[row.variant](calculator, row, pair)
         if len(differing(intended, varied)) < len(differing(intended, stated)):
@@ -83,7 +102,11 @@ def judge(row: PrintedRow, known: list[Erratum], calculator: Calculator) -> dict
 def _verdict(
     row: PrintedRow, erratum: Erratum | None, computed: Figures, at_printed_policy: Figures | None
 ) -> tuple[str, str | None]:
-    """An erratum counts only if it corrects just the figures that differ, and its claim holds."""
+    """Return a row's verdict and the reason for it.
+
+    An erratum's verdict is accepted only if it corrects exactly the figures that differ, and if the
+    profit at the printed policy supports its claim.
+    """
     differences = differing(row.figures, computed)
     if erratum is None:
         if differences:
@@ -95,10 +118,10 @@ def _verdict(
         return UNEXPLAINED, "The erratum's corrections are not the differences found."
     if at_printed_policy is not None:
         earned = at_printed_policy["joint_profit"]
-        is_real = agrees(row.figures["joint_profit"], earned)
+        earns_printed_profit = agrees(row.figures["joint_profit"], earned)
         claims = {
-            "not-optimal": is_real and computed["joint_profit"] > earned,
-            "not-reproducible": not is_real,
+            "not-optimal": earns_printed_profit and computed["joint_profit"] > earned,
+            "not-reproducible": not earns_printed_profit,
         }
         if not claims.get(erratum.verdict):
             return UNEXPLAINED, (

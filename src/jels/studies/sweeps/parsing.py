@@ -1,4 +1,9 @@
-"""Parsing."""
+"""Parse the values that a user gives a sweep: lists, ranges and relative changes.
+
+Text is a list of entries, separated by commas or bars. An entry is a value (`600`, `3%`), a
+relative change with a sign (`+10%`, `±10%`), or a range `FIRST:LAST:COUNT` of either. A comma may
+also be part of a number, so text that could well mean either is refused.
+"""
 
 import dataclasses
 import math
@@ -29,23 +34,30 @@ from jels.studies.sweeps.variations import (
     scaled_number,
 )
 
+#: A callback that shows a warning to the user.
 Warn = Callable[[str], None]
 
 _PERCENTAGE = re.compile(r"(?P<sign>\+/?-|[±+-]?)\s*(?P<size>[0-9.][^%]*%)")
+#: A number that may have commas between its thousands, as in 1,500.
 _THOUSANDS = re.compile(r"(?<![0-9.])[1-9][0-9]{0,2}(?:,[0-9]{3})+(?![0-9])")
+#: A leading zero after a comma, as in 20,000 or 0,05, which no separate value would have.
 _PADDED = re.compile(r",0[0-9]")
-# Nobody gives a number in the hundreds to four decimals.
+#: Text such as 800,1000 is surely two values: nobody gives 800 to four decimal places.
 _TWO_LARGE = re.compile(r"[0-9]{3,},[0-9]{4,}")
 
 
 def read_changes(given: object) -> list[float]:
-    """Sorted relative changes, from shares (-0.1) and text (`"-10%"`; `"10%"` goes both ways)."""
+    """Read the `by` of a one-at-a-time sweep, and return the relative changes, sorted.
+
+    An entry is a fraction (-0.1) or a percentage (`"-10%"`). One with no sign (`"10%"`) stands for
+    both directions.
+    """
     changes: set[float] = set()
     for entry in re.split("[,|]", given) if isinstance(given, str) else _entries("by", given):
         match = _PERCENTAGE.fullmatch(tidy(entry)) if isinstance(entry, str) else None
         try:
             if match:
-                changes.update(_signed(match, unsigned="±"))
+                changes.update(_signed_changes(match, unsigned="±"))
             elif isinstance(entry, str) or abs(number := _unbounded(RATE).read(entry)) > 1:
                 raise ValueError
             else:
@@ -60,20 +72,20 @@ def read_changes(given: object) -> list[float]:
 
 
 def read_variation(pair: Pair, name: str, given: object, warn: Warn) -> Variation:
-    """One parameter's values, from a sequence or from text such as `600,800` or `600:1000:9`.
+    """Read one parameter's values, from a sequence or text such as `600,800` or `600:1000:9`.
 
-    A value out of the parameter's range is kept, so that its row can report it.
+    A value outside the parameter's range is kept, so that its row of the results can report it.
     """
-    parameter, own = parameters(type(pair))[name], getattr(pair, name)
+    parameter, base_value = parameters(type(pair))[name], getattr(pair, name)
     if parameter.kind.parse:
-        return Variation(name, _words(name, parameter, given))
-    if own is None:
-        own = (0.0,) if parameter.is_list else 0.0
+        return Variation(name, _read_words(name, parameter, given))
+    if base_value is None:
+        base_value = (0.0,) if parameter.is_list else 0.0
     if isinstance(given, str):
-        entries: list[Any] = _split(name, parameter, own, tidy(given), warn)
+        entries: list[Any] = _split_entries(name, parameter, base_value, tidy(given), warn)
     else:
         entries = _entries(name, given)
-        if parameter.is_list and len(own) > 1 and entries and all(map(_is_number, entries)):
+        if parameter.is_list and len(base_value) > 1 and entries and all(map(_is_number, entries)):
             raise InputError(f"{name} is a list, so give a list of lists: [{shown(entries)}]")
     if not entries:
         raise InputError(f"{name} has no values; give at least one")
@@ -81,22 +93,26 @@ def read_variation(pair: Pair, name: str, given: object, warn: Warn) -> Variatio
     numbers: list[Any] = []
     for entry in entries:
         try:
-            numbers += _expanded(entry, parameter, relative)
+            numbers += _read_entry(entry, parameter, relative)
         except ValueError as reason:
             raise InputError(f"{name} = {shown(entry)} {reason}") from None
         check_size(len(numbers))
     if not relative:
         return Variation(name, numbers)
-    if parameter.kind.percent and isinstance(own, float) and (step := max(numbers, key=abs)):
+    if parameter.kind.percent and isinstance(base_value, float) and (step := max(numbers, key=abs)):
+        changed = scaled_number(base_value, step)
         warn(
             f"{name}: a signed percentage is a relative change, not percentage points, so "
-            f"{100 * step:+g}% takes {100 * own:g}% to {100 * scaled_number(own, step):g}%"
+            f"{100 * step:+g}% takes {100 * base_value:g}% to {100 * changed:g}%"
         )
     return by_changes(pair, name, numbers)
 
 
-def _words(name: str, parameter: Parameter, given: object) -> list[Setting]:
-    """Values that are no numbers. Text is one of them, or several between bars or commas."""
+def _read_words(name: str, parameter: Parameter, given: object) -> list[Setting]:
+    """Read the values of a parameter that is not a number, such as payment terms.
+
+    Text is one value if it can be read so, and otherwise several, between bars or commas.
+    """
     entries = _entries(name, given)
     if isinstance(given, str):
         try:
@@ -116,6 +132,7 @@ def _words(name: str, parameter: Parameter, given: object) -> list[Setting]:
 
 
 def _unbounded(kind: Kind) -> Kind:
+    """Return the same kind of number without its range, so that only the notation is checked."""
     return dataclasses.replace(kind, least=-LARGEST, most=LARGEST)
 
 
@@ -124,11 +141,13 @@ def _is_number(entry: object) -> bool:
 
 
 def _is_change(entry: object) -> bool:
+    """Whether an entry is a signed percentage, or a range with one at an end."""
     ends = tidy(entry).split(":") if isinstance(entry, str) else []
     return any((match := _PERCENTAGE.fullmatch(end.strip())) and match["sign"] for end in ends)
 
 
 def _entries(name: str, given: Any) -> list[Any]:
+    """Return a sequence as a list, and a single value as a list of one."""
     if not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
         return [given.item() if hasattr(given, "item") else given]
     if isinstance(given, dict | set | frozenset | bytes):
@@ -138,15 +157,19 @@ def _entries(name: str, given: Any) -> list[Any]:
     return entries
 
 
-def _signed(percentage: re.Match[str], unsigned: str) -> list[float]:
+def _signed_changes(percentage: re.Match[str], unsigned: str) -> list[float]:
+    """Return a percentage as one change, or as two for ±. `unsigned` is the default sign."""
     size = _unbounded(RATE).read(percentage["size"])
     both_ways = [-size, size] if size else [0.0]
     return {"+": [size], "-": [0.0 - size]}.get(percentage["sign"] or unsigned, both_ways)
 
 
-def _expanded(entry: object, parameter: Parameter, relative: bool) -> list[Any]:
-    """The values, or the changes, that one entry stands for."""
-    read = _changes if relative else _values
+def _read_entry(entry: object, parameter: Parameter, relative: bool) -> list[Any]:
+    """Return the values that one entry stands for, or the changes if `relative`.
+
+    Raises `ValueError` with a reason that is worded to follow the entry.
+    """
+    read = _read_change if relative else _read_value
     if not (isinstance(entry, str) and ":" in entry):
         return read(entry, parameter)
     *ends, count = (part.strip() for part in entry.split(":"))
@@ -167,14 +190,14 @@ def _expanded(entry: object, parameter: Parameter, relative: bool) -> list[Any]:
     return [float(first + (last - first) * step / steps) for step in range(steps + 1)]
 
 
-def _values(entry: object, parameter: Parameter) -> list[Any]:
+def _read_value(entry: object, parameter: Parameter) -> list[Any]:
     if isinstance(entry, str) and entry.strip().endswith("%") and not parameter.kind.percent:
         raise ValueError(f"needs a sign to be a relative change: +{entry.strip()}")
     value = dataclasses.replace(parameter, kind=_unbounded(parameter.kind)).read(entry)
     return [NOTHING if value is None else value]
 
 
-def _changes(entry: object, parameter: Parameter) -> list[Any]:
+def _read_change(entry: object, parameter: Parameter) -> list[Any]:
     text = tidy(str(entry))
     if re.fullmatch(r"[+-]?0(\.0*)?\s*%", text):
         return [0.0]
@@ -185,11 +208,18 @@ def _changes(entry: object, parameter: Parameter) -> list[Any]:
             "stands among relative changes: give values only, or changes only, "
             "each with its sign, as in -10%,0%,+10%"
         )
-    return _signed(match, unsigned="+")
+    return _signed_changes(match, unsigned="+")
 
 
-def _split(name: str, parameter: Parameter, own: Any, text: str, warn: Warn) -> list[str]:
-    """Text as its entries. Commas separate them, unless they look more like part of a number."""
+def _split_entries(
+    name: str, parameter: Parameter, base_value: Any, text: str, warn: Warn
+) -> list[str]:
+    """Split text into entries at its bars, or else at its commas.
+
+    A list parameter uses bars within one value, so it is always split at commas. The text is
+    refused if a comma is more likely part of a number: a leading zero follows it, an entry repeats,
+    or reading it as a thousands separator comes nearer to the pair's own value.
+    """
     if not text:
         return []
     if "|" in text and not parameter.is_list:
@@ -201,7 +231,8 @@ def _split(name: str, parameter: Parameter, own: Any, text: str, warn: Warn) -> 
     if (
         _PADDED.search(text)
         or len(set(pieces)) < len(pieces)
-        or _distance(grouped, own, parameter.kind) < _distance(pieces, own, parameter.kind)
+        or _log_distance(grouped, base_value, parameter.kind)
+        < _log_distance(pieces, base_value, parameter.kind)
     ):
         bars = "" if parameter.is_list else ", and put | between values, in quotes: '1|500'"
         raise InputError(
@@ -213,19 +244,20 @@ def _split(name: str, parameter: Parameter, own: Any, text: str, warn: Warn) -> 
     return pieces
 
 
-def _distance(pieces: list[str], own: Any, kind: Kind) -> float:
-    """By what factor, as a logarithm, the furthest number in some text is from the pair's own."""
-    usual, furthest = max(own) if isinstance(own, tuple) else own, 0.0
+def _log_distance(pieces: list[str], base_value: Any, kind: Kind) -> float:
+    """Return the largest |ln(number / base value)| over the numbers in some entries."""
+    usual, furthest = max(base_value) if isinstance(base_value, tuple) else base_value, 0.0
     for piece in pieces:
         for entry in (end for part in piece.split(":")[:2] for end in list_entries(part)):
             try:
                 furthest = max(furthest, abs(math.log(kind.read(entry) / usual)))
             except (ValueError, ZeroDivisionError):
-                continue  # Zeros and text that is no value say nothing about the commas.
+                continue  # A zero or an unreadable entry says nothing about the commas.
     return furthest
 
 
 def _could_be_one_number(text: str, kind: Kind) -> bool:
+    """Whether text with a comma could also be read as a single number, which merits a warning."""
     if _TWO_LARGE.fullmatch(text):
         return False
     try:

@@ -1,4 +1,4 @@
-"""What a sweep is asked to vary: parameter names, lists of values, ranges and relative changes."""
+"""The parameters that a sweep varies, and the values or relative changes that each takes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,9 +11,10 @@ from jels.modelling.parameters import (
 )
 from jels.modelling.policy import policy_keys
 
+#: The most points in a sweep. It keeps a mistyped range from exhausting memory or time.
 MAX_POINTS = 250_000
 
-#: A parameter's value: a number, one for each tier, or a word.
+#: A parameter's value: a number, a list of numbers, or a word.
 Setting = float | tuple[float, ...] | str
 #: The value that leaves an optional parameter out.
 NOTHING = "none"
@@ -25,12 +26,12 @@ class Variation:
 
     name: str
     values: list[Setting]
-    #: Each value's change from the pair's own (0.1 is +10%), if that is how it was asked for.
+    #: Each value's change from the pair's own (0.1 is +10%), if they were given as changes.
     changes: list[float] | None = None
 
 
 def parameter_names(pair: Pair, keys: Iterable[object]) -> list[str]:
-    """The parameters that some names or symbols stand for."""
+    """Return the parameter that each name or symbol stands for, or raise `InputError`."""
     model, names, faults = type(pair), [], []
     for key in keys:
         name = field_named(model, key)
@@ -50,18 +51,19 @@ def parameter_names(pair: Pair, keys: Iterable[object]) -> list[str]:
 
 
 def scaled(value: float | tuple[float, ...], change: float) -> Setting:
-    """The value after a relative change, in decimal arithmetic: 800 and +10% give 880 exactly."""
+    """Apply a relative change to a number, or to each entry of a list."""
     if isinstance(value, tuple):
         return tuple(scaled_number(entry, change) for entry in value)
     return scaled_number(value, change)
 
 
 def scalable(pair: Pair) -> list[str]:
-    """The parameters that a relative change can move: the numbers that the pair gives."""
+    """Return the parameters that a relative change can move: the pair's numbers and lists."""
     return [name for name, value in pair if not isinstance(value, str | bool | None)]
 
 
 def by_changes(pair: Pair, name: str, changes: list[float]) -> Variation:
+    """Return the variation that applies each relative change to the pair's own value."""
     if name not in scalable(pair):
         what = "is not given" if getattr(pair, name) is None else "is no number"
         raise InputError(f"{name} {what}, so no relative change moves it; give it values instead")
@@ -74,4 +76,5 @@ def check_size(points: int) -> None:
 
 
 def scaled_number(number: float, change: float) -> float:
+    """Apply a relative change in exact arithmetic on the decimals, so that 800 + 10% is 880."""
     return float(Fraction(repr(number)) * (1 + Fraction(repr(change))))

@@ -1,4 +1,4 @@
-"""Batches."""
+"""`Batch`: some rows of a table, stored by column so that they can be solved together."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -22,65 +22,71 @@ from jels.modelling.stacks import rows_of, stack_fields
 
 @dataclass(frozen=True)
 class Batch:
-    """Valid pairs that can be one stack. A list parameter has a row per entry.
-
-    A parameter that none of them gives is left out of `values`.
-    """
+    """Validated rows of one model that can form one stack: a pair whose fields are arrays."""
 
     model: type[Pair]
-    #: Where each pair is in its table.
+    #: The position of each pair in its table, from 0.
     positions: Array
+    #: Each parameter, with shape (rows,), or (entries, rows) for a list. A parameter that no row
+    #: gives is left out.
     values: dict[str, Array]
-    #: The decisions that are given rather than chosen, by row.
+    #: The decisions that are fixed rather than optimised, each with shape (rows,).
     held: dict[str, Array] = field(default_factory=dict)
-    #: What the constructor of a user's model has kept on each of these pairs.
+    #: The extra attributes that the constructor of a user's model has set. All rows share them.
     state: State | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def take(self, index: Array | slice) -> "Batch":
+        """Return the rows that a slice, a mask or an array of indices into this batch selects."""
         values = {name: array[..., index] for name, array in self.values.items()}
         held = {name: array[index] for name, array in self.held.items()}
         return replace(self, positions=self.positions[index], values=values, held=held)
 
     def chunks(self, size: int) -> Iterator["Batch"]:
+        """Yield consecutive batches of at most `size` rows."""
         return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
 
     @cached_property
     def fields(self) -> dict[str, Any]:
-        """Every parameter as a stack holds it."""
-        own = {n: tuple(a) if a.ndim > 1 else a for n, a in self.values.items()}
-        return stack_fields(self.model, dict.fromkeys(parameters(self.model)) | own)
+        """The fields of the stack: a tuple of arrays for a list, and None if no row gives one."""
+        arrays = {n: tuple(a) if a.ndim > 1 else a for n, a in self.values.items()}
+        return stack_fields(self.model, dict.fromkeys(parameters(self.model)) | arrays)
 
     def as_pair(self) -> Pair:
-        """One pair whose fields are arrays."""
+        """Return the stack, without validating it again."""
         return restored(self.model, self.fields, self.state)
 
     def first_pair(self) -> Pair:
-        """The first row, as its constructor gives it."""
+        """Return the first row as an ordinary pair."""
         return self.model(**self.row(0)) if is_built_in(self.model) else rows_of(self.as_pair(), 0)
 
     def row(self, index: int) -> dict[str, Any]:
+        """Return the parameters that one row gives, as Python values."""
         cells = {name: array[..., index].tolist() for name, array in self.values.items()}
         return {name: cell for name, cell in cells.items() if given(cell)}
 
     def trimmed(self) -> "Batch":
-        """Without the parameters that no row gives."""
+        """Return the batch without the parameters that no row gives."""
         values = {name: array for name, array in self.values.items() if given(array).any()}
         return replace(self, values=values)
 
     def by_layout(self) -> Iterator["Batch"]:
-        """The rows that share a layout, each group without the parameters that it lacks."""
-        code = np.zeros(len(self), dtype=int)
+        """Split the batch into groups of rows with the same `Pair.layout()`, each one trimmed."""
+        code = np.zeros(len(self), dtype=int)  # One bit for each yes-or-no trait.
         for trait in self.as_pair().layout().values():
             code = 2 * code + trait
-        for own in np.unique(code):
-            yield self.take(np.flatnonzero(code == own)).trimmed()
+        for layout in np.unique(code):
+            yield self.take(np.flatnonzero(code == layout)).trimmed()
 
 
 def holds_by_row(rule: Rule, batch: Batch) -> Array:
-    """Whether a rule holds in each row. Only jels's own rules are known to take arrays."""
+    """Return a mask of the rows in which a rule holds.
+
+    Only jels's own rules are known to accept arrays, so the assumptions of a user's model are
+    tested one row at a time.
+    """
     if not is_built_in(batch.model) and rule in batch.model.assumes:
         stack = batch.as_pair()
         return np.array([bool(rule.is_kept(vars(rows_of(stack, at)))) for at in range(len(batch))])

@@ -1,7 +1,8 @@
-"""From the rows of a table to validated pairs, a column at a time.
+"""Read and validate the rows of a DataFrame, and group the valid ones into batches.
 
-A user's model may have an `__init__`, validators, or rules that mean something else on arrays. So
-each of its rows goes through its constructor.
+A built-in model is validated a column at a time, and only an invalid row goes through its
+constructor, to get the error message. A user's model may have an `__init__`, validators, or rules
+that mean something else on arrays, so each of its rows goes through the constructor.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -38,14 +39,22 @@ from jels.studies.tables.cells import column_named as column_named
 
 @dataclass(frozen=True)
 class Rows:
+    """A table after validation. Each row is either in one batch or in `faults`."""
+
     batches: list[Batch]
-    #: Why each bad row is bad, by its position.
+    #: The error message of each invalid row, by its position in the table.
     faults: dict[int, str]
+    #: The models of the rows, invalid rows included.
     models: list[type[Pair]]
 
 
 def read_rows(frame: pd.DataFrame, model: str | None, defaults: Mapping[str, Any] | None) -> Rows:
-    """Validate every row. Raises InputError only for a fault that no row escapes."""
+    """Validate every row of a table.
+
+    `model` and `defaults` give the model and the parameters of rows that lack their own. A fault of
+    one row is recorded in the result. `InputError` is raised only for a fault of the whole table,
+    such as a missing or duplicate column or an invalid default.
+    """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
     shared = {key: value for key, value in (defaults or {}).items() if plain_name(key) != "model"}
@@ -54,24 +63,31 @@ def read_rows(frame: pd.DataFrame, model: str | None, defaults: Mapping[str, Any
     if by_model:
         _check_defaults(shared, list(by_model))
     batches: list[Batch] = []
-    absent = []
+    missing_columns = []
     for kind, positions in by_model.items():
         reader = _Reader(kind, frame, positions, shared)
-        absent.append(reader.absent_columns())
-        batches += reader.batches(faults) if is_built_in(kind) else reader.constructed(faults)
-    if absent and all(absent):
-        raise InputError(*dict.fromkeys(chain.from_iterable(absent)))
+        missing_columns.append(reader.missing_columns())
+        batches += (
+            reader.batches(faults) if is_built_in(kind) else reader.batches_by_constructor(faults)
+        )
+    if missing_columns and all(missing_columns):
+        raise InputError(*dict.fromkeys(chain.from_iterable(missing_columns)))
     return Rows(batches, faults, list(by_model))
 
 
 def _rows_by_model(
     frame: pd.DataFrame, default: str | None, shared: Mapping[str, Any]
 ) -> tuple[dict[type[Pair], Array], dict[int, str]]:
+    """Return the positions of each model's rows, and the fault of each row with no known model.
+
+    A row's model is the one in its `model` cell, or else `default`. With neither it is a contract,
+    unless the columns and the `shared` defaults suggest another model, which is an error.
+    """
     column = column_named(frame, "model")
     if default is not None:
-        usual = model_named(default)
+        default_model = model_named(default)
         if column is None:
-            return {usual: np.arange(len(frame))}, {}
+            return {default_model: np.arange(len(frame))}, {}
     elif column is None:
         return {unnamed_model([*frame.columns, *shared]): np.arange(len(frame))}, {}
     names = np.where(blanks(column), default or "", column.astype(str).to_numpy(dtype=object))
@@ -96,6 +112,7 @@ def _rows_by_model(
 
 
 def _check_defaults(defaults: Mapping[str, Any], models: Sequence[type[Pair]]) -> None:
+    """Raise `InputError` for each default that is invalid, or is a parameter of no model."""
     faults = []
     for key, value in defaults.items():
         owners = [(model, name) for model in models if (name := field_named(model, key))]
@@ -111,7 +128,7 @@ def _check_defaults(defaults: Mapping[str, Any], models: Sequence[type[Pair]]) -
 
 
 class _Reader:
-    """One model's rows of a table."""
+    """Reads the rows of a table that belong to one model."""
 
     def __init__(
         self, model: type[Pair], frame: pd.DataFrame, positions: Array, defaults: Mapping[str, Any]
@@ -131,7 +148,8 @@ class _Reader:
             if name is not None:
                 self._columns[name] = frame.iloc[:, at].take(positions)
 
-    def absent_columns(self) -> list[str]:
+    def missing_columns(self) -> list[str]:
+        """Return a fault for each required parameter that has neither a column nor a default."""
         faults = []
         for name, parameter in parameters(self._model).items():
             if name in self._columns or name in self._defaults:
@@ -145,7 +163,9 @@ class _Reader:
         return faults
 
     def batches(self, faults: dict[int, str]) -> list[Batch]:
+        """Validate a column at a time, and return the valid rows. Adds the others to `faults`."""
         scalars, lists, empty, readable = self._read_columns()
+        # Rows can share arrays only if their lists have the same lengths.
         lengths = np.array([readable, *(column.sizes for column in lists.values())])
         batches: list[Batch] = []
         valid = np.zeros(len(self._positions), dtype=bool)
@@ -168,10 +188,15 @@ class _Reader:
         typed = {name: column.take(bad).tolist() for name, column in self._columns.items()}
         for at, row in enumerate(bad):
             own = {name: typed[name][at] for name in typed if not empty[name][row]}
-            faults[int(self._positions[row])] = self._explain(own)
+            faults[int(self._positions[row])] = self._row_fault(own)
         return batches
 
     def _read_columns(self) -> tuple[dict[str, Array], dict[str, Lists], dict[str, Array], Array]:
+        """Convert the cells of each parameter to values, with its default in the blank cells.
+
+        Returns the scalar parameters, the list parameters, a mask of each parameter's blank cells,
+        and a mask of the rows in which every cell is valid.
+        """
         count = len(self._positions)
         scalars, lists, empty = {}, {}, {}
         readable = np.ones(count, dtype=bool)
@@ -182,27 +207,29 @@ class _Reader:
             cells = self._columns.get(name, pd.Series(np.full(count, np.nan)))
             empty[name] = blanks(cells)
             if parameter.is_list:
-                lists[name], sound = read_lists(cells, empty[name], default, parameter)
+                lists[name], valid = read_lists(cells, empty[name], default, parameter)
             else:
-                scalars[name], sound = read_scalars(cells, empty[name], default, parameter)
-            readable &= sound
+                scalars[name], valid = read_scalars(cells, empty[name], default, parameter)
+            readable &= valid
         return scalars, lists, empty, readable
 
-    def constructed(self, faults: dict[int, str]) -> list[Batch]:
-        """As `batches`, with each row built by the model's constructor."""
-        shared = {name: self._read(name, value) for name, value in self._shared.items()}
+    def batches_by_constructor(self, faults: dict[int, str]) -> list[Batch]:
+        """Do the same as `batches`, but build each row with the model's constructor."""
+        shared = {name: self._parse_text(name, value) for name, value in self._shared.items()}
         cells = [(n, own.tolist(), blanks(own).tolist()) for n, own in self._columns.items()]
         groups: dict[Hashable, dict[int, Pair]] = {}
         for row, position in enumerate(self._positions.tolist()):
             typed = {
-                name: self._read(name, own[row]) for name, own, empty in cells if not empty[row]
+                name: self._parse_text(name, own[row])
+                for name, own, empty in cells
+                if not empty[row]
             }
             try:
                 pair = self._model(**shared | typed)
             except ModelError:
                 raise
             except (ArithmeticError, AssertionError, LookupError, ValueError) as error:
-                faults[position] = "; and ".join(map(self._with_column, _faults_of(error)))
+                faults[position] = "; and ".join(map(self._with_header, _faults_of(error)))
             else:
                 groups.setdefault(stack_key(pair), {})[position] = pair
         batches = []
@@ -212,28 +239,33 @@ class _Reader:
             batches.append(Batch(self._model, np.array(list(group)), values, {}, state_of(stack)))
         return batches
 
-    def _read(self, name: str, cell: object) -> object:
-        """Text as its value, so that an `__init__` can compute with it."""
+    def _parse_text(self, name: str, cell: object) -> object:
+        """Convert a text cell to its value, so that a user's `__init__` can compute with it."""
         if isinstance(cell, str):
-            with suppress(ValueError):  # The constructor says what is wrong.
+            with suppress(ValueError):  # The constructor will report the fault.
                 return parameters(self._model)[name].read(cell)
         return cell
 
-    def _explain(self, own: dict[str, Any]) -> str:
-        """A bad row's faults, in the words that one pair would get."""
+    def _row_fault(self, own: dict[str, Any]) -> str:
+        """Return the message that the constructor gives for an invalid row's cells."""
         try:
             self._model(**{**self._defaults, **own})
         except InputError as error:
-            return "; and ".join(map(self._with_column, error.faults))
+            return "; and ".join(map(self._with_header, error.faults))
         raise AssertionError(f"a valid row was refused: {own}")
 
-    def _with_column(self, fault: str) -> str:
+    def _with_header(self, fault: str) -> str:
+        """Prefix a fault with its column's header, if that is not the parameter's own name.
+
+        A fault about a parameter starts with that parameter's name.
+        """
         name = fault.partition(" ")[0]
         header = self._columns[name].name if name in self._columns else name
         return fault if header == name else f"column {header!r}: {fault}"
 
 
 def _faults_of(error: Exception) -> Sequence[str]:
+    """Return the messages in an error that the constructor of a user's model raised."""
     if isinstance(error, ValidationError):
         return [
             "".join(f"{name} = {shown(fault['input'])}: " for name in fault["loc"][:1])

@@ -1,4 +1,7 @@
-"""A column's cells as one parameter's values."""
+"""Convert a column of a table to an array of one parameter's values.
+
+These are the vectorised forms of `Parameter.read`. They mark an invalid cell, and do not raise.
+"""
 
 import re
 from itertools import chain
@@ -20,11 +23,12 @@ from jels.modelling.parameters import (
     plain_name,
 )
 
+#: Text of these characters alone needs no parser for units, so NumPy can convert it.
 _PLAIN_DECIMALS = re.compile(r"[0-9.eE+-]*")
 
 
 class Lists(NamedTuple):
-    """All entries of a column of lists, and each row's number of them and first position."""
+    """A column of lists, flattened: row i is `entries[starts[i] : starts[i] + sizes[i]]`."""
 
     entries: Array
     sizes: Array
@@ -32,7 +36,10 @@ class Lists(NamedTuple):
 
 
 def column_named(frame: pd.DataFrame, name: str) -> "pd.Series[Any] | None":
-    """The one column with this name, however it is spelt."""
+    """Return the column whose header is `name`, in any letter case or spacing, or None.
+
+    Raises `InputError` if there is more than one.
+    """
     found = [at for at, header in enumerate(frame.columns) if plain_name(header) == name]
     if len(found) > 1:
         raise InputError(f"the column {name} appears {len(found)} times; keep one")
@@ -40,6 +47,7 @@ def column_named(frame: pd.DataFrame, name: str) -> "pd.Series[Any] | None":
 
 
 def blanks(cells: "pd.Series[Any]") -> Array:
+    """Return a mask of the cells that are missing or hold only white space."""
     empty = cells.isna().to_numpy()
     if cells.dtype.kind in "fiub":
         return empty
@@ -50,70 +58,77 @@ def blanks(cells: "pd.Series[Any]") -> Array:
 def read_scalars(
     cells: "pd.Series[Any]", empty: Array, default: object, parameter: Parameter
 ) -> tuple[Array, Array]:
-    """The values as a stack holds them, and which rows have a valid one or may have none."""
+    """Return a scalar parameter's values as a stack holds them, and a mask of the valid rows.
+
+    The cells that `empty` marks take `default`. A row with no value is valid only if the parameter
+    is optional.
+    """
     if parameter.kind.parse:
-        return _parsed(cells, empty, default, parameter)
+        return _read_with_parser(cells, empty, default, parameter)
     values = np.full(len(cells), default, dtype=float)
     values[~empty] = numbers(cells[~empty], parameter.kind)
-    sound = ~np.isnan(values)
+    valid = ~np.isnan(values)
     if parameter.is_optional:
-        sound |= empty
-        sound[~sound] = [is_nothing(cell) for cell in cells[~sound].tolist()]
-    return values, sound
+        valid |= empty
+        valid[~valid] = [is_nothing(cell) for cell in cells[~valid].tolist()]
+    return values, valid
 
 
-def _parsed(
+def _read_with_parser(
     cells: "pd.Series[Any]", empty: Array, default: object, parameter: Parameter
 ) -> tuple[Array, Array]:
+    """Read a parameter with a parser of its own, such as yes or no, once for each distinct text."""
     codes, texts = pd.factorize(np.where(empty, "", cells.astype(str).to_numpy(dtype=object)))
-    found, sound = [], []
+    found, valid = [], []
     for text in texts:
         try:
             found.append(parameter.read(text) if text else default)
-            sound.append(found[-1] is not None or parameter.is_optional)
+            valid.append(found[-1] is not None or parameter.is_optional)
         except ValueError:
             found.append(None)
-            sound.append(False)
-    return as_column(found)[codes], np.array(sound, dtype=bool)[codes]
+            valid.append(False)
+    return as_column(found)[codes], np.array(valid, dtype=bool)[codes]
 
 
 def read_lists(
     cells: "pd.Series[Any]", empty: Array, default: object, parameter: Parameter
 ) -> tuple[Lists, Array]:
-    """The lists, and which rows have a valid one or may have none."""
+    """Return a list parameter's values and a mask of the valid rows, as `read_scalars` does."""
     own = [default if blank else cell for cell, blank in zip(cells.tolist(), empty, strict=True)]
     split = [[] if is_nothing(cell) else list_entries(cell) for cell in own]
     sizes = np.fromiter(map(len, split), dtype=int, count=len(split))
     entries = numbers(pd.Series(list(chain.from_iterable(split)), dtype=object), parameter.kind)
-    sound = ((sizes > 0) | parameter.is_optional) & (sizes <= MAX_LIST_LENGTH)
-    sound[np.repeat(np.arange(len(sizes)), sizes)[np.isnan(entries)]] = False
-    sound[[at for at in np.flatnonzero(sizes == 1).tolist() if may_be_a_list(own[at])]] = False
-    return Lists(entries, sizes, np.cumsum(sizes) - sizes), sound
+    valid = ((sizes > 0) | parameter.is_optional) & (sizes <= MAX_LIST_LENGTH)
+    valid[np.repeat(np.arange(len(sizes)), sizes)[np.isnan(entries)]] = False
+    valid[[at for at in np.flatnonzero(sizes == 1).tolist() if may_be_a_list(own[at])]] = False
+    return Lists(entries, sizes, np.cumsum(sizes) - sizes), valid
 
 
 def numbers(cells: "pd.Series[Any]", kind: Kind) -> Array:
-    """Cells as floats, with NaN for each one that is unreadable or out of range."""
+    """Return the cells as floats, with NaN for each one that is unreadable or out of range."""
     found = None
-    held = pd.api.types.infer_dtype(cells, skipna=False)
-    plain_text = held == "string" and _PLAIN_DECIMALS.fullmatch("".join(cells.tolist()))
-    if plain_text or held in ("floating", "integer", "mixed-integer-float"):
+    inferred = pd.api.types.infer_dtype(cells, skipna=False)
+    plain_text = inferred == "string" and _PLAIN_DECIMALS.fullmatch("".join(cells.tolist()))
+    if plain_text or inferred in ("floating", "integer", "mixed-integer-float"):
         try:
             found = cells.to_numpy(dtype=float)
         except (ValueError, OverflowError):
             found = None
     if found is None:
-        texts: dict[str, float] = {}
-        found = np.array([_number(cell, kind, texts) for cell in cells.tolist()], dtype=float)
+        cache: dict[str, float] = {}
+        found = np.array([_read_number(cell, kind, cache) for cell in cells.tolist()], dtype=float)
+    # Adding 0.0 turns -0.0 into 0.0.
     return np.where(kind.admits(found), found + 0.0, np.nan)
 
 
-def _number(cell: object, kind: Kind, texts: dict[str, float]) -> float:
-    if isinstance(cell, str) and cell in texts:
-        return texts[cell]
+def _read_number(cell: object, kind: Kind, cache: dict[str, float]) -> float:
+    """Read one cell, or give NaN. Text is cached, because a column often repeats its values."""
+    if isinstance(cell, str) and cell in cache:
+        return cache[cell]
     try:
         number = kind.read(cell)
     except ValueError:
         number = np.nan
     if isinstance(cell, str):
-        texts[cell] = number
+        cache[cell] = number
     return number

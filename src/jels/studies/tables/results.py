@@ -1,4 +1,15 @@
-"""The result columns of a table, for arrays of policies."""
+"""Build the result columns of a table from arrays of policies.
+
+There are three steps: evaluate each batch's policies, assemble those parts into one DataFrame, and
+join it to the input. The columns come in this order: `status`, `message`, the profits, the
+decisions, the usage, the figures that the models report, and `_LAST_COLUMNS`.
+
+A figure that a model enters with `book.reports` becomes a column with no change here. To add a
+column for all models, put it in the dict that `evaluated` returns, and list it in `_LAST_COLUMNS`,
+or else it is taken for a reported figure. If it holds text, list it in `_TEXT_COLUMNS` too. The
+columns that come from the proof (`status`, `upper_bound` and `gap`) are set in `jobs.py`, once for
+a stack and once for a single row.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
@@ -18,15 +29,23 @@ from jels.modelling.stacks import rows_of
 from jels.studies.tables.batch import Batch, holds_by_row
 from jels.studies.tables.cells import blanks
 
-#: Some rows of a table, by position, and their values in some columns.
+#: The positions of some rows in a table, and their values by column name. A value is either a
+#: sequence with an entry for each of those rows, or one scalar for all of them.
 Part = tuple[Array, dict[str, Any]]
-_TEXT = ("status", "message", "case", "notes")
-_LAST = ("upper_bound", "gap", "case", "notes")
+#: The columns whose blank is "" rather than NaN.
+_TEXT_COLUMNS = ("status", "message", "case", "notes")
+#: The columns that come last, in this order.
+_LAST_COLUMNS = ("upper_bound", "gap", "case", "notes")
 
 
 def evaluated(
     batch: Batch, policy: Mapping[str, Array], accounts: Accounts | None = None
 ) -> dict[str, Any]:
+    """Evaluate a policy for each row, and return its decisions, figures, `case` and `notes`.
+
+    Each array in `policy` has an entry for each row of the batch. A model whose economics do not
+    accept arrays needs a batch of one row. Pass `accounts` if these policies are already evaluated.
+    """
     pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()
     accounts = accounts or Accounts(pair, policy)
     figures = {
@@ -46,6 +65,7 @@ def evaluated(
 
 
 def _case_names(accounts: Accounts, count: int) -> list[str] | str:
+    """Return the `case` column: the names of each row's active cases, joined by commas."""
     names = []
     for disjunction, (cases, chosen) in accounts.chosen.items():
         taken = np.array([case.name for case in cases], dtype=object)[
@@ -56,6 +76,7 @@ def _case_names(accounts: Accounts, count: int) -> list[str] | str:
 
 
 def _boundary_notes(accounts: Accounts, count: int) -> Iterator[tuple[int, str]]:
+    """Yield (row, note) for each policy that lies just inside a strict inequality of its case."""
     for disjunction, (cases, chosen) in accounts.chosen.items():
         position = np.broadcast_to(chosen, count)
         for index, case in enumerate(cases):
@@ -66,6 +87,7 @@ def _boundary_notes(accounts: Accounts, count: int) -> Iterator[tuple[int, str]]
 
 
 def _caution_notes(batch: Batch) -> Iterator[tuple[int, str]]:
+    """Yield (row, note) for each broken assumption, and each value that suggests a wrong unit."""
     for rule in cautions(batch.model):
         broken = np.flatnonzero(~holds_by_row(rule, batch))
         names = [name for name in rule.fields if name in batch.values and len(broken)]
@@ -77,18 +99,25 @@ def _caution_notes(batch: Batch) -> Iterator[tuple[int, str]]:
 def assembled(
     parts: Iterable[Part], models: Sequence[type[Pair]], index: "pd.Index[Any]"
 ) -> pd.DataFrame:
-    """One frame out of parts, with the columns that these models' results have."""
+    """Combine parts into one DataFrame of results, with the columns of all these models.
+
+    The frame has the given index, and a cell that no part fills is blank.
+    """
     parts = list(parts)
     kinds: list[type[Pair]] = [Pair, *models]
-    policy = [key for model in kinds for key in _decided(model, parts)]
-    reported = [name for _, values in parts for name in values if name not in _LAST]
-    names = dict.fromkeys(["status", "message", *PROFITS, *policy, *USAGE, *reported, *_LAST])
+    policy = [key for model in kinds for key in _decision_columns(model, parts)]
+    reported = [name for _, values in parts for name in values if name not in _LAST_COLUMNS]
+    names = dict.fromkeys(
+        ["status", "message", *PROFITS, *policy, *USAGE, *reported, *_LAST_COLUMNS]
+    )
     columns: dict[str, Any] = {}
     for name in names:
         found = [(positions, values[name]) for positions, values in parts if name in values]
-        kind: Any = "text" if name in _TEXT else _column_type(name, kinds, [v for _, v in found])
-        blank, held = {"text": ("", object), "object": (None, object)}.get(kind, (np.nan, float))
-        column = np.full(len(index), blank, dtype=held)
+        kind: Any = (
+            "text" if name in _TEXT_COLUMNS else _column_type(name, kinds, [v for _, v in found])
+        )
+        blank, dtype = {"text": ("", object), "object": (None, object)}.get(kind, (np.nan, float))
+        column = np.full(len(index), blank, dtype=dtype)
         for positions, value in found:
             column[positions] = value
         columns[name] = pd.array(column, dtype=kind) if kind in ("Int64", "boolean") else column
@@ -96,21 +125,25 @@ def assembled(
 
 
 def reported_columns(results: pd.DataFrame) -> list[str]:
+    """Return the names of the columns that hold the models' own reported figures."""
     names = list(results.columns)
-    return names[names.index(USAGE[-1]) + 1 : names.index(_LAST[0])]
+    return names[names.index(USAGE[-1]) + 1 : names.index(_LAST_COLUMNS[0])]
 
 
-def _decided(model: type[Pair], parts: Sequence[Part]) -> list[str]:
-    """The keys of a model's policies, less the decisions that a pair may lack and no row has."""
+def _decision_columns(model: type[Pair], parts: Sequence[Part]) -> list[str]:
+    """Return a model's policy keys, without the optional decisions that no row makes."""
     keys = policy_keys(model)
     if not isinstance(model.decisions, AsLaidOut):
         return keys
-    made = {*policy_keys(Pair), *(name for _, values in parts for name in values)}
-    return [key for key in keys if key in made]
+    present = {*policy_keys(Pair), *(name for _, values in parts for name in values)}
+    return [key for key in keys if key in present]
 
 
 def _column_type(name: str, models: Sequence[type[Pair]], values: Sequence[Any]) -> Any:
-    """What holds a column's values for each model that has it."""
+    """Return the name of a pandas dtype that can hold a column's values for every model.
+
+    It is `boolean`, `Int64`, `float` or `object`.
+    """
     types = set()
     for model in models:
         decision = declared(model).get(name)
@@ -125,7 +158,8 @@ def _column_type(name: str, models: Sequence[type[Pair]], values: Sequence[Any])
         elif not decision.is_listed:
             types.add("Int64" if decision.integer else "float")
     for value in map(np.asarray, values):
-        # Options that depend on the pair, and another model's figure of the same name.
+        # Declarations do not cover options that depend on the pair, or a figure that another
+        # model reports under the same name, so look at the values too.
         if value.dtype.kind in "OU" and any(isinstance(entry, str) for entry in value.flat):
             types.add("object")
         elif value.dtype.kind == "f" and types != {"boolean"} and np.any(value % 1 > 0):
@@ -138,10 +172,11 @@ def _column_type(name: str, models: Sequence[type[Pair]], values: Sequence[Any])
 
 
 def beside(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
-    """The input's columns, then the results'.
+    """Return the input's columns followed by the result columns.
 
-    An input column with a result's name keeps its values, as `input_<name>`. A parameter of one
-    model that another decides, such as `defect_rate`, shares its column with that decision.
+    An input column with the name of a result is renamed `input_<name>`. The exception is a
+    parameter of one model that another model decides, such as `defect_rate`. If no row has both,
+    the parameter and the decision share one column.
     """
     inputs, results = inputs.copy(deep=False), results.copy(deep=False)
     headers = list(inputs.columns)
@@ -151,13 +186,14 @@ def beside(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
         given, found = inputs.iloc[:, at], results[header]
         if any(header in parameters(model) for model in REGISTRY.values()):
             is_given, is_found = ~blanks(given), found.notna().to_numpy()
-            own = given if given.dtype.kind == "f" else given.astype(object)
-            shared = np.where(is_found, found, own)
+            values = given if given.dtype.kind == "f" else given.astype(object)
+            shared = np.where(is_found, found, values)
             if not (is_given & is_found).any():
                 inputs.isetitem(at, shared)
                 del results[header]
                 continue
-            # So that the file can be read again, the parameter stays under its own name too.
+            # Keep the given values under the parameter's own name too, so that the result file
+            # can be read back as input.
             if (is_given & ~is_found & (results["status"] != "error").to_numpy()).any():
                 results[header] = shared
         while headers[at] in results.columns or headers.count(headers[at]) > 1:

@@ -1,4 +1,4 @@
-"""A pair's proved optimum, and each answer held against it."""
+"""Prove a pair's optimum, and score each heuristic's answer against it."""
 
 import math
 from collections.abc import Mapping
@@ -12,62 +12,72 @@ from jels.modelling.evaluation import result_at
 from jels.modelling.pair import Pair
 from jels.proofs.prover import Prover
 from jels.proofs.verdicts import judged
-from jels.studies.benchmarking.space import Space, space_of
+from jels.studies.benchmarking.search_space import SearchSpace, search_space_of
 from jels.studies.benchmarking.trials import Trial
 
-# Of the sum of a profit's lines, for what rounding does to it.
-_NOISE = 1e-14
+#: The rounding error of a profit, as a fraction of the sum of its lines' absolute amounts.
+_ROUNDING = 1e-14
 
 
 @dataclass
 class Optimum:
+    """The best policy that the proof found for a pair, as the reference for its runs."""
+
     #: None if the pair has no best policy.
-    space: Space | None = None
+    space: SearchSpace | None = None
     policy: dict[str, Any] = field(default_factory=dict)
+    #: The name of the active case of each disjunction.
     cases: dict[str, str] = field(default_factory=dict)
     profit: float = math.nan
+    #: The proved upper bound on the joint profit.
     bound: float = math.nan
     stake: float = math.nan
-    noise: float = 0.0
-    #: Why it is not proved, if it is not.
-    doubt: str = ""
+    #: Profits that differ by no more than this, in money per year, count as equal.
+    rounding_error: float = 0.0
+    #: Why there is no proved optimum, or "" if there is one.
+    why_unproved: str = ""
 
 
-def optimum_of(pair: Pair) -> Optimum:
+def prove_optimum(pair: Pair) -> Optimum:
+    """Solve a pair by the exact method. A failure is recorded, unless it is a `ModelError`."""
     prover = Prover(pair)
     try:
         best = prover.best
         if best.failures:
-            return Optimum(doubt=f"not run, as for this pair {best.failures[0]}")
+            return Optimum(why_unproved=f"not run, as for this pair {best.failures[0]}")
         result = judged(result_at(pair, best.policy_of(0), method="exact", solver=None), best)
     except ModelError:
         raise
     except InputError as error:
-        return Optimum(doubt=f"not run, as this pair cannot be solved: {error}")
+        return Optimum(why_unproved=f"not run, as this pair cannot be solved: {error}")
     lines = [abs(amount) for party in result.breakdown.values() for amount in party.values()]
     reasons = best.caveat_notes(0) or [f"the proof leaves a gap of {result.gap or math.inf:.1e}"]
     return Optimum(
-        space=space_of(prover),
+        space=search_space_of(prover),
         policy=result.policy,
-        cases=_cases(Accounts(pair, result.policy)),
+        cases=_active_cases(Accounts(pair, result.policy)),
         profit=result.joint_profit,
         bound=math.inf if result.upper_bound is None else result.upper_bound,
         stake=float(best.stake[0]),
-        noise=_NOISE * sum(lines),
-        doubt="" if result.status == "optimal" else _unproved("; ".join(reasons)),
+        rounding_error=_ROUNDING * sum(lines),
+        why_unproved="" if result.status == "optimal" else _unproved_note("; ".join(reasons)),
     )
 
 
-def _unproved(reason: str) -> str:
+def _unproved_note(reason: str) -> str:
     return f"the loss is against a policy that is not proved the best: {reason}"
 
 
-def _cases(accounts: Accounts) -> dict[str, str]:
+def _active_cases(accounts: Accounts) -> dict[str, str]:
     return {name: cases[at].name for name, (cases, at) in accounts.chosen.items()}
 
 
-def verdict(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> dict[str, Any]:
-    """A run's columns. Its policy is evaluated here, whatever was claimed for it."""
+def score_trial(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> dict[str, Any]:
+    """Return a run's columns. Its policy is evaluated again, whatever profit was claimed for it.
+
+    `loss` is the best profit minus the run's. The run is optimal if the optimum is proved and the
+    loss is at most `tolerance` times the stake.
+    """
     row = vars(trial) | {
         "status": "error",
         "model": pair.model,
@@ -75,16 +85,18 @@ def verdict(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> dict[s
         "upper_bound": best.bound,
         "stake": best.stake,
         "best_case": ", ".join(best.cases.values()),
-        "proved": not best.doubt,
+        "proved": not best.why_unproved,
     }
     if trial.policy is None:
-        return row | {"message": trial.message or best.doubt}
+        return row | {"message": trial.message or best.why_unproved}
     accounts = Accounts(pair, trial.policy)
-    earned, cases = float(accounts.figures()["joint_profit"]), _cases(accounts)
-    loss, doubt = best.profit - earned, best.doubt
-    if earned > best.bound + best.noise:
-        doubt = _unproved("this one beats the bound, so widen the model's search ranges")
-    elif abs(loss) <= best.noise or (loss < 0 and not doubt):
+    earned, cases = float(accounts.figures()["joint_profit"]), _active_cases(accounts)
+    loss, why_unproved = best.profit - earned, best.why_unproved
+    if earned > best.bound + best.rounding_error:
+        why_unproved = _unproved_note(
+            "this one beats the bound, so widen the model's search ranges"
+        )
+    elif abs(loss) <= best.rounding_error or (loss < 0 and not why_unproved):
         loss = 0.0  # It lies between the proof's own policy and its bound.
     if best.stake:
         share = loss / best.stake
@@ -94,26 +106,32 @@ def verdict(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> dict[s
         share = 0.0
     is_optimal = share <= tolerance
     return row | {
-        "status": "optimal" if is_optimal and not doubt else "feasible",
+        "status": "optimal" if is_optimal and not why_unproved else "feasible",
         "joint_profit": earned,
         "loss": loss,
         "loss_share": share,
         "case": ", ".join(cases.values()),
-        "missed": "" if is_optimal else _missed(pair, best, trial.policy, cases),
-        "proved": not doubt,
-        "message": "; ".join(filter(None, [trial.message, doubt])),
+        "missed": "" if is_optimal else _differences(pair, best, trial.policy, cases),
+        "proved": not why_unproved,
+        "message": "; ".join(filter(None, [trial.message, why_unproved])),
     }
 
 
-def _missed(pair: Pair, best: Optimum, policy: Mapping[str, Any], cases: Mapping[str, str]) -> str:
-    """The cases and whole decisions that differ, or else the decision that is furthest off."""
+def _differences(
+    pair: Pair, best: Optimum, policy: Mapping[str, Any], cases: Mapping[str, str]
+) -> str:
+    """Describe how a policy differs from the optimum, as in `shipments 12, not 3`.
+
+    It names each case, discrete decision and count of packs that differs, with the optimum's value
+    first. If none does, it names the continuous decision with the largest relative error.
+    """
     decisions = declared(pair)
-    smooth = [name for name, d in decisions.items() if not (d.integer or d.is_listed)]
+    continuous = [name for name, d in decisions.items() if not (d.integer or d.is_listed)]
     wrong = [(name, case, cases[name]) for name, case in best.cases.items() if case != cases[name]]
     wrong += [
         (name, _text(best.policy[name]), _text(policy[name]))
         for name in decisions
-        if name not in smooth and policy[name] != best.policy[name]
+        if name not in continuous and policy[name] != best.policy[name]
     ]
     for things, parameter in pair.size_units().items():
         right, taken = (
@@ -125,8 +143,8 @@ def _missed(pair: Pair, best: Optimum, policy: Mapping[str, Any], cases: Mapping
     def distance(name: str) -> float:
         return float(abs(policy[name] - best.policy[name]) / (abs(best.policy[name]) or 1))
 
-    if smooth and not wrong:
-        name = max(smooth, key=distance)
+    if continuous and not wrong:
+        name = max(continuous, key=distance)
         wrong.append((name, _text(best.policy[name]), _text(policy[name])))
     return "; ".join(f"{name} {right}, not {taken}" for name, right, taken in wrong)
 
