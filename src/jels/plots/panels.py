@@ -173,9 +173,8 @@ class Panels:
         scale = 100 if column == "defect_rate" else scale
         style.plain_ticks(axes.yaxis, scale)
         label = textwrap.fill(f"{spaced(column)} ({unit})" if unit else spaced(column), 12)
-        label = (
-            label[0].upper() + label[1:] if len(column) > 3 else label
-        )  # Symbols keep their case.
+        if len(column) > 3:  # A short name is a symbol, and keeps its case: q is not Q.
+            label = label[0].upper() + label[1:]
         label = f"{self._stick.title} (money/year)" if axes is self.top else label
         axes.set_ylabel(_LABELS.get(column, label), size=10 if axes is self.top else 9)
         axes.grid(axis="y", color=style.FAINT, lw=0.6)

@@ -74,9 +74,9 @@ def generate(
     sampler = _Sampler(model, seed, keep_assumptions)
     pairs = [sampler.pair(number) for number in range(count)]
     if sampler.not_varied:
+        names = ", ".join(sorted(sampler.not_varied))
         warnings.warn(
-            f"some pairs keep the given {', '.join(sorted(sampler.not_varied))}, as no drawn values kept "
-            "the model's rules",
+            f"some pairs keep the given {names}, as no drawn values kept the model's rules",
             stacklevel=2,
         )
     return pairs

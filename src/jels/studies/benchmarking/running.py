@@ -197,6 +197,7 @@ def _trial(job: Job | tuple[Heuristic, Problem, int] | None) -> Trial:
 
 
 def _pickled(name: str, heuristic: Heuristic) -> bytes:
+    """Pickle a heuristic with its code, or raise `InputError` if it holds what cannot be sent."""
     try:
         return bytes(cloudpickle.dumps(heuristic))
     except Exception as error:

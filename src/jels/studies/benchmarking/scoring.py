@@ -98,12 +98,7 @@ def score_trial(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> di
         )
     elif abs(loss) <= best.rounding_error or (loss < 0 and not why_unproved):
         loss = 0.0  # It lies between the proof's own policy and its bound.
-    if best.stake:
-        share = loss / best.stake
-    elif loss:
-        share = math.copysign(math.inf, loss)
-    else:
-        share = 0.0
+    share = _share_of_stake(loss, best.stake)
     is_optimal = share <= tolerance
     return row | {
         "status": "optimal" if is_optimal and not why_unproved else "feasible",
@@ -115,6 +110,13 @@ def score_trial(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> di
         "proved": not why_unproved,
         "message": "; ".join(filter(None, [trial.message, why_unproved])),
     }
+
+
+def _share_of_stake(loss: float, stake: float) -> float:
+    """Return loss / stake. With a stake of 0, any loss but 0 is an infinite share."""
+    if stake:
+        return loss / stake
+    return math.copysign(math.inf, loss) if loss else 0.0
 
 
 def _differences(

@@ -138,6 +138,7 @@ class _Process:
         return Trial(message=late if message is None else ended, seconds=seconds)
 
     def close(self) -> None:
+        """Kill the child and wait for it. Closing it again does nothing."""
         if self.is_open:
             self.is_open = False
             _kill(self._child.pid)

@@ -9,15 +9,7 @@ import pandas as pd
 from jels.errors import InputError, not_one_of
 
 FORMATS = ("markdown", "latex")
-_REQUIRED_COLUMNS = (
-    "heuristic",
-    "instance",
-    "status",
-    "loss",
-    "loss_share",
-    "evaluations",
-    "seconds",
-)
+_REQUIRED = ("heuristic", "instance", "status", "loss", "loss_share", "evaluations", "seconds")
 _LATEX_ESCAPES = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -50,7 +42,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 def proved_runs(runs: pd.DataFrame) -> pd.DataFrame:
     """Return the runs on pairs with a proved optimum, the only ones whose loss is known."""
-    if not isinstance(runs, pd.DataFrame) or not {*_REQUIRED_COLUMNS, "proved"} <= set(runs):
+    if not isinstance(runs, pd.DataFrame) or not {*_REQUIRED, "proved"} <= set(runs):
         raise InputError("expected the table of runs that jels.benchmark returns")
     return runs[runs["proved"].astype(bool)]
 
@@ -164,14 +156,12 @@ def _markdown(header: list[str], alignments: str, rows: Iterable[list[Any]]) -> 
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     ends = [":" if side == "r" else "-" for side in alignments]
     cells.insert(1, [end.rjust(width, "-") for end, width in zip(ends, widths, strict=True)])
-    padded = (
-        (
-            c.rjust(w) if s == "r" else c.ljust(w)
-            for c, w, s in zip(row, widths, alignments, strict=True)
-        )
-        for row in cells
-    )
-    return "\n".join(f"| {' | '.join(row)} |" for row in padded)
+    pads = [str.rjust if side == "r" else str.ljust for side in alignments]
+    lines = []
+    for row in cells:
+        padded = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+        lines.append(f"| {' | '.join(padded)} |")
+    return "\n".join(lines)
 
 
 def _escaped(text: object) -> str:

@@ -162,9 +162,9 @@ class Response:
         }
         for axis, position in zip(self.axes, positions, strict=True):
             base_value, numbers = getattr(self.pair, axis.name), position.tolist()
-            columns[axis.name] = (
-                [scaled(base_value, n) for n in numbers] if axis.is_change else numbers
-            )
+            if axis.is_change:
+                numbers = [scaled(base_value, change) for change in numbers]
+            columns[axis.name] = numbers
         inputs = input_table(self.pair, columns)
         results = solve_at(self.pair, inputs, objective=self.objective, executor=self._executor)
         self.unproved += int((results["status"] == "feasible").sum())

@@ -75,9 +75,8 @@ def size_profile(
     profit = f"{party}_profit"
     sampling = choose_sampling(pair, moves_parameters=False)
     # If no size next to the best is feasible, as with packs, there is no curve to trace.
-    is_dotted = (
-        at_sizes(size * np.array([1 - _PROBE_STEP, 1 + _PROBE_STEP]))["joint_profit"].isna().all()
-    )
+    neighbours = at_sizes(size * np.array([1 - _PROBE_STEP, 1 + _PROBE_STEP]))
+    is_dotted = neighbours["joint_profit"].isna().all()
     if sizes is None:
         changed = np.array([])
         if best.regime and not is_dotted:

@@ -67,9 +67,8 @@ def read_rows(frame: pd.DataFrame, model: str | None, defaults: Mapping[str, Any
     for kind, positions in by_model.items():
         reader = _Reader(kind, frame, positions, shared)
         missing_columns.append(reader.missing_columns())
-        batches += (
-            reader.batches(faults) if is_built_in(kind) else reader.batches_by_constructor(faults)
-        )
+        read = reader.batches if is_built_in(kind) else reader.batches_by_constructor
+        batches += read(faults)
     if missing_columns and all(missing_columns):
         raise InputError(*dict.fromkeys(chain.from_iterable(missing_columns)))
     return Rows(batches, faults, list(by_model))

@@ -113,9 +113,8 @@ def assembled(
     columns: dict[str, Any] = {}
     for name in names:
         found = [(positions, values[name]) for positions, values in parts if name in values]
-        kind: Any = (
-            "text" if name in _TEXT_COLUMNS else _column_type(name, kinds, [v for _, v in found])
-        )
+        contents = [value for _, value in found]
+        kind: Any = "text" if name in _TEXT_COLUMNS else _column_type(name, kinds, contents)
         blank, dtype = {"text": ("", object), "object": (None, object)}.get(kind, (np.nan, float))
         column = np.full(len(index), blank, dtype=dtype)
         for positions, value in found:
