@@ -8,7 +8,7 @@ from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
-from jels.reporting.wording import Yardstick, size_text
+from jels.reporting.wording import Yardstick, result_size_text
 from jels.studies.sweeps.case_descriptions import describe_cases
 from jels.studies.sweeps.size_profile import Jump, SizeProfile
 
@@ -40,7 +40,7 @@ def profit_figure(pair: Pair, profile: SizeProfile, party: str = "joint") -> Fig
     for jump in profile.jumps:
         _draw_jump(panels, jump, yardstick.sign)
 
-    star = _draw_optimum(panels, best, yardstick, ends)
+    star = _draw_optimum(panels, pair, best, yardstick, ends)
     verb = "costs" if yardstick.is_cost else "earns"
     label = f"At a jump, the size itself {verb} the filled end and not the hollow one"
     hollow = Line2D([], [], ls="", marker="o", c=style.INK, mfc="white", ms=5, label=label)
@@ -49,7 +49,7 @@ def profit_figure(pair: Pair, profile: SizeProfile, party: str = "joint") -> Fig
 
 
 def _draw_optimum(
-    panels: Panels, best: Result, yardstick: Yardstick, ends: tuple[float, float]
+    panels: Panels, pair: Pair, best: Result, yardstick: Yardstick, ends: tuple[float, float]
 ) -> Line2D:
     """Mark the best policy with a star, and return it as a legend entry.
 
@@ -67,7 +67,7 @@ def _draw_optimum(
         title = "The retailer's optimum" if alone else "At the joint optimum"
     if not inside:
         title += ", outside the sizes shown"
-    units = size_text(size, " ".join(best.notes))
+    units = result_size_text(pair, best)
     policy = f"shipments of {units} units"
     if yardstick.has_supplier or count > 1:
         policy = f"{count} {'shipments' if count > 1 else 'shipment'} of {units} units a run"
