@@ -62,7 +62,7 @@ class Decisions:
 
 
 class _Sides(NamedTuple):
-    """The fields of a `Condition`, apart so that it can override the operators of a tuple."""
+    """The fields of a `Condition`."""
 
     left: Value
     right: Value

@@ -44,6 +44,7 @@ def standard_measures(book: Book, names: Iterable[str], **given: Value) -> dict[
 
 
 def _measure(book: Book, known: dict[str, Value], name: str) -> Value:
+    """Return one measure, computing it into `known` if it is not there yet."""
     if name not in known:
         if name in DERIVED:
             known[name] = DERIVED[name](partial(_measure, book, known))

@@ -72,15 +72,15 @@ def cautions(model: type["Pair"]) -> list[Rule]:
     is probably in the wrong unit, such as a period of 30 years.
     """
 
-    def usual(parameter: Parameter) -> Callable[[Any], Any]:
+    def is_usual(parameter: Parameter) -> Callable[[Any], Any]:
         most = parameter.kind.usual_most
         if parameter.is_list:
             return lambda entries: sum(entry > most for entry in entries) == 0
         return lambda value: value <= most
 
-    slips = [
-        Rule((name,), usual(parameter), f"{name} {parameter.kind.slip}")
+    unit_checks = [
+        Rule((name,), is_usual(parameter), f"{name} {parameter.kind.slip}")
         for name, parameter in parameters(model).items()
         if parameter.kind.slip
     ]
-    return [*model.assumes, *slips]
+    return [*model.assumes, *unit_checks]

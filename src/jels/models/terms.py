@@ -34,7 +34,10 @@ def inverse_rate(output: Value) -> Value:
 
 
 def most_shipments(pair: Any) -> float:
-    """Return the upper bound on `shipments`: 1 if neither setups nor supplier's stock cost."""
+    """Return the upper bound on `shipments`.
+
+    It is 1 if the supplier pays for neither setups nor stock, and otherwise infinite.
+    """
     return math.inf if filled(pair.setup_cost) or filled(pair.supplier_holding_cost) else 1
 
 

@@ -54,6 +54,7 @@ class Contract(ContractParameters):
         return terms.reachable_defect_rates(initial, filled(self.investment_efficiency))
 
     def economics(self, x: Decisions, book: Book) -> None:
+        """Enter the terms of each feature. A result lists the lines in this order."""
         flow = self._flow(x)
         book.shipment_size = flow.size
         shipping.require_sizes(self, flow, book)

@@ -14,8 +14,8 @@ def enter_defect_costs(c: ContractParameters, flow: Flow, book: Book) -> None:
     if c.inspection_cost is not None:
         book.retailer.pays(inspection=filled(c.inspection_cost) * flow.intake)
     if c.defective_holding_cost is not None:
-        held = flow.defectives * flow.cycle
-        book.retailer.pays(defective_holding=filled(c.defective_holding_cost) * held)
+        stock = flow.defectives * flow.cycle
+        book.retailer.pays(defective_holding=filled(c.defective_holding_cost) * stock)
 
 
 def enter_investment(c: ContractParameters, improvement: Value, book: Book) -> Value:
