@@ -12,10 +12,10 @@ primitive has one argument, and must meet the conditions of `Smooth`. Follow `no
 4. In `modelling/fallbacks.py`, give its sign and domain in `_Signed.apply`, which otherwise takes
    it to be positive and defined everywhere.
 5. In `programs/gdp/terms.py`, add its Pyomo expression to `_IN_PYOMO`. If Pyomo cannot express it,
-   add it to `OWN_FUNCTIONS` and give it an evaluator in `Term.apply`; export and SCIP then refuse
-   it by name. Do not skip this step: `Term.apply` writes any other name as `exprel`.
-6. Unless that expression has only arithmetic, `exp` and `log`, teach it to the derivative tape in
-   `solvers/tape.py`: its value in `_FUNCTIONS`, and its first two derivatives in `_CHAIN`.
+   add it to `SPECIAL_FUNCTIONS` and give it an evaluator in `Term.apply`; export and SCIP then
+   refuse it by name. Do not skip this step: `Term.apply` writes any other name as `exprel`.
+6. Unless that expression has only arithmetic, `exp` and `log`, teach it to the derivative tape. In
+   `solvers/derivatives.py`, add it to `FUNCTIONS`, and its two derivatives to `DERIVATIVE_RULES`.
 7. In `tests/proofs/test_enclosures.py`, add it to `Exact` and `Ours`, which tests step 2. Add a
    cost that uses it to `SPELLINGS` in `tests/modelling/test_language.py`, which tests the MINLP.
 """
