@@ -67,9 +67,9 @@ def test_every_true_value_lies_within_the_enclosures(name):
     low, high = (np.vstack([np.ones(count), ends]) for ends in boxes(random, count))
     with np.errstate(all="ignore"):
         program = Program(Trace(pair), Question(), low[:, :1], high[:, :1], np.zeros(3, bool))
-        model = program.models(np.zeros(count, dtype=int), low, high)[0]
+        model = program.taylor_models(np.zeros(count, dtype=int), low, high)[0]
     middle, radius = middle_and_radius(low, high)
-    void, bounded = np.broadcast_to(model.range.void, count), 0
+    void, bounded = np.broadcast_to(model.range.undefined, count), 0
     for box in range(count):
         for shares in ([0, 0], [1, 1], [0, 1], random.random(2)):
             point = np.clip(
@@ -118,6 +118,6 @@ def test_the_band_narrows_with_the_square_of_the_box():
     low, high = 1 - np.array([radii, radii]), 1 + np.array([radii, radii])
     with np.errstate(all="ignore"):
         program = Program(Trace(pair), Question(), low[:, :1], high[:, :1], np.zeros(2, bool))
-        model = program.models(np.zeros(3, dtype=int), low, high)[0]
+        model = program.taylor_models(np.zeros(3, dtype=int), low, high)[0]
     bands = model.over - model.under
     assert bands[:-1] / bands[1:] == pytest.approx(100, rel=0.05)

@@ -212,7 +212,7 @@ def eoq_with_log(T):
 
 @pytest.mark.parametrize("short_of", ["time", "boxes"])
 def test_a_search_that_is_cut_short_keeps_a_true_bound(short_of, monkeypatch):
-    monkeypatch.setattr(answering, "MOST_BOXES", 100)
+    monkeypatch.setattr(answering, "NODE_LIMIT", 100)
     result = jels.solve(Freight(), "exact", time_limit=1e-9 if short_of == "time" else None)
     assert result.status == "feasible"
     assert f"ran out of {short_of}" in result.notes[0]

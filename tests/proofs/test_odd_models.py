@@ -220,7 +220,7 @@ def test_a_proof_that_stalls_on_zero_over_zero_says_so(monkeypatch):
     def cost(T, theta):
         return (50 + 800 * ((exp(theta * T) - 1) / theta - T) / theta) / T
 
-    monkeypatch.setattr("jels.proofs.intervals.search._MOST_OPEN", 2000)
+    monkeypatch.setattr("jels.proofs.intervals.search._MAX_OPEN_BOXES", 2000)
     [note] = jels.solve(formula(cost, theta=Decision("theta", 0, 1)), "exact", time_limit=60).notes[
         :1
     ]

@@ -16,7 +16,7 @@ from jels.modelling.variants import is_variant
 from jels.proofs.closed_form import tracing as closed_form
 from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.intervals import tracing as intervals
-from jels.proofs.intervals.evaluating import evaluator
+from jels.proofs.intervals.graph_evaluation import evaluator
 from jels.proofs.sampling import seeded_samples
 
 _ANSWERS_CHECKED = 32

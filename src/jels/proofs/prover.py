@@ -12,12 +12,12 @@ from jels.modelling.measures import PORTS
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows, rows_of
-from jels.proofs.closed_form.answering import closed_answers, needs_detail
 from jels.proofs.closed_form.forms import OutsideFormError
+from jels.proofs.closed_form.proof import closed_form_answers, needs_detailed_shape
 from jels.proofs.closed_form.shape import Shape, profit_has_form
 from jels.proofs.guard import Guard, check_policies
 from jels.proofs.intervals.answering import general_answers
-from jels.proofs.intervals.domain import Domain, domain_of, edge_note, edges
+from jels.proofs.intervals.domain import Domain, domain_of, edge_note, range_edges
 from jels.proofs.question import Answer, Found, Question
 from jels.proofs.reasons import Cause, unbounded
 
@@ -122,7 +122,7 @@ class Prover:
         domain = self.domain.of(rows)
         return [
             (at, edge_note(name, *domain.ends[name][:, at]))
-            for at, name, _ in edges(domain, measures)
+            for at, name, _ in range_edges(domain, measures)
             if name not in self._ranges
         ]
 
@@ -137,27 +137,29 @@ class Prover:
     def shape_for(self, question: Question) -> Shape | None:
         if self._general:
             return None
-        return self.detailed_shape if needs_detail(question) else self.shape
+        return self.detailed_shape if needs_detailed_shape(question) else self.shape
 
-    def completed(
-        self, question: Question, rows: Array, closed: tuple[Array, Found] | None
+    def complete_answer(
+        self, question: Question, rows: Array, closed_form: tuple[Array, Found] | None
     ) -> Answer:
         """The answer, with the general proof for the rows that the closed form left."""
         pair = self.pair if question.rows is None else rows_of(self.pair, rows)
-        answer = _blank(pair, len(rows))
-        if closed:
-            _enter(answer, *closed)
-            answer.general[closed[0]] = False
-            answer.general |= _beyond_limits(answer, question)
-        if len(left := np.flatnonzero(answer.general)):
+        answer = _empty_answer(pair, len(rows))
+        if closed_form:
+            _write_rows(answer, *closed_form)
+            answer.general[closed_form[0]] = False
+            answer.general |= _violates_limits(answer, question)
+        if len(remaining := np.flatnonzero(answer.general)):
             self._guard.check_graph()
-            fix = {name: at_rows(value, rows[left]) for name, value in self.fix.items()}
-            domain = self.domain.of(rows[left])
-            for at, found in general_answers(rows_of(pair, left), fix, domain, question.of(left)):
-                _enter(answer, left[at], found)
+            fix = {name: at_rows(value, rows[remaining]) for name, value in self.fix.items()}
+            domain = self.domain.of(rows[remaining])
+            for at, found in general_answers(
+                rows_of(pair, remaining), fix, domain, question.of(remaining)
+            ):
+                _write_rows(answer, remaining[at], found)
         if question.rows is None:  # Pricing asks for rows, too often to check each answer.
             check_policies(pair, answer.policy, np.flatnonzero(answer.value > -np.inf))
-        _check_cases(answer, question)
+        _reevaluate_objective(answer, question)
         for row, failure in answer.failures.items():
             if failure.cause is Cause.UNBOUNDED and (advice := rows_of(pair, row).lacking()):
                 answer.failures[row] = unbounded(advice, has_remedy=True)
@@ -167,16 +169,21 @@ class Prover:
 def ask_each(asks: Sequence[tuple[Prover, Question]]) -> list[Answer]:
     """Questions to several provers, which is quicker than to ask them in turn."""
     rows = [np.arange(prover.rows) if q.rows is None else q.rows for prover, q in asks]
-    posed = {
+    closed_form_asks = {
         at: (shape, question, rows[at])
         for at, (prover, question) in enumerate(asks)
         if (shape := prover.shape_for(question)) is not None
     }
-    closed = dict(zip(posed, closed_answers(list(posed.values())), strict=True))
-    return [prover.completed(q, rows[at], closed.get(at)) for at, (prover, q) in enumerate(asks)]
+    closed_form = dict(
+        zip(closed_form_asks, closed_form_answers(list(closed_form_asks.values())), strict=True)
+    )
+    return [
+        prover.complete_answer(q, rows[at], closed_form.get(at))
+        for at, (prover, q) in enumerate(asks)
+    ]
 
 
-def _blank(pair: Pair, count: int) -> Answer:
+def _empty_answer(pair: Pair, count: int) -> Answer:
     policy: dict[str, Array] = {}
     for name, decision in declared(pair).items():
         options = decision.listed(pair) or [1 if decision.integer else np.nan]
@@ -186,11 +193,11 @@ def _blank(pair: Pair, count: int) -> Answer:
     return Answer(policy, value, bound, np.zeros(count), pair=pair, general=np.ones(count, bool))
 
 
-def _enter(answer: Answer, rows: Array, found: Found) -> None:
-    has_one = found.value > -np.inf
+def _write_rows(answer: Answer, rows: Array, found: Found) -> None:
+    has_policy = found.value > -np.inf
     with np.errstate(invalid="ignore"):  # A count past 2**63 wraps, and then breaks its limit.
         for name, values in found.policy.items():
-            answer.policy[name][rows[has_one]] = values[has_one]
+            answer.policy[name][rows[has_policy]] = values[has_policy]
     answer.value[rows], answer.bound[rows], answer.stake[rows] = (
         found.value,
         found.bound,
@@ -206,27 +213,29 @@ def _enter(answer: Answer, rows: Array, found: Found) -> None:
         vars(answer).pop(evaluated, None)
 
 
-def _beyond_limits(answer: Answer, question: Question) -> Value:
+def _violates_limits(answer: Answer, question: Question) -> Value:
     """The closed form leaves out a limit that it cannot state, which is right unless it binds."""
-    beyond: Value = False
+    violated: Value = False
     for name, (least, most) in question.limits.items():
         value = answer.measures[name]
-        room = 1e-13 * abs(value)
-        beyond = beyond | (value < least - room) | (value > most + room)
-    return beyond & (answer.value > -np.inf)
+        tolerance = 1e-13 * abs(value)
+        violated = violated | (value < least - tolerance) | (value > most + tolerance)
+    return violated & (answer.value > -np.inf)
 
 
-def _check_cases(answer: Answer, question: Question) -> None:
+def _reevaluate_objective(answer: Answer, question: Question) -> None:
     """Put what each policy really earns in place of what its case would earn."""
     found = answer.value > -np.inf
     if not found.any():
         return
     with np.errstate(all="ignore"):
-        earned = sum(price * answer.measures[name] for name, price in question.prices.items())
-        short = found & (answer.value - earned > 1e-7 * answer.stake + 1e-9 * abs(answer.value))
-    short[list(answer.failures)] = False
-    if len(at := np.flatnonzero(short)):
+        objective = sum(price * answer.measures[name] for name, price in question.prices.items())
+        overstated = found & (
+            answer.value - objective > 1e-7 * answer.stake + 1e-9 * abs(answer.value)
+        )
+    overstated[list(answer.failures)] = False
+    if len(at := np.flatnonzero(overstated)):
         policy = {name: values[at] for name, values in answer.policy.items()}
         refuse_overlaps(rows_of(answer.pair, at), policy, on_boundaries=True)
-    answer.value = np.where(found, earned, -np.inf)
+    answer.value = np.where(found, objective, -np.inf)
     answer.bound = np.maximum(answer.bound, answer.value)

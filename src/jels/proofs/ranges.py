@@ -14,7 +14,7 @@ from jels.modelling.book import Span
 from jels.modelling.decisions import allowed_range, decided_rates, declared
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import PERIOD, RATE, list_entries, plain_name, shown
-from jels.proofs.closed_form.boxes import Boxes, covering
+from jels.proofs.closed_form.bounding import Boxes, box_grid
 from jels.proofs.closed_form.regions import LIMITED, Regions
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.intervals.domain import edge_note
@@ -53,36 +53,36 @@ def screened(shape: Shape) -> tuple[Ranges, list[int]]:
     """The tight ranges, and the combinations of cases that the same test does not rule out."""
     shape.require_optimum()
     best, pieces = shape.best, shape.pieces
-    floor = best.value[0] - NEAR * best.stake[0] - 1e-12 * abs(best.value[0])
+    cutoff = best.value[0] - NEAR * best.stake[0] - 1e-12 * abs(best.value[0])
 
     # Where shipments cost next to nothing, ties reach without end, and this cuts them short.
     last = 2 * best.count[0] + 4
     starts = np.unique(np.ceil(np.geomspace(1, last + 1, 24) - 1e-9))
-    boxes = covering(pieces, starts)
-    near = boxes.ceiling()[0] >= floor
+    boxes = box_grid(pieces, starts)
+    near = boxes.upper_bound()[0] >= cutoff
 
-    shortest, longest = _cycles_above(boxes, floor)
+    shortest, longest = _cycles_above(boxes, cutoff)
     cycle, rate = best.cycle[0], best.rate[0]
     ranges = Ranges(
-        shipments=(1, boxes.most[near].max() + 1),
+        shipments=(1, boxes.max_shipments[near].max() + 1),
         cycle_time=(
             np.clip(shortest[near].min(), cycle / 1000, cycle) / 1.25,
             np.clip(longest[near].max(), cycle, cycle * 1000) * 1.25,
         ),
         run_time=(0.0, math.inf),
-        defect_rate=(np.clip(boxes.least_rate[near].min(), rate / 100, rate) / 2, 1.0),
+        defect_rate=(np.clip(boxes.min_rate[near].min(), rate / 100, rate) / 2, 1.0),
     )
-    return _possible(ranges, shape), np.unique(boxes.regions.combination[near]).tolist()
+    return _clip_to_model(ranges, shape), np.unique(boxes.regions.combination[near]).tolist()
 
 
-def _cycles_above(boxes: Boxes, floor: float) -> tuple[Any, Any]:
+def _cycles_above(boxes: Boxes, cutoff: float) -> tuple[Any, Any]:
     """In each box, the cycles outside which `c - a/T - b·T` is below the floor at every corner."""
     low, high, _ = boxes.cycle_range()
     shortest, longest = high, low
     for _, _, c, a, b in boxes.corners():
-        room = np.maximum(c - floor, 1e-150)
-        root = room + np.sqrt(np.maximum(room**2 - 4 * a * b, 0))
-        reaches = (a <= 0) | (b <= 0) | (room**2 >= 4 * a * b)
+        slack = np.maximum(c - cutoff, 1e-150)
+        root = slack + np.sqrt(np.maximum(slack**2 - 4 * a * b, 0))
+        reaches = (a <= 0) | (b <= 0) | (slack**2 >= 4 * a * b)
         first = np.where((a > 0) & (b > 0), 2 * a / root, low)
         last = np.where(b > 0, root / (2 * np.maximum(b, 1e-150)), high)
         shortest = np.where(reaches, np.minimum(shortest, np.maximum(first, low)), shortest)
@@ -92,7 +92,7 @@ def _cycles_above(boxes: Boxes, floor: float) -> tuple[Any, Any]:
 
 def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
     """Ranges with room for a host's limits to push the pair far from its own optimum."""
-    given = _read_spans(changes)
+    given = _read_overrides(changes)
     if {"shipments", "cycle_time"} <= given.keys() and shape.best.outcome[0]:
         return _given_ranges(shape, given)  # Ranges give a best policy to a pair with none.
     shape.require_optimum()
@@ -100,25 +100,25 @@ def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
     cycle, run = best.cycle[0], best.count[0] * best.cycle[0]
     shortest, longest = given.get("cycle_time", (cycle / WIDE_BELOW, cycle * WIDE_ABOVE))
     # Short cycles are best served by about the same run time, in more shipments.
-    fewest, most = given.get("shipments", (1, max(math.ceil(1.25 * run / shortest), 10)))
+    min_shipments, most = given.get("shipments", (1, max(math.ceil(1.25 * run / shortest), 10)))
     shortest_run = min(run / WIDE_BELOW, most * shortest)
-    longest_run = max(run * WIDE_ABOVE, fewest * longest, 2 * most * shortest)
+    longest_run = max(run * WIDE_ABOVE, min_shipments * longest, 2 * most * shortest)
     ranges = Ranges(
-        shipments=(fewest, most),
+        shipments=(min_shipments, most),
         cycle_time=(shortest, longest),
         run_time=given.get("run_time", (shortest_run, longest_run)),
         defect_rate=given.get("defect_rate", (best.rate[0] / WIDE_BELOW, 1.0)),
     )
-    return _possible(ranges, shape)
+    return _clip_to_model(ranges, shape)
 
 
 def changed(ranges: Ranges, shape: Shape, changes: Mapping[str, Any]) -> Ranges:
-    return _possible(dataclasses.replace(ranges, **_read_spans(changes)), shape)
+    return _clip_to_model(dataclasses.replace(ranges, **_read_overrides(changes)), shape)
 
 
 def range_names(changes: Mapping[str, Any]) -> frozenset[str]:
     """Which ranges a user's `ranges=` gives."""
-    return frozenset(_read_spans(changes))
+    return frozenset(_read_overrides(changes))
 
 
 def described(spans: Mapping[str, Span], names: Iterable[str]) -> str:
@@ -140,10 +140,10 @@ def _given_ranges(shape: Shape, spans: dict[str, Span]) -> Ranges:
     defaults = {"shipments": (1.0, 1.0), "defect_rate": (initial / 1e3, 1.0)}
     spans = defaults | spans
     longest_run = 2 * spans["shipments"][1] * spans["cycle_time"][1]
-    return _possible(Ranges(**{"run_time": (0.0, longest_run), **spans}), shape)
+    return _clip_to_model(Ranges(**{"run_time": (0.0, longest_run), **spans}), shape)
 
 
-def _possible(ranges: Ranges, shape: Shape) -> Ranges:
+def _clip_to_model(ranges: Ranges, shape: Shape) -> Ranges:
     """The ranges cut down to what the model allows, and to the decisions held."""
     lowest, initial = map(float, decided_rates(shape.pair))
     least, most = ranges.defect_rate
@@ -153,11 +153,11 @@ def _possible(ranges: Ranges, shape: Shape) -> Ranges:
     if "shipments" not in declared(shape.pair):
         spans["shipments"] = (1, 1)
     spans |= {name: (value, value) for name, value in shape.fix.items() if name in spans}
-    whole = {"shipments": (int(spans["shipments"][0]), int(spans["shipments"][1]))}
-    return Ranges(**{name: (float(a), float(b)) for name, (a, b) in spans.items()} | whole)
+    integer = {"shipments": (int(spans["shipments"][0]), int(spans["shipments"][1]))}
+    return Ranges(**{name: (float(a), float(b)) for name, (a, b) in spans.items()} | integer)
 
 
-def _read_spans(changes: Mapping[str, Any]) -> dict[str, Span]:
+def _read_overrides(changes: Mapping[str, Any]) -> dict[str, Span]:
     if not isinstance(changes, Mapping):
         raise InputError(f"ranges are a mapping such as {{'shipments': (1, 40)}}, not {changes!r}")
     names = [field.name for field in dataclasses.fields(Ranges)]
@@ -171,8 +171,8 @@ def _read_spans(changes: Mapping[str, Any]) -> dict[str, Span]:
             low, high = map((PERIOD if name.endswith("time") else RATE).read, list_entries(value))
         except ValueError:
             low, high = 1.0, 0.0
-        whole = name != "shipments" or (low.is_integer() and high.is_integer())
-        if low > high or not whole or (low == 0 and name != "run_time"):
+        integer = name != "shipments" or (low.is_integer() and high.is_integer())
+        if low > high or not integer or (low == 0 and name != "run_time"):
             kind = "whole numbers" if name == "shipments" else "numbers"
             faults.append(f"the range {name} = {shown(value)} must be two {kind} above 0, in order")
         spans[name] = (low, high)

@@ -19,10 +19,10 @@ _POLICIES, _EVEN_ROWS = 12, 16
 # Up to this many suspect rows are each tried at `_POLICIES` policies, and more at one each.
 _FEW_SUSPECTS = 8
 # Up to this many, every combination of options is tried, and every value of a whole decision.
-_MOST_COMBINATIONS, _MOST_WHOLE_VALUES = 64, 32
+_MAX_COMBINATIONS, _MAX_INTEGER_VALUES = 64, 32
 # For a decision with no range of its own.
-_USUAL = {"shipments": (1.0, 12.0), "cycle_time": (1e-3, 10.0), "stock_time": (0.0, 1.0)}
-_OTHER = (1.0, 1e4)
+_DEFAULT_RANGES = {"shipments": (1.0, 12.0), "cycle_time": (1e-3, 10.0), "stock_time": (0.0, 1.0)}
+_OTHER_RANGE = (1.0, 1e4)
 
 
 def seeded_samples(
@@ -33,12 +33,12 @@ def seeded_samples(
     One at which the model raises an error is left out, unless all are. `suspects` are rows of a
     stack that must be among them.
     """
-    random, rows = np.random.default_rng(0), _spread_rows(pair) if is_stack(pair) else [0]
+    random, rows = np.random.default_rng(0), _representative_rows(pair) if is_stack(pair) else [0]
     rows += [*suspects] * (_POLICIES if len(suspects) <= _FEW_SUSPECTS else 1)
-    values = {row: _values(rows_of(pair, row), ranges) for row in set(rows)}
+    values = {row: _trial_values(rows_of(pair, row), ranges) for row in set(rows)}
     listed = {n: len(v) for n, v in values[0].items() if declared(pair)[n].is_listed}
     combinations = math.prod(listed.values())
-    is_crossed = combinations <= _MOST_COMBINATIONS
+    is_crossed = combinations <= _MAX_COMBINATIONS
     count = max(len(rows), combinations * is_crossed, *map(len, values[0].values()), _POLICIES)
     places = {name: random.permutation(count).tolist() for name in values[0]}
     if listed and is_crossed:
@@ -71,7 +71,7 @@ def seeded_samples(
     return samples
 
 
-def _spread_rows(stack: Pair) -> list[int]:
+def _representative_rows(stack: Pair) -> list[int]:
     """Evenly spaced rows, and those with each parameter's extremes."""
     fields = [v for _, field in stack for v in (field if isinstance(field, tuple) else [field])]
     columns = [np.asarray(field) for field in fields if np.ndim(field)]
@@ -85,7 +85,7 @@ def _spread_rows(stack: Pair) -> list[int]:
     return sorted(set(map(int, rows)))
 
 
-def _values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[Any]]:
+def _trial_values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[Any]]:
     """For one pair, the values to try of each decision."""
     spans: dict[str, Span] = {}
     with suppress(Exception):  # The proof reports a fault in these, if it needs them.
@@ -96,7 +96,7 @@ def _values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[Any]]:
         if decision.is_listed:
             found[name] = decision.listed(pair)
             continue
-        low, high = spans.get(name) or _USUAL.get(name, _OTHER)
+        low, high = spans.get(name) or _DEFAULT_RANGES.get(name, _OTHER_RANGE)
         with suppress(InputError):
             least, most = allowed_range(pair, name)
             if name not in spans and math.isfinite(most - least):
@@ -104,7 +104,7 @@ def _values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[Any]]:
             low, high = (min(max(end, least), most) for end in (low, high))
         steps = [k / (_POLICIES - 1) for k in range(_POLICIES)]
         spaced = [low * (high / low) ** s if low > 0 else low + (high - low) * s for s in steps]
-        if decision.integer and high - low < _MOST_WHOLE_VALUES:
+        if decision.integer and high - low < _MAX_INTEGER_VALUES:
             spaced = list(range(round(low), round(high) + 1))
         found[name] = [round(v) if decision.integer else float(v) for v in spaced]
     return found

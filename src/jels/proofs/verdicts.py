@@ -40,7 +40,9 @@ def end_notes(pair: Pair, policy: Mapping[str, Any]) -> list[str]:
         ends = ("least", decision.least, least), ("most", decision.most, most)
         for side, given, end in ends:
             # A least of 0 or 1 is no choice of the modeller's: it means none, or no change.
-            telling = given is not None and least < most and (side == "most" or end not in (0, 1))
-            if telling and math.isclose(policy[name], end):
+            is_notable = (
+                given is not None and least < most and (side == "most" or end not in (0, 1))
+            )
+            if is_notable and math.isclose(policy[name], end):
                 notes.append(f"{name} is at the {side} that the model allows, {end:,.10g}")
     return notes

@@ -14,7 +14,7 @@ from jels.proofs.question import Answer
 from jels.proofs.ranges import WIDE_ABOVE, WIDE_BELOW
 
 # A search range that is no wider than this is kept whole.
-_WIDEST_RATIO, _MOST_WHOLE_VALUES = 1e4, 1000
+_MAX_RATIO, _MAX_INTEGER_VALUES = 1e4, 1000
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,15 @@ def window_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> Wind
         if name in given or name not in decisions:
             continue
         if decisions[name].integer:
-            reach = max(25 * abs(value), 10)
-            wide, near = high - low > _MOST_WHOLE_VALUES, (-reach, reach)
+            radius = max(25 * abs(value), 10)
+            is_wide, narrowed = high - low > _MAX_INTEGER_VALUES, (-radius, radius)
         else:
-            wide, near = 0 < low * _WIDEST_RATIO < high, (value / WIDE_BELOW, value * WIDE_ABOVE)
-        if wide:
-            ends[:, 0] = max(low, near[0]), min(high, near[1])
+            is_wide, narrowed = (
+                0 < low * _MAX_RATIO < high,
+                (value / WIDE_BELOW, value * WIDE_ABOVE),
+            )
+        if is_wide:
+            ends[:, 0] = max(low, narrowed[0]), min(high, narrowed[1])
             kinds = domain.kinds[name]
             kinds[:, 0] = np.where(
                 (ends[:, 0] == (low, high)) & (kinds[:, 0] == ALLOWED), ALLOWED, SEARCHED

@@ -9,8 +9,8 @@ import numpy as np
 from jels.modelling.book import Array, Value
 from jels.modelling.decisions import declared
 from jels.modelling.pair import Pair
-from jels.proofs.bilevel.stages import Stages, forget_figures, no_investment
-from jels.proofs.bilevel.value_function_cuts import falls_short, with_foresight
+from jels.proofs.bilevel.stages import Stages, clear_evaluation, fix_without_investment
+from jels.proofs.bilevel.value_function_cuts import is_below_bound, solve_with_cuts
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
 from jels.proofs.reasons import Cause
@@ -69,33 +69,33 @@ def uncoordinated(
     """Nobody invests, the retailer picks, and the supplier replies. Both keep to the limits."""
     stages = stages_of(pair, fix or {}, question or Question(), rows, general=general)
     answer = stages.best_for("retailer", stages.aside)
-    started = {name: values.copy() for name, values in answer.policy.items()}
+    leader_policy = {name: values.copy() for name, values in answer.policy.items()}
     has_start = answer.value > -np.inf
     unbounded = [row for row, why in answer.failures.items() if why.cause is Cause.UNBOUNDED]
-    stages.replied(answer, _solved(answer))
+    stages.replied(answer, _solved_rows(answer))
 
-    unmoved = _left_to_the_supplier(stages, answer, unbounded)
+    constant_rows = _solve_constant_profit_rows(stages, answer, unbounded)
 
-    foreseen = []
+    cut_rows = []
     if stages.felt:
-        unsettled = falls_short(answer.measures["retailer_profit"], answer.value, answer.stake)
-        unsettled[[*answer.failures, *answer.caveats]] = True
-        unsettled[unmoved] = False
-        foreseen = np.flatnonzero(unsettled & has_start).tolist()
-    for row in foreseen:
-        start = {name: values[row : row + 1] for name, values in started.items()}
-        _replace_row(answer, row, with_foresight(stages.of(np.array([row])), start))
-    conceded = _conceded(
-        stages, answer, np.setdiff1d(_solved(answer), [*foreseen, *unmoved]).astype(int)
+        needs_cuts = is_below_bound(answer.measures["retailer_profit"], answer.value, answer.stake)
+        needs_cuts[[*answer.failures, *answer.caveats]] = True
+        needs_cuts[constant_rows] = False
+        cut_rows = np.flatnonzero(needs_cuts & has_start).tolist()
+    for row in cut_rows:
+        start = {name: values[row : row + 1] for name, values in leader_policy.items()}
+        _replace_row(answer, row, solve_with_cuts(stages.of(np.array([row])), start))
+    conceded = _break_ties_for_supplier(
+        stages, answer, np.setdiff1d(_solved_rows(answer), [*cut_rows, *constant_rows]).astype(int)
     )
-    conceded |= {row: stages.open_to("retailer") for row in unmoved}
-    has_start[unmoved] = True
+    conceded |= {row: stages.open_to("retailer") for row in constant_rows}
+    has_start[constant_rows] = True
 
     value = np.where(has_start, answer.measures["retailer_profit"], -np.inf)
     found = {one.name: getattr(answer, one.name) for one in dataclasses.fields(answer)}
     found |= {"pair": pair, "policy": policy_for(pair, answer), "value": value}
     return Uncoordinated(
-        **found, stages=stages, simple=answer, conceded=conceded, foreseen=foreseen
+        **found, stages=stages, simple=answer, conceded=conceded, foreseen=cut_rows
     )
 
 
@@ -103,14 +103,14 @@ def stages_of(
     pair: Pair, fix: Mapping[str, Value], question: Question, rows: int, *, general: bool = False
 ) -> Stages:
     simple, limits = pair.without_coordination(), dict(question.limits)
-    held = no_investment(simple, rows)
+    fixed = fix_without_investment(simple, rows)
     for name, value in fix.items():
         if name in declared(simple) or name not in declared(pair) or name == "shipment_size":
-            held[name] = value
+            fixed[name] = value
         else:  # The simpler model only reports it.
             least, most = limits.get(name, (value, value))
             limits[name] = np.maximum(least, value), np.minimum(most, value)
-    return Stages(simple, rows, held, dataclasses.replace(question, limits=limits), general)
+    return Stages(simple, rows, fixed, dataclasses.replace(question, limits=limits), general)
 
 
 def policy_for(pair: Pair, simple: Answer) -> dict[str, Array]:
@@ -125,11 +125,11 @@ def policy_for(pair: Pair, simple: Answer) -> dict[str, Array]:
     return policy
 
 
-def _solved(answer: Answer) -> Array:
+def _solved_rows(answer: Answer) -> Array:
     return np.setdiff1d(np.flatnonzero(answer.value > -np.inf), list(answer.failures)).astype(int)
 
 
-def _left_to_the_supplier(stages: Stages, answer: Answer, unbounded: list[int]) -> list[int]:
+def _solve_constant_profit_rows(stages: Stages, answer: Answer, unbounded: list[int]) -> list[int]:
     """Solve the rows in which the retailer has no best policy because it earns the same by any."""
     rows = []
     for row in unbounded:
@@ -143,14 +143,16 @@ def _left_to_the_supplier(stages: Stages, answer: Answer, unbounded: list[int]) 
     return rows
 
 
-def _conceded(stages: Stages, answer: Answer, rows: Array) -> dict[int, list[str]]:
+def _break_ties_for_supplier(stages: Stages, answer: Answer, rows: Array) -> dict[int, list[str]]:
     """Where the retailer does not mind, the supplier picks: that gain needs no joint plan."""
     if not (len(rows) and answer.accounts.supplier.lines):
         return {}
-    flat = stages.indifferent(answer)
+    indifferent = stages.indifferent_rows(answer)
     groups: dict[tuple[str, ...], list[int]] = {}
-    for row in rows[np.any([np.zeros(stages.rows), *flat.values()], axis=0)[rows]].tolist():
-        groups.setdefault(tuple(name for name in flat if flat[name][row]), []).append(row)
+    for row in rows[np.any([np.zeros(stages.rows), *indifferent.values()], axis=0)[rows]].tolist():
+        groups.setdefault(tuple(name for name in indifferent if indifferent[name][row]), []).append(
+            row
+        )
     return {
         row: list(names)
         for names, own in groups.items()
@@ -169,4 +171,4 @@ def _replace_row(answer: Answer, row: int, alone: Answer) -> None:
         answer.failures[row] = alone.failures[0]
     if alone.caveats:
         answer.caveats[row] = alone.caveats[0]
-    forget_figures(answer)
+    clear_evaluation(answer)

@@ -21,7 +21,7 @@ class Influence:
     def on(self, *figures: Value) -> set[str]:
         """The decisions in some expressions of the trace."""
         names, graph = self._trace.names, self._trace.graph
-        nodes = [graph.total(graph.lifted(figure)) for figure in figures]
+        nodes = [graph.total(graph.lift(figure)) for figure in figures]
         for kind, arguments, data in graph.nodes[len(self._by_node) :]:
             found = set[str]().union(*(self._by_node[at] for at in arguments))
             if kind == "variable" and data < len(names):
@@ -39,7 +39,7 @@ class Influence:
             *(side for condition in self._trace.required[name] for side in condition[:2])
         )
 
-    def on_rules(self) -> set[str]:
+    def on_conditions(self) -> set[str]:
         """The decisions in any requirement, or in the condition of any case."""
         return self.on(*(test.excess for _, test in self._trace.tests))
 

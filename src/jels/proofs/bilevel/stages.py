@@ -19,9 +19,9 @@ from jels.proofs.question import Answer, Question
 from jels.proofs.reasons import Cause, Reason, Unbounded
 
 # Two profits are the same if they differ by less than this share of the party's lines.
-_SAME = 1e-13
+_PROFIT_TOLERANCE = 1e-13
 # How far a continuous decision is moved, to see whether the retailer minds.
-_NUDGE = 1e-2
+_INDIFFERENCE_STEP = 1e-2
 
 
 @dataclass(frozen=True)
@@ -55,29 +55,32 @@ class Stages:
         """The supplier's decisions that can move the retailer's profit, or narrow its choice."""
         decisions = declared(self.pair)
         figures = [name for name in (*self.fix, *self.question.limits) if name not in decisions]
-        felt = self.influence.on_measures(["retailer_profit", *figures]) | self.influence.on_rules()
+        felt = (
+            self.influence.on_measures(["retailer_profit", *figures])
+            | self.influence.on_conditions()
+        )
         return [n for n in self.open_to("supplier") if n in felt or decisions[n].is_listed]
 
     @cached_property
     def aside(self) -> dict[str, Value]:
         """Any allowed value of the supplier's other decisions, to hold while the retailer picks."""
-        held = {}
+        fixed = {}
         for name in self.open_to("supplier"):
             if name in self.felt:
                 continue
             decision = declared(self.pair)[name]
             least, most = self.question.limits.get(name, (-np.inf, np.inf))
             if name == "shipments" and decision.least is None:
-                low, high = 1.0, np.inf if decision.most is None else self._ends(name)[1]
+                low, high = 1.0, np.inf if decision.most is None else self._search_range(name)[1]
             else:
-                low, high = self._ends(name)
+                low, high = self._search_range(name)
             low, high = np.maximum(low, least), np.minimum(high, most)
             value = np.ceil(low) if decision.integer else middle(low, high)
             if np.all(value <= high):  # Else the search is left to find that nothing is allowed.
-                held[name] = value.item() if np.size(value) == 1 else value
-        return held
+                fixed[name] = value.item() if np.size(value) == 1 else value
+        return fixed
 
-    def _ends(self, name: str) -> Array:
+    def _search_range(self, name: str) -> Array:
         return Prover(self.pair, self.fix, rows=self.rows).domain.ends[name]
 
     def best_for(self, party: str, held: Mapping[str, Value], pair: Pair | None = None) -> Answer:
@@ -106,16 +109,16 @@ class Stages:
         if not (len(rows) and (self.open_to("supplier") or also)):
             return rows[:0]
         part, before = self.of(rows), answer.measures
-        noise = {party: _noise(answer, party)[rows] for party in ("supplier", "retailer")}
+        noise = {party: _rounding_noise(answer, party)[rows] for party in ("supplier", "retailer")}
         if also:
             limits = dict(part.question.limits)
             least, most = limits.get("retailer_profit", (-np.inf, np.inf))
-            floor = before["retailer_profit"][rows] - 10 * noise["retailer"]
-            limits["retailer_profit"] = np.maximum(least, floor), most
+            min_profit = before["retailer_profit"][rows] - 10 * noise["retailer"]
+            limits["retailer_profit"] = np.maximum(least, min_profit), most
             question = dataclasses.replace(part.question, limits=limits)
             part = dataclasses.replace(part, question=question)
-        held = {n: answer.policy[n][rows] for n in self.open_to("retailer") if n not in also}
-        reply = part.best_for("supplier", held)
+        fixed = {n: answer.policy[n][rows] for n in self.open_to("retailer") if n not in also}
+        reply = part.best_for("supplier", fixed)
         # A supplier that gains nothing by moving leaves the retailer its way.
         moves = reply.value > before["supplier_profit"][rows] + noise["supplier"]
         moves[list(reply.failures)] = False
@@ -126,22 +129,22 @@ class Stages:
             for at, caveats in reply.caveats.items():
                 own = (caveat.prefixed("in the supplier's reply, ") for caveat in caveats)
                 answer.caveats.setdefault(int(rows[at]), []).extend(own)
-        for name in reply.policy.keys() - held.keys():
+        for name in reply.policy.keys() - fixed.keys():
             answer.policy[name][rows[moves]] = reply.policy[name][moves]
         answer.boxes += reply.boxes
-        forget_figures(answer)
+        clear_evaluation(answer)
         return np.asarray(rows[moves])
 
-    def indifferent(self, answer: Answer) -> dict[str, Array]:
+    def indifferent_rows(self, answer: Answer) -> dict[str, Array]:
         """For each of the retailer's decisions, the rows in which moving it costs it nothing."""
         found, profit = {}, answer.measures["retailer_profit"]
-        noise = _noise(answer, "retailer")
+        noise = _rounding_noise(answer, "retailer")
         for name in self.open_to("retailer"):
             decision, value = declared(self.pair)[name], answer.policy[name]
             if decision.is_listed:
                 others = [np.full(self.rows, option) for option in decision.listed(self.pair)]
             else:
-                step = 1 if decision.integer else _NUDGE * (abs(value) + (value == 0))
+                step = 1 if decision.integer else _INDIFFERENCE_STEP * (abs(value) + (value == 0))
                 others = [value - step, value + step]
             found[name] = np.zeros(self.rows, dtype=bool)
             for other in others:
@@ -152,7 +155,7 @@ class Stages:
         return found
 
 
-def no_investment(pair: Pair, rows: int) -> dict[str, Value]:
+def fix_without_investment(pair: Pair, rows: int) -> dict[str, Value]:
     """The defect rate to hold, in a model that decides one."""
     decision = declared(pair).get("defect_rate")
     if decision is None:
@@ -166,15 +169,15 @@ def no_investment(pair: Pair, rows: int) -> dict[str, Value]:
     return {decision.name: rate.item() if rows == 1 else rate}
 
 
-def forget_figures(answer: Answer) -> None:
+def clear_evaluation(answer: Answer) -> None:
     """For an answer whose policy has changed."""
     for evaluated in ("accounts", "measures", "cases"):
         vars(answer).pop(evaluated, None)
 
 
-def _noise(answer: Answer, party: str) -> Array:
+def _rounding_noise(answer: Answer, party: str) -> Array:
     lines = getattr(answer.accounts, party).lines.values()
-    return np.asarray(_SAME * sum(map(abs, lines), np.zeros(len(answer.value))))
+    return np.asarray(_PROFIT_TOLERANCE * sum(map(abs, lines), np.zeros(len(answer.value))))
 
 
 def stage_failure(party: str, failure: Reason) -> Reason:

@@ -37,47 +37,47 @@ from jels.proofs.intervals.tracing import Trace
 from jels.proofs.question import Answer
 from jels.proofs.reasons import Cause, Reason
 
-_MOST_ROUNDS, _MOST_COMBINATIONS, _MOST_BOXES = 30, 5000, 1_000_000
+_MAX_ROUNDS, _MAX_COMBINATIONS, _NODE_LIMIT = 30, 5000, 1_000_000
 _UNPROVED = (
     "the retailer's best order is not proved, as the supplier's reply keeps moving with it; "
     "hold the supplier's decisions to settle it"
 )
 
 
-def falls_short(profit: Value, best: Value, stake: Value) -> Value:
+def is_below_bound(profit: Value, best: Value, stake: Value) -> Value:
     with np.errstate(invalid="ignore"):
         return best - profit > 1e-8 * np.minimum(stake, abs(best)) + 1e-13 * abs(best)
 
 
-def with_foresight(stages: Stages, start: Mapping[str, Array]) -> Answer:
+def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:
     """One pair's answer, from any policy that is allowed."""
     replies: list[dict[str, Any]] = []
     best: Answer | None = None
     policy, bound, boxes = start, math.inf, 0
     caveats = [Reason(Cause.OPEN_GAP, _UNPROVED)]
-    hoped: Answer | None = None
-    for _ in range(_MOST_ROUNDS):
-        tried = stages.at(policy)
-        stages.replied(tried, np.zeros(1, dtype=int))
-        if tried.failures:
-            return tried
-        tried.value = tried.measures["retailer_profit"]
-        if best is None or tried.value[0] > best.value[0]:
-            best = tried
-        if hoped and not falls_short(best.value, hoped.value, hoped.stake)[0]:
+    relaxed: Answer | None = None
+    for _ in range(_MAX_ROUNDS):
+        candidate = stages.at(policy)
+        stages.replied(candidate, np.zeros(1, dtype=int))
+        if candidate.failures:
+            return candidate
+        candidate.value = candidate.measures["retailer_profit"]
+        if best is None or candidate.value[0] > best.value[0]:
+            best = candidate
+        if relaxed and not is_below_bound(best.value, relaxed.value, relaxed.stake)[0]:
             break
-        reply = {name: tried.policy[name].item(0) for name in stages.open_to("supplier")}
+        reply = {name: candidate.policy[name].item(0) for name in stages.open_to("supplier")}
         replies.append(reply)
-        rivalled = _rivalled(stages, replies)
-        spent = boxes > _MOST_BOXES or time.monotonic() > stages.question.deadline
-        if spent or replies.count(reply) > 1 or _is_too_large(rivalled):
+        with_cuts = _pair_with_cuts(stages, replies)
+        out_of_budget = boxes > _NODE_LIMIT or time.monotonic() > stages.question.deadline
+        if out_of_budget or replies.count(reply) > 1 or _is_too_large(with_cuts):
             break
-        hoped = stages.best_for("retailer", {}, rivalled)
-        boxes += hoped.boxes
-        if hoped.value[0] == -np.inf:
+        relaxed = stages.best_for("retailer", {}, with_cuts)
+        boxes += relaxed.boxes
+        if relaxed.value[0] == -np.inf:
             break
-        policy, caveats = hoped.policy, [*hoped.failures.values(), *hoped.caveats.get(0, [])]
-        bound = math.inf if hoped.failures else float(hoped.bound[0])
+        policy, caveats = relaxed.policy, [*relaxed.failures.values(), *relaxed.caveats.get(0, [])]
+        bound = math.inf if relaxed.failures else float(relaxed.bound[0])
     assert best is not None
     if not caveats and bound - best.value[0] > 1e-6 * abs(best.value[0]):
         caveats = [Reason(Cause.OPEN_GAP, _UNPROVED)]
@@ -89,12 +89,10 @@ def with_foresight(stages: Stages, start: Mapping[str, Array]) -> Answer:
 
 def _is_too_large(pair: Pair) -> bool:
     trace = Trace(pair)
-    return (
-        math.prod(map(len, (*trace.cases.values(), *trace.options.values()))) > _MOST_COMBINATIONS
-    )
+    return math.prod(map(len, (*trace.cases.values(), *trace.options.values()))) > _MAX_COMBINATIONS
 
 
-def _rivalled(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pair:
+def _pair_with_cuts(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pair:
     """The pair, less the policies that the supplier would leave for one of these replies."""
     pair, influence, own = stages.pair, stages.influence, set(stages.open_to("supplier"))
     limits = {name: (value, value) for name, value in stages.fix.items()} | {
@@ -104,40 +102,44 @@ def _rivalled(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pair:
     limits = {name: limits[name] for name in figures if influence.on_measures([name]) & own}
     replies = list(replies)
 
-    def add_rivals(x: Decisions, book: Book) -> None:
+    def add_cuts(x: Decisions, book: Book) -> None:
         moved = [name for name in book.required if influence.on_requirement(name) & own]
         for at, reply in enumerate(replies):
-            rival = _Rival(book, f"reply{at}", reply)
-            measures = rival.run(pair, x)
-            needs = [condition for name in moved for condition in rival.required[name]]
+            reply_book = _ReplyBook(book, f"reply{at}", reply)
+            measures = reply_book.run(pair, x)
+            premises = [condition for name in moved for condition in reply_book.required[name]]
             for name, (least, most) in limits.items():
-                needs += [at_least(measures[name], least)] * math.isfinite(least)
-                needs += [at_most(measures[name], most)] * math.isfinite(most)
+                premises += [at_least(measures[name], least)] * math.isfinite(least)
+                premises += [at_most(measures[name], most)] * math.isfinite(most)
             if "stock_time" in declared(pair) and own & {"stock_time", "cycle_time"}:
-                needs.append(at_most(measures["stock_time"], measures["cycle_time"]))
-            no_better = at_least(book.supplier.profit, rival.supplier.profit)
-            _unless_barred(book, f"reply{at}", no_better, needs)
+                premises.append(at_most(measures["stock_time"], measures["cycle_time"]))
+            cut = at_least(book.supplier.profit, reply_book.supplier.profit)
+            _require_if(book, f"reply{at}", cut, premises)
 
-    return variant(pair, add_rivals)
+    return variant(pair, add_cuts)
 
 
-def _unless_barred(book: Book, name: str, condition: Condition, needs: list[Condition]) -> None:
+def _require_if(book: Book, name: str, condition: Condition, premises: list[Condition]) -> None:
     """Require a condition wherever all of `needs` hold."""
-    settled = [all(isinstance(side, float | int) for side in need[:2]) for need in needs]
-    if not all(holds(need) for need, known in zip(needs, settled, strict=True) if known):
-        return
-    barred = [
-        Case(f"barred{at}", "", [Condition(right, left, not strict)])
-        for at, (left, right, strict) in enumerate(needs)
-        if not settled[at]
+    is_numeric = [
+        all(isinstance(side, float | int) for side in premise[:2]) for premise in premises
     ]
-    if barred:
-        book.choose(name, Case("open", "", [condition]), *barred)
+    if not all(
+        holds(premise) for premise, known in zip(premises, is_numeric, strict=True) if known
+    ):
+        return
+    violations = [
+        Case(f"barred{at}", "", [Condition(right, left, not strict)])
+        for at, (left, right, strict) in enumerate(premises)
+        if not is_numeric[at]
+    ]
+    if violations:
+        book.choose(name, Case("open", "", [condition]), *violations)
     else:
         book.require(name, condition)
 
 
-class _Rival(Book):
+class _ReplyBook(Book):
     """The book of the same retailer's decisions under another reply, within the main book."""
 
     def __init__(self, main: Book, label: str, reply: Mapping[str, Any]) -> None:

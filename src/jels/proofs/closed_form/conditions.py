@@ -28,7 +28,7 @@ from jels.proofs.closed_form.tracing import Trace
 
 _CYCLE: Key = Powers(cycle=1)
 _SIZES = _CYCLE, Powers(cycle=1, good=-1)
-_LIMITED_BY: dict[Key, int] = {
+_QUANTITY_OF: dict[Key, int] = {
     _CYCLE: CYCLE_TIME,
     Powers(shipments=1, cycle=1): RUN_TIME,
     Powers(defect=1): DEFECT_RATE,
@@ -40,23 +40,23 @@ def regions_of(pair: Pair, traces: Sequence[Trace], rows: int, fix: Mapping[str,
     """One pair has a region for each combination, the empty ones too. A stack has fewer."""
     parts, first = [], 0
     for trace in traces:
-        parts.append(_Ends(pair, trace, fix).regions(rows))
+        parts.append(_CaseBounds(pair, trace, fix).regions(rows))
         parts[-1].combination += first
         first += len(trace)
     regions = parts[0] if len(parts) == 1 else Regions.joined(parts)
     invests = "defect_rate" in declared(pair)
-    held = {name: at_rows(value, regions.row) for name, value in fix.items()}
-    regions.held_size[:] = held.get("shipment_size", np.nan)
+    fixed = {name: at_rows(value, regions.row) for name, value in fix.items()}
+    regions.held_size[:] = fixed.get("shipment_size", np.nan)
     for quantity, name in enumerate(LIMITED):
-        if name in held:
-            regions.narrow(quantity, held[name], held[name])
+        if name in fixed:
+            regions.narrow(quantity, fixed[name], fixed[name])
     regions.narrow(CYCLE_TIME, regions.low[STOCK_TIME], np.inf)
-    if invests and {"cycle_time", "shipment_size"} <= held.keys():
+    if invests and {"cycle_time", "shipment_size"} <= fixed.keys():
         # Where the size counts the defectives, holding both leaves one defect rate.
-        rate = 1 - held["cycle_time"] * regions.intake[0] / regions.held_size
+        rate = 1 - fixed["cycle_time"] * regions.intake[0] / regions.held_size
         rate = np.where(rate > ROUNDING, rate, 0.0)
-        room = np.where(regions.intake[2] == 0, np.inf, ROUNDING / 8 * (rate > 0))
-        regions.narrow(DEFECT_RATE, rate - room, rate + room)
+        tolerance = np.where(regions.intake[2] == 0, np.inf, ROUNDING / 8 * (rate > 0))
+        regions.narrow(DEFECT_RATE, rate - tolerance, rate + tolerance)
     return regions
 
 
@@ -88,7 +88,7 @@ def pack_counts(trace: Trace) -> set[str]:
     }
 
 
-class _Ends:
+class _CaseBounds:
     """What a trace's conditions leave of each limited quantity, along the trace's axes."""
 
     def __init__(self, pair: Pair, trace: Trace, fix: Mapping[str, Any]) -> None:
@@ -106,12 +106,12 @@ class _Ends:
         self._pack: Value = 0.0
         self._possible: Value = np.True_
 
-        said: list[tuple[Value, str, Value]] = [(np.True_, *held) for held in fix.items()]
+        decided: list[tuple[Value, str, Value]] = [(np.True_, *fixed) for fixed in fix.items()]
         for applies, case in trace.cases():
-            for key, answer in case.decides.items():
-                for where, _, other in (earlier for earlier in said if earlier[1] == key):
-                    self._possible = self._possible & ~(applies & where & (other != answer))
-                said.append((applies, key, answer))
+            for key, option in case.decides.items():
+                for where, _, other in (earlier for earlier in decided if earlier[1] == key):
+                    self._possible = self._possible & ~(applies & where & (other != option))
+                decided.append((applies, key, option))
         with np.errstate(all="ignore"):
             for applies, condition in trace.conditions():
                 self._impose(applies, condition)
@@ -124,19 +124,19 @@ class _Ends:
                 raise OutsideFormError
             self._impose_packs(applies, terms)
             return
-        on_data = applies
+        is_data_only = applies
         for key, factor in terms.items():
             limits = applies & np.not_equal(factor, 0)
-            if key not in _LIMITED_BY or np.any(limits & ~on_data):
+            if key not in _QUANTITY_OF or np.any(limits & ~is_data_only):
                 raise OutsideFormError
-            on_data = on_data & ~limits
+            is_data_only = is_data_only & ~limits
             for sign, ends, opens in (
                 (1, self._high, self._open_high),
                 (-1, self._low, self._open_low),
             ):
                 if not np.any(side := limits & (sign * factor > 0)):
                     continue
-                quantity, value = _LIMITED_BY[key], -constant / factor
+                quantity, value = _QUANTITY_OF[key], -constant / factor
                 if condition.strict:
                     # The tiny part keeps "below 0" and "above 0" from holding at 0.
                     value = value - sign * (OPEN_STEP * abs(value) + 1e-300)
@@ -144,10 +144,10 @@ class _Ends:
                 ends[quantity] = np.where(tighter, value, ends[quantity])
                 if condition.strict or np.ndim(opens[quantity]) or opens[quantity]:
                     opens[quantity] = np.where(tighter, condition.strict, opens[quantity])
-        if np.any(on_data):
+        if np.any(is_data_only):
             left, right = (terms_of(side).get(ONE, 0.0) for side in condition[:2])
             holding = holds(Condition(left, right, condition.strict))
-            self._possible = self._possible & (holding | ~on_data)
+            self._possible = self._possible & (holding | ~is_data_only)
 
     def _impose_packs(self, applies: Value, terms: dict[Key, Value]) -> None:
         """ceil(x) <= x, which says that x is whole."""
@@ -156,8 +156,10 @@ class _Ends:
         if others or any(key[:6]) or len(key[6]) > 1:
             raise OutsideFormError
         rate, packed = key[6][0].rate, applies & np.not_equal(factor, 0)
-        is_whole = (factor >= 0) & (abs(factor * rate + by_cycle) <= ROUNDING / 8 * abs(by_cycle))
-        if not np.all(is_whole) or np.any(packed & (self._pack > 0)):
+        is_integrality = (factor >= 0) & (
+            abs(factor * rate + by_cycle) <= ROUNDING / 8 * abs(by_cycle)
+        )
+        if not np.all(is_integrality) or np.any(packed & (self._pack > 0)):
             raise OutsideFormError
         self._pack = np.where(packed, 1 / rate, self._pack)
 
@@ -168,12 +170,12 @@ class _Ends:
             shortest = np.maximum(low[CYCLE_TIME], low[STOCK_TIME])
             kept = self._possible & (shortest <= high[CYCLE_TIME] * (1 + ROUNDING))
         combination, row = trace.where(kept, rows)
-        picked = trace.picker(combination, row)
+        gather = trace.gatherer(combination, row)
 
         def table(values: Sequence[Value], kind: type = float) -> Any:
             found: Any = np.empty((len(values), len(row)), dtype=kind)
             for at, value in enumerate(values):
-                found[at] = picked(value)
+                found[at] = gather(value)
             return found
 
         size = terms_of(trace.shipment_size)
@@ -181,8 +183,8 @@ class _Ends:
         if size.keys() - set(_SIZES) or np.any(kinds > 1):
             raise OutsideFormError
         form = np.zeros((forms.CYCLE + 1, self._basis, len(row)))
-        forms.add_to_form(form, Polynomial({key: picked(c) for key, c in size.items()}))
-        initial, pack, load, held = table([self._initial, self._pack, np.inf, np.nan])
+        forms.add_to_form(form, Polynomial({key: gather(c) for key, c in size.items()}))
+        initial, pack, load, fixed = table([self._initial, self._pack, np.inf, np.nan])
         regions = Regions(
             row=row,
             combination=combination,
@@ -192,9 +194,9 @@ class _Ends:
             open_high=table(self._open_high, bool),
             initial_rate=initial,
             intake=form[forms.CYCLE],
-            held_size=held,
+            held_size=fixed,
             pack=pack,
             load=load,
         )
-        regions.high[CYCLE_TIME] *= picked(self._possible)
+        regions.high[CYCLE_TIME] *= gather(self._possible)
         return regions

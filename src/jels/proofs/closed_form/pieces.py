@@ -12,7 +12,7 @@ from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.forms import CONSTANT, CYCLE, PER_CYCLE, OutsideFormError
 from jels.proofs.closed_form.polynomial import Polynomial, cancelling_sum, terms_of
 from jels.proofs.closed_form.regions import CYCLE_TIME, DEFECT_RATE, STOCK_TIME, Regions
-from jels.proofs.closed_form.slicing import can_be_sliced
+from jels.proofs.closed_form.slicing import is_sliceable
 from jels.proofs.closed_form.tracing import Trace
 
 # The forms that a piece holds: joint profit, or that and the rest.
@@ -45,7 +45,9 @@ def pieces_of(pair: Pair, traces: Sequence[Trace], regions: Regions, *, detailed
     )
     for trace in traces:
         own = slice(*np.searchsorted(regions.combination, [first, first + len(trace)]))
-        _enter(pieces, own, trace, trace.picker(regions.combination[own] - first, regions.row[own]))
+        _write_trace(
+            pieces, own, trace, trace.gatherer(regions.combination[own] - first, regions.row[own])
+        )
         first += len(trace)
     terms, decisions = forms.TERMS, declared(pair)
     if pieces.forms[:, forms.STOCK_TERMS :].any():
@@ -55,22 +57,24 @@ def pieces_of(pair: Pair, traces: Sequence[Trace], regions: Regions, *, detailed
     if terms > forms.TERMS and "defect_rate" in decisions:
         raise OutsideFormError
     joint = pieces.forms[JOINT]
-    if not np.all(are_costs(joint, pieces) & (joint[forms.STOCK_SQUARED, 0] <= 0)):
+    if not np.all(has_cost_signs(joint, pieces) & (joint[forms.STOCK_SQUARED, 0] <= 0)):
         raise OutsideFormError
     if "stock_time" in decisions and terms < forms.ALL_TERMS:
         pieces.forms = pieces.forms[:, : forms.STOCK_TERMS]
-        pieces = _with_best_stock_time(pieces)
-    if not np.all(can_be_sliced(pieces.forms[JOINT, :terms])):
+        pieces = _split_by_best_stock_time(pieces)
+    if not np.all(is_sliceable(pieces.forms[JOINT, :terms])):
         raise OutsideFormError
     pieces.forms = np.ascontiguousarray(pieces.forms[:, :terms])
     return pieces
 
 
-def _enter(pieces: Pieces, own: slice, trace: Trace, picked: Callable[[Value], Value]) -> None:
+def _write_trace(
+    pieces: Pieces, own: slice, trace: Trace, gather: Callable[[Value], Value]
+) -> None:
     """Write a trace's figures on its own pieces."""
 
     def on_pieces(figure: Value) -> Polynomial:
-        return Polynomial({key: picked(value) for key, value in terms_of(figure).items()})
+        return Polynomial({key: gather(value) for key, value in terms_of(figure).items()})
 
     lines = [[*map(on_pieces, party.lines.values())] for party in (trace.supplier, trace.retailer)]
     supplier, retailer = (sum(account, Polynomial({})) for account in lines)
@@ -83,12 +87,12 @@ def _enter(pieces: Pieces, own: slice, trace: Trace, picked: Callable[[Value], V
     if len(steps) > 1:
         raise OutsideFormError
     for step in steps:
-        pieces.load[own] = 1 / picked(step.rate)
+        pieces.load[own] = 1 / gather(step.rate)
     for line in (*lines[0], *lines[1]):
         pieces.turnover[own] += sum(abs(c) for key, c in line.terms.items() if not key[1])
 
 
-def are_costs(form: Array, pieces: Pieces) -> Array:
+def has_cost_signs(form: Array, pieces: Pieces) -> Array:
     """On which pieces the terms that the bounds take to be costs are so."""
     costs = form[[forms.PER_RUN, forms.COUNT, forms.IMPROVEMENT], 0]
     ends = pieces.low[DEFECT_RATE], pieces.high[DEFECT_RATE]
@@ -98,7 +102,7 @@ def are_costs(form: Array, pieces: Pieces) -> Array:
     )
 
 
-def _with_best_stock_time(pieces: Pieces) -> Pieces:
+def _split_by_best_stock_time(pieces: Pieces) -> Pieces:
     """Split each piece by where its best stock time lies: at a limit, at the cycle's end, inside.
 
     A cycle's profit is a concave quadratic in t, with slope `by_cycle·T + fixed + 2·square·t`.
@@ -112,11 +116,11 @@ def _with_best_stock_time(pieces: Pieces) -> Pieces:
     zero, one = np.zeros(len(pieces)), np.ones(len(pieces))
 
     def rule(
-        applies: Value, base: Array, slope: Array, *needs: tuple[Array, Array, float]
+        applies: Value, base: Array, slope: Array, *conditions: tuple[Array, Array, float]
     ) -> Pieces:
         """The pieces with t = base + slope·T, where each `factor·T >= amount` of `needs` holds."""
         low, high = zero, np.where(applies, np.inf, 0.0)
-        for factor, amount, overlap in needs:
+        for factor, amount, overlap in conditions:
             edge = amount / np.where(factor == 0, 1.0, factor)
             low = np.where(factor > 0, np.maximum(low, edge * (1 - overlap)), low)
             high = np.where(factor < 0, np.minimum(high, edge * (1 + overlap)), high)
@@ -125,7 +129,7 @@ def _with_best_stock_time(pieces: Pieces) -> Pieces:
         keep = (low <= pieces.high[CYCLE_TIME] * near) & (pieces.low[CYCLE_TIME] <= high * near)
         part = pieces.take(keep)
         part.narrow(CYCLE_TIME, low[keep], high[keep])
-        _substitute(part, base[keep], slope[keep])
+        _substitute_stock_time(part, base[keep], slope[keep])
         return part
 
     parts = [
@@ -145,7 +149,7 @@ def _with_best_stock_time(pieces: Pieces) -> Pieces:
     return split.take(split.inhabited())
 
 
-def _substitute(pieces: Pieces, base: Array, slope: Array) -> None:
+def _substitute_stock_time(pieces: Pieces, base: Array, slope: Array) -> None:
     form = pieces.forms[:, :, 0]
     linear, share, square = (form[:, term] for term in range(forms.STOCK, forms.STOCK_TERMS))
     form[:, CONSTANT] += linear * base + share * slope + 2 * square * base * slope

@@ -33,7 +33,7 @@ ONE: Key = Powers()
 _DEFECT: Key = Powers(defect=1)
 _CYCLE: Key = Powers(cycle=1)
 # Stands for any function that is no sum of monomials, so that tracing can go on past it.
-_OTHER: Key = Powers(improvement=1000)
+_UNKNOWN: Key = Powers(improvement=1000)
 _SMALL_POWERS = range(-8, 9)
 
 
@@ -114,7 +114,7 @@ class Polynomial(Symbolic):
                 return Polynomial({k: (c != 0) / (c + (c == 0)) for k, c in inverse.items()})
         # What is left is a monomial times a power of (1 - defect rate), or has no such form.
         power = 0
-        while (quotient := _over_good_share(terms)) is not None:
+        while (quotient := _divide_by_good_share(terms)) is not None:
             terms, power = quotient, power + 1
         (key, coefficient), *others = terms.items()
         if others or any(key[3:5]) or key[6]:
@@ -125,7 +125,7 @@ class Polynomial(Symbolic):
         return reciprocal * Polynomial({ONE: 1.0, _DEFECT: -1.0}) ** max(-power, 0)
 
 
-def _over_good_share(terms: dict[Key, Value]) -> dict[Key, Value] | None:
+def _divide_by_good_share(terms: dict[Key, Value]) -> dict[Key, Value] | None:
     """The terms over (1 - defect rate) by synthetic division, or None if it leaves a remainder."""
     quotient = {}
     for rest in dict.fromkeys((*key[:4], *key[5:]) for key in terms):
@@ -143,14 +143,14 @@ def _over_good_share(terms: dict[Key, Value]) -> dict[Key, Value] | None:
 
 def _in_lowest_terms(terms: dict[Key, Value]) -> dict[Key, Value]:
     """With each (1 - defect rate) that is both above and below the line cancelled."""
-    while terms and all(key[5] < 0 for key in terms) and (quotient := _over_good_share(terms)):
+    while terms and all(key[5] < 0 for key in terms) and (quotient := _divide_by_good_share(terms)):
         terms = {(*key[:5], key[5] + 1, key[6]): c for key, c in quotient.items()}
     return terms
 
 
 def has_value(key: Key) -> bool:
     """False for a term that only stands for some other function."""
-    return bool(key[3] < _OTHER[3])
+    return bool(key[3] < _UNKNOWN[3])
 
 
 def is_monomial(key: Key) -> bool:
@@ -160,7 +160,7 @@ def is_monomial(key: Key) -> bool:
 
 def unknown() -> Polynomial:
     """A function that is no sum of monomials."""
-    return Polynomial({_OTHER: 1.0})
+    return Polynomial({_UNKNOWN: 1.0})
 
 
 def symbol(**powers: Any) -> Polynomial:

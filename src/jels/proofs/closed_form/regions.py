@@ -58,18 +58,18 @@ class Regions:
         self.low[quantity] = np.maximum(self.low[quantity], low)
         self.high[quantity] = np.minimum(self.high[quantity], high)
 
-    def held_cycle(self, rate: Array) -> Array:
+    def cycle_at_fixed_size(self, rate: Array) -> Array:
         """The cycle time that the held shipment size implies."""
         return np.asarray(self.held_size / forms.at_rate(self.intake, rate))
 
     def cycle_range(
-        self, fewest: Array, most: Array, least_rate: Array, most_rate: Array
+        self, min_shipments: Array, max_shipments: Array, min_rate: Array, max_rate: Array
     ) -> tuple[Array, Array, Array]:
         """The shortest and longest cycle over a box of decisions, and whether there is any."""
-        low = np.maximum(self.low[CYCLE_TIME], self.low[RUN_TIME] / np.maximum(most, 1))
-        high = np.minimum(self.high[CYCLE_TIME], self.high[RUN_TIME] / fewest)
+        low = np.maximum(self.low[CYCLE_TIME], self.low[RUN_TIME] / np.maximum(max_shipments, 1))
+        high = np.minimum(self.high[CYCLE_TIME], self.high[RUN_TIME] / min_shipments)
         if not np.isnan(self.held_size).all():
-            ends = self.held_cycle(least_rate), self.held_cycle(most_rate)
+            ends = self.cycle_at_fixed_size(min_rate), self.cycle_at_fixed_size(max_rate)
             low, high = np.fmax(low, np.minimum(*ends)), np.fmin(high, np.maximum(*ends))
         if self.pack.any():
             packed = self.pack > 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from jels.modelling.book import Array
 from jels.proofs.closed_form import forms
-from jels.proofs.closed_form.boxes import Boxes, best_point
+from jels.proofs.closed_form.bounding import Boxes, best_point
 from jels.proofs.closed_form.pieces import Pieces
 from jels.proofs.closed_form.regions import (
     CYCLE_TIME,
@@ -24,26 +24,26 @@ from jels.proofs.reasons import Cause, Reason, unbounded
 # Policies within this share of the stake are equally good, and the fewest shipments win.
 TIE = 1e-10
 # A search still open past this many shipments a run is reported as having no end.
-MOST_SHIPMENTS = 1_000_000
-_EAGER_BOXES = 96
+MAX_SHIPMENTS = 1_000_000
+_PRESPLIT_BOXES = 96
 # A row with more open boxes stops where it is, with a valid bound and a wider gap.
-_MOST_BOXES = 10_000
+_MAX_OPEN_BOXES = 10_000
 _EPSILON = float(np.finfo(float).eps)
 
-FOUND, NO_POLICY, ENDLESS_SHIPMENTS, VANISHING_CYCLE, ENDLESS_CYCLE, FREE_QUALITY = range(6)
+FOUND, NO_POLICY, UNBOUNDED_SHIPMENTS, VANISHING_CYCLE, UNBOUNDED_CYCLE, FREE_QUALITY = range(6)
 FAILURES: dict[int, Reason] = {
     NO_POLICY: Reason(
         Cause.INFEASIBLE, "no policy is feasible: the decisions held fixed contradict each other"
     ),
-    ENDLESS_SHIPMENTS: unbounded(
-        f"profit is still rising past {MOST_SHIPMENTS:,} shipments a run",
+    UNBOUNDED_SHIPMENTS: unbounded(
+        f"profit is still rising past {MAX_SHIPMENTS:,} shipments a run",
         guess="shipments cost nothing (see order_cost and shipment_cost) "
         "or the supplier's stock does (no holding cost, or output barely above demand)",
     ),
     VANISHING_CYCLE: unbounded(
         "shipments cost nothing (see order_cost and shipment_cost), so ever smaller ones always pay"
     ),
-    ENDLESS_CYCLE: unbounded(
+    UNBOUNDED_CYCLE: unbounded(
         "holding stock or backorders costs nothing, so ever larger shipments always pay"
     ),
     FREE_QUALITY: unbounded(
@@ -67,7 +67,7 @@ class Best:
     outcome: Array
 
 
-def search(pieces: Pieces, objective: Array, rows: int, *, eager: bool = False) -> Best:
+def search(pieces: Pieces, objective: Array, rows: int, *, presplit: bool = False) -> Best:
     """Maximise a form over the pieces of each row.
 
     An `eager` search splits a few boxes several times over, as a level costs about the same for
@@ -79,15 +79,15 @@ def search(pieces: Pieces, objective: Array, rows: int, *, eager: bool = False) 
     box = np.stack([ends[q] for q in quantities for ends in (pieces.low, pieces.high)])
     piece = np.arange(len(pieces))
     while len(piece):
-        while eager and len(piece) <= _EAGER_BOXES:
-            by_rate = _is_wide(box, regions.initial_rate[piece])
+        while presplit and len(piece) <= _PRESPLIT_BOXES:
+            by_rate = _can_split_rate(box, regions.initial_rate[piece])
             by_count = (box[1] > box[0]) & np.isfinite(box[1])
             split = by_rate | by_count
             if not split.any():
                 break
             piece = np.concatenate([piece[~split], piece[split], piece[split]])
-            box = np.concatenate([box[:, ~split], _halves(box[:, split], ~by_count[split])], axis=1)
-        piece, box = tree.descend(piece, box)
+            box = np.concatenate([box[:, ~split], _bisect(box[:, split], ~by_count[split])], axis=1)
+        piece, box = tree.process_level(piece, box)
     best = tree.best
     found = np.flatnonzero(best.value > -np.inf)
     winners = pieces.take(best.piece[found])
@@ -100,15 +100,15 @@ def search(pieces: Pieces, objective: Array, rows: int, *, eager: bool = False) 
     free = (form[forms.IMPROVEMENT, 0] == 0) & (rate < 1e-3 * high)
     free &= winners.low[DEFECT_RATE] == 0
     best.outcome[best.cycle <= SHORTEST_CYCLE] = VANISHING_CYCLE
-    best.outcome[best.cycle >= LONGEST_CYCLE / 2] = ENDLESS_CYCLE
-    best.outcome[tree.unfinished > tree.peak + tree.tie] = ENDLESS_SHIPMENTS
-    best.outcome[found[_more_always_pays(winners, form, rate)]] = ENDLESS_SHIPMENTS
+    best.outcome[best.cycle >= LONGEST_CYCLE / 2] = UNBOUNDED_CYCLE
+    best.outcome[tree.bound_past_max_shipments > tree.top_value + tree.tie] = UNBOUNDED_SHIPMENTS
+    best.outcome[found[_more_shipments_always_gain(winners, form, rate)]] = UNBOUNDED_SHIPMENTS
     best.outcome[found[free]] = FREE_QUALITY
     best.outcome[best.value == -np.inf] = NO_POLICY
     return best
 
 
-def _more_always_pays(pieces: Pieces, form: Array, rate: Array) -> Array:
+def _more_shipments_always_gain(pieces: Pieces, form: Array, rate: Array) -> Array:
     """Whether one more shipment always gains, be it by less than a tie."""
     free = np.isinf(pieces.high[SHIPMENTS]) & (form[forms.COUNT, 0] == 0)
     by_cycle, by_run = (forms.at_rate(form[term], rate) for term in (forms.CYCLE, forms.RUN))
@@ -124,7 +124,7 @@ class _Search:
 
     def __init__(self, regions: Regions, objective: Array, rows: int) -> None:
         self.regions, self.objective = regions, objective
-        self.peak, self.unfinished = np.full((2, rows), -np.inf)
+        self.top_value, self.bound_past_max_shipments = np.full((2, rows), -np.inf)
         self.tie = np.zeros(rows)
         self.best = Best(
             piece=np.zeros(rows, dtype=int),
@@ -137,78 +137,82 @@ class _Search:
             outcome=np.full(rows, FOUND),
         )
 
-    def descend(self, piece: Array, box: Array) -> tuple[Array, Array]:
+    def process_level(self, piece: Array, box: Array) -> tuple[Array, Array]:
         """Bound each box, try its best corner, and split the boxes that may hold better."""
         regions, form = self.regions.take(piece), self.objective.take(piece, axis=-1)
-        fewest, most, least_rate, most_rate, *cycles = box
+        min_shipments, max_shipments, min_rate, max_rate, *cycles = box
         if cycles:
             regions.low[CYCLE_TIME], regions.high[CYCLE_TIME] = cycles
-            slices = Slices(regions, form, fewest, most)
-            form = slices.smoothed()
-        ceiling, count, rate = Boxes(regions, form, fewest, most, least_rate, most_rate).ceiling()
+            slices = Slices(regions, form, min_shipments, max_shipments)
+            form = slices.overestimator()
+        upper_bound, count, rate = Boxes(
+            regions, form, min_shipments, max_shipments, min_rate, max_rate
+        ).upper_bound()
         # A rate of 0 cannot be bought. Where investment is free, one next to it stands in.
-        rate = np.where(rate, rate, most_rate * np.where(form[forms.IMPROVEMENT, 0], 0.25, 1e-100))
+        rate = np.where(rate, rate, max_rate * np.where(form[forms.IMPROVEMENT, 0], 0.25, 1e-100))
         point = best_point(regions, form, count, rate)
-        row, best, short = regions.row, self.best, np.zeros(len(piece))
+        row, best, shortfall = regions.row, self.best, np.zeros(len(piece))
         if cycles:
-            point, short, cut = slices.tried(form, count, point)
-        self._record(piece, row, count, rate, point.value, point.cycle, point.stake)
+            point, shortfall, cut = slices.evaluate_near(form, count, point)
+        self._update_incumbents(piece, row, count, rate, point.value, point.cycle, point.stake)
 
-        tie, peak, best_count = self.tie[row], self.peak[row], best.count[row]
+        tie, top_value, best_count = self.tie[row], self.top_value[row], best.count[row]
         promising = (
-            (ceiling > peak + tie / 4)
-            | ((fewest <= best_count) & (ceiling > best.value[row] + tie / 4))
-            | ((fewest < best_count) & (ceiling >= peak - tie))
-        ) & (ceiling > -np.inf)
-        many = most > fewest
-        wide = _is_wide(box, regions.initial_rate)
+            (upper_bound > top_value + tie / 4)
+            | ((min_shipments <= best_count) & (upper_bound > best.value[row] + tie / 4))
+            | ((min_shipments < best_count) & (upper_bound >= top_value - tie))
+        ) & (upper_bound > -np.inf)
+        many = max_shipments > min_shipments
+        wide = _can_split_rate(box, regions.initial_rate)
         # Cut the cycle where that explains more of the ceiling's excess than the shipments do.
-        by_cycle = short > tie / 8
+        by_cycle = shortfall > tie / 8
         if cycles:
             with np.errstate(invalid="ignore"):
-                by_cycle &= ~many | (2 * short > ceiling - point.value)
-        too_far = promising & (fewest > MOST_SHIPMENTS) & many & ~by_cycle
-        np.maximum.at(self.unfinished, row[too_far], ceiling[too_far])
-        going = promising & (many | wide | by_cycle) & ~too_far
-        if len(row) > _MOST_BOXES:
-            going &= np.bincount(row)[row] <= _MOST_BOXES
+                by_cycle &= ~many | (2 * shortfall > upper_bound - point.value)
+        too_far = promising & (min_shipments > MAX_SHIPMENTS) & many & ~by_cycle
+        np.maximum.at(self.bound_past_max_shipments, row[too_far], upper_bound[too_far])
+        branching = promising & (many | wide | by_cycle) & ~too_far
+        if len(row) > _MAX_OPEN_BOXES:
+            branching &= np.bincount(row)[row] <= _MAX_OPEN_BOXES
         # A step of OPEN_STEP, out to an open end, moves profit by at most that share of the stake.
-        np.maximum.at(best.bound, row[~going], (ceiling + 4 * OPEN_STEP * point.stake)[~going])
+        np.maximum.at(
+            best.bound, row[~branching], (upper_bound + 4 * OPEN_STEP * point.stake)[~branching]
+        )
 
-        by_rate = going & wide
+        by_rate = branching & wide
         both = np.flatnonzero(by_rate & many)
         if len(both):
             at = rate[both]
-            counts = fewest[both], most[both]
+            counts = min_shipments[both], max_shipments[both]
             part = Boxes(regions.take(both), form.take(both, axis=-1), *counts, at, at)
-            narrowed = part.ceiling()[0]
+            narrowed = part.upper_bound()[0]
             # Split the rate where it explains more of the ceiling's excess than the shipments do.
             with np.errstate(invalid="ignore"):
                 by_count = np.fmax(narrowed - point.value[both], tie[both] / 4)
-            settled = ceiling[both] <= peak[both] + tie[both] / 4
-            by_rate[both] = (ceiling[both] - narrowed > by_count) & ~settled
-        halves = _halves(box[:, going], by_rate[going])
+            settled = upper_bound[both] <= top_value[both] + tie[both] / 4
+            by_rate[both] = (upper_bound[both] - narrowed > by_count) & ~settled
+        halves = _bisect(box[:, branching], by_rate[branching])
         if cycles:
-            at = np.flatnonzero(by_cycle[going])
+            at = np.flatnonzero(by_cycle[branching])
             lower, upper = np.split(halves, 2, axis=1)
-            lower[:, at] = upper[:, at] = box[:, going & by_cycle]
-            lower[-1, at], upper[-2, at] = cut[:, going & by_cycle]
-        return np.tile(piece[going], 2), halves
+            lower[:, at] = upper[:, at] = box[:, branching & by_cycle]
+            lower[-1, at], upper[-2, at] = cut[:, branching & by_cycle]
+        return np.tile(piece[branching], 2), halves
 
-    def _record(self, piece: Array, row: Array, *found: Array) -> None:
+    def _update_incumbents(self, piece: Array, row: Array, *found: Array) -> None:
         """Keep, of the policies that tie with a row's peak, the best with the fewest shipments."""
         best = self.best
         count, _, value, _, stake = found
-        np.maximum.at(self.peak, row, value)
-        top = np.flatnonzero((value == self.peak[row]) & (value > -np.inf))
+        np.maximum.at(self.top_value, row, value)
+        top = np.flatnonzero((value == self.top_value[row]) & (value > -np.inf))
         self.tie[row[top]] = TIE * stake[top] + 16 * _EPSILON * abs(value[top])
-        floor = self.peak - self.tie
-        tied = np.flatnonzero((value >= floor[row]) & (value > -np.inf))
+        tie_threshold = self.top_value - self.tie
+        tied = np.flatnonzero((value >= tie_threshold[row]) & (value > -np.inf))
         tied = tied[np.lexsort((-value[tied], count[tied], row[tied]))]
         first = tied[np.diff(row[tied], prepend=-1) != 0]
         at = row[first]
         wins = (
-            (best.value[at] < floor[at])
+            (best.value[at] < tie_threshold[at])
             | (count[first] < best.count[at])
             | ((count[first] == best.count[at]) & (value[first] > best.value[at]))
         )
@@ -217,21 +221,28 @@ class _Search:
             target[at[wins]] = source[first[wins]]
 
 
-def _is_wide(box: Array, initial_rate: Array) -> Array:
+def _can_split_rate(box: Array, initial_rate: Array) -> Array:
     """Whether a box's defect rates can still be told apart."""
     return np.asarray(box[3] - box[2] > 1e-14 * np.maximum(box[3], 1e-6 * initial_rate))
 
 
-def _halves(box: Array, by_rate: Array) -> Array:
-    fewest, most, least_rate, most_rate, *cycles = box
-    count = np.where(np.isinf(most), 4 * fewest, np.floor(np.sqrt(fewest * most)))
-    rate = np.where(least_rate > 1e-9 * most_rate, np.sqrt(least_rate * most_rate), most_rate / 4)
-    lower = fewest, np.where(by_rate, most, count), least_rate, np.where(by_rate, rate, most_rate)
+def _bisect(box: Array, by_rate: Array) -> Array:
+    min_shipments, max_shipments, min_rate, max_rate, *cycles = box
+    count = np.where(
+        np.isinf(max_shipments), 4 * min_shipments, np.floor(np.sqrt(min_shipments * max_shipments))
+    )
+    rate = np.where(min_rate > 1e-9 * max_rate, np.sqrt(min_rate * max_rate), max_rate / 4)
+    lower = (
+        min_shipments,
+        np.where(by_rate, max_shipments, count),
+        min_rate,
+        np.where(by_rate, rate, max_rate),
+    )
     upper = (
-        np.where(by_rate, fewest, count + 1),
-        most,
-        np.where(by_rate, rate, least_rate),
-        most_rate,
+        np.where(by_rate, min_shipments, count + 1),
+        max_shipments,
+        np.where(by_rate, rate, min_rate),
+        max_rate,
     )
     return np.concatenate([[*lower, *cycles], [*upper, *cycles]], axis=-1)
 

@@ -14,18 +14,18 @@ from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import rows_of
 from jels.proofs.closed_form import forms
-from jels.proofs.closed_form.boxes import covering
+from jels.proofs.closed_form.bounding import box_grid
 from jels.proofs.closed_form.conditions import pack_counts, regions_of
 from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.closed_form.pieces import JOINT, Pieces, pieces_of
 from jels.proofs.closed_form.polynomial import ONE, terms_of
 from jels.proofs.closed_form.regions import DEFECT_RATE, SHIPMENTS, STOCK_TIME, Regions
 from jels.proofs.closed_form.search import FAILURES, FOUND, Best, search
-from jels.proofs.closed_form.settling import policies, settle
+from jels.proofs.closed_form.settling import declared_decisions, snap_to_regions
 from jels.proofs.closed_form.slicing import best_stock_time
 from jels.proofs.closed_form.tracing import Trace, traces
 
-_ROWS_CHECKED = 8
+_OVERLAP_CHECK_ROWS = 8
 
 
 def profit_has_form(pair: Pair) -> bool:
@@ -67,13 +67,13 @@ class Shape:
         #: For each disjunction, the position of each combination's case.
         self.positions = dict(zip(taken[0], np.array(places).T, strict=True))
         #: For each combination, the option that it takes of each listed decision.
-        self.answers = [
-            {key: answer for case in own.values() for key, answer in case.decides.items()}
+        self.options_taken = [
+            {key: option for case in own.values() for key, option in case.decides.items()}
             for own in taken
         ]
         decisions = declared(pair)
         for name, decision in decisions.items():
-            undecided = decision.is_listed and any(name not in a for a in self.answers)
+            undecided = decision.is_listed and any(name not in a for a in self.options_taken)
             limited = decision.least is not None or decision.most is not None
             if undecided or limited or callable(decision.options):
                 raise OutsideFormError
@@ -82,7 +82,7 @@ class Shape:
         self._has_requirements = bool(found[0].required)
         self.has_stock_time = "stock_time" in decisions
         #: Whether the stock time moves only the retailer's profit.
-        self.stock_is_retailers = not any(
+        self.stock_time_is_retailers = not any(
             key[2]
             for t in found
             for figure in (*t.supplier.lines.values(), t.investment, t.credit_outstanding)
@@ -108,7 +108,7 @@ class Shape:
 
     def _refuse_overlaps(self) -> None:
         """Try just inside the corners of a few rows' regions, where neighbours would overlap."""
-        regions = self.regions.take(np.flatnonzero(self.regions.row < _ROWS_CHECKED))
+        regions = self.regions.take(np.flatnonzero(self.regions.row < _OVERLAP_CHECK_ROWS))
         regions = regions.take(regions.inhabited())
         corner, at = np.indices((8, len(regions))).reshape(2, -1)
         regions = regions.take(at)
@@ -119,7 +119,7 @@ class Shape:
 
         count, rates = regions.low[SHIPMENTS], (regions.low[DEFECT_RATE], regions.high[DEFECT_RATE])
         cycle = inside(0, *np.clip(regions.cycle_range(count, count, *rates)[:2], 1e-4, 1e2))
-        settled = {
+        standard = {
             "shipments": count,
             "cycle_time": cycle,
             "defect_rate": inside(1, np.maximum(rates[0], 1e-3 * rates[1]), rates[1]),
@@ -127,7 +127,7 @@ class Shape:
                 2, *np.minimum([regions.low[STOCK_TIME], regions.high[STOCK_TIME]], cycle)
             ),
         }
-        policy = policies(self.pair, settled, self.answers, regions.combination)
+        policy = declared_decisions(self.pair, standard, self.options_taken, regions.combination)
         refuse_overlaps(rows_of(self.pair, regions.row), policy)
 
     @property
@@ -157,15 +157,21 @@ class Shape:
     @cached_property
     def best(self) -> Best:
         """The exact method's answer for each row."""
-        return search(self.pieces, self.pieces.forms[JOINT], self.rows, eager=self.rows == 1)
+        return search(self.pieces, self.pieces.forms[JOINT], self.rows, presplit=self.rows == 1)
 
-    def ceiling(self, combination: int, fewest: int, most: int) -> float:
+    def ceiling(self, combination: int, min_shipments: int, max_shipments: int) -> float:
         """A proved, coarse bound on the one pair's profit in some cases and shipments."""
         pieces = self.pieces.take(self.pieces.combination == combination)
         # The boxes are narrowest at the ends, where a branching leaves the best of its side.
-        steps = 2 ** np.arange(int(most - fewest).bit_length() + 1) - 1
-        starts = np.unique(np.clip([*(fewest + steps), *(most + 1 - steps)], fewest, most + 1))
-        return float(covering(pieces, starts).ceiling()[0].max(initial=-np.inf))
+        steps = 2 ** np.arange(int(max_shipments - min_shipments).bit_length() + 1) - 1
+        starts = np.unique(
+            np.clip(
+                [*(min_shipments + steps), *(max_shipments + 1 - steps)],
+                min_shipments,
+                max_shipments + 1,
+            )
+        )
+        return float(box_grid(pieces, starts).upper_bound()[0].max(initial=-np.inf))
 
     def require_optimum(self) -> None:
         """Raise SolveError, with the cause, if the one pair has no best policy."""
@@ -176,19 +182,21 @@ class Shape:
         self, regions: Regions, count: Array, cycle: Array, rate: Array, stock: Array, step: Value
     ) -> dict[str, Array]:
         """Policies as a solver left them, settled into their regions."""
-        settled = settle(regions, count, cycle, rate, stock, step)
-        return policies(self.pair, settled, self.answers, regions.combination)
+        standard = snap_to_regions(regions, count, cycle, rate, stock, step)
+        return declared_decisions(self.pair, standard, self.options_taken, regions.combination)
 
     def policies_on(
         self, piece: Array, count: Array, cycle: Array, rate: Array, step: Value
     ) -> dict[str, Array]:
         """Policies on pieces, each with the stock time that is best for its cycle."""
-        return self.policies_of(self.pieces.take(piece), count, cycle, rate, step)
+        return self.snap_piece_policies(self.pieces.take(piece), count, cycle, rate, step)
 
-    def policies_of(
+    def snap_piece_policies(
         self, pieces: Pieces, count: Array, cycle: Array, rate: Array, step: Value
     ) -> dict[str, Array]:
-        cycle = settle(pieces, count, cycle, rate, np.zeros(len(pieces)), step)["cycle_time"]
+        cycle = snap_to_regions(pieces, count, cycle, rate, np.zeros(len(pieces)), step)[
+            "cycle_time"
+        ]
         stock = pieces.stock_base + pieces.stock_slope * cycle
         if pieces.forms.shape[1] == forms.ALL_TERMS:
             stock = best_stock_time(pieces, pieces.forms[JOINT], cycle)

@@ -62,7 +62,9 @@ class Trace(Book):
         taken = range(len(cases)) if self._path is None else [next(self._path, 0)]
         axes = len(self.positions) + 2
         self.positions[name] = np.reshape(taken, (-1, *[1] * (axes - 1)))
-        terms = {k: _merged([cases[at].terms[k] for at in taken], axes) for k in cases[0].terms}
+        terms = {
+            k: _stack_cases([cases[at].terms[k] for at in taken], axes) for k in cases[0].terms
+        }
         if not is_built_in(type(self._pair)):
             terms = {term: read_only(value) for term, value in terms.items()}
         return SimpleNamespace(**terms)
@@ -86,12 +88,12 @@ class Trace(Book):
         in_order = spread.transpose(*reversed(range(len(self.counts))), -1)
         return np.divmod(np.flatnonzero(in_order), rows)
 
-    def picker(self, combination: Array, row: Array) -> Callable[[Value], Value]:
+    def gatherer(self, combination: Array, row: Array) -> Callable[[Value], Value]:
         """A function that gives an array's entries at these combinations and rows."""
         index = (*np.unravel_index(combination, self.counts or 1)[::-1], row)
         places: dict[tuple[int, ...], Value] = {}
 
-        def picked(value: Value) -> Value:
+        def gather(value: Value) -> Value:
             shape = getattr(value, "shape", ())
             if not shape:
                 return value
@@ -102,7 +104,7 @@ class Trace(Book):
                         places[shape] = places[shape] * size + at
             return value.take(places[shape])
 
-        return picked
+        return gather
 
     def evaluator(self, reference: Reference) -> tuple[Evaluator, Value]:
         """How to evaluate its polynomials at some samples, and which of those are in its cases."""
@@ -112,7 +114,7 @@ class Trace(Book):
             matches = positions.reshape(-1, 1) == cases.get(name, 0)
             combination = combination * len(positions) + matches.argmax(axis=0)
             is_own = is_own & matches.any(axis=0)
-        picked = self.picker(combination, rows)
+        gather = self.gatherer(combination, rows)
         count, cycle, rate, stock = (1.0 * policy.get(name, np.ones(len(rows))) for name in _POWERS)
         improvement = improvement_at(reference.pair, policy)
         bases = count, cycle, stock, improvement, rate, 1 - rate
@@ -122,23 +124,23 @@ class Trace(Book):
             if not all(map(has_value, terms)) or isinstance(figure, str):
                 return None
             return [
-                picked(coefficient)
+                gather(coefficient)
                 * math.prod(base**power for base, power in zip(bases, key, strict=False) if power)
-                * math.prod(ceil(picked(step.rate) * cycle) for step in key[6])
+                * math.prod(ceil(gather(step.rate) * cycle) for step in key[6])
                 for key, coefficient in terms.items()
             ]
 
         return evaluate, is_own
 
 
-def _merged(values: Sequence[Value], axes: int) -> Value:
+def _stack_cases(values: Sequence[Value], axes: int) -> Value:
     """One value for each case as one for all, along a new first axis."""
     if len(values) == 1:
         return values[0]
     if any(isinstance(value, Symbolic) for value in values):
         terms = [terms_of(value) for value in values]
         keys = dict.fromkeys(key for own in terms for key in own)
-        return Polynomial({k: _merged([own.get(k, 0.0) for own in terms], axes) for k in keys})
+        return Polynomial({k: _stack_cases([own.get(k, 0.0) for own in terms], axes) for k in keys})
     shape = np.broadcast_shapes((1,) * (axes - 1), *map(np.shape, values))
     merged = np.empty((len(values), *shape))
     for at, value in enumerate(values):
@@ -152,15 +154,15 @@ def traces(pair: Pair, check: Callable[[Trace], None] = lambda _: None) -> list[
     So it is too if the one trace fails its `check`, as `np.sum` of terms adds across the cases.
     """
     with suppress(TypeError, ValueError):
-        check(whole := Trace(pair))
-        return [whole]
-    found = list(_one_by_one(pair))
+        check(combined := Trace(pair))
+        return [combined]
+    found = list(_trace_each_combination(pair))
     for trace in found:
         check(trace)
     return found
 
 
-def _one_by_one(pair: Pair) -> Iterator[Trace]:
+def _trace_each_combination(pair: Pair) -> Iterator[Trace]:
     path: list[int] = []
     while True:
         trace = Trace(pair, path)

@@ -15,8 +15,15 @@ from jels.modelling.pair import Pair
 from jels.modelling.result import OPTIMAL_GAP
 from jels.modelling.stacks import at_rows, rows_of
 from jels.proofs.intervals import search
-from jels.proofs.intervals.domain import ALLOWED, ENDLESS, SEARCHED, Domain, edge_note, edges
-from jels.proofs.intervals.probing import restored
+from jels.proofs.intervals.domain import (
+    ALLOWED,
+    ARTIFICIAL,
+    SEARCHED,
+    Domain,
+    edge_note,
+    range_edges,
+)
+from jels.proofs.intervals.primal_heuristics import restore_feasibility
 from jels.proofs.intervals.program import Program
 from jels.proofs.intervals.search import Search, middle
 from jels.proofs.intervals.tracing import Trace
@@ -24,8 +31,8 @@ from jels.proofs.question import Found, Question
 from jels.proofs.reasons import Cause, Reason, unbounded
 
 #: The boxes that one pair may take where there is no time limit, and a row of a table.
-MOST_BOXES, MOST_BOXES_A_ROW = 5_000_000, 500_000
-_MOST_ROWS, _MOST_ROOTS = 256, 200_000
+NODE_LIMIT, NODE_LIMIT_PER_ROW = 5_000_000, 500_000
+_MAX_ROWS, _MAX_ROOTS = 256, 200_000
 _OVERLAP_SAMPLES = 400
 _LOST_DIGITS = "a formula loses its digits there, as (exp(x) - 1)/x does near 0; see exprel"
 _SINGULAR = "has a pole, overflows or is 0/0"
@@ -42,22 +49,22 @@ def general_answers(
     """Some rows of a stack at a time, with their answers."""
     count = domain.rows
     step = _rows_at_once(pair) if count > 1 else 1
-    budget: float = MOST_BOXES if count == 1 else MOST_BOXES_A_ROW
+    budget: float = NODE_LIMIT if count == 1 else NODE_LIMIT_PER_ROW
     budget = budget if math.isinf(question.deadline) else math.inf
     for start in range(0, count, step):
         at = np.arange(start, min(start + step, count))
         own = rows_of(pair, start if len(at) == 1 else at)
-        held = {name: at_rows(value, at) for name, value in fix.items()}
+        fixed = {name: at_rows(value, at) for name, value in fix.items()}
         with np.errstate(all="ignore"):
-            problem = Problem(own, held, domain.of(at), question.of(at))
-            found = problem.solved(min(budget, question.effort))
+            problem = Problem(own, fixed, domain.of(at), question.of(at))
+            found = problem.solve(min(budget, question.effort))
         yield at, found
 
 
 def _rows_at_once(pair: Pair) -> int:
     first = Trace(rows_of(pair, 0))
     combinations = math.prod(map(len, (*first.cases.values(), *first.options.values())))
-    return max(min(_MOST_ROWS, _MOST_ROOTS // combinations), 1)
+    return max(min(_MAX_ROWS, _MAX_ROOTS // combinations), 1)
 
 
 class Problem:
@@ -86,9 +93,9 @@ class Problem:
             .reshape(-1, 2, rows)
             .swapaxes(0, 1)
         )
-        whole = np.array([decisions[name].integer for name in trace.names], dtype=bool)
+        integer = np.array([decisions[name].integer for name in trace.names], dtype=bool)
         self.program = Program(
-            trace, dataclasses.replace(question, limits=limits), low, high, whole
+            trace, dataclasses.replace(question, limits=limits), low, high, integer
         )
 
     def policy(self, root: Array, points: Array) -> dict[str, Array]:
@@ -111,10 +118,10 @@ class Problem:
         pair = rows_of(self._pair, self.program.row[root])
         return Accounts(pair, self.policy(root, points), taking)
 
-    def judge(self, root: Array, points: Array) -> Array:
+    def true_objective(self, root: Array, points: Array) -> Array:
         accounts, row = self.accounts(root, points), self.program.row[root]
-        measures, prices = accounts.measures(), self._question.prices.items()
-        value = sum((at_rows(price, row) * measures[name] for name, price in prices), 0.0 * row)
+        measures, weights = accounts.measures(), self._question.prices.items()
+        value = sum((at_rows(weight, row) * measures[name] for name, weight in weights), 0.0 * row)
         valid = accounts.is_valid()
         if self._question.limits and self.program.cases:
             # On a boundary that two cases share, a limit counts the figures of the first.
@@ -132,7 +139,7 @@ class Problem:
         cases: Mapping[str, int],
         options: Mapping[str, int],
         point: Mapping[str, float],
-        told: float,
+        solver_value: float,
     ) -> dict[str, Any] | None:
         """The nearest real policy to where a solver stopped, which it says earns `told`."""
         program, matches = self.program, self._roots_in(cases, options)
@@ -142,9 +149,9 @@ class Problem:
         root = np.repeat(matches.argmax(), 2)
         points = np.array([[point[name]] * 2 for name in self._names]).reshape(-1, 2)
         points = program.with_steps(root, points, np.array([-1e-6, 1e-6]))
-        points, _, within = restored(program, root, points, 1e-3 * abs(points) + 1e-12)
-        value = np.where(within, self.judge(root, points), -np.inf)
-        best = int(abs(value - told).argmin())
+        points, _, within = restore_feasibility(program, root, points, 1e-3 * abs(points) + 1e-12)
+        value = np.where(within, self.true_objective(root, points), -np.inf)
+        best = int(abs(value - solver_value).argmin())
         policy = {name: values.item(best) for name, values in self.policy(root, points).items()}
         return policy if value[best] > -np.inf else None
 
@@ -175,13 +182,13 @@ class Problem:
         step = np.minimum(1e-5 * abs(np.array([low, high])), (high - low) / 2)
         places = [low + step[0], middle(low, centre), centre, middle(centre, high), high - step[1]]
         points = np.choose(random.integers(len(places), size=low.shape), places)
-        points[program.whole] = np.round(points[program.whole])
+        points[program.integer] = np.round(points[program.integer])
         refuse_overlaps(rows_of(self._pair, program.row[root]), self.policy(root, points))
 
-    def solved(self, most_boxes: float) -> Found:
+    def solve(self, node_limit: float) -> Found:
         self._refuse_overlaps()
-        tree = Search(self.program, self.judge, self._rows)
-        tree.run(most_boxes, self._question.deadline)
+        tree = Search(self.program, self.true_objective, self._rows)
+        tree.run(node_limit, self._question.deadline)
         ends, kinds = self._domain.ends, self._domain.kinds
         least = [np.where(kinds[name][0] == ALLOWED, ends[name][0], np.nan) for name in self._names]
         tree.prefer_least(np.reshape(least, (-1, self._rows)))
@@ -189,19 +196,19 @@ class Problem:
             {}, tree.value + tree.noise, tree.bound, tree.stake, boxes=int(tree.boxes.sum())
         )
         for row in np.flatnonzero(tree.value == -np.inf).tolist():
-            found.failures[row] = self._why_none(tree, row)
-        has_one = np.flatnonzero(tree.value > -np.inf)
-        if not len(has_one):
+            found.failures[row] = self._no_policy_reason(tree, row)
+        solved_rows = np.flatnonzero(tree.value > -np.inf)
+        if not len(solved_rows):
             return found
-        root, points = tree.root[has_one], tree.point[:, has_one]
+        root, points = tree.root[solved_rows], tree.point[:, solved_rows]
         for name, values in self.policy(root, points).items():
             found.policy[name] = np.zeros(self._rows, dtype=values.dtype)
-            found.policy[name][has_one] = values
-        for at, name, kind in edges(
-            self._domain.of(has_one), self.accounts(root, points).measures()
+            found.policy[name][solved_rows] = values
+        for at, name, kind in range_edges(
+            self._domain.of(solved_rows), self.accounts(root, points).measures()
         ):
-            row = int(has_one[at])
-            if kind == ENDLESS:
+            row = int(solved_rows[at])
+            if kind == ARTIFICIAL:
                 found.failures[row] = unbounded(
                     f"profit is still rising at {name} = "
                     f"{found.policy[name][row]:.3g}, so some cost that would stop it is 0"
@@ -210,9 +217,11 @@ class Problem:
                 note = edge_note(name, *self._domain.ends[name][:, row])
                 found.caveats.setdefault(row, []).append(Reason(Cause.RANGE_EDGE, note))
         size = OPTIMAL_GAP * abs(tree.value)
-        for row in np.flatnonzero((tree.ending > 0) & (tree.bound - tree.value > size)).tolist():
-            if row in has_one:
-                found.caveats.setdefault(row, []).insert(0, self._why_open(tree, row))
+        for row in np.flatnonzero(
+            (tree.termination > 0) & (tree.bound - tree.value > size)
+        ).tolist():
+            if row in solved_rows:
+                found.caveats.setdefault(row, []).insert(0, self._open_gap_reason(tree, row))
         for row in np.flatnonzero(4 * tree.noise > size + 1e-9 * tree.stake + 1e-290).tolist():
             moved = Reason(Cause.NUMERICAL, noise_note(tree.noise[row]))
             found.caveats.setdefault(row, []).append(moved)
@@ -220,17 +229,17 @@ class Problem:
                 found.failures[row] = moved.prefixed("no profit can be trusted, as ")
         return found
 
-    def _why_open(self, tree: Search, row: int) -> Reason:
+    def _open_gap_reason(self, tree: Search, row: int) -> Reason:
         values = zip(self._names, tree.open_at[:, row], strict=False)
         place = ", ".join(f"{name} = {value:.6g}" for name, value in values)
-        if tree.ending[row] == search.LOST_DIGITS:
+        if tree.termination[row] == search.LOST_DIGITS:
             text = f"the proof cannot close its gap near {place}: {_LOST_DIGITS}"
             return Reason(Cause.NUMERICAL, text)
-        if tree.ending[row] == search.NO_CEILING:
+        if tree.termination[row] == search.NO_BOUND:
             text = f"no bound holds near {place}, where a formula {_SINGULAR}; {_KEEP_AWAY}"
             return Reason(Cause.NUMERICAL, text)
         cause, text = Cause.TIME_LIMIT, "the proof ran out of time; give it a longer time_limit"
-        if tree.ending[row] == search.OUT_OF_BOXES:
+        if tree.termination[row] == search.OUT_OF_NODES:
             cause = Cause.NODE_LIMIT
             text = f"the proof ran out of boxes, after {tree.boxes[row]:,}; narrow the search "
             has_limit = math.isfinite(self._question.deadline)
@@ -240,9 +249,9 @@ class Problem:
             text += _KEEP_AWAY
         return Reason(cause, text)
 
-    def _why_none(self, tree: Search, row: int) -> Reason:
-        if tree.ending[row]:
-            return self._why_open(tree, row).prefixed("no policy was found: ")
+    def _no_policy_reason(self, tree: Search, row: int) -> Reason:
+        if tree.termination[row]:
+            return self._open_gap_reason(tree, row).prefixed("no policy was found: ")
         searched = [
             f"{name} from {ends[0, row]:.6g} to {ends[1, row]:.6g}"
             for name, ends in self._domain.ends.items()

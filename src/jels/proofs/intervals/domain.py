@@ -16,7 +16,7 @@ from jels.modelling.policy import name_among, number_kind
 from jels.modelling.stacks import at_rows, rows_of
 
 #: What an end of a range is: the model's own limit, a search range's, or as good as none.
-ALLOWED, SEARCHED, ENDLESS = range(3)
+ALLOWED, SEARCHED, ARTIFICIAL = range(3)
 # As in the closed form. A best policy on one of these ends means that there is none.
 _WIDEST = {"shipments": (1.0, 1e6), "cycle_time": (1e-12, 1e12), "defect_rate": (1e-30, 1.0)}
 _ABOVE_ZERO = ("shipments", "cycle_time", "shipment_size", "defect_rate")
@@ -87,8 +87,8 @@ def domain_of(
         one = rows_of(pair, row)
         spans = read_spans(one, _search_ranges(one)) if use_own else {}
         spans |= {name: at_rows(tuple(ends), row) for name, ends in given.items()}
-        held = {name: at_rows(value, row) for name, value in fix.items()}
-        found.append(_ranges(one, held, spans, may_be_endless))
+        fixed = {name: at_rows(value, row) for name, value in fix.items()}
+        found.append(_row_ranges(one, fixed, spans, may_be_endless))
     absent = (-math.inf, math.inf, ALLOWED, ALLOWED)
     names = dict.fromkeys(name for ranges in found for name in ranges)
     table = {name: np.array([r.get(name, absent) for r in found], dtype=float).T for name in names}
@@ -104,27 +104,27 @@ def _search_ranges(pair: Pair) -> Mapping[str, Any]:
         ) from error
 
 
-def _ranges(
-    pair: Pair, held: Mapping[str, Any], spans: Mapping[str, Span], may_be_endless: bool
+def _row_ranges(
+    pair: Pair, fixed: Mapping[str, Any], spans: Mapping[str, Span], may_be_endless: bool
 ) -> dict[str, tuple[float, float, int, int]]:
     numeric = {name: d for name, d in declared(pair).items() if not d.is_listed}
     found = {
         name: (*spans[name], SEARCHED, SEARCHED)
         for name in _IMPLIED
-        if name in spans and name not in numeric and name not in held
+        if name in spans and name not in numeric and name not in fixed
     }
     missing = []
     for name, decision in numeric.items():
-        least, most = (held[name],) * 2 if name in held else allowed_range(pair, name)
+        least, most = (fixed[name],) * 2 if name in fixed else allowed_range(pair, name)
         (low, high), kind = spans.get(name, (least, most)), SEARCHED
         if name not in spans and (name == "defect_rate" or (may_be_endless and name in _WIDEST)):
             low, high = _WIDEST[name]
-            low, kind = low * (most if name == "defect_rate" else 1), ENDLESS
+            low, kind = low * (most if name == "defect_rate" else 1), ARTIFICIAL
         if name == "stock_time" and name not in spans:
             high, kind = _WIDEST["cycle_time"][1], ALLOWED
         if decision.integer:
             low, high = float(np.ceil(low)), float(np.floor(high))
-        if name in held or least == most:
+        if name in fixed or least == most:
             low, high = least, most
         if max(low, least) > min(high, most):
             raise InputError(f"the range of {name} must reach into {least:g} to {most:g}")
@@ -137,13 +137,13 @@ def _ranges(
             f"jels cannot derive bounds for {pair.model}, whose profit is not of the form "
             f"c - a/T - b·T; its search_ranges() must give {' and '.join(missing)}"
         )
-    if "stock_time" in found and "cycle_time" in numeric and "stock_time" not in held:
+    if "stock_time" in found and "cycle_time" in numeric and "stock_time" not in fixed:
         low, high, *ends = found["stock_time"]
         found["stock_time"] = (low, max(min(high, found["cycle_time"][1]), low), ends[0], ends[1])
     return found
 
 
-def edges(domain: Domain, measures: Mapping[str, Value]) -> list[tuple[int, str, int]]:
+def range_edges(domain: Domain, measures: Mapping[str, Value]) -> list[tuple[int, str, int]]:
     """(row, name, kind of end) wherever a policy sits on an end that the model itself goes past."""
     found = []
     for name, ends in domain.ends.items():
@@ -154,7 +154,7 @@ def edges(domain: Domain, measures: Mapping[str, Value]) -> list[tuple[int, str,
         )
         if name == "cycle_time":  # So it is with a cycle of a hundred million years.
             apart = np.maximum(ends, measures[name]) > 1e4 * np.minimum(ends, measures[name])
-            near |= (domain.kinds[name] == ENDLESS) & ~apart
+            near |= (domain.kinds[name] == ARTIFICIAL) & ~apart
         kinds = np.where(near & np.isfinite(ends), domain.kinds[name], ALLOWED).max(axis=0)
         found += [(row, name, int(kinds[row])) for row in np.flatnonzero(kinds).tolist()]
     return found

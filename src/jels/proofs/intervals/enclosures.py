@@ -23,8 +23,8 @@ def up(x: Array, error: Value = EPSILON) -> Array:
     Neither overflow nor underflow changes a sign, so what is at most 0 stays so.
     """
     x = np.maximum(x, -_HUGE)
-    raised = np.fmin(x + (abs(x) * error + TINY), np.inf)
-    return np.where(np.signbit(x) & (raised > 0) & (x == x), -0.0, raised)
+    variable_power = np.fmin(x + (abs(x) * error + TINY), np.inf)
+    return np.where(np.signbit(x) & (variable_power > 0) & (x == x), -0.0, variable_power)
 
 
 def down(x: Array, error: Value = EPSILON) -> Array:
@@ -39,7 +39,7 @@ class Weights(NamedTuple):
     error: Array
 
 
-def weighted(weights: Weights, low: Array, high: Array) -> tuple[Array, Array]:
+def weighted_sum_range(weights: Weights, low: Array, high: Array) -> tuple[Array, Array]:
     """The range of Σ weight × term over rows of ranges, without the constant or underflow."""
     value, error = weights.value[:-1], weights.error[:-1]
     rising, absent = value >= 0, error == 0
@@ -55,18 +55,18 @@ def weighted(weights: Weights, low: Array, high: Array) -> tuple[Array, Array]:
     return bottom.sum(axis=0), top.sum(axis=0)
 
 
-def times(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+def product_range(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
     """The range of [a, b] × [c, d], before rounding. 0 × inf counts for nothing."""
     ac, ad, bc, bd = a * c, a * d, b * c, b * d
     return np.fmin(np.fmin(ac, ad), np.fmin(bc, bd)), np.fmax(np.fmax(ac, ad), np.fmax(bc, bd))
 
 
 def power_function(exponent: Value) -> Smooth:
-    whole = exponent == np.round(exponent)
+    integer = exponent == np.round(exponent)
     return Smooth(
         lambda x: x**exponent,
         lambda x: exponent * np.where(x == 0, x ** (exponent - 1), x**exponent / x),
-        least=np.where(whole, -np.inf, 0.0),  # type: ignore[arg-type]
+        least=np.where(integer, -np.inf, 0.0),  # type: ignore[arg-type]
     )
 
 
@@ -74,42 +74,42 @@ class Interval(NamedTuple):
     low: Array
     high: Array
     #: Where the expression is defined nowhere in the box.
-    void: Value = False
+    undefined: Value = False
 
     @classmethod
     def total(cls, weights: Weights, terms: Sequence["Interval"], count: int) -> "Interval":
         low, high = (np.array([t[end] for t in terms]).reshape(len(terms), count) for end in (0, 1))
-        bottom, top = weighted(weights, low, high)
+        bottom, top = weighted_sum_range(weights, low, high)
         constant, error = weights.value[-1], weights.error[-1]
-        void: Value = False
+        undefined: Value = False
         for term, used in zip(terms, weights.error, strict=False):
-            if term.void is not False:
-                void = void | (term.void & (used != 0))
+            if term.undefined is not False:
+                undefined = undefined | (term.undefined & (used != 0))
         bottom, top = bottom + (constant - error), top + (constant + error)
-        return cls(down(bottom, 0.0), up(top, 0.0), void)
+        return cls(down(bottom, 0.0), up(top, 0.0), undefined)
 
     def product(self, other: "Interval") -> "Interval":
-        low, high = times(self.low, self.high, other.low, other.high)
+        low, high = product_range(self.low, self.high, other.low, other.high)
         # Which way a 0 has underflowed is lost here, unless neither factor can be negative.
         low = np.where((self.low >= 0) & (other.low >= 0), low + 0.0, -(0.0 - low))
-        return Interval(down(low), up(high + 0.0), self.void | other.void)
+        return Interval(down(low), up(high + 0.0), self.undefined | other.undefined)
 
     def within_domain(self, function: Smooth) -> "Interval":
         outside = self.high < function.least
-        void = self.void | outside if outside.any() else self.void
+        undefined = self.undefined | outside if outside.any() else self.undefined
         low = np.maximum(self.low, function.least)
-        return Interval(low + 0.0, np.maximum(self.high, low), void)
+        return Interval(low + 0.0, np.maximum(self.high, low), undefined)
 
     def applied(self, name: str) -> "Interval":
         function = SMOOTH[name]
-        low, high, void = self.within_domain(function)
+        low, high, undefined = self.within_domain(function)
         ends = np.array([low, high])
         values = function.value(ends)
         error = np.max(np.broadcast_to(function.error(ends), ends.shape), axis=0) * EPSILON
-        return Interval(down(values.min(axis=0), error), up(values.max(axis=0), error), void)
+        return Interval(down(values.min(axis=0), error), up(values.max(axis=0), error), undefined)
 
     def power(self, exponent: Value) -> "Interval":
-        low, high, void = self.within_domain(power_function(exponent))
+        low, high, undefined = self.within_domain(power_function(exponent))
         # An end at 0 is approached from inside, which decides the sign of its pole.
         first, last = low**exponent, np.where((high == 0) & (low < 0), -0.0, high) ** exponent
         bottom, top = np.minimum(first, last), np.maximum(first, last)
@@ -120,18 +120,18 @@ class Interval(NamedTuple):
                 np.where(pole & ~np.array(even), -np.inf, bottom),
                 np.where(pole, np.inf, top),
             )
-        return Interval(down(bottom, 8 * EPSILON), up(top, 8 * EPSILON), void)
+        return Interval(down(bottom, 8 * EPSILON), up(top, 8 * EPSILON), undefined)
 
-    def raised(self, exponent: "Interval") -> "Interval":
+    def variable_power(self, exponent: "Interval") -> "Interval":
         """The power with an exponent that depends on a decision."""
         size = Interval(np.maximum(np.maximum(self.low, -self.high), 0.0), self.magnitude)
         low, high, _ = size.applied("log").product(exponent).applied("exp")
         # A negative base has a power, of either sign, where the exponent is whole.
         signed = (self.low < 0) & (np.floor(exponent.high) >= exponent.low)
-        void = self.void | exponent.void | ((self.high < 0) & ~signed)
-        return Interval(np.where(signed, -high, low), high, void)
+        undefined = self.undefined | exponent.undefined | ((self.high < 0) & ~signed)
+        return Interval(np.where(signed, -high, low), high, undefined)
 
-    def flipped(self) -> "Interval":
+    def complement(self) -> "Interval":
         """1 less a switch, which is exact as its ends are 0 or 1."""
         return Interval(1 - self.high, 1 - self.low)
 

@@ -18,7 +18,7 @@ from jels.proofs.intervals.enclosures import EPSILON
 #: A product of whole powers of nodes.
 Monomial = tuple[tuple[int, int], ...]
 ONE: Monomial = ()
-_MOST_MERGED_POWER = 64
+_MAX_MERGED_POWER = 64
 _NO_LIMIT = 1e200
 
 
@@ -80,7 +80,7 @@ class Graph:
     def expression(self, node: int) -> "Expression":
         return Expression(self, {((node, 1),): _UNIT})
 
-    def lifted(self, value: Value) -> "Expression":
+    def lift(self, value: Value) -> "Expression":
         """A number, an array of data or an expression, as an expression."""
         if isinstance(value, Expression):
             return value
@@ -147,12 +147,12 @@ class Expression(Symbolic):
         if not self.is_data:
             return self
         value = np.where(np.isnan(self.constant.value), nan, self.constant.value)
-        return self.graph.lifted(np.where(np.isinf(value), np.sign(value) * _NO_LIMIT, value))
+        return self.graph.lift(np.where(np.isinf(value), np.sign(value) * _NO_LIMIT, value))
 
     def __add__(self, other: Any) -> "Expression":
-        other = self.graph.lifted(other)
+        other = self.graph.lift(other)
         if self.is_data and other.is_data:
-            return self.graph.lifted(self.constant.value + other.constant.value)
+            return self.graph.lift(self.constant.value + other.constant.value)
         terms = self.terms.copy()
         for term, coefficient in other.terms.items():
             terms[term] = terms[term].plus(coefficient) if term in terms else coefficient
@@ -162,14 +162,14 @@ class Expression(Symbolic):
         return Expression(self.graph, {k: Coefficient(-v, e) for k, (v, e) in self.terms.items()})
 
     def __mul__(self, other: Any) -> "Expression":
-        other = self.graph.lifted(other)
+        other = self.graph.lift(other)
         if self.is_data and other.is_data:
-            return self.graph.lifted(self.constant.value * other.constant.value)
+            return self.graph.lift(self.constant.value * other.constant.value)
         for scaled, factor in ((self, other), (other, self)):
             if factor.is_constant:
                 terms = {term: c.times(factor.constant) for term, c in scaled.terms.items()}
                 return Expression(self.graph, terms)
-        (first, a), (second, b) = self._factored(), other._factored()
+        (first, a), (second, b) = self._as_one_term(), other._as_one_term()
         powers = dict(first)
         for base, power in second:
             powers[base] = powers.get(base, 0) + power
@@ -177,69 +177,73 @@ class Expression(Symbolic):
         return Expression(self.graph, {merged: a.times(b)})
 
     def __truediv__(self, divisor: Any) -> "Expression":
-        other = self.graph.lifted(divisor)
+        other = self.graph.lift(divisor)
         if self.is_data and other.is_data:
-            return self.graph.lifted(self.constant.value / other.constant.value)
-        return self * other._whole_power(-1)
+            return self.graph.lift(self.constant.value / other.constant.value)
+        return self * other._integer_power(-1)
 
     def __rtruediv__(self, other: Any) -> "Expression":
-        return self.graph.lifted(other) / self
+        return self.graph.lift(other) / self
 
     def __pow__(self, exponent: Any) -> "Expression":
         graph = self.graph
-        exponent = graph.lifted(exponent)
+        exponent = graph.lift(exponent)
         if not exponent.is_data:
-            return graph.expression(graph.add("raised", [graph.node(self), graph.node(exponent)]))
+            return graph.expression(
+                graph.add("variable_power", [graph.node(self), graph.node(exponent)])
+            )
         power = exponent.constant.value
         if self.is_data:
-            return graph.lifted(self.constant.value**power)
-        if np.ndim(power) == 0 and power % 1 == 0 and abs(power) <= _MOST_MERGED_POWER:
-            return self._whole_power(int(power))
+            return graph.lift(self.constant.value**power)
+        if np.ndim(power) == 0 and power % 1 == 0 and abs(power) <= _MAX_MERGED_POWER:
+            return self._integer_power(int(power))
         return graph.expression(graph.add("power", [graph.node(self)], power))
 
     def __rpow__(self, base: Any) -> "Expression":
-        return self.graph.lifted(base) ** self
+        return self.graph.lift(base) ** self
 
     def apply(self, function: str) -> "Expression":
         graph = self.graph
         if self.is_data:
-            return graph.lifted(functions.applied(function, self.constant.value))
+            return graph.lift(functions.applied(function, self.constant.value))
         if function not in functions.SMOOTH:
-            whole = graph.step(function, self)
-            return whole if function == "ceil" else whole * graph.expression(graph.node(self))
+            integer = graph.step(function, self)
+            return integer if function == "ceil" else integer * graph.expression(graph.node(self))
         return graph.expression(graph.add(function, [graph.node(self)]))
 
     def larger(self, other: Any) -> "Expression":
         """Each side times a switch, so that a huge one which loses takes no digits with it."""
         graph = self.graph
-        other = graph.lifted(other)
+        other = graph.lift(other)
         if self.is_data and other.is_data:
-            return graph.lifted(np.maximum(self.constant.value, other.constant.value))
+            return graph.lift(np.maximum(self.constant.value, other.constant.value))
         if other.is_data and not np.any(other.constant.value):
             return self.apply("ramp")
-        first, second = self.as_limit(), graph.lifted(other).as_limit()
+        first, second = self.as_limit(), graph.lift(other).as_limit()
         switch = graph.step("ramp", first - second)
-        flipped = graph.expression(graph.add("flipped", [graph.node(switch)]))
-        return switch * first + flipped * second
+        complement = graph.expression(graph.add("complement", [graph.node(switch)]))
+        return switch * first + complement * second
 
-    def _factored(self) -> tuple[Monomial, Coefficient]:
+    def _as_one_term(self) -> tuple[Monomial, Coefficient]:
         if len(self.terms) == 1:
             return next(iter(self.terms.items()))
         return ((self.graph.total(self), 1),), _UNIT
 
-    def _whole_power(self, power: int) -> "Expression":
-        factors, (value, error) = self._factored()
-        raised = value**power
+    def _integer_power(self, power: int) -> "Expression":
+        factors, (value, error) = self._as_one_term()
+        variable_power = value**power
         # The coefficient is a product, so its error is a tiny share of it unless terms cancelled.
         share: Value = np.where(error == 0, 0.0, error / abs(value))
-        if np.any(share > 1e-10) or np.any((abs(raised) < 1e-290) & (value != 0)):
-            factors, raised, share = ((self.graph.total(self), 1),), 1.0, 0.0
-        coefficient = Coefficient(raised, abs(raised) * (1.01 * abs(power) * share + EPSILON))
+        if np.any(share > 1e-10) or np.any((abs(variable_power) < 1e-290) & (value != 0)):
+            factors, variable_power, share = ((self.graph.total(self), 1),), 1.0, 0.0
+        coefficient = Coefficient(
+            variable_power, abs(variable_power) * (1.01 * abs(power) * share + EPSILON)
+        )
         powers = tuple((base, own * power) for base, own in factors if power)
         return Expression(self.graph, {powers: coefficient})
 
 
-def chosen(position: Value, options: Sequence[Expression]) -> Expression:
+def select(position: Value, options: Sequence[Expression]) -> Expression:
     """The option at each entry of `position`: a term that an option lacks is 0 there."""
     terms = {}
     masks = [position == at for at in range(len(options))]

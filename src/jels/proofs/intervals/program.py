@@ -8,43 +8,43 @@ import numpy as np
 from jels.modelling.book import ROUNDING, Array, Value, at_least, at_most, below
 from jels.modelling.functions import SMOOTH, ceil
 from jels.proofs.intervals.enclosures import EPSILON, Interval, Weights
-from jels.proofs.intervals.roots import gathered, roots
+from jels.proofs.intervals.root_nodes import gather, root_nodes
 from jels.proofs.intervals.taylor import Taylor
-from jels.proofs.intervals.tracing import Constraint, Trace, constraint, where
+from jels.proofs.intervals.tracing import Constraint, Trace, constraint, select_constraint
 from jels.proofs.question import Question
 
 _LARGEST_STEP = 1e300
 # How far `evaluate` may round a step's argument past its enclosure, relatively.
-_STRAY = ROUNDING / 2
+_STEP_ROUNDING = ROUNDING / 2
 
 
-class Plain:
+class Floats:
     """Floats under the names that intervals have for their operations."""
 
     def __init__(self, value: Array) -> None:
         self.value = value
 
     @classmethod
-    def total(cls, weights: Weights, terms: Sequence["Plain"], count: int) -> "Plain":
-        return cls(products(weights, terms, count).sum(axis=0) + weights.value[-1])
+    def total(cls, weights: Weights, terms: Sequence["Floats"], count: int) -> "Floats":
+        return cls(weighted_terms(weights, terms, count).sum(axis=0) + weights.value[-1])
 
-    def product(self, other: "Plain") -> "Plain":
-        return Plain(self.value * other.value)
+    def product(self, other: "Floats") -> "Floats":
+        return Floats(self.value * other.value)
 
-    def applied(self, name: str) -> "Plain":
-        return Plain(SMOOTH[name].value(self.value))
+    def applied(self, name: str) -> "Floats":
+        return Floats(SMOOTH[name].value(self.value))
 
-    def power(self, exponent: Value) -> "Plain":
-        return Plain(self.value**exponent)
+    def power(self, exponent: Value) -> "Floats":
+        return Floats(self.value**exponent)
 
-    def raised(self, exponent: "Plain") -> "Plain":
-        return Plain(self.value**exponent.value)
+    def variable_power(self, exponent: "Floats") -> "Floats":
+        return Floats(self.value**exponent.value)
 
-    def flipped(self) -> "Plain":
-        return Plain(1 - self.value)
+    def complement(self) -> "Floats":
+        return Floats(1 - self.value)
 
 
-def products(weights: Weights, terms: Sequence[Plain], count: int) -> Array:
+def weighted_terms(weights: Weights, terms: Sequence[Floats], count: int) -> Array:
     values = np.array([term.value for term in terms]).reshape(-1, count)
     return np.where(weights.error[:-1] == 0, 0.0, weights.value[:-1] * values)
 
@@ -56,13 +56,13 @@ class Program:
     """
 
     def __init__(
-        self, trace: Trace, question: Question, low: Array, high: Array, whole: Array
+        self, trace: Trace, question: Question, low: Array, high: Array, integer: Array
     ) -> None:
         """`low` and `high` have a row for each of `trace.names`, and a column for each pair."""
         self._graph = graph = trace.graph
         self.has_steps = bool(graph.steps)
-        priced = (trace.measure(name) * price for name, price in question.prices.items())
-        objective = sum(priced, graph.lifted(0.0))
+        weighted = (trace.measure(name) * weight for name, weight in question.prices.items())
+        objective = sum(weighted, graph.lift(0.0))
         first_limit = len(trace.constraints)
         _impose_limits(trace, question.limits)
         #: Which constraints are the question's limits.
@@ -70,61 +70,62 @@ class Program:
 
         axes = [*trace.cases.values(), *trace.options.values()]
         self._shape = np.broadcast_shapes((low.shape[1],), *(axis.shape for axis in axes))
-        index, low, high = roots(trace, question, self._shape, low, high)
+        index, low, high = root_nodes(trace, question, self._shape, low, high)
         self._index = index
         #: The row of each root.
         self.row: Array = index[-1]
-        self.cases = {name: self._gathered(axis) for name, axis in trace.cases.items()}
-        self.options = {name: self._gathered(axis) for name, axis in trace.options.items()}
+        self.cases = {name: self._gather(axis) for name, axis in trace.cases.items()}
+        self.options = {name: self._gather(axis) for name, axis in trace.options.items()}
         self._data: dict[int, Array] = {}
-        self._plans: dict[tuple[int, ...], list[tuple[int, list[int]]]] = {}
+        self._schedules: dict[tuple[int, ...], list[tuple[int, list[int]]]] = {}
 
         self._objective = graph.total(objective)
         extra = np.zeros((len(graph.steps), len(self.row)))
         self.low, self.high = np.concatenate([low, extra]), np.concatenate([high, extra])
-        constraints = [*trace.constraints, *self._domains(trace)]
+        constraints = [*trace.constraints, *self._domain_constraints(trace)]
         outputs = [self._objective, *(graph.total(c.excess) for c in constraints)]
-        needed = self._needed(outputs) if graph.steps else {}
-        self.whole = np.append(whole, np.ones(len(graph.steps), dtype=bool))
+        needed = self._roots_using(outputs) if graph.steps else {}
+        self.integer = np.append(integer, np.ones(len(graph.steps), dtype=bool))
         for at, step in enumerate(graph.steps, start=len(low)):
             constraints += self._define_step(at, step.function, step.node, step.argument, needed)
         self._outputs = (self._objective, *(graph.total(c.excess) for c in constraints))
         shape = len(constraints), len(self.row)
         self.strict, self.size = (
-            np.array([self._gathered(c[part]) for c in constraints]).reshape(shape)
-            for part in (1, 2)
+            np.array([self._gather(c[part]) for c in constraints]).reshape(shape) for part in (1, 2)
         )
         self.strict = self.strict.astype(bool)
         #: For each constraint, which variables it involves.
-        self.involves = np.array([self._involved(node) for node in self._outputs[1:]], dtype=bool)
+        self.involves = np.array(
+            [self._variables_in(node) for node in self._outputs[1:]], dtype=bool
+        )
 
-    def _gathered(self, value: Value) -> Array:
-        return gathered(value, self._index)
+    def _gather(self, value: Value) -> Array:
+        return gather(value, self._index)
 
-    def _table(self, node: int) -> Array:
+    def _node_data(self, node: int) -> Array:
         """A node's data, by root along the last axis, or just once if all roots share it."""
         if node not in self._data:
             kind, _, data = self._graph.nodes[node]
             if kind == "sum":
-                table = np.array([[self._gathered(c[part]) for c in data] for part in (0, 1)])
+                table = np.array([[self._gather(c[part]) for c in data] for part in (0, 1)])
                 table[1] += (len(data) + 2) * EPSILON / 2 * (abs(table[0]) + table[1])
                 table[1] += 1e-300 * ((table[0] != 0) & (table[1] == 0))
             else:
-                table = self._gathered(data)
+                table = self._gather(data)
             self._data[node] = table[..., :1] if (table == table[..., :1]).all() else table
         return self._data[node]
 
-    def _at(self, node: int, root: Array) -> Array:
-        table = self._table(node)
+    def _data_at(self, node: int, root: Array) -> Array:
+        table = self._node_data(node)
         return table if table.shape[-1] == 1 else table.take(root, axis=-1)
 
-    def _needed(self, outputs: Sequence[int]) -> dict[int, Value]:
+    def _roots_using(self, outputs: Sequence[int]) -> dict[int, Value]:
         """For each node, the roots whose cases use it."""
         needed: dict[int, Value] = dict.fromkeys(outputs, True)
         for node in range(len(self._graph.nodes) - 1, -1, -1):
             kind, arguments, _ = self._graph.nodes[node]
             for at, argument in enumerate(arguments if node in needed else ()):
-                used = self._table(node)[1, at] != 0 if kind == "sum" else True
+                used = self._node_data(node)[1, at] != 0 if kind == "sum" else True
                 needed[argument] = needed.get(argument, False) | (needed[node] & used)
         return needed
 
@@ -140,7 +141,10 @@ class Program:
         [(least, most, _)] = self._ranges((inner,))
         least, most = np.clip([least, most], -_LARGEST_STEP, _LARGEST_STEP)
         if function == "ceil":
-            least, most = np.ceil(least - 1e-13 * abs(least)), ceil(most + _STRAY * abs(most))
+            least, most = (
+                np.ceil(least - 1e-13 * abs(least)),
+                ceil(most + _STEP_ROUNDING * abs(most)),
+            )
             # The open side keeps its allowance for rounding only where the right side is positive.
             rising = (most > -least).any()
             above = below(step - 1, argument) if rising else below(-argument, 1 - step)
@@ -151,7 +155,7 @@ class Program:
         self.low[at], self.high[at] = np.where(used, [least, most], 0.0)
         return [self._only_where(used, test) for test in tests]
 
-    def _domains(self, trace: Trace) -> list[Constraint]:
+    def _domain_constraints(self, trace: Trace) -> list[Constraint]:
         """Keep to where each root and logarithm has a value, even one that the objective lacks.
 
         A payment between the parties cancels, and a policy must still be able to compute it.
@@ -162,57 +166,57 @@ class Program:
             node: start
             for node, (kind, arguments, data) in enumerate(graph.nodes)
             if (start := _domain_start(kind, data)) > -np.inf
-            if not self._involved(arguments[0])[first_step:].any()
+            if not self._variables_in(arguments[0])[first_step:].any()
         }
         if not (starts and len(self.row)):
             return []
         inner = tuple(graph.nodes[node].arguments[0] for node in starts)
-        doubtful = [
+        at_risk = [
             (node, at_least(graph.expression(argument), start))
             for (node, start), argument, ends in zip(
                 starts.items(), inner, self._ranges(inner), strict=True
             )
             if np.any(ends.low < start)
         ]
-        if not doubtful:
+        if not at_risk:
             return []
-        needed = self._needed([graph.total(figure) for figure in trace.figures()])
+        needed = self._roots_using([graph.total(figure) for figure in trace.figures()])
         return [
             self._only_where(needed[node], constraint(graph, condition))
-            for node, condition in doubtful
+            for node, condition in at_risk
             if np.any(needed.get(node, False))
         ]
 
     def _ranges(self, nodes: tuple[int, ...]) -> list[Interval]:
         """Over each root's whole box."""
         ends, count = list(map(Interval, self.low, self.high)), len(self.row)
-        return self._run(Interval.total, ends, np.arange(count), nodes, count)
+        return self._evaluate(Interval.total, ends, np.arange(count), nodes, count)
 
     def _only_where(self, used: Value, test: Constraint) -> Constraint:
         if np.all(used):
             return test
         position = np.zeros(self._shape, dtype=int)
         position[self._index] = used
-        return where(self._graph, position, [None, test])
+        return select_constraint(self._graph, position, [None, test])
 
-    def _involved(self, output: int) -> Array:
-        nodes = (self._graph.nodes[node] for node, _ in self._plan((output,)))
+    def _variables_in(self, output: int) -> Array:
+        nodes = (self._graph.nodes[node] for node, _ in self._schedule((output,)))
         return np.isin(np.arange(len(self.low)), [n.data for n in nodes if n.kind == "variable"])
 
-    def _plan(self, outputs: tuple[int, ...]) -> list[tuple[int, list[int]]]:
+    def _schedule(self, outputs: tuple[int, ...]) -> list[tuple[int, list[int]]]:
         """The nodes to compute in order, each with those that are no longer needed after it."""
-        if outputs not in self._plans:
-            seen, plan = set(outputs), []
+        if outputs not in self._schedules:
+            seen, schedule = set(outputs), []
             for node in range(max(outputs, default=-1), -1, -1):
                 if node in seen:
                     kind, arguments, _ = self._graph.nodes[node]
                     fresh = set() if kind == "variable" else set(arguments) - seen
                     seen |= fresh
-                    plan.append((node, list(fresh)))
-            self._plans[outputs] = plan[::-1]
-        return self._plans[outputs]
+                    schedule.append((node, list(fresh)))
+            self._schedules[outputs] = schedule[::-1]
+        return self._schedules[outputs]
 
-    def _run(
+    def _evaluate(
         self,
         total: Callable[..., Any],
         variables: Sequence[Any],
@@ -221,31 +225,35 @@ class Program:
         shape: Any,
     ) -> list[Any]:
         values: dict[int, Any] = {}
-        for node, spent in self._plan(outputs):
+        for node, last_used in self._schedule(outputs):
             kind, arguments, data = self._graph.nodes[node]
             if kind == "variable":
                 values[node] = variables[data]
                 continue
             given = [values[argument] for argument in arguments]
             if kind == "sum":
-                values[node] = total(Weights(*self._at(node, root)), given, shape)
+                values[node] = total(Weights(*self._data_at(node, root)), given, shape)
             elif kind == "power":
-                values[node] = given[0].power(data if np.ndim(data) == 0 else self._at(node, root))
+                values[node] = given[0].power(
+                    data if np.ndim(data) == 0 else self._data_at(node, root)
+                )
             elif kind in SMOOTH:
                 values[node] = given[0].applied(kind)
             else:
                 values[node] = getattr(given[0], kind)(*given[1:])
-            for argument in spent:
+            for argument in last_used:
                 del values[argument]
         return [values[node] for node in outputs]
 
-    def models(self, root: Array, low: Array, high: Array) -> list[Taylor]:
+    def taylor_models(self, root: Array, low: Array, high: Array) -> list[Taylor]:
         """The objective and then each constraint's excess, over boxes."""
-        return self._run(Taylor.total, Taylor.variables(low, high), root, self._outputs, low.shape)
+        return self._evaluate(
+            Taylor.total, Taylor.variables(low, high), root, self._outputs, low.shape
+        )
 
     def values(self, root: Array, points: Array) -> Array:
         """The same at points, a row each."""
-        found = self._run(Plain.total, [*map(Plain, points)], root, self._outputs, len(root))
+        found = self._evaluate(Floats.total, [*map(Floats, points)], root, self._outputs, len(root))
         return np.array([output.value for output in found])
 
     def with_steps(self, root: Array, decisions: Array, shift: Value) -> Array:
@@ -254,7 +262,7 @@ class Program:
         points = list(decisions[: len(self.low) - len(graph.steps)])
         for function, _, argument in graph.steps:
             inner = (graph.node(argument),)
-            [found] = self._run(Plain.total, [*map(Plain, points)], root, inner, len(root))
+            [found] = self._evaluate(Floats.total, [*map(Floats, points)], root, inner, len(root))
             moved = np.nan_to_num(found.value + shift * np.maximum(abs(found.value), 1e-3))
             points.append(np.ceil(moved) if function == "ceil" else 1.0 * (moved > 0))
         return np.array(points).reshape(-1, len(root))
@@ -262,7 +270,7 @@ class Program:
     def noise(self, root: Array, points: Array) -> Array:
         """How far rounding may have moved the objective at points."""
         ends = [Interval(point, point) for point in points]
-        [(low, high, _)] = self._run(Interval.total, ends, root, self._outputs[:1], len(root))
+        [(low, high, _)] = self._evaluate(Interval.total, ends, root, self._outputs[:1], len(root))
         return np.asarray(high - low)
 
     def stake(self, root: Array, points: Array) -> Array:
@@ -272,9 +280,9 @@ class Program:
         moves = np.append(np.zeros((variables, 1)), np.eye(variables), axis=1)
         around = (points[:, None] * (1 - 1e-6 * moves[..., None])).reshape(variables, len(tiled))
         arguments = self._graph.nodes[self._objective].arguments
-        terms = self._run(Plain.total, [*map(Plain, around)], tiled, arguments, len(tiled))
-        weights = Weights(*self._at(self._objective, tiled))
-        sizes = products(weights, terms, len(tiled)).reshape(len(terms), variables + 1, count)
+        terms = self._evaluate(Floats.total, [*map(Floats, around)], tiled, arguments, len(tiled))
+        weights = Weights(*self._data_at(self._objective, tiled))
+        sizes = weighted_terms(weights, terms, len(tiled)).reshape(len(terms), variables + 1, count)
         weight = np.where(self.low[:, root] < self.high[:, root], 1e6, 1e3)
         moved = np.fmax.reduce(abs(sizes[:, 1:] - sizes[:, :1]) * weight, axis=1, initial=0.0)
         return np.asarray(np.fmin(abs(sizes[:, 0]), moved).sum(axis=0))
@@ -294,4 +302,4 @@ def _impose_limits(trace: Trace, limits: Mapping[str, tuple[Value, Value]]) -> N
                 condition = compare(trace.measure(name), np.where(limited, end, 0.0))
                 test = constraint(graph, condition, exact=True)
                 trace.tests.append((limited, test))
-                trace.constraints.append(where(graph, limited * 1, [None, test]))
+                trace.constraints.append(select_constraint(graph, limited * 1, [None, test]))

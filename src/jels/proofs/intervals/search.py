@@ -8,25 +8,29 @@ from typing import Self
 import numpy as np
 
 from jels.modelling.book import Array, Value
-from jels.proofs.intervals.bounding import Bounds, bounded, contracted
-from jels.proofs.intervals.probing import newton_step, restored, tidied
+from jels.proofs.intervals.bounding import Bounds, bound_boxes, tighten_boxes
+from jels.proofs.intervals.primal_heuristics import (
+    reduced_newton_step,
+    restore_feasibility,
+    snap_to_round_numbers,
+)
 from jels.proofs.intervals.program import Program
 
-CLOSED, LOST_DIGITS, OUT_OF_BOXES, OUT_OF_TIME, NO_CEILING = range(5)
+CLOSED, LOST_DIGITS, OUT_OF_NODES, OUT_OF_TIME, NO_BOUND = range(5)
 #: What the policies at some roots and points really earn, or -inf where they are not valid.
-Judge = Callable[[Array, Array], Array]
+Objective = Callable[[Array, Array], Array]
 
 # A box is closed within this share of the stake, or ten times this share of the objective.
-_PRECISION = 1e-9
+_GAP = 1e-9
 # Past this many boxes a row's precision eases, up to a share of the objective that is `optimal`.
-_EASY_BOXES, _LOOSEST = 100_000, 4e-7
+_STRICT_GAP_BOXES, _LOOSEST_GAP = 100_000, 4e-7
 # Near a pole, a 0/0 or lost digits, boxes never close. A row gives up on them after this many.
-_MOST_HOPELESS = 20_000
-_MOST_OPEN = 600_000
+_MAX_STALLED_BOXES = 20_000
+_MAX_OPEN_BOXES = 600_000
 _WIDE_RATIO = 30
 # A level costs about the same for one box as for this many, so few boxes are split repeatedly.
-_EAGER_BOXES = 300
-_BOXES_A_PASS, _BOXES_A_LEVEL = 3072, 24_576
+_PRESPLIT_BOXES = 300
+_BOXES_PER_PASS, _BOXES_PER_LEVEL = 3072, 24_576
 
 
 @dataclass
@@ -34,7 +38,7 @@ class Boxes:
     root: Array
     low: Array
     high: Array
-    ceiling: Array
+    upper_bound: Array
 
     def __len__(self) -> int:
         return len(self.root)
@@ -43,7 +47,7 @@ class Boxes:
         return type(self)(*(getattr(self, field.name)[..., index] for field in fields(self)))
 
 
-def _joined(parts: list[Boxes] | list[Bounds]) -> dict[str, Array]:
+def _concatenate_fields(parts: list[Boxes] | list[Bounds]) -> dict[str, Array]:
     return {
         name: np.concatenate([vars(p)[name] for p in parts], axis=-1) for name in vars(parts[0])
     }
@@ -52,130 +56,150 @@ def _joined(parts: list[Boxes] | list[Bounds]) -> dict[str, Array]:
 class Search:
     """After `run`, each row has its best point, a bound, and how its search ended."""
 
-    def __init__(self, program: Program, judge: Judge, rows: int) -> None:
-        self._program, self._judge, self._rows = program, judge, rows
+    def __init__(self, program: Program, true_objective: Objective, rows: int) -> None:
+        self._program, self._true_objective, self._rows = program, true_objective, rows
         self.root = np.zeros(rows, dtype=int)
         self.point = np.zeros((len(program.low), rows))
         #: The best value found, less the `noise` that rounding may have put into it.
         self.value = np.full(rows, -np.inf)
         self.noise, self.stake = np.zeros((2, rows))
         self.bound = np.full(rows, -np.inf)
-        self.ending = np.full(rows, CLOSED)
+        self.termination = np.full(rows, CLOSED)
         #: The middle of the highest box that was left open.
         self.open_at = np.zeros(self.point.shape)
         self.boxes, self._unbounded = np.zeros((2, rows), dtype=int)
-        self._open_ceiling = np.full(rows, -np.inf)
+        self._open_bound = np.full(rows, -np.inf)
 
-    def run(self, most_boxes: float, deadline: float) -> None:
+    def run(self, node_limit: float, deadline: float) -> None:
         program = self._program
-        whole = program.whole[:, None]
-        low = program.low = np.where(whole, np.ceil(program.low), program.low)
-        high = program.high = np.where(whole, np.floor(program.high), program.high)
+        integer = program.integer[:, None]
+        low = program.low = np.where(integer, np.ceil(program.low), program.low)
+        high = program.high = np.where(integer, np.floor(program.high), program.high)
         count = len(program.row)
         boxes = Boxes(np.arange(count), low, high, np.full(count, np.inf))
         boxes = boxes.take((low <= high).all(axis=0))
         while len(boxes):
-            if len(boxes) > _BOXES_A_LEVEL:
+            if len(boxes) > _BOXES_PER_LEVEL:
                 row = program.row[boxes.root]
-                lead = (boxes.ceiling - self.value[row]) / (self.stake[row] + 1e-300)
-                order = np.argpartition(-np.nan_to_num(lead), _BOXES_A_LEVEL)
-                next_up, waiting = (boxes.take(at) for at in np.split(order, [_BOXES_A_LEVEL]))
-                boxes = Boxes(**_joined([self._descend(next_up), waiting]))
+                lead = (boxes.upper_bound - self.value[row]) / (self.stake[row] + 1e-300)
+                order = np.argpartition(-np.nan_to_num(lead), _BOXES_PER_LEVEL)
+                next_up, waiting = (boxes.take(at) for at in np.split(order, [_BOXES_PER_LEVEL]))
+                boxes = Boxes(**_concatenate_fields([self._process_level(next_up), waiting]))
             else:
-                boxes = self._descend(boxes)
-            boxes = self._within_budget(boxes, most_boxes, deadline)
+                boxes = self._process_level(boxes)
+            boxes = self._prune_and_check_limits(boxes, node_limit, deadline)
         self._polish()
-        self.ending[self._open_ceiling <= self.bound] = CLOSED
-        self.bound = np.maximum(self.bound, self._open_ceiling)
+        self.termination[self._open_bound <= self.bound] = CLOSED
+        self.bound = np.maximum(self.bound, self._open_bound)
 
-    def _floor(self) -> Array:
+    def _cutoff(self) -> Array:
         """For each row, the ceiling up to which a box is not worth searching."""
         size = np.where(np.isfinite(self.value), abs(self.value), 0.0)
-        usual = _PRECISION * np.minimum(self.stake, 10 * size + 1e-3 * self.stake)
-        eased = np.minimum(usual * (self.boxes / _EASY_BOXES) ** 3, _LOOSEST * size)
-        floor = self.value + np.maximum(usual, eased) + 4 * self.noise
-        np.maximum(self.bound, floor, out=self.bound)
-        return np.asarray(floor)
+        usual = _GAP * np.minimum(self.stake, 10 * size + 1e-3 * self.stake)
+        eased = np.minimum(usual * (self.boxes / _STRICT_GAP_BOXES) ** 3, _LOOSEST_GAP * size)
+        cutoff = self.value + np.maximum(usual, eased) + 4 * self.noise
+        np.maximum(self.bound, cutoff, out=self.bound)
+        return np.asarray(cutoff)
 
-    def _within_budget(self, boxes: Boxes, most_boxes: float, deadline: float) -> Boxes:
-        boxes = boxes.take(boxes.ceiling > self._floor()[self._program.row[boxes.root]])
+    def _prune_and_check_limits(self, boxes: Boxes, node_limit: float, deadline: float) -> Boxes:
+        boxes = boxes.take(boxes.upper_bound > self._cutoff()[self._program.row[boxes.root]])
         row = self._program.row[boxes.root]
-        spent = self.boxes > most_boxes
-        if len(boxes) > _MOST_OPEN:
-            spent[np.bincount(row).argmax()] = True
-        blurred = self.noise > _LOOSEST * (abs(self.value) + self.stake)
-        ending = np.select(
+        over_limit = self.boxes > node_limit
+        if len(boxes) > _MAX_OPEN_BOXES:
+            over_limit[np.bincount(row).argmax()] = True
+        is_noisy = self.noise > _LOOSEST_GAP * (abs(self.value) + self.stake)
+        termination = np.select(
             [
-                (self._unbounded[row] > _MOST_HOPELESS) & (boxes.ceiling == np.inf),
-                (self._open_ceiling[row] == np.inf) & (self.boxes[row] > _EASY_BOXES),
-                blurred[row] & (self.boxes[row] > _MOST_HOPELESS),
-                spent[row],
+                (self._unbounded[row] > _MAX_STALLED_BOXES) & (boxes.upper_bound == np.inf),
+                (self._open_bound[row] == np.inf) & (self.boxes[row] > _STRICT_GAP_BOXES),
+                is_noisy[row] & (self.boxes[row] > _MAX_STALLED_BOXES),
+                over_limit[row],
                 np.full(len(row), time.monotonic() > deadline),
             ],
-            [NO_CEILING, NO_CEILING, LOST_DIGITS, OUT_OF_BOXES, OUT_OF_TIME],
+            [NO_BOUND, NO_BOUND, LOST_DIGITS, OUT_OF_NODES, OUT_OF_TIME],
         )
-        self._leave_open(boxes.take(ending > 0), ending[ending > 0])
-        return boxes.take(ending == 0)
+        self._leave_open(boxes.take(termination > 0), termination[termination > 0])
+        return boxes.take(termination == 0)
 
-    def _leave_open(self, boxes: Boxes, ending: Array) -> None:
+    def _leave_open(self, boxes: Boxes, termination: Array) -> None:
         row = self._program.row[boxes.root]
         # Of the boxes without a ceiling, the narrowest shows best where the trouble is.
-        width = ((boxes.high - boxes.low) / (abs(boxes.high) + 1e-300))[~self._program.whole]
+        width = ((boxes.high - boxes.low) / (abs(boxes.high) + 1e-300))[~self._program.integer]
         order = np.argsort(width.min(axis=0, initial=1.0))
-        top = order[_highest(row[order], boxes.ceiling[order], 1)]
-        top = top[boxes.ceiling[top] > self._open_ceiling[row[top]]]
-        self._open_ceiling[row[top]], self.ending[row[top]] = boxes.ceiling[top], ending[top]
+        top = order[_top_per_row(row[order], boxes.upper_bound[order], 1)]
+        top = top[boxes.upper_bound[top] > self._open_bound[row[top]]]
+        self._open_bound[row[top]], self.termination[row[top]] = (
+            boxes.upper_bound[top],
+            termination[top],
+        )
         self.open_at[:, row[top]] = boxes.low[:, top] / 2 + boxes.high[:, top] / 2
 
-    def _descend(self, boxes: Boxes) -> Boxes:
+    def _process_level(self, boxes: Boxes) -> Boxes:
         """Bound each box, try the best corners, and split what may hold better."""
         program = self._program
         parts = [
-            boxes.take(slice(at, at + _BOXES_A_PASS)) for at in range(0, len(boxes), _BOXES_A_PASS)
+            boxes.take(slice(at, at + _BOXES_PER_PASS))
+            for at in range(0, len(boxes), _BOXES_PER_PASS)
         ]
-        bounds = Bounds(**_joined([bounded(program, p.root, p.low, p.high) for p in parts]))
-        boxes.ceiling = np.minimum(bounds.ceiling, boxes.ceiling)
+        bounds = Bounds(
+            **_concatenate_fields([bound_boxes(program, p.root, p.low, p.high) for p in parts])
+        )
+        boxes.upper_bound = np.minimum(bounds.upper_bound, boxes.upper_bound)
         row = program.row[boxes.root]
         self.boxes += np.bincount(row, minlength=self._rows)
-        self._unbounded += np.bincount(row[boxes.ceiling == np.inf], minlength=self._rows)
+        self._unbounded += np.bincount(row[boxes.upper_bound == np.inf], minlength=self._rows)
 
         final = bounds.noisy | ~_can_split(boxes).any(axis=0)
-        self._probe(boxes, bounds, final, np.flatnonzero(boxes.ceiling > self._floor()[row]))
-        floor = self._floor()[row]
-        going = boxes.ceiling > floor
-        last = boxes.take(going & final)
-        self._leave_open(last, np.where(last.ceiling == np.inf, NO_CEILING, LOST_DIGITS))
+        self._run_primal_heuristic(
+            boxes, bounds, final, np.flatnonzero(boxes.upper_bound > self._cutoff()[row])
+        )
+        cutoff = self._cutoff()[row]
+        branching = boxes.upper_bound > cutoff
+        last = boxes.take(branching & final)
+        self._leave_open(last, np.where(last.upper_bound == np.inf, NO_BOUND, LOST_DIGITS))
 
-        low, high = contracted(bounds, boxes.low, boxes.high, program.whole, floor)
-        going &= ~final & (low <= high).all(axis=0)
-        left = np.nan_to_num((high - low) / (boxes.high - boxes.low))[:, going]
-        blame = np.fmin(bounds.blame[:, going], 1e200)
-        boxes = Boxes(boxes.root, low, high, boxes.ceiling).take(going)
+        low, high = tighten_boxes(bounds, boxes.low, boxes.high, program.integer, cutoff)
+        branching &= ~final & (low <= high).all(axis=0)
+        kept_share = np.nan_to_num((high - low) / (boxes.high - boxes.low))[:, branching]
+        branch_score = np.fmin(bounds.branch_score[:, branching], 1e200)
+        boxes = Boxes(boxes.root, low, high, boxes.upper_bound).take(branching)
         # A box that contraction has done more for than a split would is bounded again first.
-        ready = (blame * left).max(axis=0, initial=0.0) < blame.max(axis=0, initial=0.0) / 4
-        boxes, blame = _split(boxes, blame * left**2, program.whole, ~ready)
-        while 0 < len(boxes) <= _EAGER_BOXES:
+        rebound_first = (branch_score * kept_share).max(axis=0, initial=0.0) < branch_score.max(
+            axis=0, initial=0.0
+        ) / 4
+        boxes, branch_score = _split(
+            boxes, branch_score * kept_share**2, program.integer, ~rebound_first
+        )
+        while 0 < len(boxes) <= _PRESPLIT_BOXES:
             count = len(boxes)
-            boxes, blame = _split(boxes, blame, program.whole, np.ones(count, dtype=bool))
+            boxes, branch_score = _split(
+                boxes, branch_score, program.integer, np.ones(count, dtype=bool)
+            )
             if len(boxes) == count:
                 break
         return boxes
 
-    def _probe(self, boxes: Boxes, bounds: Bounds, final: Array, alive: Array) -> None:
+    def _run_primal_heuristic(
+        self, boxes: Boxes, bounds: Bounds, final: Array, alive: Array
+    ) -> None:
         """Try the corner and the middle of each row's likeliest boxes, and of each final one."""
         if not len(alive):
             return
         row = self._program.row[boxes.root[alive]]
         each = max(12 // len(np.unique(row)), 1)
-        picks = (_highest(row, key[alive], each) for key in (bounds.guess, boxes.ceiling))
+        picks = (
+            _top_per_row(row, key[alive], each) for key in (bounds.estimate, boxes.upper_bound)
+        )
         at = alive[np.unique(np.concatenate([*picks, np.flatnonzero(final[alive])]))]
         low, high = boxes.low[:, at], boxes.high[:, at]
         points = np.append(np.clip(bounds.corner[:, at], low, high), middle(low, high), axis=1)
-        self._offer(np.tile(boxes.root[at], 2), points, np.tile(high - low, 2))
+        self._update_incumbents(np.tile(boxes.root[at], 2), points, np.tile(high - low, 2))
 
-    def _offer(self, root: Array, points: Array, scale: Array, *, ties_win: bool = False) -> None:
+    def _update_incumbents(
+        self, root: Array, points: Array, scale: Array, *, ties_win: bool = False
+    ) -> None:
         program = self._program
-        points, value, within = restored(program, root, points, scale)
+        points, value, within = restore_feasibility(program, root, points, scale)
         row = program.row[root]
         to_beat = self.value - self.noise * ties_win
         at = np.flatnonzero(within & (value > (to_beat + self.noise)[row]))
@@ -183,8 +207,10 @@ class Search:
             return
         root, row, points = root[at], row[at], points[:, at]
         noise = program.noise(root, points)
-        value = np.nan_to_num(self._judge(root, points) - noise, nan=-np.inf, neginf=-np.inf)
-        top = _highest(row, value, 1)
+        value = np.nan_to_num(
+            self._true_objective(root, points) - noise, nan=-np.inf, neginf=-np.inf
+        )
+        top = _top_per_row(row, value, 1)
         top = top[value[top] > to_beat[row[top]]]
         if len(top):
             row = row[top]
@@ -195,16 +221,16 @@ class Search:
     def _polish(self) -> None:
         """The objective is so flat at its peak that the search leaves the fifth digit open."""
         found = np.flatnonzero(self.value > -np.inf)
-        if not len(found) or self._program.whole.all():
+        if not len(found) or self._program.integer.all():
             return
         for _ in range(2):
             root = self.root[found]
-            points = newton_step(self._program, root, self.point[:, found])
-            self._offer(root, points, 1e-3 * abs(points), ties_win=True)
-        points = tidied(self.point[:, found])
+            points = reduced_newton_step(self._program, root, self.point[:, found])
+            self._update_incumbents(root, points, 1e-3 * abs(points), ties_win=True)
+        points = snap_to_round_numbers(self.point[:, found])
         if len(at := np.flatnonzero((points != self.point[:, found]).any(axis=0))):
             points = points[:, at]
-            self._offer(self.root[found[at]], points, 1e-3 * abs(points), ties_win=True)
+            self._update_incumbents(self.root[found[at]], points, 1e-3 * abs(points), ties_win=True)
 
     def prefer_least(self, least: Array) -> None:
         """Put each decision that makes no difference at `least`, which is NaN to leave it be."""
@@ -221,10 +247,12 @@ class Search:
         idle &= ends < points[:size]
         if len(at := np.flatnonzero(idle.any(axis=0))):
             points[:size] = np.where(idle, ends, points[:size])
-            self._offer(root[at], points[:, at], 1e-3 * abs(points[:, at]), ties_win=True)
+            self._update_incumbents(
+                root[at], points[:, at], 1e-3 * abs(points[:, at]), ties_win=True
+            )
 
 
-def _highest(row: Array, key: Array, count: int) -> Array:
+def _top_per_row(row: Array, key: Array, count: int) -> Array:
     """The positions of each row's `count` highest keys."""
     order = np.lexsort((-key, row))
     ranked = row[order]
@@ -242,23 +270,23 @@ def middle(low: Array, high: Array) -> Array:
     return np.where(wide, np.sqrt(low) * np.sqrt(high), low / 2 + high / 2)
 
 
-def _split(boxes: Boxes, blame: Array, whole: Array, wanted: Array) -> tuple[Boxes, Array]:
+def _split(boxes: Boxes, branch_score: Array, integer: Array, wanted: Array) -> tuple[Boxes, Array]:
     """Halve some boxes across the decision with the most blame. Returns the new blame too."""
     can = _can_split(boxes)
     at = np.flatnonzero(wanted & can.any(axis=0))
     if not len(at):
-        return boxes, blame
+        return boxes, branch_score
     # Where nothing is to blame, the widest decision is.
     width = (boxes.high - boxes.low) / (abs(boxes.low) + abs(boxes.high))
-    score = blame + 1e-290 * width
+    score = branch_score + 1e-290 * width
     # Over orders of magnitude a plane says nothing, and neither does the size of its blame.
-    ratio = np.where((boxes.low > 0) & (blame > 0), boxes.high / boxes.low, 0.0)
+    ratio = np.where((boxes.low > 0) & (branch_score > 0), boxes.high / boxes.low, 0.0)
     score = np.where((ratio > _WIDE_RATIO).any(axis=0), ratio, score)
     axis = np.where(can, score, -1.0)[:, at].argmax(axis=0)
     cut = middle(boxes.low[axis, at], boxes.high[axis, at])
-    cut = np.where(whole[axis], np.floor(cut), cut)
-    blame[axis, at] /= 3
+    cut = np.where(integer[axis], np.floor(cut), cut)
+    branch_score[axis, at] /= 3
     order = np.append(np.arange(len(boxes)), at)
     halves, upper = boxes.take(order), np.arange(len(boxes), len(order))
-    halves.high[axis, at], halves.low[axis, upper] = cut, cut + whole[axis]
-    return halves, blame[:, order]
+    halves.high[axis, at], halves.low[axis, upper] = cut, cut + integer[axis]
+    return halves, branch_score[:, order]

@@ -18,8 +18,8 @@ from jels.proofs.intervals.enclosures import (
     Interval,
     Weights,
     power_function,
-    times,
-    weighted,
+    product_range,
+    weighted_sum_range,
 )
 
 # Keeps centres and blame finite, so that only a band can be infinite.
@@ -33,9 +33,9 @@ class Taylor(NamedTuple):
     under: Array
     over: Array
     #: The most that the plane strays from the centre.
-    reach: Array
+    linear_radius: Array
     #: An estimate of each decision's part in the band's width, to choose where to split a box.
-    blame: Array
+    branch_score: Array
     range: Interval
 
     @classmethod
@@ -54,84 +54,99 @@ class Taylor(NamedTuple):
         centres, unders, overs, reaches = (
             np.array([term[part] for term in terms]).reshape(-1, shape[1]) for part in (0, 2, 3, 4)
         )
-        slope, blame = np.zeros((2, *shape))
+        slope, branch_score = np.zeros((2, *shape))
         for term, factor, size in zip(terms, weights.value, abs(weights.value), strict=False):
             slope += factor * term.slope
-            blame += size * term.blame
+            branch_score += size * term.branch_score
         centre = (weights.value[:-1] * centres).sum(axis=0) + weights.value[-1]
-        under, over = weighted(weights, unders, overs)
+        under, over = weighted_sum_range(weights, unders, overs)
         error = (weights.error[:-1] * (abs(centres) + reaches)).sum(axis=0) + weights.error[-1]
         ends = Interval.total(weights, [term.range for term in terms], shape[1])
-        return _finished(centre, slope, under - error, over + error, blame, ends, blame, keep=True)
+        return _tightened_model(
+            centre, slope, under - error, over + error, branch_score, ends, branch_score, keep=True
+        )
 
     def product(self, other: "Taylor") -> "Taylor":
         a, b = self.centre, other.centre
-        low, high = times(*self._deviation(), *other._deviation())
+        low, high = product_range(*self._deviation(), *other._deviation())
         for factor, band in ((a, other), (b, self)):
             first, second = factor * band.under, factor * band.over
             low, high = low + np.minimum(first, second), high + np.maximum(first, second)
-        own, others = self._stray, other._stray
+        own, others = self._max_deviation, other._max_deviation
         error = 8 * EPSILON * (abs(a) + own) * (abs(b) + others)
-        spreads = self._spread, other._spread
+        spreads = self._variable_shares, other._variable_shares
         # A factor without bounds is to blame itself, so its size counts for less than its blame.
         across = spreads[0] * np.minimum(others, 1e70) + spreads[1] * np.minimum(own, 1e70)
-        blame = np.maximum(abs(a), 1e-30) * other.blame + np.maximum(abs(b), 1e-30) * self.blame
-        blame += across
+        branch_score = (
+            np.maximum(abs(a), 1e-30) * other.branch_score
+            + np.maximum(abs(b), 1e-30) * self.branch_score
+        )
+        branch_score += across
         slope = a * other.slope + b * self.slope
         ends = self.range.product(other.range)
-        return _finished(a * b, slope, low - error, high + error, blame, ends, blame)
+        return _tightened_model(
+            a * b, slope, low - error, high + error, branch_score, ends, branch_score
+        )
 
     def applied(self, name: str) -> "Taylor":
-        return self._through(SMOOTH[name], self.range.applied(name))
+        return self._compose(SMOOTH[name], self.range.applied(name))
 
     def power(self, exponent: Value) -> "Taylor":
-        return self._through(power_function(exponent), self.range.power(exponent))
+        return self._compose(power_function(exponent), self.range.power(exponent))
 
-    def raised(self, exponent: "Taylor") -> "Taylor":
+    def variable_power(self, exponent: "Taylor") -> "Taylor":
         found = self.applied("log").product(exponent).applied("exp")
         if (positive := self.range.low > 0).all():
             return found
         over = np.where(positive, found.over, np.nan)
-        ends = self.range.raised(exponent.range)
-        share = self._spread / (self._stray + TINY) + exponent._spread / (exponent._stray + TINY)
-        return _finished(found.centre, found.slope, found.under, over, found.blame, ends, share)
+        ends = self.range.variable_power(exponent.range)
+        share = self._variable_shares / (self._max_deviation + TINY) + exponent._variable_shares / (
+            exponent._max_deviation + TINY
+        )
+        return _tightened_model(
+            found.centre, found.slope, found.under, over, found.branch_score, ends, share
+        )
 
-    def flipped(self) -> "Taylor":
-        return self._replace(centre=1 - self.centre, slope=-self.slope, range=self.range.flipped())
+    def complement(self) -> "Taylor":
+        return self._replace(
+            centre=1 - self.centre, slope=-self.slope, range=self.range.complement()
+        )
 
-    def _through(self, function: Smooth, ends: Interval) -> "Taylor":
+    def _compose(self, function: Smooth, ends: Interval) -> "Taylor":
         """The tangent at the centre. What is left has its extremes at an end or a level point."""
         low, high, _ = self.range.within_domain(function)
         point = np.minimum(np.maximum(self.centre, low), high)
         places = np.array([point, low, high, np.minimum(np.maximum(-point, low), high)])
         values, slope = function.value(places), function.slope(point)
         steps = slope * (places - point)
-        left = values - values[0] - steps
+        residuals = values - values[0] - steps
         places_error = np.max(np.broadcast_to(function.error(places), places.shape), axis=0)
         shift = self.centre - point
         error = (4 * EPSILON * places_error + 4 * EPSILON) * (
             abs(values).max(axis=0)
             + abs(steps).max(axis=0)
-            + abs(slope) * (self._stray + abs(shift))
+            + abs(slope) * (self._max_deviation + abs(shift))
         ) + TINY * (high - low)
         first, second = slope * (self.under + shift), slope * (self.over + shift)
-        under, over = left.min(axis=0), left.max(axis=0)
-        spread = self._spread
-        blame = abs(slope) * self.blame + spread * ((over - under) / (spread.sum(axis=0) + TINY))
+        under, over = residuals.min(axis=0), residuals.max(axis=0)
+        spread = self._variable_shares
+        branch_score = abs(slope) * self.branch_score + spread * (
+            (over - under) / (spread.sum(axis=0) + TINY)
+        )
         # Across a pole the values at those places say nothing.
         error = np.where(np.isfinite(ends.high - ends.low), error, np.inf)
         under, over = under + np.minimum(first, second), over + np.maximum(first, second)
-        return _finished(
-            values[0], slope * self.slope, under - error, over + error, blame, ends, spread
+        return _tightened_model(
+            values[0], slope * self.slope, under - error, over + error, branch_score, ends, spread
         )
 
     @property
-    def _stray(self) -> Array:
-        return np.asarray(self.reach + np.maximum(abs(self.under), abs(self.over)))
+    def _max_deviation(self) -> Array:
+        return np.asarray(self.linear_radius + np.maximum(abs(self.under), abs(self.over)))
 
     @property
-    def _spread(self) -> Array:
-        return np.asarray(abs(self.slope) + self.blame)
+    def _variable_shares(self) -> Array:
+        return np.asarray(abs(self.slope) + self.branch_score)
 
     def _deviation(self) -> tuple[Array, Array]:
         return self.range.low - self.centre, self.range.high - self.centre
@@ -142,12 +157,12 @@ def middle_and_radius(low: Array, high: Array) -> tuple[Array, Array]:
     return middle, np.maximum(high - middle, middle - low) * (1 + 2 * EPSILON)
 
 
-def _finished(
+def _tightened_model(
     centre: Array,
     slope: Array,
     under: Array,
     over: Array,
-    blame: Array,
+    branch_score: Array,
     ends: Interval,
     share: Array,
     *,
@@ -157,33 +172,33 @@ def _finished(
 
     A sum may `keep` a wide band, as the side of it that matters can still be narrow.
     """
-    reach = abs(slope).sum(axis=0) * (1 + len(slope) * EPSILON)
+    linear_radius = abs(slope).sum(axis=0) * (1 + len(slope) * EPSILON)
     under, over = under - TINY, over + TINY
-    size = abs(centre) + reach
+    size = abs(centre) + linear_radius
     useful = (size < _LARGE) & (over >= under if keep else over - under <= ends.high - ends.low)
     useful &= keep | (over - under < _LARGE)
     if not useful.all():
         # A product's blame is its own share, and may have overflowed.
-        share = _capped(share)
+        share = _cap_scores(share)
         width = np.fmin(ends.high - ends.low, _LARGE)
-        blame = np.where(useful, blame, share * (width / (share.sum(axis=0) + TINY)))
+        branch_score = np.where(useful, branch_score, share * (width / (share.sum(axis=0) + TINY)))
         inside = np.fmin(np.fmax(centre, ends.low), ends.high)
         centre = np.where(useful, centre, np.clip(inside, -_LARGE, _LARGE))
-        slope, reach = np.where(useful, slope, 0.0), np.where(useful, reach, 0.0)
+        slope, linear_radius = np.where(useful, slope, 0.0), np.where(useful, linear_radius, 0.0)
         bottom, top = ends.low - centre, ends.high - centre
         under = np.where(useful, under, bottom - abs(bottom) * EPSILON)
         over = np.where(useful, over, top + abs(top) * EPSILON)
-        size = abs(centre) + reach
+        size = abs(centre) + linear_radius
     size = 4 * EPSILON * size
-    low = centre - reach + under - (size + 4 * EPSILON * abs(under))
-    high = centre + reach + over + (size + 4 * EPSILON * abs(over))
-    ends = Interval(np.fmax(ends.low, low), np.fmin(ends.high, high), ends.void)
-    return Taylor(centre, slope, under, over, reach, _capped(blame), ends)
+    low = centre - linear_radius + under - (size + 4 * EPSILON * abs(under))
+    high = centre + linear_radius + over + (size + 4 * EPSILON * abs(over))
+    ends = Interval(np.fmax(ends.low, low), np.fmin(ends.high, high), ends.undefined)
+    return Taylor(centre, slope, under, over, linear_radius, _cap_scores(branch_score), ends)
 
 
-def _capped(blame: Array) -> Array:
+def _cap_scores(branch_score: Array) -> Array:
     """Finite, and in proportion: clipped to a tie, only the first decision would be split."""
-    if blame.max(initial=0.0) <= _LARGE:
-        return blame
-    blame = np.fmin(blame, 1e300)
-    return np.asarray(blame * (_LARGE / blame.max(axis=0, initial=_LARGE)))
+    if branch_score.max(initial=0.0) <= _LARGE:
+        return branch_score
+    branch_score = np.fmin(branch_score, 1e300)
+    return np.asarray(branch_score * (_LARGE / branch_score.max(axis=0, initial=_LARGE)))

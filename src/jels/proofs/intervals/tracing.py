@@ -14,7 +14,7 @@ from jels.modelling.book import ROUNDING, Array, Book, Case, Condition, Value
 from jels.modelling.decisions import are_words, declared
 from jels.modelling.measures import DERIVED, PORTS, STANDARD_MEASURES, on_book
 from jels.modelling.pair import Pair
-from jels.proofs.intervals.expressions import ONE, Coefficient, Expression, Graph, chosen
+from jels.proofs.intervals.expressions import ONE, Coefficient, Expression, Graph, select
 
 
 class Constraint(NamedTuple):
@@ -29,12 +29,12 @@ class Constraint(NamedTuple):
 def constraint(graph: Graph, condition: Condition, *, exact: bool = False) -> Constraint:
     """A condition, which admits all that `holds` admits unless it is to be `exact`."""
     # No comparison with NaN holds.
-    left = graph.lifted(condition.left).as_limit(nan=np.inf)
-    right = graph.lifted(condition.right).as_limit(nan=-np.inf)
+    left = graph.lift(condition.left).as_limit(nan=np.inf)
+    right = graph.lift(condition.right).as_limit(nan=-np.inf)
     size = np.maximum(abs(left.constant.value), abs(right.constant.value))
     if not (exact or condition.strict):
-        blurred = {k: Coefficient(v, e + ROUNDING * abs(v)) for k, (v, e) in right.terms.items()}
-        right = Expression(graph, blurred)
+        widened = {k: Coefficient(v, e + ROUNDING * abs(v)) for k, (v, e) in right.terms.items()}
+        right = Expression(graph, widened)
     excess = left - right
     if condition.strict:
         # Without part of what `holds` keeps clear, no enclosure could rule out the boundary itself.
@@ -43,13 +43,13 @@ def constraint(graph: Graph, condition: Condition, *, exact: bool = False) -> Co
     return Constraint(excess, condition.strict, size)
 
 
-def where(graph: Graph, applies: Value, tests: list[Constraint | None]) -> Constraint:
+def select_constraint(graph: Graph, applies: Value, tests: list[Constraint | None]) -> Constraint:
     """The test at each entry of `applies`. One that is None always holds."""
-    idle = Constraint(Expression(graph, {ONE: Coefficient(np.float64(-1))}), False, 1.0)
-    excesses, strict, size = zip(*(test or idle for test in tests), strict=True)
+    always = Constraint(Expression(graph, {ONE: Coefficient(np.float64(-1))}), False, 1.0)
+    excesses, strict, size = zip(*(test or always for test in tests), strict=True)
     masks = [applies == at for at in range(len(tests))]
     return Constraint(
-        chosen(applies, excesses), np.select(masks, strict, False), np.select(masks, size)
+        select(applies, excesses), np.select(masks, strict, False), np.select(masks, size)
     )
 
 
@@ -76,7 +76,7 @@ class Trace(Book):
                 options = decision.listed(pair)
                 self.options[name] = self._axis(len(options))
                 numbers = range(len(options)) if are_words(options) else options
-                self.values[name] = chosen(self.options[name], [*map(self.graph.lifted, numbers)])
+                self.values[name] = select(self.options[name], [*map(self.graph.lift, numbers)])
         with np.errstate(all="ignore"):
             fill(self, pair, self.values, self._improvement())
             for _, condition in requirements(self, self.values):
@@ -103,17 +103,17 @@ class Trace(Book):
         tests = [[constraint(graph, condition) for condition in case.when] for case in cases]
         for at, case in enumerate(cases):
             self.tests += [(position == at, test) for test in tests[at]]
-            for key, answer in case.decides.items():
+            for key, decided in case.decides.items():
                 options = declared(self._pair)[key].listed(self._pair)
                 masks = [self.options[key] == index for index in range(len(options))]
-                agrees = np.select(masks, [option == answer for option in options], False)
+                agrees = np.select(masks, [option == decided for option in options], False)
                 self.possible = self.possible & (agrees | (position != at))
         for slot in range(max(map(len, tests))):
             own = [found[slot] if slot < len(found) else None for found in tests]
-            self.constraints.append(where(graph, position, own))
+            self.constraints.append(select_constraint(graph, position, own))
         return SimpleNamespace(
             **{
-                term: chosen(position, [graph.lifted(case.terms[term]) for case in cases])
+                term: select(position, [graph.lift(case.terms[term]) for case in cases])
                 for term in cases[0].terms
             }
         )
@@ -125,9 +125,9 @@ class Trace(Book):
     def measure(self, name: str) -> Expression:
         """What `Accounts.measures` gives under this name."""
         if name in DERIVED:
-            return self.graph.lifted(DERIVED[name](self.measure))
+            return self.graph.lift(DERIVED[name](self.measure))
         if name == "shipments":
-            return self.graph.lifted(self.values.get(name, 1.0))
+            return self.graph.lift(self.values.get(name, 1.0))
         if name in STANDARD_MEASURES:
-            return self.graph.lifted(on_book(self, name))
-        return self.graph.lifted((self.values | self.reported)[name])
+            return self.graph.lift(on_book(self, name))
+        return self.graph.lift((self.values | self.reported)[name])

@@ -8,6 +8,7 @@ from jels.modelling.book import ROUNDING, Array, Value
 from jels.modelling.decisions import declared, port_value
 from jels.modelling.stacks import at_rows
 from jels.proofs.closed_form import forms
+from jels.proofs.closed_form.batching import SearchTask, search_batch
 from jels.proofs.closed_form.pieces import CREDIT, INVESTMENT, JOINT, SUPPLIER, Pieces
 from jels.proofs.closed_form.polynomial import cancelling_sum
 from jels.proofs.closed_form.regions import (
@@ -21,8 +22,7 @@ from jels.proofs.closed_form.regions import (
 from jels.proofs.closed_form.search import FAILURES, NO_POLICY, Best
 from jels.proofs.closed_form.settling import open_step
 from jels.proofs.closed_form.shape import Shape
-from jels.proofs.closed_form.slicing import can_be_sliced
-from jels.proofs.closed_form.together import Task, search_each
+from jels.proofs.closed_form.slicing import is_sliceable
 from jels.proofs.question import JOINT_PROFIT, Found, Question
 from jels.proofs.reasons import Cause, Reason, unbounded
 
@@ -39,15 +39,15 @@ _FIGURES = {
     "credit_outstanding": CREDIT,
 }
 _DETAILS = {"supplier_profit", "retailer_profit", "investment", "credit_outstanding"}
-_ALWAYS_STATED = {"shipments", "cycle_time", "run_time", "defect_rate", "deliveries"}
-_ENDLESS = unbounded("at these prices, ever more of something always pays")
+_ALWAYS_REPRESENTED = {"shipments", "cycle_time", "run_time", "defect_rate", "deliveries"}
+_UNBOUNDED = unbounded("at these prices, ever more of something always pays")
 
 
-def needs_detail(question: Question) -> bool:
+def needs_detailed_shape(question: Question) -> bool:
     return bool(_DETAILS & {*question.prices, *question.limits, *question.implied})
 
 
-def closed_answers(
+def closed_form_answers(
     asks: Sequence[tuple[Shape, Question, Array]],
 ) -> list[tuple[Array, Found] | None]:
     """For each question, which of the rows asked have the closed form, and their answers.
@@ -55,62 +55,72 @@ def closed_answers(
     A limit that the form cannot state is left out, so the caller must check the limits.
     """
     answers: list[tuple[Array, Found] | None] = [None] * len(asks)
-    posed = {}
+    tasks = {}
     for at, (shape, question, rows) in enumerate(asks):
         plain = question.prices is JOINT_PROFIT and question.rows is None
         if plain and not (question.limits or question.implied or question.cases):
-            answers[at] = rows, _found(shape, shape.pieces, shape.best)
-        elif problem := _posed(shape, question, rows):
-            posed[at] = problem
-    bests = search_each([task for task, _, _ in posed.values()])
-    for (at, (task, asked, endless)), best in zip(posed.items(), bests, strict=True):
+            answers[at] = rows, _to_found(shape, shape.pieces, shape.best)
+        elif problem := _search_task(shape, question, rows):
+            tasks[at] = problem
+    bests = search_batch([task for task, _, _ in tasks.values()])
+    for (at, (task, asked, unbounded_rows)), best in zip(tasks.items(), bests, strict=True):
         shape, question, _ = asks[at]
-        found = _found(shape, task.pieces, best)
+        found = _to_found(shape, task.pieces, best)
         if question.limits:
             for row in np.flatnonzero(best.outcome == NO_POLICY).tolist():
                 found.failures[row] = Reason(Cause.INFEASIBLE, "no policy meets the limits")
-        for row in np.flatnonzero(endless).tolist():
-            found.bound[row], found.failures[row] = np.inf, _ENDLESS
+        for row in np.flatnonzero(unbounded_rows).tolist():
+            found.bound[row], found.failures[row] = np.inf, _UNBOUNDED
         answers[at] = asked, found
     return answers
 
 
-def _posed(shape: Shape, question: Question, rows: Array) -> tuple[Task, Array, Array] | None:
+def _search_task(
+    shape: Shape, question: Question, rows: Array
+) -> tuple[SearchTask, Array, Array] | None:
     """The search to make, the rows asked that it answers, and which of them have no ceiling."""
-    stated = {*_TERMS, *_FIGURES, "shipment_size", "retailer_profit", *shape.pack_counts}
-    if not question.prices.keys() <= stated | shape.constants.keys():
+    represented = {*_TERMS, *_FIGURES, "shipment_size", "retailer_profit", *shape.pack_counts}
+    if not question.prices.keys() <= represented | shape.constants.keys():
         return None
     pieces = _pieces_of_rows(shape, rows)
     for name, allowed in question.cases.items():
         pieces = pieces.take(allowed[shape.positions[name][pieces.combination], pieces.row])
     for name, ends in question.all_limits().items():
-        _limit(shape, pieces, name, *(at_rows(end, pieces.row) for end in ends))
+        _apply_limit(shape, pieces, name, *(at_rows(end, pieces.row) for end in ends))
     pieces = pieces.take(pieces.inhabited())
 
-    prices = {name: at_rows(price, pieces.row) for name, price in question.prices.items()}
+    weights = {name: at_rows(weight, pieces.row) for name, weight in question.prices.items()}
     objective = np.zeros(pieces.forms.shape[1:])
-    for name, price in prices.items():
+    for name, weight in weights.items():
         if name in shape.constants:
-            objective[forms.CONSTANT, 0] += price * at_rows(shape.constants[name], rows[pieces.row])
+            objective[forms.CONSTANT, 0] += weight * at_rows(
+                shape.constants[name], rows[pieces.row]
+            )
         else:
-            objective = cancelling_sum(objective, price * _form(pieces, name))
-    rises, is_endless = _gains(objective, pieces)
-    fits = ~(rises | is_endless) & _keeps_stock_time(shape, prices)
-    fits &= can_be_sliced(objective)
-    is_endless &= ~objective[forms.TERMS :, 0].any(axis=0)
-    misfit, endless = (np.bincount(pieces.row, x, len(rows)) > 0 for x in (~fits, is_endless))
-    endless &= _states_all_limits(shape, question)
-    asked = np.flatnonzero(~misfit | endless)
-    kept = np.flatnonzero(~misfit[pieces.row])
+            objective = cancelling_sum(objective, weight * _measure_form(pieces, name))
+    rises, is_unbounded = _unbounded_pieces(objective, pieces)
+    supported = ~(rises | is_unbounded) & _keeps_stock_time(shape, weights)
+    supported &= is_sliceable(objective)
+    is_unbounded &= ~objective[forms.TERMS :, 0].any(axis=0)
+    unsupported, unbounded_rows = (
+        np.bincount(pieces.row, x, len(rows)) > 0 for x in (~supported, is_unbounded)
+    )
+    unbounded_rows &= _represents_all_limits(shape, question)
+    asked = np.flatnonzero(~unsupported | unbounded_rows)
+    kept = np.flatnonzero(~unsupported[pieces.row])
     pieces = pieces.take(kept)
     pieces.row = np.searchsorted(asked, pieces.row)
-    by_profit = (abs(price) for name, price in prices.items() if name.endswith("profit"))
+    by_profit = (abs(weight) for name, weight in weights.items() if name.endswith("profit"))
     pieces.turnover = pieces.turnover * at_rows(sum(by_profit, 0.0), kept)
-    eager = len(asked) == 1 or question.rows is not None
-    return Task(pieces, objective[..., kept], len(asked), eager), asked, endless[asked]
+    presplit = len(asked) == 1 or question.rows is not None
+    return (
+        SearchTask(pieces, objective[..., kept], len(asked), presplit),
+        asked,
+        unbounded_rows[asked],
+    )
 
 
-def _gains(objective: Array, pieces: Pieces) -> tuple[Array, Array]:
+def _unbounded_pieces(objective: Array, pieces: Pieces) -> tuple[Array, Array]:
     """The pieces on which ever more shipments may pay, and those that surely have no ceiling."""
     low, high, run = pieces.low, pieces.high, objective[forms.RUN]
     by_run = np.maximum(*(forms.at_rate(run, ends[DEFECT_RATE]) for ends in (low, high)))
@@ -128,21 +138,23 @@ def _gains(objective: Array, pieces: Pieces) -> tuple[Array, Array]:
     )
 
 
-def _states_all_limits(shape: Shape, question: Question) -> Value:
+def _represents_all_limits(shape: Shape, question: Question) -> Value:
     """For each row asked, whether its pieces hold no policy that the limits rule out."""
-    stated: Value = "shipment_size" not in shape.fix
+    represented: Value = "shipment_size" not in shape.fix
     for name, (least, most) in question.limits.items():
-        if name not in _ALWAYS_STATED and name not in shape.answers[0]:
-            stated = stated & np.isinf(least) & np.isinf(most)
-    return stated
+        if name not in _ALWAYS_REPRESENTED and name not in shape.options_taken[0]:
+            represented = represented & np.isinf(least) & np.isinf(most)
+    return represented
 
 
-def _found(shape: Shape, pieces: Pieces, best: Best) -> Found:
+def _to_found(shape: Shape, pieces: Pieces, best: Best) -> Found:
     at = np.flatnonzero(best.value > -np.inf)
     step = open_step(best.value[at], best.stake[at])
     point = best.count[at], best.cycle[at], best.rate[at]
     policy = {}
-    for name, values in shape.policies_of(pieces.take(best.piece[at]), *point, step).items():
+    for name, values in shape.snap_piece_policies(
+        pieces.take(best.piece[at]), *point, step
+    ).items():
         policy[name] = np.zeros(len(best.value), dtype=values.dtype)
         policy[name][at] = values
     failures = {row: FAILURES[best.outcome[row]] for row in np.flatnonzero(best.outcome).tolist()}
@@ -160,7 +172,7 @@ def _pieces_of_rows(shape: Shape, rows: Array) -> Pieces:
     return pieces
 
 
-def _form(pieces: Pieces, name: str) -> Array:
+def _measure_form(pieces: Pieces, name: str) -> Array:
     if name in _FIGURES:
         return np.asarray(pieces.forms[_FIGURES[name]])
     if name == "retailer_profit":
@@ -175,22 +187,22 @@ def _form(pieces: Pieces, name: str) -> Array:
     return form
 
 
-def _keeps_stock_time(shape: Shape, prices: dict[str, Value]) -> Value:
+def _keeps_stock_time(shape: Shape, weights: dict[str, Value]) -> Value:
     """Whether the stock time that is best for joint profit is best at these prices too."""
-    weight = prices.get("joint_profit", 0.0) + prices.get("retailer_profit", 0.0)
+    weight = weights.get("joint_profit", 0.0) + weights.get("retailer_profit", 0.0)
     if not shape.has_stock_time:
         return True
-    if shape.stock_is_retailers:
+    if shape.stock_time_is_retailers:
         return weight >= 0
-    return (weight >= 0) & all(name not in prices for name in _DETAILS)
+    return (weight >= 0) & all(name not in weights for name in _DETAILS)
 
 
-def _limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Value) -> None:
+def _apply_limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Value) -> None:
     """Narrow the pieces on which a limit is one on shipments, a time or the defect rate."""
     with np.errstate(all="ignore"):
         if name == "shipments":
-            whole = np.ceil(least * (1 - ROUNDING)), np.floor(most * (1 + ROUNDING))
-            pieces.narrow(SHIPMENTS, *whole)
+            integer_ends = np.ceil(least * (1 - ROUNDING)), np.floor(most * (1 + ROUNDING))
+            pieces.narrow(SHIPMENTS, *integer_ends)
         elif name in LIMITED and name != "stock_time":
             pieces.narrow(LIMITED.index(name), least, most)
         elif name == "deliveries":
@@ -210,21 +222,21 @@ def _limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Value) -
                 CYCLE_TIME, np.where(packed, ends[0], 0), np.where(packed, ends[1], np.inf)
             )
         elif name in ("investment", "credit_outstanding"):
-            _limit_capital(pieces, _form(pieces, name), least, most)
-        elif name in shape.answers[0]:
+            _apply_capital_limit(pieces, _measure_form(pieces, name), least, most)
+        elif name in shape.options_taken[0]:
             options = declared(shape.pair)[name].listed(shape.pair)
-            value = np.array([port_value(options, a[name]) for a in shape.answers])
+            value = np.array([port_value(options, a[name]) for a in shape.options_taken])
             value = value[pieces.combination]
             pieces.narrow(CYCLE_TIME, 0.0, np.where((least <= value) & (value <= most), np.inf, 0))
 
 
-def _limit_capital(pieces: Pieces, form: Array, least: Value, most: Value) -> None:
+def _apply_capital_limit(pieces: Pieces, form: Array, least: Value, most: Value) -> None:
     """A figure that is a constant, plus a multiple of the improvement in quality."""
     constant, factor = form[forms.CONSTANT, 0], form[forms.IMPROVEMENT, 0]
     simple = np.count_nonzero(form, axis=(0, 1)) == (constant != 0) * 1 + (factor > 0)
     invests = simple & (factor > 0) & (pieces.initial_rate > 0)
     lowest, highest = (pieces.initial_rate * np.exp((constant - e) / factor) for e in (most, least))
     pieces.narrow(DEFECT_RATE, np.where(invests, lowest, 0.0), np.where(invests, highest, np.inf))
-    room = 1e-13 * abs(constant)
-    outside = simple & ~invests & ((constant < least - room) | (constant > most + room))
+    tolerance = 1e-13 * abs(constant)
+    outside = simple & ~invests & ((constant < least - tolerance) | (constant > most + tolerance))
     pieces.narrow(CYCLE_TIME, 0.0, np.where(outside, 0.0, np.inf))

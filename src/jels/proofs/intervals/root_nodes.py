@@ -11,10 +11,10 @@ from jels.proofs.intervals.expressions import ONE, Monomial
 from jels.proofs.intervals.tracing import Trace
 from jels.proofs.question import Question
 
-MOST_COMBINATIONS = 2_000_000
+MAX_COMBINATIONS = 2_000_000
 
 
-def gathered(value: Value, index: tuple[Array, ...]) -> Array:
+def gather(value: Value, index: tuple[Array, ...]) -> Array:
     """An array over the choices' axes and the rows, as one entry for each root."""
     value = np.asarray(value)
     own = index[len(index) - value.ndim :]
@@ -22,17 +22,17 @@ def gathered(value: Value, index: tuple[Array, ...]) -> Array:
     return np.broadcast_to(found, len(index[0]))
 
 
-def roots(
+def root_nodes(
     trace: Trace, question: Question, shape: tuple[int, ...], low: Array, high: Array
 ) -> tuple[tuple[Array, ...], Array, Array]:
     """The combinations that simple conditions leave possible, and their boxes.
 
     A condition on one monomial is a limit on it, so two such can contradict each other exactly.
     """
-    if math.prod(shape[:-1]) > MOST_COMBINATIONS:
+    if math.prod(shape[:-1]) > MAX_COMBINATIONS:
         raise InputError(
             f"the model has {math.prod(shape[:-1]):,} combinations of cases and options, and the "
-            f"general proof takes {MOST_COMBINATIONS:,}; merge some of its disjunctions"
+            f"general proof takes {MAX_COMBINATIONS:,}; merge some of its disjunctions"
         )
     possible = np.broadcast_to(trace.possible, shape)
     for name, allowed in question.cases.items():
@@ -59,7 +59,7 @@ def roots(
         possible = possible & (least[term] <= most[term])
     index = np.nonzero(possible)
     low, high = (
-        np.array([gathered(ends[((at, 1),)], index) for at in range(len(low))]).reshape(
+        np.array([gather(ends[((at, 1),)], index) for at in range(len(low))]).reshape(
             len(low), len(index[0])
         )
         for ends in (least, most)

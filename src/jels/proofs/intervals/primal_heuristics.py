@@ -16,45 +16,47 @@ OPEN_STEP = 1e-10
 _RESTORING_STEPS = 6
 
 
-def _around(program: Program, root: Array, points: Array, moves: Array) -> Array:
+def _values_around(program: Program, root: Array, points: Array, moves: Array) -> Array:
     """The outputs at each point plus each of its moves, indexed by output, move and point."""
     moved = (points[:, None] + moves).reshape(len(points), moves.shape[1] * len(root))
     values = program.values(np.tile(root, moves.shape[1]), moved)
     return values.reshape(len(values), moves.shape[1], len(root))
 
 
-def restored(program: Program, root: Array, points: Array, scale: Array) -> tuple[Array, ...]:
+def restore_feasibility(
+    program: Program, root: Array, points: Array, scale: Array
+) -> tuple[Array, ...]:
     """Newton's method onto the broken constraints, by moves that are small against `scale`.
 
     Returns the points, the objective there, and whether they keep to the question's limits.
     """
     low, high = program.low[:, root], program.high[:, root]
-    points = np.clip(np.where(program.whole[:, None], np.round(points), points), low, high)
+    points = np.clip(np.where(program.integer[:, None], np.round(points), points), low, high)
     if not len(program.strict):
         return points, program.values(root, points)[0], np.ones(len(root), dtype=bool)
     strict, size = program.strict[:, root], program.size[:, root]
-    free = continuous = (low < high) & ~program.whole[:, None]
+    free = continuous = (low < high) & ~program.integer[:, None]
     scale = scale + 1e-9 * abs(points)
     binding = np.zeros(strict.shape, dtype=bool)
     unit = np.append(np.zeros((len(points), 1)), np.eye(len(points)), axis=1)[..., None]
     for attempt in range(_RESTORING_STEPS + 1):
         step = 1e-8 * np.maximum(abs(points), scale) + 1e-100
         step = np.where(points + step > high, -step, step)
-        found = _around(program, root, points, unit * step[:, None])
+        found = _values_around(program, root, points, unit * step[:, None])
         excess = found[1:, 0]
         slopes = np.nan_to_num((found[1:, 1:] - found[1:, :1]) / step, posinf=0.0, neginf=0.0)
-        reach = size + abs(slopes * points).sum(axis=1)
-        margin = np.where(strict, OPEN_STEP, EPSILON * (1 + attempt // 3)) * reach
-        broken = excess > np.where(strict, -margin / 2, 0.0)
+        magnitude = size + abs(slopes * points).sum(axis=1)
+        margin = np.where(strict, OPEN_STEP, EPSILON * (1 + attempt // 3)) * magnitude
+        violated = excess > np.where(strict, -margin / 2, 0.0)
         # A step that stopped at the box's end may have broken a row that only it can mend.
-        stuck = broken & ~(slopes * free).any(axis=1)
+        stuck = violated & ~(slopes * free).any(axis=1)
         free = free | continuous & (slopes * stuck[:, None]).any(axis=0)
         slopes = slopes * (scale * free)
         norm = np.linalg.norm(slopes, axis=1)
-        movable = (broken & (norm > 0)).any(axis=0) & np.isfinite(excess).all(axis=0)
+        movable = (violated & (norm > 0)).any(axis=0) & np.isfinite(excess).all(axis=0)
         if attempt == _RESTORING_STEPS or not movable.any():
             break
-        binding |= broken
+        binding |= violated
         weight = np.where(binding & (norm > 0) & movable, 1 / norm, 0.0)
         wanted = np.nan_to_num(-(excess + margin) * weight)
         inverse = np.linalg.pinv(np.nan_to_num(np.moveaxis(slopes * weight[:, None], -1, 0)), 1e-6)
@@ -64,11 +66,11 @@ def restored(program: Program, root: Array, points: Array, scale: Array) -> tupl
     if program.has_steps and len(excess[program.limits]):
         # A step's variable may still disagree with its argument, and a limit counts the real one.
         excess = program.values(root, program.with_steps(root, points, -ROUNDING))[1:]
-    within = excess[program.limits] <= 16 * EPSILON * reach[program.limits]
+    within = excess[program.limits] <= 16 * EPSILON * magnitude[program.limits]
     return points, found[0, 0], within.all(axis=0)
 
 
-def tidied(points: Array) -> Array:
+def snap_to_round_numbers(points: Array) -> Array:
     """Each value as the round number that it is a rounding error from, if there is one.
 
     `restored` stops that far inside a closed end, as at 3.9999999999999982 for 4.
@@ -77,23 +79,25 @@ def tidied(points: Array) -> Array:
     return np.where(abs(rounded - points) <= 10 * ROUNDING * abs(points), rounded, points)
 
 
-def newton_step(program: Program, root: Array, points: Array) -> Array:
+def reduced_newton_step(program: Program, root: Array, points: Array) -> Array:
     """One step toward the stationary point along the constraints that bind."""
     low, high = program.low[:, root], program.high[:, root]
     scale = np.maximum(abs(points), 1e-2 * np.minimum(high - low, 1.0))
     step = np.minimum(3e-4 * scale, np.minimum(points - low, high - points) / 2)
-    free = (step > 1e-7 * scale) & ~program.whole[:, None]
+    free = (step > 1e-7 * scale) & ~program.integer[:, None]
     step, size = step * free, len(points)
     unit, corners = np.eye(size), list(itertools.combinations(range(size), 2))
     moves = np.array([*unit, *(unit[i] + unit[j] for i, j in corners)]).reshape(-1, size).T
     moves = np.concatenate([np.zeros((size, 1)), moves, -moves], axis=1)
-    found = _around(program, root, points, moves[..., None] * step[:, None])
+    found = _values_around(program, root, points, moves[..., None] * step[:, None])
     here, (ahead, behind) = found[:, 0], np.split(found[:, 1:] - found[:, :1], 2, axis=1)
-    slopes, bends = (ahead - behind)[:, :size] / 2, ahead + behind
+    slopes, second_differences = (ahead - behind)[:, :size] / 2, ahead + behind
     hessians = np.zeros((len(found), size, size, len(root)))
-    hessians[:, range(size), range(size)] = bends[:, :size]
+    hessians[:, range(size), range(size)] = second_differences[:, :size]
     for at, (i, j) in enumerate(corners, start=size):
-        hessians[:, i, j] = hessians[:, j, i] = (bends[:, at] - bends[:, i] - bends[:, j]) / 2
+        hessians[:, i, j] = hessians[:, j, i] = (
+            second_differences[:, at] - second_differences[:, i] - second_differences[:, j]
+        ) / 2
     slopes = np.nan_to_num(np.moveaxis(slopes, -1, 0), posinf=0.0, neginf=0.0)
     hessians = np.nan_to_num(np.moveaxis(hessians, -1, 0), posinf=0.0, neginf=0.0)
 

@@ -19,13 +19,13 @@ def best_cycle(a: Array, b: Array, low: Array, high: Array) -> Array:
     return np.minimum(np.maximum(np.where(concave_and_falling, high, stationary), low), high)
 
 
-def _peak(c: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
+def _max_over_cycle(c: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
     cycle = best_cycle(a, b, low, high)
     return np.asarray(c - a / cycle - b * cycle)
 
 
 def best_point(regions: Regions, form: Array, count: Array, rate: Array) -> Point:
-    low, high, fits = regions.cycle_range(count, count, rate, rate)
+    low, high, feasible = regions.cycle_range(count, count, rate, rate)
     c, a, b = forms.coefficients(form, regions.initial_rate, count, rate)
     cycle = best_cycle(a, b, low, high)
     ordering, holding = a / cycle, b * cycle
@@ -34,7 +34,7 @@ def best_point(regions: Regions, form: Array, count: Array, rate: Array) -> Poin
         # Investment that is too dear to make is not at stake.
         invested = np.clip(forms.improvement(regions.initial_rate, rate), 0, 1)
         stake = stake + abs(form[forms.IMPROVEMENT, 0]) * invested
-    return Point(np.where(fits, c - ordering - holding, -np.inf), cycle, stake)
+    return Point(np.where(feasible, c - ordering - holding, -np.inf), cycle, stake)
 
 
 @dataclass
@@ -43,36 +43,42 @@ class Boxes:
 
     regions: Regions
     form: Array
-    fewest: Array
-    most: Array
-    least_rate: Array
-    most_rate: Array
+    min_shipments: Array
+    max_shipments: Array
+    min_rate: Array
+    max_rate: Array
 
     def cycle_range(self) -> tuple[Array, Array, Array]:
-        return self.regions.cycle_range(self.fewest, self.most, self.least_rate, self.most_rate)
+        return self.regions.cycle_range(
+            self.min_shipments, self.max_shipments, self.min_rate, self.max_rate
+        )
 
-    def _rate_ends(self) -> Iterator[tuple[Array, Array, Array, Array]]:
+    def _overestimators_at_rate_ends(self) -> Iterator[tuple[Array, Array, Array, Array]]:
         """At each end: the rate, and straight-line ceilings on the constant, cycle and run terms.
 
         A convex function lies above its tangent and below its chord, so a cost takes the tangent
         at the middle and a gain takes the chord.
         """
-        form, least, most = self.form, self.least_rate, self.most_rate
-        if form.shape[1] == 1 or least is most:
-            c, cycle, run = (forms.at_rate(form[term], most) for term in (CONSTANT, CYCLE, RUN))
-            invested = forms.improvement(self.regions.initial_rate, most)
-            yield most, c + form[forms.IMPROVEMENT, 0] * invested, cycle, run
+        form, least, max_shipments = self.form, self.min_rate, self.max_rate
+        if form.shape[1] == 1 or least is max_shipments:
+            c, cycle, run = (
+                forms.at_rate(form[term], max_shipments) for term in (CONSTANT, CYCLE, RUN)
+            )
+            invested = forms.improvement(self.regions.initial_rate, max_shipments)
+            yield max_shipments, c + form[forms.IMPROVEMENT, 0] * invested, cycle, run
             return
-        middle = (least + most) / 2
+        middle = (least + max_shipments) / 2
         values, slopes = np.array(forms.basis(middle)), np.array(forms.basis_slopes(middle))
         invested = forms.improvement(self.regions.initial_rate, middle)
         varying, rewarded = form[: RUN + 1, 1:], form[forms.IMPROVEMENT, 0] > 0
-        for end in (most, least):
+        for end in (max_shipments, least):
             line = np.where(varying < 0, values + slopes * (end - middle), forms.basis(end))
             c, cycle, run = form[: RUN + 1, 0] + (varying * line).sum(axis=1)
             tangent = invested - (end - middle) / (middle + (middle == 0))
             if rewarded.any():
-                chord = forms.improvement(self.regions.initial_rate, np.where(rewarded, end, most))
+                chord = forms.improvement(
+                    self.regions.initial_rate, np.where(rewarded, end, max_shipments)
+                )
                 tangent = np.where(rewarded, chord, tangent)
             yield end, c + form[forms.IMPROVEMENT, 0] * tangent, cycle, run
 
@@ -83,82 +89,86 @@ class Boxes:
         every integer, or by its chord where it is a gain. The ceiling is then linear in n and in
         the rate, so a corner is highest.
         """
-        form, endless = self.form, np.isinf(self.most)
-        last = np.where(endless, self.fewest, self.most)
-        pivot = np.floor((self.fewest + last) / 2)
-        per_run = np.where(endless, 0.0, form[PER_RUN, 0] / (pivot * (pivot + 1)))
+        form, is_unbounded = self.form, np.isinf(self.max_shipments)
+        last = np.where(is_unbounded, self.min_shipments, self.max_shipments)
+        pivot = np.floor((self.min_shipments + last) / 2)
+        per_run = np.where(is_unbounded, 0.0, form[PER_RUN, 0] / (pivot * (pivot + 1)))
         gain = np.maximum(form[PER_RUN, 0], 0)
         per_run = np.minimum(per_run, 0)
-        tied = form.shape[1] > 1 and not np.isnan(self.regions.held_size).any()
-        for rate, constant, cycle, run in self._rate_ends():
-            for count in (self.fewest, last):
+        has_fixed_size = form.shape[1] > 1 and not np.isnan(self.regions.held_size).any()
+        for rate, constant, cycle, run in self._overestimators_at_rate_ends():
+            for count in (self.min_shipments, last):
                 c = constant + form[COUNT, 0] * count
                 a = -form[PER_CYCLE, 0] - per_run * (2 * pivot + 1 - count) - gain / count
                 b = -cycle - run * count
-                if tied:
-                    price = self._price_of_held_size(a, count)
-                    c, b = c - price * self.regions.held_cycle(rate), b - price
+                if has_fixed_size:
+                    multiplier = self._fixed_size_multiplier(a, count)
+                    c, b = c - multiplier * self.regions.cycle_at_fixed_size(rate), b - multiplier
                 yield count, rate, c, a, b
 
-    def _price_of_held_size(self, a: Array, count: Array) -> Array:
+    def _fixed_size_multiplier(self, a: Array, count: Array) -> Array:
         """A multiplier for T = T(λ), the straight line that a held shipment size ties them to.
 
         Any multiple of T - T(λ) may be added to profit. This one levels it in T at the box's
         middle, so that letting T roam costs the ceiling only a second-order error.
         """
-        middle = (self.least_rate + self.most_rate) / 2
+        middle = (self.min_rate + self.max_rate) / 2
         cycle, run = (forms.at_rate(self.form[term], middle) for term in (CYCLE, RUN))
-        return np.asarray(-cycle - run * count - a / self.regions.held_cycle(middle) ** 2)
+        return np.asarray(-cycle - run * count - a / self.regions.cycle_at_fixed_size(middle) ** 2)
 
-    def ceiling(self) -> tuple[Array, Array, Array]:
+    def upper_bound(self) -> tuple[Array, Array, Array]:
         """A bound on profit in each box, and the shipments and rate of the corner that gives it."""
-        low, high, fits = self.cycle_range()
-        top = np.full(len(low), -np.inf)
-        top_count, top_rate = self.fewest, self.most_rate
+        low, high, feasible = self.cycle_range()
+        bound = np.full(len(low), -np.inf)
+        argmax_count, argmax_rate = self.min_shipments, self.max_rate
         for count, rate, c, a, b in self.corners():
-            peak = _peak(c, a, b, low, high)
-            higher = peak > top
-            top = np.maximum(top, peak)
-            top_count, top_rate = (
-                np.where(higher, count, top_count),
-                np.where(higher, rate, top_rate),
+            peak = _max_over_cycle(c, a, b, low, high)
+            higher = peak > bound
+            bound = np.maximum(bound, peak)
+            argmax_count, argmax_rate = (
+                np.where(higher, count, argmax_count),
+                np.where(higher, rate, argmax_rate),
             )
         # Where shipments are free the profit is almost level in n, which that bound cannot see.
         by_shipment = self.form[PER_CYCLE, 0]
-        by_run = (np.isinf(self.most) & (by_shipment < 0)) | (by_shipment == 0)
+        by_run = (np.isinf(self.max_shipments) & (by_shipment < 0)) | (by_shipment == 0)
         by_run &= self.form[COUNT, 0] <= 0
         if by_run.any():
-            top = np.where(by_run, np.minimum(top, self._ceiling_by_run(low)), top)
-        return np.where(fits, top, -np.inf), top_count, top_rate
+            bound = np.where(by_run, np.minimum(bound, self._run_time_bound(low)), bound)
+        return np.where(feasible, bound, -np.inf), argmax_count, argmax_rate
 
-    def _ceiling_by_run(self, shortest: Array) -> Array:
+    def _run_time_bound(self, shortest: Array) -> Array:
         """A second bound, in the run time R = nT, that keeps the setup cost on an endless range.
 
         The costs are (a₀n + a₁)/R + (b₀/n + b₁)R, and with a₀ >= 0 each part is least at an end.
         """
-        form, fewest = self.form, self.fewest
-        low = np.maximum(self.regions.low[RUN_TIME], fewest * shortest)
+        form, min_shipments = self.form, self.min_shipments
+        low = np.maximum(self.regions.low[RUN_TIME], min_shipments * shortest)
         high = np.maximum(np.minimum(self.regions.high[RUN_TIME], 1e100), low)
-        a = -form[PER_CYCLE, 0] * fewest - form[PER_RUN, 0]
+        a = -form[PER_CYCLE, 0] * min_shipments - form[PER_RUN, 0]
         peaks = []
-        for _, c, cycle, run in self._rate_ends():
-            b = -np.maximum(cycle / fewest, cycle / self.most) - run
-            peaks.append(_peak(c + form[COUNT, 0] * fewest, a, b, low, high))
+        for _, c, cycle, run in self._overestimators_at_rate_ends():
+            b = -np.maximum(cycle / min_shipments, cycle / self.max_shipments) - run
+            peaks.append(_max_over_cycle(c + form[COUNT, 0] * min_shipments, a, b, low, high))
         return np.asarray(np.max(peaks, axis=0))
 
 
-def covering(pieces: Pieces, starts: Array) -> Boxes:
+def box_grid(pieces: Pieces, starts: Array) -> Boxes:
     """A coarse grid of boxes over every rate, and the shipments from one start to the next."""
     shares = np.append(0.5 ** np.arange(10), 0) if pieces.forms.shape[2] > 1 else np.array([1, 0])
-    piece, slab, band = np.indices((len(pieces), len(starts) - 1, len(shares) - 1)).reshape(3, -1)
+    piece, count_slot, rate_slot = np.indices(
+        (len(pieces), len(starts) - 1, len(shares) - 1)
+    ).reshape(3, -1)
     low, high = pieces.low[:, piece], pieces.high[:, piece]
     box = np.stack(
         [
-            np.maximum(starts[slab], low[SHIPMENTS]),
-            np.minimum(starts[slab + 1] - 1, high[SHIPMENTS]),
-            np.maximum(shares[band + 1] * high[DEFECT_RATE], low[DEFECT_RATE]),
-            shares[band] * high[DEFECT_RATE],
+            np.maximum(starts[count_slot], low[SHIPMENTS]),
+            np.minimum(starts[count_slot + 1] - 1, high[SHIPMENTS]),
+            np.maximum(shares[rate_slot + 1] * high[DEFECT_RATE], low[DEFECT_RATE]),
+            shares[rate_slot] * high[DEFECT_RATE],
         ]
     )
-    real = (box[0] <= box[1]) & (box[2] <= box[3])
-    return Boxes(pieces.take(piece[real]), pieces.forms[JOINT][..., piece[real]], *box[:, real])
+    nonempty = (box[0] <= box[1]) & (box[2] <= box[3])
+    return Boxes(
+        pieces.take(piece[nonempty]), pieces.forms[JOINT][..., piece[nonempty]], *box[:, nonempty]
+    )

@@ -10,13 +10,13 @@ from jels.modelling.decisions import declared
 from jels.modelling.functions import SMOOTH, ceil
 from jels.modelling.reference import Evaluator, Reference
 from jels.proofs.intervals.expressions import Node
-from jels.proofs.intervals.roots import gathered
+from jels.proofs.intervals.root_nodes import gather
 from jels.proofs.intervals.tracing import Trace
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
     "product": operator.mul,
-    "raised": operator.pow,
-    "flipped": lambda switch: 1 - switch,
+    "variable_power": operator.pow,
+    "complement": lambda switch: 1 - switch,
     "ceil": ceil,
     "ramp": lambda argument: np.heaviside(argument, 0.0),
     **{name: function.value for name, function in SMOOTH.items()},
@@ -36,11 +36,11 @@ def evaluator(trace: Trace, reference: Reference) -> Evaluator:
     steps = {step.node: step.function for step in graph.steps}
     values: list[Value] = []
 
-    def picked(data: Value) -> Value:
-        return gathered(data, index) if np.ndim(data) else data
+    def at_samples(data: Value) -> Value:
+        return gather(data, index) if np.ndim(data) else data
 
     def terms(node: Node) -> list[Value]:
-        *weights, constant = (picked(coefficient.value) for coefficient in node.data)
+        *weights, constant = (at_samples(coefficient.value) for coefficient in node.data)
         given = zip(weights, (values[at] for at in node.arguments), strict=True)
         # A term that only another case has may have no value here.
         return [*(np.where(weight == 0, 0.0, weight * term) for weight, term in given), constant]
@@ -54,11 +54,11 @@ def evaluator(trace: Trace, reference: Reference) -> Evaluator:
         if kind != "power":
             return _OPERATIONS[kind](*given)
         # The graph takes (a/b)**n apart, so a power may underflow where the model's does not.
-        power = given[0] ** picked(node.data)
+        power = given[0] ** at_samples(node.data)
         return np.where((abs(power) < np.finfo(float).tiny) & (given[0] != 0), np.nan, power)
 
     def evaluate(figure: Value) -> list[Value]:
-        total = graph.total(graph.lifted(figure))
+        total = graph.total(graph.lift(figure))
         for node in graph.nodes[len(values) :]:
             values.append(value(node))
         return terms(graph.nodes[total])
