@@ -59,10 +59,9 @@ class Prover:
     def _closed_form(self, *, detailed: bool) -> Shape | None:
         try:
             found = self._guard.polynomials()
-            shape = Shape(self.pair, self.fix, rows=self.rows, detailed=detailed, found=found)
+            return Shape(self.pair, self.fix, rows=self.rows, detailed=detailed, found=found)
         except OutsideFormError:
             return None
-        return shape if shape.is_bounded else None
 
     @property
     def reported(self) -> list[str]:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from jels.errors import InputError
 from jels.modelling.book import Array, Value
 from jels.modelling.decisions import declared, own_ports
 from jels.modelling.overlaps import refuse_overlaps
@@ -100,11 +99,7 @@ class Shape:
         }
         if len(found) == 1:  # Else the economics take no arrays of policies.
             self._refuse_overlaps()
-        self._pieces: Pieces | None
-        try:
-            self._pieces = pieces_of(pair, found, self.regions, detailed=detailed)
-        except OutsideFormError:
-            self._pieces = None
+        self.pieces = pieces_of(pair, found, self.regions, detailed=detailed)
 
     def _refuse_overlaps(self) -> None:
         """Try just inside the corners of a few rows' regions, where neighbours would overlap."""
@@ -131,28 +126,14 @@ class Shape:
         refuse_overlaps(rows_of(self.pair, regions.row), policy)
 
     @property
-    def is_bounded(self) -> bool:
-        """Whether profit has the form that the exact method can bound."""
-        return self._pieces is not None
-
-    @property
     def is_sliced(self) -> bool:
         """Whether it has whole packs, whole trucks or a term in 1/T²."""
-        return self.is_bounded and self.pieces.forms.shape[1] > forms.TERMS
+        return self.pieces.forms.shape[1] > forms.TERMS
 
     @property
     def is_plain(self) -> bool:
         """Whether smooth cases and the standard ports are all that a Pyomo model needs."""
         return not (self.own_ports or self._has_requirements or self.is_sliced)
-
-    @property
-    def pieces(self) -> Pieces:
-        if self._pieces is None:
-            raise InputError(
-                f"the profit of {self.pair.model} lacks the form c - a/T - b·T that this needs; "
-                "give the model search_ranges() and solve it with method='minlp' or 'scip'"
-            )
-        return self._pieces
 
     @cached_property
     def best(self) -> Best:
