@@ -4,45 +4,37 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jels.errors import InputError, not_one_of
+from jels.errors import InputError
+from jels.modelling.book import Span
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import shown
-from jels.modelling.policy import name_among, number_kind
+from jels.modelling.policy import number_kind
+from jels.proofs.range_parsing import parse_ranges
 
 Limits = dict[str, tuple[float, float]]
 
 
 def read_limits(pair: Pair, known: Sequence[str], given: Mapping[str, Any]) -> Limits:
-    """(least, most) by the measure's own name, with an infinite end for None."""
+    """Validate `limits=`, and return each limit under its measure's name. None becomes ±inf."""
     example = "{'shipment_size': (None, 800)}"
     if not isinstance(given, Mapping):
         raise InputError(f"limits are a mapping such as {example}, not {shown(given)}")
-    limits: Limits = {}
-    faults = []
-    for key, ends in given.items():
-        name = name_among(key, known)
-        if name is None:
-            faults.append(not_one_of("the limit", key, known))
-        elif name in limits:
-            faults.append(f"the limit on {name} is given twice; keep one")
-        elif isinstance(ends, str) or not isinstance(ends, Sequence) or len(ends) != 2:
-            faults.append(
-                f"the limit {name} = {shown(ends)} must be (least, most), as in {example}"
+
+    def read_ends(name: str, ends: Any) -> Span:
+        if isinstance(ends, str) or not isinstance(ends, Sequence) or len(ends) != 2:
+            raise ValueError(f"must be (least, most), as in {example}")
+        try:
+            least, most = (
+                infinite if end is None or end == infinite else number_kind(pair, name).read(end)
+                for end, infinite in zip(ends, (-math.inf, math.inf), strict=True)
             )
-        else:
-            try:
-                least, most = (
-                    none if end is None or end == none else number_kind(pair, name).read(end)
-                    for end, none in zip(ends, (-math.inf, math.inf), strict=True)
-                )
-                if least > most:
-                    raise ValueError("is above the other")
-                limits[name] = least, most
-            except ValueError as reason:
-                faults.append(f"the limit {name} = {shown(ends)} has an end that {reason}")
-    if faults:
-        raise InputError(*faults)
-    return limits
+        except ValueError as reason:
+            raise ValueError(f"has an end that {reason}") from None
+        if least > most:
+            raise ValueError("has an end that is above the other")
+        return least, most
+
+    return parse_ranges(given, known, "limit", read_ends, refuse_repeats=True)
 
 
 def limit_notes(limits: Limits, measures: Mapping[str, Any]) -> list[str]:

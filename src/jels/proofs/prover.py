@@ -208,8 +208,7 @@ def _write_rows(answer: Answer, rows: Array, found: Found) -> None:
             answer.failures.pop(row, None)
     answer.failures |= {int(rows[at]): reason for at, reason in found.failures.items()}
     answer.caveats |= {int(rows[at]): reasons for at, reasons in found.caveats.items()}
-    for evaluated in ("accounts", "measures", "cases"):
-        vars(answer).pop(evaluated, None)
+    answer.clear_evaluation()
 
 
 def _violates_limits(answer: Answer, question: Question) -> Value:

@@ -108,6 +108,11 @@ class Answer(Found):
         chosen = self.accounts.chosen.items()
         return {name: np.broadcast_to(at, len(self.value)) for name, (_, at) in chosen}
 
+    def clear_evaluation(self) -> None:
+        """Drop the cached `accounts`, `measures` and `cases`. Call it after changing `policy`."""
+        for cached in ("accounts", "measures", "cases"):
+            vars(self).pop(cached, None)
+
     def policy_of(self, row: int) -> dict[str, Any]:
         """One row's policy, in Python's own types."""
         return {name: values.item(row) for name, values in self.policy.items()}

@@ -8,16 +8,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jels.errors import InputError, not_one_of
+from jels.errors import InputError
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Span
 from jels.modelling.decisions import allowed_range, decided_rates, declared
 from jels.modelling.pair import Pair
-from jels.modelling.parameters import PERIOD, RATE, list_entries, plain_name, shown
+from jels.modelling.parameters import PERIOD, RATE
 from jels.proofs.closed_form.bounding import Boxes, box_grid
 from jels.proofs.closed_form.regions import LIMITED, Regions
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.intervals.domain import edge_note
+from jels.proofs.range_parsing import ordered_ends, parse_ranges
 
 # Tight ranges keep every policy that gives up less than this share of the stake.
 NEAR = 0.05
@@ -158,27 +159,24 @@ def _clip_to_model(ranges: Ranges, shape: Shape) -> Ranges:
 
 
 def _read_overrides(changes: Mapping[str, Any]) -> dict[str, Span]:
+    """Validate a user's `ranges=`, whose keys are the fields of `Ranges`."""
     if not isinstance(changes, Mapping):
         raise InputError(f"ranges are a mapping such as {{'shipments': (1, 40)}}, not {changes!r}")
+
+    def read_ends(name: str, value: Any) -> Span:
+        ends = ordered_ends(PERIOD if name.endswith("time") else RATE, value)
+        is_count = name == "shipments"
+        if (
+            ends is None
+            or (is_count and not all(end.is_integer() for end in ends))
+            or (ends[0] == 0 and name != "run_time")
+        ):
+            kind = "whole numbers" if is_count else "numbers"
+            raise ValueError(f"must be two {kind} above 0, in order")
+        return ends
+
     names = [field.name for field in dataclasses.fields(Ranges)]
-    spans, faults = {}, []
-    for key, value in changes.items():
-        name = plain_name(key)
-        if name not in names:
-            faults.append(not_one_of("the range", key, names))
-            continue
-        try:
-            low, high = map((PERIOD if name.endswith("time") else RATE).read, list_entries(value))
-        except ValueError:
-            low, high = 1.0, 0.0
-        integer = name != "shipments" or (low.is_integer() and high.is_integer())
-        if low > high or not integer or (low == 0 and name != "run_time"):
-            kind = "whole numbers" if name == "shipments" else "numbers"
-            faults.append(f"the range {name} = {shown(value)} must be two {kind} above 0, in order")
-        spans[name] = (low, high)
-    if faults:
-        raise InputError(*faults)
-    return spans
+    return parse_ranges(changes, names, "range", read_ends)
 
 
 def edge_notes(spans: Mapping[str, Span], pair: Pair, policy: Mapping[str, Any]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from jels.modelling.book import Array, Value
 from jels.modelling.decisions import declared
 from jels.modelling.pair import Pair
-from jels.proofs.bilevel.stages import Stages, clear_evaluation, fix_without_investment
+from jels.proofs.bilevel.stages import Stages, fix_without_investment
 from jels.proofs.bilevel.value_function_cuts import is_below_bound, solve_with_cuts
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
@@ -171,4 +171,4 @@ def _replace_row(answer: Answer, row: int, alone: Answer) -> None:
         answer.failures[row] = alone.failures[0]
     if alone.caveats:
         answer.caveats[row] = alone.caveats[0]
-    clear_evaluation(answer)
+    answer.clear_evaluation()

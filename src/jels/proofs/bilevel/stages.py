@@ -132,7 +132,7 @@ class Stages:
         for name in reply.policy.keys() - fixed.keys():
             answer.policy[name][rows[moves]] = reply.policy[name][moves]
         answer.boxes += reply.boxes
-        clear_evaluation(answer)
+        answer.clear_evaluation()
         return np.asarray(rows[moves])
 
     def indifferent_rows(self, answer: Answer) -> dict[str, Array]:
@@ -167,12 +167,6 @@ def fix_without_investment(pair: Pair, rows: int) -> dict[str, Value]:
             [allowed_range(rows_of(pair, row), decision.name)[1] for row in range(rows)]
         )
     return {decision.name: rate.item() if rows == 1 else rate}
-
-
-def clear_evaluation(answer: Answer) -> None:
-    """For an answer whose policy has changed."""
-    for evaluated in ("accounts", "measures", "cases"):
-        vars(answer).pop(evaluated, None)
 
 
 def _rounding_noise(answer: Answer, party: str) -> Array:

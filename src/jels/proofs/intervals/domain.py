@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from jels.errors import InputError, not_one_of
+from jels.errors import InputError
 from jels.modelling.book import Array, Span, Value
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.pair import Pair
-from jels.modelling.parameters import list_entries, shown
-from jels.modelling.policy import name_among, number_kind
+from jels.modelling.parameters import shown
+from jels.modelling.policy import number_kind
 from jels.modelling.stacks import at_rows, rows_of
+from jels.proofs.range_parsing import ordered_ends, parse_ranges
 
 #: What an end of a range is: the model's own limit, a search range's, or as good as none.
 ALLOWED, SEARCHED, ARTIFICIAL = range(3)
@@ -40,7 +41,11 @@ class Domain:
 
 
 def read_spans(pair: Pair, given: Mapping[str, Any]) -> dict[str, Span]:
-    """Validated search ranges under their own names."""
+    """Validate search ranges, from a user or from `search_ranges()`, and key them by name.
+
+    A range of `shipments` or `defect_rate` is checked and then dropped if the model does not decide
+    it.
+    """
     if not isinstance(given, Mapping):
         raise InputError(
             f"ranges are a mapping such as {{'shipments': (1, 50)}}, not {shown(given)}"
@@ -48,28 +53,20 @@ def read_spans(pair: Pair, given: Mapping[str, Any]) -> dict[str, Span]:
     decisions = declared(pair)
     numeric = [name for name, decision in decisions.items() if not decision.is_listed]
     known = list(dict.fromkeys([*numeric, *_IMPLIED, "shipments", "defect_rate"]))
-    spans, faults = {}, []
-    for key, value in given.items():
-        name = name_among(key, known)
-        if name is None:
-            hint = f"; declare Decision({key!r}, least, most) to make it a number"
-            faults.append(not_one_of("the range", key, known) + hint * (key in decisions))
-            continue
-        try:
-            low, high = map(number_kind(pair, name).read, list_entries(value))
-        except ValueError:
-            low, high = 1.0, 0.0
-        positive = name in _ABOVE_ZERO
-        if low > high or (positive and low <= 0):
-            faults.append(
-                f"the range {name} = {shown(value)} must be two finite numbers"
-                f"{' above 0' * positive}, in order"
-            )
-        if name in numeric or name in _IMPLIED:
-            spans[name] = (low, high)
-    if faults:
-        raise InputError(*faults)
-    return spans
+
+    def read_ends(name: str, value: Any) -> Span:
+        ends, positive = ordered_ends(number_kind(pair, name), value), name in _ABOVE_ZERO
+        if ends is None or (positive and ends[0] <= 0):
+            above = " above 0" if positive else ""
+            raise ValueError(f"must be two finite numbers{above}, in order")
+        return ends
+
+    def hint(key: str) -> str:
+        is_listed = key in decisions
+        return f"; declare Decision({key!r}, least, most) to make it a number" if is_listed else ""
+
+    spans = parse_ranges(given, known, "range", read_ends, hint=hint)
+    return {name: ends for name, ends in spans.items() if name in numeric or name in _IMPLIED}
 
 
 def domain_of(
