@@ -28,22 +28,16 @@ _OTHER_RANGE = (1.0, 1e4)
 def seeded_samples(
     pair: Pair, ranges: Mapping[str, Span], suspects: Sequence[int] = ()
 ) -> list[Sample]:
-    """Policies from end to end of each range, which between them take every option and case.
+    """Evaluate a model on plain numbers, at policies that between them take every option and case.
 
-    One at which the model raises an error is left out, unless all are. `suspects` are rows of a
-    stack that must be among them.
+    A policy at which the model raises an error is left out. If all are, the first error is raised.
+    `suspects` are rows of a stack that must be among the samples.
     """
-    random, rows = np.random.default_rng(0), _representative_rows(pair) if is_stack(pair) else [0]
+    random = np.random.default_rng(0)
+    rows = _representative_rows(pair) if is_stack(pair) else [0]
     rows += [*suspects] * (_POLICIES if len(suspects) <= _FEW_SUSPECTS else 1)
     values = {row: _trial_values(rows_of(pair, row), ranges) for row in set(rows)}
-    listed = {n: len(v) for n, v in values[0].items() if declared(pair)[n].is_listed}
-    combinations = math.prod(listed.values())
-    is_crossed = combinations <= _MAX_COMBINATIONS
-    count = max(len(rows), combinations * is_crossed, *map(len, values[0].values()), _POLICIES)
-    places = {name: random.permutation(count).tolist() for name in values[0]}
-    if listed and is_crossed:
-        crossed = np.unravel_index(np.arange(count) % combinations, list(listed.values()))
-        places |= dict(zip(listed, crossed, strict=True))
+    count, places = _design(pair, values[0], len(rows), random)
 
     samples: list[Sample] = []
     errors: list[Exception] = []
@@ -69,6 +63,25 @@ def seeded_samples(
     if not samples:
         raise errors[0]
     return samples
+
+
+def _design(
+    pair: Pair, values: Mapping[str, Sequence[Any]], rows: int, random: np.random.Generator
+) -> tuple[int, dict[str, Any]]:
+    """Return the number of samples, and for each decision which of its `values` each sample takes.
+
+    A position is read modulo the number of values. Each decision is shuffled by itself, but the
+    listed ones take every combination of options if there are few.
+    """
+    listed = {name: len(own) for name, own in values.items() if declared(pair)[name].is_listed}
+    combinations = math.prod(listed.values())
+    is_crossed = combinations <= _MAX_COMBINATIONS
+    count = max(rows, combinations if is_crossed else 0, *map(len, values.values()), _POLICIES)
+    places = {name: random.permutation(count).tolist() for name in values}
+    if listed and is_crossed:
+        crossed = np.unravel_index(np.arange(count) % combinations, list(listed.values()))
+        places |= dict(zip(listed, crossed, strict=True))
+    return count, places
 
 
 def _representative_rows(stack: Pair) -> list[int]:
@@ -100,7 +113,8 @@ def _trial_values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[
         with suppress(InputError):
             least, most = allowed_range(pair, name)
             if name not in spans and math.isfinite(most - least):
-                low, high = least or most / 1e3 * (name in ("cycle_time", "defect_rate")), most
+                needs_positive = name in ("cycle_time", "defect_rate")
+                low, high = least or (most / 1e3 if needs_positive else 0.0), most
             low, high = (min(max(end, least), most) for end in (low, high))
         steps = [k / (_POLICIES - 1) for k in range(_POLICIES)]
         spaced = [low * (high / low) ** s if low > 0 else low + (high - low) * s for s in steps]

@@ -95,9 +95,8 @@ def _is_too_large(pair: Pair) -> bool:
 def _pair_with_cuts(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pair:
     """The pair, less the policies that the supplier would leave for one of these replies."""
     pair, influence, own = stages.pair, stages.influence, set(stages.open_to("supplier"))
-    limits = {name: (value, value) for name, value in stages.fix.items()} | {
-        **stages.question.limits
-    }
+    limits = {name: (value, value) for name, value in stages.fix.items()}
+    limits |= stages.question.limits
     figures = [name for name in limits if name not in declared(pair)]
     limits = {name: limits[name] for name in figures if influence.on_measures([name]) & own}
     replies = list(replies)
@@ -109,8 +108,10 @@ def _pair_with_cuts(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pai
             measures = reply_book.run(pair, x)
             premises = [condition for name in moved for condition in reply_book.required[name]]
             for name, (least, most) in limits.items():
-                premises += [at_least(measures[name], least)] * math.isfinite(least)
-                premises += [at_most(measures[name], most)] * math.isfinite(most)
+                if math.isfinite(least):
+                    premises.append(at_least(measures[name], least))
+                if math.isfinite(most):
+                    premises.append(at_most(measures[name], most))
             if "stock_time" in declared(pair) and own & {"stock_time", "cycle_time"}:
                 premises.append(at_most(measures["stock_time"], measures["cycle_time"]))
             cut = at_least(book.supplier.profit, reply_book.supplier.profit)

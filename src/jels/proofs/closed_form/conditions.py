@@ -117,6 +117,11 @@ class _CaseBounds:
                 self._impose(applies, condition)
 
     def _impose(self, applies: Value, condition: Condition) -> None:
+        """Record a condition in the combinations and rows where it `applies`.
+
+        In each of them it must bound one quantity, ask for whole packs or involve only data.
+        Anything else raises OutsideFormError.
+        """
         terms = dict(terms_of(condition.left - condition.right))
         constant = terms.pop(ONE, 0.0)
         if any(key[6] for key in terms):
@@ -130,24 +135,27 @@ class _CaseBounds:
             if key not in _QUANTITY_OF or np.any(limits & ~is_data_only):
                 raise OutsideFormError
             is_data_only = is_data_only & ~limits
-            for sign, ends, opens in (
-                (1, self._high, self._open_high),
-                (-1, self._low, self._open_low),
-            ):
-                if not np.any(side := limits & (sign * factor > 0)):
-                    continue
-                quantity, value = _QUANTITY_OF[key], -constant / factor
-                if condition.strict:
-                    # The tiny part keeps "below 0" and "above 0" from holding at 0.
-                    value = value - sign * (OPEN_STEP * abs(value) + 1e-300)
-                tighter = side & (sign * value < sign * ends[quantity])
-                ends[quantity] = np.where(tighter, value, ends[quantity])
-                if condition.strict or np.ndim(opens[quantity]) or opens[quantity]:
-                    opens[quantity] = np.where(tighter, condition.strict, opens[quantity])
+            self._tighten(_QUANTITY_OF[key], limits, factor, constant, condition.strict)
         if np.any(is_data_only):
             left, right = (terms_of(side).get(ONE, 0.0) for side in condition[:2])
             holding = holds(Condition(left, right, condition.strict))
             self._possible = self._possible & (holding | ~is_data_only)
+
+    def _tighten(
+        self, quantity: int, applies: Value, factor: Value, constant: Value, strict: bool
+    ) -> None:
+        """Impose `factor·quantity + constant <= 0`, or `< 0` if strict, where it `applies`."""
+        for sign, ends, opens in (1, self._high, self._open_high), (-1, self._low, self._open_low):
+            if not np.any(side := applies & (sign * factor > 0)):
+                continue
+            value = -constant / factor
+            if strict:
+                # The tiny part keeps "below 0" and "above 0" from holding at 0.
+                value = value - sign * (OPEN_STEP * abs(value) + 1e-300)
+            tighter = side & (sign * value < sign * ends[quantity])
+            ends[quantity] = np.where(tighter, value, ends[quantity])
+            if strict or np.ndim(opens[quantity]) or opens[quantity]:
+                opens[quantity] = np.where(tighter, strict, opens[quantity])
 
     def _impose_packs(self, applies: Value, terms: dict[Key, Value]) -> None:
         """ceil(x) <= x, which says that x is whole."""

@@ -103,9 +103,11 @@ def has_cost_signs(form: Array, pieces: Pieces) -> Array:
 
 
 def _split_by_best_stock_time(pieces: Pieces) -> Pieces:
-    """Split each piece by where its best stock time lies: at a limit, at the cycle's end, inside.
+    """Eliminate the stock time t: split each piece into up to four on which t is linear in T.
 
-    A cycle's profit is a concave quadratic in t, with slope `by_cycle·T + fixed + 2·square·t`.
+    A cycle's profit is a concave quadratic in t, with slope `by_cycle·T + fixed + 2·square·t`. So
+    the best t is the stationary point, the cycle time T, t's lower limit or t's upper limit. Each
+    holds on the interval of T where its KKT conditions do.
     """
     by_cycle, fixed, square = pieces.forms[JOINT, forms.STOCK : forms.STOCK_TERMS, 0]
     least, most = pieces.low[STOCK_TIME], pieces.high[STOCK_TIME]
@@ -115,38 +117,44 @@ def _split_by_best_stock_time(pieces: Pieces) -> Pieces:
     base, slope = fixed / curvature, by_cycle / curvature
     zero, one = np.zeros(len(pieces)), np.ones(len(pieces))
 
-    def rule(
-        applies: Value, base: Array, slope: Array, *conditions: tuple[Array, Array, float]
-    ) -> Pieces:
-        """The pieces with t = base + slope·T, where each `factor·T >= amount` of `needs` holds."""
-        low, high = zero, np.where(applies, np.inf, 0.0)
-        for factor, amount, overlap in conditions:
-            edge = amount / np.where(factor == 0, 1.0, factor)
-            low = np.where(factor > 0, np.maximum(low, edge * (1 - overlap)), low)
-            high = np.where(factor < 0, np.minimum(high, edge * (1 + overlap)), high)
-            high = np.where((factor == 0) & (amount > 0), 0.0, high)
-        near = 1 + _OVERLAP
-        keep = (low <= pieces.high[CYCLE_TIME] * near) & (pieces.low[CYCLE_TIME] <= high * near)
-        part = pieces.take(keep)
-        part.narrow(CYCLE_TIME, low[keep], high[keep])
-        _substitute_stock_time(part, base[keep], slope[keep])
-        return part
-
+    interior = (slope, least - base, 0), (-slope, base - most, 0), (1 - slope, base, 0)
+    at_cycle = (-one, -most, 0), (by_cycle + 2 * square, -fixed, _OVERLAP)
+    at_least = ((-by_cycle, fixed + 2 * square * least, _OVERLAP),)
+    at_cap = (one, cap, 0), (by_cycle, -fixed - 2 * square * cap, _OVERLAP)
     parts = [
-        rule(
-            curved,
-            base,
-            slope,
-            (slope, least - base, 0),
-            (-slope, base - most, 0),
-            (1 - slope, base, 0),
-        ),
-        rule(True, zero, one, (-one, -most, 0), (by_cycle + 2 * square, -fixed, _OVERLAP)),
-        rule(True, least, zero, (-by_cycle, fixed + 2 * square * least, _OVERLAP)),
-        rule(capped, cap, zero, (one, cap, 0), (by_cycle, -fixed - 2 * square * cap, _OVERLAP)),
+        _with_stock_time(pieces, curved, base, slope, interior),
+        _with_stock_time(pieces, True, zero, one, at_cycle),
+        _with_stock_time(pieces, True, least, zero, at_least),
+        _with_stock_time(pieces, capped, cap, zero, at_cap),
     ]
     split = Pieces.joined(parts)
     return split.take(split.inhabited())
+
+
+def _with_stock_time(
+    pieces: Pieces,
+    applies: Value,
+    base: Array,
+    slope: Array,
+    conditions: Sequence[tuple[Array, Array, float]],
+) -> Pieces:
+    """Return the pieces with t = base + slope·T, narrowed to the cycles where that t is best.
+
+    Each condition is `(factor, amount, overlap)`. It requires `factor·T >= amount`, relaxed by the
+    relative `overlap`.
+    """
+    low, high = np.zeros(len(pieces)), np.where(applies, np.inf, 0.0)
+    for factor, amount, overlap in conditions:
+        edge = amount / np.where(factor == 0, 1.0, factor)
+        low = np.where(factor > 0, np.maximum(low, edge * (1 - overlap)), low)
+        high = np.where(factor < 0, np.minimum(high, edge * (1 + overlap)), high)
+        high = np.where((factor == 0) & (amount > 0), 0.0, high)
+    near = 1 + _OVERLAP
+    keep = (low <= pieces.high[CYCLE_TIME] * near) & (pieces.low[CYCLE_TIME] <= high * near)
+    part = pieces.take(keep)
+    part.narrow(CYCLE_TIME, low[keep], high[keep])
+    _substitute_stock_time(part, base[keep], slope[keep])
+    return part
 
 
 def _substitute_stock_time(pieces: Pieces, base: Array, slope: Array) -> None:

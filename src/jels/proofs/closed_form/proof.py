@@ -78,46 +78,58 @@ def closed_form_answers(
 def _search_task(
     shape: Shape, question: Question, rows: Array
 ) -> tuple[SearchTask, Array, Array] | None:
-    """The search to make, the rows asked that it answers, and which of them have no ceiling."""
+    """Turn a question into a search, or return None if it weights a measure that has no form.
+
+    Returns the search, the positions among `rows` that it answers, and a mask over those positions
+    of the ones that are unbounded. A row is left out if any of its pieces has an objective that the
+    bounds do not cover, unless that row is certainly unbounded.
+    """
     represented = {*_TERMS, *_FIGURES, "shipment_size", "retailer_profit", *shape.pack_counts}
     if not question.prices.keys() <= represented | shape.constants.keys():
         return None
-    pieces = _pieces_of_rows(shape, rows)
-    for name, allowed in question.cases.items():
-        pieces = pieces.take(allowed[shape.positions[name][pieces.combination], pieces.row])
-    for name, ends in question.all_limits().items():
-        _apply_limit(shape, pieces, name, *(at_rows(end, pieces.row) for end in ends))
-    pieces = pieces.take(pieces.inhabited())
-
+    pieces = _feasible_pieces(shape, question, rows)
     weights = {name: at_rows(weight, pieces.row) for name, weight in question.prices.items()}
-    objective = np.zeros(pieces.forms.shape[1:])
-    for name, weight in weights.items():
-        if name in shape.constants:
-            objective[forms.CONSTANT, 0] += weight * at_rows(
-                shape.constants[name], rows[pieces.row]
-            )
-        else:
-            objective = cancelling_sum(objective, weight * _measure_form(pieces, name))
+    objective = _objective_form(shape, pieces, weights, rows)
+
     rises, is_unbounded = _unbounded_pieces(objective, pieces)
     supported = ~(rises | is_unbounded) & _keeps_stock_time(shape, weights)
     supported &= is_sliceable(objective)
     is_unbounded &= ~objective[forms.TERMS :, 0].any(axis=0)
-    unsupported, unbounded_rows = (
-        np.bincount(pieces.row, x, len(rows)) > 0 for x in (~supported, is_unbounded)
-    )
+    unsupported_rows = np.bincount(pieces.row, ~supported, len(rows)) > 0
+    unbounded_rows = np.bincount(pieces.row, is_unbounded, len(rows)) > 0
     unbounded_rows &= _represents_all_limits(shape, question)
-    asked = np.flatnonzero(~unsupported | unbounded_rows)
-    kept = np.flatnonzero(~unsupported[pieces.row])
+
+    asked = np.flatnonzero(~unsupported_rows | unbounded_rows)
+    kept = np.flatnonzero(~unsupported_rows[pieces.row])
     pieces = pieces.take(kept)
     pieces.row = np.searchsorted(asked, pieces.row)
     by_profit = (abs(weight) for name, weight in weights.items() if name.endswith("profit"))
     pieces.turnover = pieces.turnover * at_rows(sum(by_profit, 0.0), kept)
     presplit = len(asked) == 1 or question.rows is not None
-    return (
-        SearchTask(pieces, objective[..., kept], len(asked), presplit),
-        asked,
-        unbounded_rows[asked],
-    )
+    task = SearchTask(pieces, objective[..., kept], len(asked), presplit)
+    return task, asked, unbounded_rows[asked]
+
+
+def _feasible_pieces(shape: Shape, question: Question, rows: Array) -> Pieces:
+    """Return the pieces of `rows` in the allowed cases, narrowed by the question's limits."""
+    pieces = _pieces_of_rows(shape, rows)
+    for name, allowed in question.cases.items():
+        pieces = pieces.take(allowed[shape.positions[name][pieces.combination], pieces.row])
+    for name, ends in question.all_limits().items():
+        _apply_limit(shape, pieces, name, *(at_rows(end, pieces.row) for end in ends))
+    return pieces.take(pieces.inhabited())
+
+
+def _objective_form(shape: Shape, pieces: Pieces, weights: dict[str, Value], rows: Array) -> Array:
+    """Return the weighted sum of the measures' forms. The weights are by piece."""
+    objective = np.zeros(pieces.forms.shape[1:])
+    for name, weight in weights.items():
+        if name in shape.constants:
+            constant = at_rows(shape.constants[name], rows[pieces.row])
+            objective[forms.CONSTANT, 0] += weight * constant
+        else:
+            objective = cancelling_sum(objective, weight * _measure_form(pieces, name))
+    return objective
 
 
 def _unbounded_pieces(objective: Array, pieces: Pieces) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from jels.modelling.book import Array
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.bounding import Boxes, best_point
+from jels.proofs.closed_form.forms import Point
 from jels.proofs.closed_form.pieces import Pieces
 from jels.proofs.closed_form.regions import (
     CYCLE_TIME,
@@ -70,23 +71,24 @@ class Best:
 def search(pieces: Pieces, objective: Array, rows: int, *, presplit: bool = False) -> Best:
     """Maximise a form over the pieces of each row.
 
-    An `eager` search splits a few boxes several times over, as a level costs about the same for
-    one box as for hundreds. The last digits of a row's answer then depend on the other rows.
+    Args:
+        pieces: The root nodes. `pieces.row` says which of the `rows` problems each belongs to.
+        objective: The form to maximise, shaped (terms, basis, pieces).
+        rows: The number of independent problems.
+        presplit: Bisect a small set of boxes several times before bounding them, since a level
+            costs about the same for one box as for hundreds. The last digits of a row's answer then
+            depend on the other rows.
     """
     regions = Regions(**{name: vars(pieces)[name] for name in Regions.__dataclass_fields__})
     tree = _Search(regions, objective, rows)
-    quantities = (SHIPMENTS, DEFECT_RATE, CYCLE_TIME)[: 2 + (len(objective) > forms.TERMS)]
+    quantities = [SHIPMENTS, DEFECT_RATE]
+    if len(objective) > forms.TERMS:
+        quantities.append(CYCLE_TIME)
     box = np.stack([ends[q] for q in quantities for ends in (pieces.low, pieces.high)])
     piece = np.arange(len(pieces))
     while len(piece):
-        while presplit and len(piece) <= _PRESPLIT_BOXES:
-            by_rate = _can_split_rate(box, regions.initial_rate[piece])
-            by_count = (box[1] > box[0]) & np.isfinite(box[1])
-            split = by_rate | by_count
-            if not split.any():
-                break
-            piece = np.concatenate([piece[~split], piece[split], piece[split]])
-            box = np.concatenate([box[:, ~split], _bisect(box[:, split], ~by_count[split])], axis=1)
+        if presplit:
+            piece, box = _presplit(regions, piece, box)
         piece, box = tree.process_level(piece, box)
     best = tree.best
     found = np.flatnonzero(best.value > -np.inf)
@@ -95,7 +97,30 @@ def search(pieces: Pieces, objective: Array, rows: int, *, presplit: bool = Fals
     if form.shape[1] > 1:
         _polish_rate(best, found, winners, form)
     best.bound[found] += 64 * _EPSILON * (winners.turnover + best.stake[found])
+    _set_outcomes(tree, found, winners, form)
+    return best
 
+
+def _presplit(regions: Regions, piece: Array, box: Array) -> tuple[Array, Array]:
+    """Bisect every box, without bounding it, until there are enough boxes to fill a level."""
+    while len(piece) <= _PRESPLIT_BOXES:
+        by_rate = _can_split_rate(box, regions.initial_rate[piece])
+        by_count = (box[1] > box[0]) & np.isfinite(box[1])
+        split = by_rate | by_count
+        if not split.any():
+            break
+        piece = np.concatenate([piece[~split], piece[split], piece[split]])
+        box = np.concatenate([box[:, ~split], _bisect(box[:, split], ~by_count[split])], axis=1)
+    return piece, box
+
+
+def _set_outcomes(tree: "_Search", found: Array, winners: Pieces, form: Array) -> None:
+    """Mark the rows of `tree.best` that have no optimum. A later cause replaces an earlier one.
+
+    `found` lists the rows with an incumbent, and `winners` and `form` are those incumbents' pieces
+    and objectives.
+    """
+    best = tree.best
     rate, high = best.rate[found], winners.high[DEFECT_RATE]
     free = (form[forms.IMPROVEMENT, 0] == 0) & (rate < 1e-3 * high)
     free &= winners.low[DEFECT_RATE] == 0
@@ -105,7 +130,23 @@ def search(pieces: Pieces, objective: Array, rows: int, *, presplit: bool = Fals
     best.outcome[found[_more_shipments_always_gain(winners, form, rate)]] = UNBOUNDED_SHIPMENTS
     best.outcome[found[free]] = FREE_QUALITY
     best.outcome[best.value == -np.inf] = NO_POLICY
-    return best
+
+
+@dataclass
+class _Level:
+    """One level's boxes after bounding. Each array has an entry for each box."""
+
+    boxes: Boxes
+    upper_bound: Array
+    #: The shipments and defect rate of the corner that gives the bound.
+    count: Array
+    rate: Array
+    #: The best policy at that corner.
+    point: Point
+    #: How far that policy falls below the overestimator of a sliced form, and otherwise 0.
+    shortfall: Array
+    #: Where to cut the cycle's range, as `Slices.evaluate_near` gives it. None unless sliced.
+    cut: Array | None
 
 
 def _more_shipments_always_gain(pieces: Pieces, form: Array, rate: Array) -> Array:
@@ -138,66 +179,91 @@ class _Search:
         )
 
     def process_level(self, piece: Array, box: Array) -> tuple[Array, Array]:
-        """Bound each box, try its best corner, and split the boxes that may hold better."""
+        """Bound each box, update the incumbents, and prune or branch. Return the children."""
+        level = self._bound(piece, box)
+        boxes, upper_bound, point = level.boxes, level.upper_bound, level.point
+        row = boxes.regions.row
+        self._update_incumbents(
+            piece, row, level.count, level.rate, point.value, point.cycle, point.stake
+        )
+
+        promising = self._is_promising(row, upper_bound, boxes.min_shipments)
+        many = boxes.max_shipments > boxes.min_shipments
+        wide = _can_split_rate(box, boxes.regions.initial_rate)
+        # Branch on the cycle where it explains more of the box's gap than the shipments do.
+        by_cycle = level.shortfall > self.tie[row] / 8
+        if level.cut is not None:
+            with np.errstate(invalid="ignore"):
+                by_cycle &= ~many | (2 * level.shortfall > upper_bound - point.value)
+        too_far = promising & (boxes.min_shipments > MAX_SHIPMENTS) & many & ~by_cycle
+        np.maximum.at(self.bound_past_max_shipments, row[too_far], upper_bound[too_far])
+        branching = promising & (many | wide | by_cycle) & ~too_far
+        if len(row) > _MAX_OPEN_BOXES:
+            branching &= np.bincount(row)[row] <= _MAX_OPEN_BOXES
+        # A step of OPEN_STEP, out to an open end, moves profit by at most that share of the stake.
+        leaf_bound = upper_bound + 4 * OPEN_STEP * point.stake
+        np.maximum.at(self.best.bound, row[~branching], leaf_bound[~branching])
+
+        by_rate = branching & wide
+        if len(both := np.flatnonzero(by_rate & many)):
+            by_rate[both] = self._prefers_rate(level, both)
+        children = _bisect(box[:, branching], by_rate[branching])
+        if level.cut is not None:
+            at = np.flatnonzero(by_cycle[branching])
+            lower, upper = np.split(children, 2, axis=1)
+            lower[:, at] = upper[:, at] = box[:, branching & by_cycle]
+            lower[-1, at], upper[-2, at] = level.cut[:, branching & by_cycle]
+        return np.tile(piece[branching], 2), children
+
+    def _bound(self, piece: Array, box: Array) -> _Level:
+        """Compute each box's upper bound, and a feasible policy at the corner that gives it."""
         regions, form = self.regions.take(piece), self.objective.take(piece, axis=-1)
         min_shipments, max_shipments, min_rate, max_rate, *cycles = box
         if cycles:
             regions.low[CYCLE_TIME], regions.high[CYCLE_TIME] = cycles
             slices = Slices(regions, form, min_shipments, max_shipments)
             form = slices.overestimator()
-        upper_bound, count, rate = Boxes(
-            regions, form, min_shipments, max_shipments, min_rate, max_rate
-        ).upper_bound()
-        # A rate of 0 cannot be bought. Where investment is free, one next to it stands in.
+        boxes = Boxes(regions, form, min_shipments, max_shipments, min_rate, max_rate)
+        upper_bound, count, rate = boxes.upper_bound()
+        # No investment buys a rate of 0, so such a corner is tried at a quarter of the box's top
+        # rate. Where investment is free, a rate next to 0 stands in.
         rate = np.where(rate, rate, max_rate * np.where(form[forms.IMPROVEMENT, 0], 0.25, 1e-100))
         point = best_point(regions, form, count, rate)
-        row, best, shortfall = regions.row, self.best, np.zeros(len(piece))
+        shortfall, cut = np.zeros(len(piece)), None
         if cycles:
             point, shortfall, cut = slices.evaluate_near(form, count, point)
-        self._update_incumbents(piece, row, count, rate, point.value, point.cycle, point.stake)
+        return _Level(boxes, upper_bound, count, rate, point, shortfall, cut)
 
-        tie, top_value, best_count = self.tie[row], self.top_value[row], best.count[row]
-        promising = (
+    def _is_promising(self, row: Array, upper_bound: Array, min_shipments: Array) -> Array:
+        """Return which boxes cannot be pruned.
+
+        A box may beat the top value, or beat the incumbent with no more shipments, or tie with the
+        top value in fewer shipments.
+        """
+        tie, top_value, best_count = self.tie[row], self.top_value[row], self.best.count[row]
+        promising: Array = (
             (upper_bound > top_value + tie / 4)
-            | ((min_shipments <= best_count) & (upper_bound > best.value[row] + tie / 4))
+            | ((min_shipments <= best_count) & (upper_bound > self.best.value[row] + tie / 4))
             | ((min_shipments < best_count) & (upper_bound >= top_value - tie))
         ) & (upper_bound > -np.inf)
-        many = max_shipments > min_shipments
-        wide = _can_split_rate(box, regions.initial_rate)
-        # Cut the cycle where that explains more of the ceiling's excess than the shipments do.
-        by_cycle = shortfall > tie / 8
-        if cycles:
-            with np.errstate(invalid="ignore"):
-                by_cycle &= ~many | (2 * shortfall > upper_bound - point.value)
-        too_far = promising & (min_shipments > MAX_SHIPMENTS) & many & ~by_cycle
-        np.maximum.at(self.bound_past_max_shipments, row[too_far], upper_bound[too_far])
-        branching = promising & (many | wide | by_cycle) & ~too_far
-        if len(row) > _MAX_OPEN_BOXES:
-            branching &= np.bincount(row)[row] <= _MAX_OPEN_BOXES
-        # A step of OPEN_STEP, out to an open end, moves profit by at most that share of the stake.
-        np.maximum.at(
-            best.bound, row[~branching], (upper_bound + 4 * OPEN_STEP * point.stake)[~branching]
-        )
+        return promising
 
-        by_rate = branching & wide
-        both = np.flatnonzero(by_rate & many)
-        if len(both):
-            at = rate[both]
-            counts = min_shipments[both], max_shipments[both]
-            part = Boxes(regions.take(both), form.take(both, axis=-1), *counts, at, at)
-            narrowed = part.upper_bound()[0]
-            # Split the rate where it explains more of the ceiling's excess than the shipments do.
-            with np.errstate(invalid="ignore"):
-                by_count = np.fmax(narrowed - point.value[both], tie[both] / 4)
-            settled = upper_bound[both] <= top_value[both] + tie[both] / 4
-            by_rate[both] = (upper_bound[both] - narrowed > by_count) & ~settled
-        halves = _bisect(box[:, branching], by_rate[branching])
-        if cycles:
-            at = np.flatnonzero(by_cycle[branching])
-            lower, upper = np.split(halves, 2, axis=1)
-            lower[:, at] = upper[:, at] = box[:, branching & by_cycle]
-            lower[-1, at], upper[-2, at] = cut[:, branching & by_cycle]
-        return np.tile(piece[branching], 2), halves
+    def _prefers_rate(self, level: _Level, at: Array) -> Array:
+        """For the boxes `at`, return whether to branch on the defect rate and not the shipments.
+
+        Each is bounded again with its rate fixed at the best corner. The fall in the bound is the
+        rate's part of the gap, and the rest is the shipments' part. The larger part decides.
+        """
+        boxes, rate, upper_bound = level.boxes, level.rate[at], level.upper_bound[at]
+        regions, form = boxes.regions.take(at), boxes.form.take(at, axis=-1)
+        counts = boxes.min_shipments[at], boxes.max_shipments[at]
+        at_fixed_rate = Boxes(regions, form, *counts, rate, rate).upper_bound()[0]
+        tolerance = self.tie[regions.row] / 4
+        with np.errstate(invalid="ignore"):
+            count_gap = np.fmax(at_fixed_rate - level.point.value[at], tolerance)
+        # Such a box is open only because it may tie in fewer shipments.
+        can_only_tie = upper_bound <= self.top_value[regions.row] + tolerance
+        return np.asarray((upper_bound - at_fixed_rate > count_gap) & ~can_only_tie)
 
     def _update_incumbents(self, piece: Array, row: Array, *found: Array) -> None:
         """Keep, of the policies that tie with a row's peak, the best with the fewest shipments."""
@@ -227,24 +293,20 @@ def _can_split_rate(box: Array, initial_rate: Array) -> Array:
 
 
 def _bisect(box: Array, by_rate: Array) -> Array:
+    """Split each box in its defect rate or its shipments. Return all lower halves, then all upper.
+
+    The split is at the geometric mean. A range that has no upper end, or that reaches down to a
+    rate of almost 0, is split at a fixed ratio from its other end.
+    """
     min_shipments, max_shipments, min_rate, max_rate, *cycles = box
-    count = np.where(
-        np.isinf(max_shipments), 4 * min_shipments, np.floor(np.sqrt(min_shipments * max_shipments))
-    )
+    middle_count = np.floor(np.sqrt(min_shipments * max_shipments))
+    count = np.where(np.isinf(max_shipments), 4 * min_shipments, middle_count)
     rate = np.where(min_rate > 1e-9 * max_rate, np.sqrt(min_rate * max_rate), max_rate / 4)
-    lower = (
-        min_shipments,
-        np.where(by_rate, max_shipments, count),
-        min_rate,
-        np.where(by_rate, rate, max_rate),
-    )
-    upper = (
-        np.where(by_rate, min_shipments, count + 1),
-        max_shipments,
-        np.where(by_rate, rate, min_rate),
-        max_rate,
-    )
-    return np.concatenate([[*lower, *cycles], [*upper, *cycles]], axis=-1)
+    lower_counts = min_shipments, np.where(by_rate, max_shipments, count)
+    upper_counts = np.where(by_rate, min_shipments, count + 1), max_shipments
+    lower = [*lower_counts, min_rate, np.where(by_rate, rate, max_rate), *cycles]
+    upper = [*upper_counts, np.where(by_rate, rate, min_rate), max_rate, *cycles]
+    return np.concatenate([lower, upper], axis=-1)
 
 
 def _polish_rate(best: Best, found: Array, winners: Pieces, form: Array) -> None:

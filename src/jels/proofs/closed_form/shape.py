@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jels.modelling.book import Array, Value
+from jels.modelling.book import Array, Case, Value
 from jels.modelling.decisions import declared, own_ports
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
@@ -53,51 +53,29 @@ class Shape:
     ) -> None:
         self.pair, self.fix, self.rows = pair, dict(fix or {}), rows
         found = found or traces(pair)
-        places = [at for t in found for at in product(*(p.ravel() for p in t.positions.values()))]
-        taken = [
-            dict(zip(t.positions, cases, strict=True))
-            for t in found
-            for cases in product(
-                *([t.disjunctions[k][at] for at in p.flat] for k, p in t.positions.items())
-            )
-        ]
+        taken, positions = _combinations(found)
+        #: For each disjunction, the position of each combination's case.
+        self.positions = positions
         #: For each combination, the name of the case that it takes in each disjunction.
         self.combinations = [{name: case.name for name, case in own.items()} for own in taken]
-        #: For each disjunction, the position of each combination's case.
-        self.positions = dict(zip(taken[0], np.array(places).T, strict=True))
         #: For each combination, the option that it takes of each listed decision.
         self.options_taken = [
             {key: option for case in own.values() for key, option in case.decides.items()}
             for own in taken
         ]
-        decisions = declared(pair)
-        for name, decision in decisions.items():
-            undecided = decision.is_listed and any(name not in a for a in self.options_taken)
-            limited = decision.least is not None or decision.most is not None
-            if undecided or limited or callable(decision.options):
-                raise OutsideFormError
+        _check_decisions(pair, self.options_taken)
         #: The declared decisions and the reported figures, which the pieces do not hold.
         self.own_ports = [*own_ports(pair), *found[0].reported]
         self._has_requirements = bool(found[0].required)
-        self.has_stock_time = "stock_time" in decisions
+        self.has_stock_time = "stock_time" in declared(pair)
         #: Whether the stock time moves only the retailer's profit.
-        self.stock_time_is_retailers = not any(
-            key[2]
-            for t in found
-            for figure in (*t.supplier.lines.values(), t.investment, t.credit_outstanding)
-            for key in terms_of(figure)
-        )
+        self.stock_time_is_retailers = all(map(_stock_time_is_retailers, found))
         self.regions = regions_of(pair, found, rows, self.fix)
-        #: The reported figures that are the cycle over that of one pack.
+        #: The reported figures that count a shipment's packs.
         self.pack_counts = set.intersection(*map(pack_counts, found))
-        reported = found[0].reported if len(found) == 1 else {}
-        #: The reported figures that no decision or case moves, by row.
-        self.constants = {
-            name: terms[ONE]
-            for name, figure in reported.items()
-            if (terms := terms_of(figure)).keys() == {ONE} and np.ndim(terms[ONE]) <= 1
-        }
-        if len(found) == 1:  # Else the economics take no arrays of policies.
+        #: The reported figures that no decision or case moves, each with its value by row.
+        self.constants = _constant_figures(found[0]) if len(found) == 1 else {}
+        if len(found) == 1:  # Otherwise the economics take no arrays of policies.
             self._refuse_overlaps()
         self.pieces = pieces_of(pair, found, self.regions, detailed=detailed)
 
@@ -128,7 +106,7 @@ class Shape:
     @property
     def is_sliced(self) -> bool:
         """Whether it has whole packs, whole trucks or a term in 1/T²."""
-        return self.pieces.forms.shape[1] > forms.TERMS
+        return bool(self.pieces.forms.shape[1] > forms.TERMS)
 
     @property
     def is_plain(self) -> bool:
@@ -182,3 +160,46 @@ class Shape:
         if pieces.forms.shape[1] == forms.ALL_TERMS:
             stock = best_stock_time(pieces, pieces.forms[JOINT], cycle)
         return self.policies_in(pieces, count, cycle, rate, stock, step)
+
+
+def _combinations(found: Sequence[Trace]) -> tuple[list[dict[str, Case]], dict[str, Array]]:
+    """Enumerate the traces' combinations of cases, in order.
+
+    Returns each combination's case by disjunction, and for each disjunction an array of those
+    cases' positions, by combination.
+    """
+    taken, places = [], []
+    for trace in found:
+        for place in product(*(positions.ravel() for positions in trace.positions.values())):
+            cases = zip(trace.positions, place, strict=True)
+            taken.append({name: trace.disjunctions[name][at] for name, at in cases})
+            places.append(place)
+    return taken, dict(zip(taken[0], np.array(places).T, strict=True))
+
+
+def _check_decisions(pair: Pair, options_taken: Sequence[Mapping[str, Any]]) -> None:
+    """Raise OutsideFormError for a decision that the closed form cannot handle.
+
+    That is one with declared bounds, with options that depend on the data, or with options that
+    some combination of cases leaves undecided.
+    """
+    for name, decision in declared(pair).items():
+        undecided = decision.is_listed and any(name not in taken for taken in options_taken)
+        limited = decision.least is not None or decision.most is not None
+        if undecided or limited or callable(decision.options):
+            raise OutsideFormError
+
+
+def _stock_time_is_retailers(trace: Trace) -> bool:
+    """Whether the supplier's profit, the investment and the credit are free of the stock time."""
+    figures = *trace.supplier.lines.values(), trace.investment, trace.credit_outstanding
+    return not any(key[2] for figure in figures for key in terms_of(figure))
+
+
+def _constant_figures(trace: Trace) -> dict[str, Value]:
+    """Return the reported figures that depend on no decision and no case."""
+    return {
+        name: terms[ONE]
+        for name, figure in trace.reported.items()
+        if (terms := terms_of(figure)).keys() == {ONE} and np.ndim(terms[ONE]) <= 1
+    }

@@ -78,25 +78,27 @@ class Problem:
         self._is_limited = bool(question.limits or fix)
         decisions, trace = declared(pair), Trace(pair)
         self._trace, self._names = trace, trace.names
-        more = [(name, *ends) for name, ends in domain.ends.items() if name not in trace.names]
+        with_limits = dataclasses.replace(question, limits=self._all_limits(fix))
+        ends = np.array([domain.ends[name] for name in trace.names]).reshape(-1, 2, rows)
+        low, high = ends.swapaxes(0, 1)
+        integer = np.array([decisions[name].integer for name in trace.names], dtype=bool)
+        self.program = Program(trace, with_limits, low, high, integer)
+
+    def _all_limits(self, fix: Mapping[str, Value]) -> dict[str, tuple[Value, Value]]:
+        """Return the question's limits, with each range or fixed value that is on no variable."""
+        more = [
+            (name, *ends) for name, ends in self._domain.ends.items() if name not in self._names
+        ]
         for name, value in fix.items():
-            if name in trace.options:
-                value = port_value(decisions[name].listed(pair), value)
-            if name not in trace.names:
+            if name in self._trace.options:
+                value = port_value(declared(self._pair)[name].listed(self._pair), value)
+            if name not in self._names:
                 more.append((name, value, value))
-        limits = question.all_limits()
+        limits = self._question.all_limits()
         for name, low, high in more:
             least, most = limits.get(name, (low, high))
             limits[name] = np.maximum(least, low), np.minimum(most, high)
-        low, high = (
-            np.array([domain.ends[name] for name in trace.names])
-            .reshape(-1, 2, rows)
-            .swapaxes(0, 1)
-        )
-        integer = np.array([decisions[name].integer for name in trace.names], dtype=bool)
-        self.program = Program(
-            trace, dataclasses.replace(question, limits=limits), low, high, integer
-        )
+        return limits
 
     def policy(self, root: Array, points: Array) -> dict[str, Array]:
         """The decisions at points of the program."""
@@ -186,6 +188,7 @@ class Problem:
         refuse_overlaps(rows_of(self._pair, program.row[root]), self.policy(root, points))
 
     def solve(self, node_limit: float) -> Found:
+        """Run the search, with at most about `node_limit` boxes for each row."""
         self._refuse_overlaps()
         tree = Search(self.program, self.true_objective, self._rows)
         tree.run(node_limit, self._question.deadline)
@@ -204,10 +207,14 @@ class Problem:
         for name, values in self.policy(root, points).items():
             found.policy[name] = np.zeros(self._rows, dtype=values.dtype)
             found.policy[name][solved_rows] = values
-        for at, name, kind in range_edges(
-            self._domain.of(solved_rows), self.accounts(root, points).measures()
-        ):
-            row = int(solved_rows[at])
+        self._report_range_edges(found, solved_rows, self.accounts(root, points).measures())
+        self._report_gaps(found, solved_rows, tree)
+        return found
+
+    def _report_range_edges(self, found: Found, rows: Array, measures: Mapping[str, Value]) -> None:
+        """Add a caveat for a policy on a search range's end, or a failure on an artificial end."""
+        for at, name, kind in range_edges(self._domain.of(rows), measures):
+            row = int(rows[at])
             if kind == ARTIFICIAL:
                 found.failures[row] = unbounded(
                     f"profit is still rising at {name} = "
@@ -216,18 +223,23 @@ class Problem:
             else:
                 note = edge_note(name, *self._domain.ends[name][:, row])
                 found.caveats.setdefault(row, []).append(Reason(Cause.RANGE_EDGE, note))
-        size = OPTIMAL_GAP * abs(tree.value)
-        for row in np.flatnonzero(
-            (tree.termination > 0) & (tree.bound - tree.value > size)
-        ).tolist():
-            if row in solved_rows:
+
+    def _report_gaps(self, found: Found, rows: Array, tree: Search) -> None:
+        """Add a caveat for a gap left open, and for rounding error that is too large to ignore.
+
+        Rounding error above the objective itself is a failure.
+        """
+        allowed_gap = OPTIMAL_GAP * abs(tree.value)
+        is_open = (tree.termination != search.CLOSED) & (tree.bound - tree.value > allowed_gap)
+        for row in np.flatnonzero(is_open).tolist():
+            if row in rows:
                 found.caveats.setdefault(row, []).insert(0, self._open_gap_reason(tree, row))
-        for row in np.flatnonzero(4 * tree.noise > size + 1e-9 * tree.stake + 1e-290).tolist():
+        is_noisy = 4 * tree.noise > allowed_gap + 1e-9 * tree.stake + 1e-290
+        for row in np.flatnonzero(is_noisy).tolist():
             moved = Reason(Cause.NUMERICAL, noise_note(tree.noise[row]))
             found.caveats.setdefault(row, []).append(moved)
             if tree.noise[row] > abs(found.value[row]):
                 found.failures[row] = moved.prefixed("no profit can be trusted, as ")
-        return found
 
     def _open_gap_reason(self, tree: Search, row: int) -> Reason:
         values = zip(self._names, tree.open_at[:, row], strict=False)
@@ -242,8 +254,9 @@ class Problem:
         if tree.termination[row] == search.OUT_OF_NODES:
             cause = Cause.NODE_LIMIT
             text = f"the proof ran out of boxes, after {tree.boxes[row]:,}; narrow the search "
-            has_limit = math.isfinite(self._question.deadline)
-            text += "ranges or hold a decision" + ", or give it a time_limit" * (not has_limit)
+            text += "ranges or hold a decision"
+            if not math.isfinite(self._question.deadline):
+                text += ", or give it a time_limit"
         if tree.bound[row] - tree.value[row] > abs(tree.value[row]) + tree.stake[row]:
             text += f". It has no useful bound near {place}: if a formula {_SINGULAR} there, "
             text += _KEEP_AWAY
@@ -257,7 +270,7 @@ class Problem:
             for name, ends in self._domain.ends.items()
             if SEARCHED in self._domain.kinds[name][:, row]
         ]
-        needs = ["the limits and the decisions held"] * self._is_limited
+        needs = ["the limits and the decisions held"] if self._is_limited else []
         needs += [f"the requirement {name}" for name in self._trace.required]
         within = f", with {' and '.join(searched)}" if searched else ""
         if needs:

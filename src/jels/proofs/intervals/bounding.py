@@ -33,76 +33,97 @@ class Bounds:
 
 
 def bound_boxes(program: Program, root: Array, low: Array, high: Array) -> Bounds:
-    """Weak duality on the Taylor models: the error stays second-order along a constraint too."""
+    """Bound the objective on each box. `low` and `high` are shaped (variables, boxes)."""
     objective, *constraints = program.taylor_models(root, low, high)
     middle, radius = middle_and_radius(low, high)
-    empty = np.broadcast_to(objective.range.undefined, len(root)).copy()
-    for constraint, strict, involves in zip(
-        constraints, program.strict[:, root], program.involves, strict=True
-    ):
-        # Whole numbers can sit exactly on an open boundary, which no enclosure can show.
-        on_it = (constraint.range.low == 0) | (
-            (constraint.centre >= 0) & ~radius[involves].any(axis=0)
-        )
-        empty |= constraint.range.undefined | (constraint.range.low > 0) | (strict & on_it)
-    constraints = [
-        constraint for constraint in constraints if np.any((constraint.range.high > 0) & ~empty)
-    ]
-    rows = np.array([constraint.slope for constraint in constraints]).reshape(
-        len(constraints), *low.shape
-    )
-    rhs = np.array([_right_hand_side(constraint) for constraint in constraints]).reshape(
-        -1, len(root)
-    )
+    empty = _is_infeasible(program, root, objective, constraints, radius)
+    # A constraint that holds throughout every box is left out of the relaxation.
+    constraints = [c for c in constraints if np.any((c.range.high > 0) & ~empty)]
+    rows = np.array([c.slope for c in constraints]).reshape(len(constraints), *low.shape)
+    rhs = np.array([_right_hand_side(c) for c in constraints]).reshape(-1, len(root))
 
-    point, multipliers, stuck = maximise(objective.slope, rows, rhs)
-    credit = np.where(multipliers > 0, multipliers * rhs, 0.0)
-    pull = (multipliers[:, None] * rows).sum(axis=0)
-    precision = (len(constraints) + len(low) + 4) * EPSILON
-    error = precision * (abs(credit) + multipliers * abs(rows).sum(axis=1)).sum(axis=0) + TINY
-    empty |= stuck & (credit.sum(axis=0) + abs(pull).sum(axis=0) + error < 0)
-    slope = objective.slope - pull
-    error += precision * (abs(objective.centre) + objective.linear_radius + abs(objective.over))
-    plane = objective.centre + objective.over + credit.sum(axis=0) + error
+    point, multipliers, lp_infeasible = maximise(objective.slope, rows, rhs)
+    plane, slope, is_farkas_ray = _lagrangian(objective, rows, rhs, multipliers)
+    empty |= lp_infeasible & is_farkas_ray
     upper_bound = np.fmin(plane + abs(slope).sum(axis=0), objective.range.high)
 
-    branch_score, band, spread = (
-        objective.branch_score.copy(),
-        objective.over.copy(),
-        abs(objective.slope),
-    )
-    width = np.fmin(objective.range.high - objective.range.low, 1e140) + TINY
-    for constraint, multiplier in zip(constraints, multipliers, strict=True):
-        # A constraint that the corner may break matters even where it has no price yet.
-        doubt = constraint.centre + (constraint.slope * point).sum(axis=0) + constraint.over > 0
-        doubt &= constraint.range.high > 0
-        weight = multiplier + doubt * width / np.fmin(
-            constraint.range.high - constraint.range.low + TINY, 1e140
-        )
-        weight = np.fmin(weight, 1e140)
-        branch_score += weight * constraint.branch_score
-        spread = spread + weight * abs(constraint.slope)
-        band -= np.where(multiplier > 0, multiplier * constraint.under, 0.0)
-    # The relaxation ignores that a decision is whole, which costs up to one step's worth.
-    branch_score[program.integer] += (spread / np.maximum(radius, 1))[program.integer]
-    noisy = (branch_score + abs(slope)).sum(axis=0) < np.where(np.isfinite(band), band / 4, 0.0)
-    noisy &= band < 1e130
+    score, remainder, spread = _relaxation_error(objective, constraints, multipliers, point)
+    # The relaxation ignores integrality, which costs up to the worth of one unit step.
+    score[program.integer] += (spread / np.maximum(radius, 1))[program.integer]
+    noisy = (score + abs(slope)).sum(axis=0) < np.where(np.isfinite(remainder), remainder / 4, 0.0)
+    noisy &= remainder < 1e130
 
     least, most = _implied_delta_range(rows, rhs)
     idle = (objective.slope == 0) & ~rows.any(axis=0)
+    estimate = objective.centre + (objective.slope * point).sum(axis=0) + objective.under
     return Bounds(
         upper_bound=np.where(empty, -np.inf, upper_bound),
         corner=middle + radius * np.where(idle, 0.0, point),
-        estimate=np.nan_to_num(
-            objective.centre + (objective.slope * point).sum(axis=0) + objective.under, nan=-np.inf
-        ),
+        estimate=np.nan_to_num(estimate, nan=-np.inf),
         plane=plane,
         slope=slope,
         least=least,
         most=most,
-        branch_score=branch_score + 1e-3 * abs(slope) + 1e-6 * spread,
+        branch_score=score + 1e-3 * abs(slope) + 1e-6 * spread,
         noisy=noisy,
     )
+
+
+def _is_infeasible(
+    program: Program, root: Array, objective: Taylor, constraints: list[Taylor], radius: Array
+) -> Array:
+    """Return the boxes that one enclosure rules out: it is undefined, or violated throughout."""
+    empty = np.broadcast_to(objective.range.undefined, len(root)).copy()
+    for excess, strict, involves in zip(
+        constraints, program.strict[:, root], program.involves, strict=True
+    ):
+        # Integers can sit exactly on a strict constraint's boundary, which no enclosure can show.
+        is_point = ~radius[involves].any(axis=0)
+        on_boundary = (excess.range.low == 0) | ((excess.centre >= 0) & is_point)
+        empty |= excess.range.undefined | (excess.range.low > 0) | (strict & on_boundary)
+    return empty
+
+
+def _lagrangian(
+    objective: Taylor, rows: Array, rhs: Array, multipliers: Array
+) -> tuple[Array, Array, Array]:
+    """Return `plane` and `slope` such that every feasible policy earns at most `plane + slope·δ`.
+
+    This is the objective's overestimator plus `multipliers·(rhs - rows·δ)`, which is never negative
+    at a feasible δ. `plane` includes the rounding error of both. The third result says where that
+    added term is negative on the whole box, which proves the box infeasible by Farkas' lemma.
+    """
+    weighted_rhs = np.where(multipliers > 0, multipliers * rhs, 0.0)
+    weighted_rows = (multipliers[:, None] * rows).sum(axis=0)
+    precision = (len(rows) + len(objective.slope) + 4) * EPSILON
+    error = precision * (abs(weighted_rhs) + multipliers * abs(rows).sum(axis=1)).sum(axis=0) + TINY
+    is_farkas_ray = weighted_rhs.sum(axis=0) + abs(weighted_rows).sum(axis=0) + error < 0
+    error += precision * (abs(objective.centre) + objective.linear_radius + abs(objective.over))
+    plane = objective.centre + objective.over + weighted_rhs.sum(axis=0) + error
+    return plane, objective.slope - weighted_rows, is_farkas_ray
+
+
+def _relaxation_error(
+    objective: Taylor, constraints: list[Taylor], multipliers: Array, point: Array
+) -> tuple[Array, Array, Array]:
+    """Estimate where the bound's slack comes from. This guides branching, and proves nothing.
+
+    Returns each variable's share of the remainders, what the remainders add to the bound, and the
+    size of each variable's slopes. Each sums over the objective and the weighted constraints.
+    """
+    score, remainder = objective.branch_score.copy(), objective.over.copy()
+    spread = abs(objective.slope)
+    width = np.fmin(objective.range.high - objective.range.low, 1e140) + TINY
+    for excess, multiplier in zip(constraints, multipliers, strict=True):
+        # A constraint that the LP's solution may violate matters even where its multiplier is 0.
+        at_risk = excess.centre + (excess.slope * point).sum(axis=0) + excess.over > 0
+        at_risk &= excess.range.high > 0
+        own_width = np.fmin(excess.range.high - excess.range.low + TINY, 1e140)
+        weight = np.fmin(multiplier + at_risk * width / own_width, 1e140)
+        score += weight * excess.branch_score
+        spread = spread + weight * abs(excess.slope)
+        remainder -= np.where(multiplier > 0, multiplier * excess.under, 0.0)
+    return score, remainder, spread
 
 
 def _right_hand_side(constraint: Taylor) -> Array:

@@ -38,11 +38,11 @@ def restore_feasibility(
     free = continuous = (low < high) & ~program.integer[:, None]
     scale = scale + 1e-9 * abs(points)
     binding = np.zeros(strict.shape, dtype=bool)
-    unit = np.append(np.zeros((len(points), 1)), np.eye(len(points)), axis=1)[..., None]
+    moves = np.append(np.zeros((len(points), 1)), np.eye(len(points)), axis=1)[..., None]
     for attempt in range(_RESTORING_STEPS + 1):
         step = 1e-8 * np.maximum(abs(points), scale) + 1e-100
         step = np.where(points + step > high, -step, step)
-        found = _values_around(program, root, points, unit * step[:, None])
+        found = _values_around(program, root, points, moves * step[:, None])
         excess = found[1:, 0]
         slopes = np.nan_to_num((found[1:, 1:] - found[1:, :1]) / step, posinf=0.0, neginf=0.0)
         magnitude = size + abs(slopes * points).sum(axis=1)
@@ -63,11 +63,18 @@ def restore_feasibility(
         moved = points + scale * free * np.einsum("pij,jp->ip", inverse, wanted)
         points = np.clip(np.where(np.isfinite(moved), moved, points), low, high)
         free = free & (points == moved)
+    return points, found[0, 0], _meets_limits(program, root, points, excess, magnitude)
+
+
+def _meets_limits(
+    program: Program, root: Array, points: Array, excess: Array, magnitude: Array
+) -> Array:
+    """Return which points meet the question's limits, to within rounding of their `magnitude`."""
     if program.has_steps and len(excess[program.limits]):
         # A step's variable may still disagree with its argument, and a limit counts the real one.
         excess = program.values(root, program.with_steps(root, points, -ROUNDING))[1:]
     within = excess[program.limits] <= 16 * EPSILON * magnitude[program.limits]
-    return points, found[0, 0], within.all(axis=0)
+    return np.asarray(within.all(axis=0))
 
 
 def snap_to_round_numbers(points: Array) -> Array:
@@ -80,38 +87,54 @@ def snap_to_round_numbers(points: Array) -> Array:
 
 
 def reduced_newton_step(program: Program, root: Array, points: Array) -> Array:
-    """One step toward the stationary point along the constraints that bind."""
+    """Return the points after one Newton step on the KKT conditions of the active constraints.
+
+    The step is taken in the null space of those constraints, with the Hessian of the Lagrangian,
+    and a second part moves onto the ones that are not strict. Integer variables and variables on
+    their bounds stay fixed.
+    """
     low, high = program.low[:, root], program.high[:, root]
     scale = np.maximum(abs(points), 1e-2 * np.minimum(high - low, 1.0))
     step = np.minimum(3e-4 * scale, np.minimum(points - low, high - points) / 2)
     free = (step > 1e-7 * scale) & ~program.integer[:, None]
-    step, size = step * free, len(points)
-    unit, corners = np.eye(size), list(itertools.combinations(range(size), 2))
-    moves = np.array([*unit, *(unit[i] + unit[j] for i, j in corners)]).reshape(-1, size).T
-    moves = np.concatenate([np.zeros((size, 1)), moves, -moves], axis=1)
-    found = _values_around(program, root, points, moves[..., None] * step[:, None])
-    here, (ahead, behind) = found[:, 0], np.split(found[:, 1:] - found[:, :1], 2, axis=1)
-    slopes, second_differences = (ahead - behind)[:, :size] / 2, ahead + behind
-    hessians = np.zeros((len(found), size, size, len(root)))
-    hessians[:, range(size), range(size)] = second_differences[:, :size]
-    for at, (i, j) in enumerate(corners, start=size):
-        hessians[:, i, j] = hessians[:, j, i] = (
-            second_differences[:, at] - second_differences[:, i] - second_differences[:, j]
-        ) / 2
-    slopes = np.nan_to_num(np.moveaxis(slopes, -1, 0), posinf=0.0, neginf=0.0)
-    hessians = np.nan_to_num(np.moveaxis(hessians, -1, 0), posinf=0.0, neginf=0.0)
+    step = step * free
+    here, slopes, hessians = _central_differences(program, root, points, step)
 
     norm = np.linalg.norm(slopes[:, 1:], axis=2)
     weight = np.where((-1e-3 * norm < here[1:].T) & (norm > 0), 1 / norm, 0.0)
     normals = slopes[:, 1:] * weight[..., None]
     inverse = np.linalg.pinv(normals, 1e-6) if normals.size else normals.swapaxes(1, 2)
     multipliers = np.einsum("pij,pi->pj", inverse, slopes[:, 0]) * weight
-    along = (unit - inverse @ normals) * free.T[:, None]
+    projector = (np.eye(len(points)) - inverse @ normals) * free.T[:, None]
     hessian = hessians[:, 0] - np.einsum("pj,pjab->pab", multipliers, hessians[:, 1:])
-    reduced = np.linalg.pinv(np.nan_to_num(along @ hessian @ along), 1e-9)
-    move = -np.einsum("pij,pj->ip", along @ reduced @ along, slopes[:, 0])
+    reduced = np.linalg.pinv(np.nan_to_num(projector @ hessian @ projector), 1e-9)
+    move = -np.einsum("pij,pj->ip", projector @ reduced @ projector, slopes[:, 0])
     slack = np.where(program.strict[:, root], 0.0, here[1:]).T * weight
     moved = points + step * np.nan_to_num(move - np.einsum("pij,pj->ip", inverse, slack))
     for end in (low, high):
         moved = np.where(abs(moved - end) < 1e-9 * scale, end, moved)
     return np.asarray(moved)
+
+
+def _central_differences(
+    program: Program, root: Array, points: Array, step: Array
+) -> tuple[Array, Array, Array]:
+    """Return the outputs' values, gradients and Hessians, with each variable in units of `step`.
+
+    They are shaped (outputs, points), (points, outputs, variables) and (points, outputs, variables,
+    variables). A derivative that is not finite becomes 0.
+    """
+    size = len(points)
+    unit, corners = np.eye(size), list(itertools.combinations(range(size), 2))
+    moves = np.array([*unit, *(unit[i] + unit[j] for i, j in corners)]).reshape(-1, size).T
+    moves = np.concatenate([np.zeros((size, 1)), moves, -moves], axis=1)
+    found = _values_around(program, root, points, moves[..., None] * step[:, None])
+    here, (ahead, behind) = found[:, 0], np.split(found[:, 1:] - found[:, :1], 2, axis=1)
+    slopes, second = (ahead - behind)[:, :size] / 2, ahead + behind
+    hessians = np.zeros((len(found), size, size, len(root)))
+    hessians[:, range(size), range(size)] = second[:, :size]
+    for at, (i, j) in enumerate(corners, start=size):
+        hessians[:, i, j] = hessians[:, j, i] = (second[:, at] - second[:, i] - second[:, j]) / 2
+    slopes = np.nan_to_num(np.moveaxis(slopes, -1, 0), posinf=0.0, neginf=0.0)
+    hessians = np.nan_to_num(np.moveaxis(hessians, -1, 0), posinf=0.0, neginf=0.0)
+    return here, slopes, hessians

@@ -8,6 +8,7 @@ import numpy as np
 from jels.modelling.book import ROUNDING, Array, Value, at_least, at_most, below
 from jels.modelling.functions import SMOOTH, ceil
 from jels.proofs.intervals.enclosures import EPSILON, Interval, Weights
+from jels.proofs.intervals.floats import Floats, weighted_terms
 from jels.proofs.intervals.root_nodes import gather, root_nodes
 from jels.proofs.intervals.taylor import Taylor
 from jels.proofs.intervals.tracing import Constraint, Trace, constraint, select_constraint
@@ -16,37 +17,6 @@ from jels.proofs.question import Question
 _LARGEST_STEP = 1e300
 # How far `evaluate` may round a step's argument past its enclosure, relatively.
 _STEP_ROUNDING = ROUNDING / 2
-
-
-class Floats:
-    """Floats under the names that intervals have for their operations."""
-
-    def __init__(self, value: Array) -> None:
-        self.value = value
-
-    @classmethod
-    def total(cls, weights: Weights, terms: Sequence["Floats"], count: int) -> "Floats":
-        return cls(weighted_terms(weights, terms, count).sum(axis=0) + weights.value[-1])
-
-    def product(self, other: "Floats") -> "Floats":
-        return Floats(self.value * other.value)
-
-    def applied(self, name: str) -> "Floats":
-        return Floats(SMOOTH[name].value(self.value))
-
-    def power(self, exponent: Value) -> "Floats":
-        return Floats(self.value**exponent)
-
-    def variable_power(self, exponent: "Floats") -> "Floats":
-        return Floats(self.value**exponent.value)
-
-    def complement(self) -> "Floats":
-        return Floats(1 - self.value)
-
-
-def weighted_terms(weights: Weights, terms: Sequence[Floats], count: int) -> Array:
-    values = np.array([term.value for term in terms]).reshape(-1, count)
-    return np.where(weights.error[:-1] == 0, 0.0, weights.value[:-1] * values)
 
 
 class Program:

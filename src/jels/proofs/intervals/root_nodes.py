@@ -25,9 +25,11 @@ def gather(value: Value, index: tuple[Array, ...]) -> Array:
 def root_nodes(
     trace: Trace, question: Question, shape: tuple[int, ...], low: Array, high: Array
 ) -> tuple[tuple[Array, ...], Array, Array]:
-    """The combinations that simple conditions leave possible, and their boxes.
+    """Return the root nodes that presolve leaves possible, and their boxes.
 
-    A condition on one monomial is a limit on it, so two such can contradict each other exactly.
+    `shape` has an axis for each choice and then one for the rows, and `low` and `high` are shaped
+    (decisions, rows). The result is the roots' index into `shape`, as `np.nonzero` gives it, and
+    their tightened `low` and `high`, shaped (decisions, roots).
     """
     if math.prod(shape[:-1]) > MAX_COMBINATIONS:
         raise InputError(
@@ -37,8 +39,24 @@ def root_nodes(
     possible = np.broadcast_to(trace.possible, shape)
     for name, allowed in question.cases.items():
         possible = possible & allowed[trace.cases[name], np.arange(shape[-1])]
-    least: dict[Monomial, Value] = {((at, 1),): ends for at, ends in enumerate(low)}
-    most: dict[Monomial, Value] = {((at, 1),): ends for at, ends in enumerate(high)}
+    variables: list[Monomial] = [((at, 1),) for at in range(len(low))]
+    least, most = dict(zip(variables, low, strict=True)), dict(zip(variables, high, strict=True))
+    index = np.nonzero(_presolve(trace, possible, least, most))
+    low, high = (
+        np.array([gather(ends[term], index) for term in variables]).reshape(len(low), len(index[0]))
+        for ends in (least, most)
+    )
+    return index, low, high
+
+
+def _presolve(
+    trace: Trace, possible: Array, least: dict[Monomial, Value], most: dict[Monomial, Value]
+) -> Array:
+    """Tighten the monomials' bounds in place, and return `possible` less what that rules out.
+
+    A condition on one monomial is a bound on it, so two such conditions can be seen to contradict
+    each other without any search. The bounds are rounded outward.
+    """
     for applies, (excess, strict, _) in trace.tests:
         constant, slack = excess.constant
         if excess.is_constant:
@@ -49,19 +67,10 @@ def root_nodes(
             usable = applies & (error < 1e-10 * abs(factor))
             end = (slack - constant) / abs(factor)
             end = end + abs(end) * (1.01 * error / abs(factor) + 2 * EPSILON)
-            most[term] = np.fmin(
-                most.get(term, np.inf), np.where(usable & (factor > 0), end, np.inf)
-            )
-            least[term] = np.fmax(
-                least.get(term, -np.inf), np.where(usable & (factor < 0), -end, -np.inf)
-            )
+            upper = np.where(usable & (factor > 0), end, np.inf)
+            lower = np.where(usable & (factor < 0), -end, -np.inf)
+            most[term] = np.fmin(most.get(term, np.inf), upper)
+            least[term] = np.fmax(least.get(term, -np.inf), lower)
     for term in least:
         possible = possible & (least[term] <= most[term])
-    index = np.nonzero(possible)
-    low, high = (
-        np.array([gather(ends[((at, 1),)], index) for at in range(len(low))]).reshape(
-            len(low), len(index[0])
-        )
-        for ends in (least, most)
-    )
-    return index, low, high
+    return possible

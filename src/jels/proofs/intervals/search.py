@@ -135,49 +135,28 @@ class Search:
         self.open_at[:, row[top]] = boxes.low[:, top] / 2 + boxes.high[:, top] / 2
 
     def _process_level(self, boxes: Boxes) -> Boxes:
-        """Bound each box, try the best corners, and split what may hold better."""
+        """Bound each box, update the incumbents, and prune or branch. Return the children."""
         program = self._program
         parts = [
             boxes.take(slice(at, at + _BOXES_PER_PASS))
             for at in range(0, len(boxes), _BOXES_PER_PASS)
         ]
-        bounds = Bounds(
-            **_concatenate_fields([bound_boxes(program, p.root, p.low, p.high) for p in parts])
-        )
+        part_bounds = [bound_boxes(program, part.root, part.low, part.high) for part in parts]
+        bounds = Bounds(**_concatenate_fields(part_bounds))
         boxes.upper_bound = np.minimum(bounds.upper_bound, boxes.upper_bound)
         row = program.row[boxes.root]
         self.boxes += np.bincount(row, minlength=self._rows)
         self._unbounded += np.bincount(row[boxes.upper_bound == np.inf], minlength=self._rows)
 
+        # Branching cannot lower the bound of a final box.
         final = bounds.noisy | ~_can_split(boxes).any(axis=0)
-        self._run_primal_heuristic(
-            boxes, bounds, final, np.flatnonzero(boxes.upper_bound > self._cutoff()[row])
-        )
+        alive = np.flatnonzero(boxes.upper_bound > self._cutoff()[row])
+        self._run_primal_heuristic(boxes, bounds, final, alive)
         cutoff = self._cutoff()[row]
-        branching = boxes.upper_bound > cutoff
-        last = boxes.take(branching & final)
+        is_open = boxes.upper_bound > cutoff
+        last = boxes.take(is_open & final)
         self._leave_open(last, np.where(last.upper_bound == np.inf, NO_BOUND, LOST_DIGITS))
-
-        low, high = tighten_boxes(bounds, boxes.low, boxes.high, program.integer, cutoff)
-        branching &= ~final & (low <= high).all(axis=0)
-        kept_share = np.nan_to_num((high - low) / (boxes.high - boxes.low))[:, branching]
-        branch_score = np.fmin(bounds.branch_score[:, branching], 1e200)
-        boxes = Boxes(boxes.root, low, high, boxes.upper_bound).take(branching)
-        # A box that contraction has done more for than a split would is bounded again first.
-        rebound_first = (branch_score * kept_share).max(axis=0, initial=0.0) < branch_score.max(
-            axis=0, initial=0.0
-        ) / 4
-        boxes, branch_score = _split(
-            boxes, branch_score * kept_share**2, program.integer, ~rebound_first
-        )
-        while 0 < len(boxes) <= _PRESPLIT_BOXES:
-            count = len(boxes)
-            boxes, branch_score = _split(
-                boxes, branch_score, program.integer, np.ones(count, dtype=bool)
-            )
-            if len(boxes) == count:
-                break
-        return boxes
+        return _tighten_and_branch(boxes, bounds, program.integer, cutoff, is_open & ~final)
 
     def _run_primal_heuristic(
         self, boxes: Boxes, bounds: Bounds, final: Array, alive: Array
@@ -268,6 +247,26 @@ def middle(low: Array, high: Array) -> Array:
     """Halfway, in orders of magnitude where a range spans several."""
     wide = (low > 0) & (high > 4 * low)
     return np.where(wide, np.sqrt(low) * np.sqrt(high), low / 2 + high / 2)
+
+
+def _tighten_and_branch(
+    boxes: Boxes, bounds: Bounds, integer: Array, cutoff: Array, wanted: Array
+) -> Boxes:
+    """Apply bound tightening to the `wanted` boxes, and return the children of what is left."""
+    low, high = tighten_boxes(bounds, boxes.low, boxes.high, integer, cutoff)
+    kept = wanted & (low <= high).all(axis=0)
+    width_left = np.nan_to_num((high - low) / (boxes.high - boxes.low))[:, kept]
+    score = np.fmin(bounds.branch_score[:, kept], 1e200)
+    boxes = Boxes(boxes.root, low, high, boxes.upper_bound).take(kept)
+    # A box that tightening has done more for than a split would is bounded again first.
+    shrunk = (score * width_left).max(axis=0, initial=0.0) < score.max(axis=0, initial=0.0) / 4
+    boxes, score = _split(boxes, score * width_left**2, integer, ~shrunk)
+    while 0 < len(boxes) <= _PRESPLIT_BOXES:
+        count = len(boxes)
+        boxes, score = _split(boxes, score, integer, np.ones(count, dtype=bool))
+        if len(boxes) == count:
+            break
+    return boxes
 
 
 def _split(boxes: Boxes, branch_score: Array, integer: Array, wanted: Array) -> tuple[Boxes, Array]:
