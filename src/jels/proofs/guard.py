@@ -19,6 +19,7 @@ from jels.proofs.intervals import tracing as intervals
 from jels.proofs.intervals.graph_evaluation import evaluator
 from jels.proofs.sampling import seeded_samples
 
+#: At most this many of a proof's policies are evaluated again on plain numbers, one at a time.
 _ANSWERS_CHECKED = 32
 
 

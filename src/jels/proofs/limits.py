@@ -12,6 +12,8 @@ from jels.modelling.policy import number_kind
 from jels.proofs.range_parsing import parse_ranges
 
 Limits = dict[str, tuple[float, float]]
+#: A measure this close to a limit, relatively, is reported as being at it.
+_AT_LIMIT = 1e-7
 
 
 def read_limits(pair: Pair, known: Sequence[str], given: Mapping[str, Any]) -> Limits:
@@ -43,5 +45,5 @@ def limit_notes(limits: Limits, measures: Mapping[str, Any]) -> list[str]:
         f"{name} is at its {side} limit, {end:,.10g}"
         for name, ends in limits.items()
         for side, end in zip(("lower", "upper"), ends, strict=True)
-        if ends[0] < ends[1] and math.isclose(float(measures[name]), end, rel_tol=1e-7)
+        if ends[0] < ends[1] and math.isclose(float(measures[name]), end, rel_tol=_AT_LIMIT)
     ]

@@ -21,6 +21,15 @@ from jels.proofs.intervals.domain import Domain, domain_of, edge_note, range_edg
 from jels.proofs.question import Answer, Found, Question
 from jels.proofs.reasons import Cause, unbounded
 
+#: A policy keeps to a fixed decision if it is this close to it, relatively.
+_FIXED_TOLERANCE = 1e-12
+#: A closed-form policy may miss a limit by this share of its value, which allows for rounding.
+#: Beyond that, the slower general proof takes over.
+_LIMIT_TOLERANCE = 1e-13
+#: A policy that earns less than its proof said, by more than these shares of the stake and of the
+#: objective together, is checked for overlapping cases. Smaller shortfalls come from snapping it.
+_SHORT_OF_STAKE, _SHORT_OF_VALUE = 1e-7, 1e-9
+
 
 class Prover:
     """Proves best policies of a pair, or of a stack of `rows` pairs.
@@ -111,7 +120,9 @@ class Prover:
         for name, value in self.fix.items():
             decision = declared(self.pair).get(name)
             if decision is None or not decision.is_listed:
-                allowed = allowed & np.isclose(measures[name], at_rows(value, rows), 1e-12, 0)
+                allowed = allowed & np.isclose(
+                    measures[name], at_rows(value, rows), _FIXED_TOLERANCE, 0
+                )
         return allowed
 
     def edge_notes(self, rows: Array, measures: Mapping[str, Value]) -> list[tuple[int, str]]:
@@ -216,7 +227,7 @@ def _violates_limits(answer: Answer, question: Question) -> Value:
     violated: Value = False
     for name, (least, most) in question.limits.items():
         value = answer.measures[name]
-        tolerance = 1e-13 * abs(value)
+        tolerance = _LIMIT_TOLERANCE * abs(value)
         violated = violated | (value < least - tolerance) | (value > most + tolerance)
     return violated & (answer.value > -np.inf)
 
@@ -229,7 +240,8 @@ def _reevaluate_objective(answer: Answer, question: Question) -> None:
     with np.errstate(all="ignore"):
         objective = sum(price * answer.measures[name] for name, price in question.prices.items())
         overstated = found & (
-            answer.value - objective > 1e-7 * answer.stake + 1e-9 * abs(answer.value)
+            answer.value - objective
+            > _SHORT_OF_STAKE * answer.stake + _SHORT_OF_VALUE * abs(answer.value)
         )
     overstated[list(answer.failures)] = False
     if len(at := np.flatnonzero(overstated)):

@@ -20,10 +20,24 @@ from jels.proofs.closed_form.shape import Shape
 from jels.proofs.intervals.domain import edge_note
 from jels.proofs.range_parsing import ordered_ends, parse_ranges
 
-# Tight ranges keep every policy that gives up less than this share of the stake.
+#: Tight ranges keep every policy that gives up less than this share of the stake. A larger share
+#: gives the Pyomo model more room, and rules out fewer cases.
 NEAR = 0.05
-# Wide ranges reach this many times below and above the pair's own optimum.
+#: Wide ranges reach this many times below and above the pair's own optimum.
 WIDE_BELOW, WIDE_ABOVE = 20, 10
+#: The points of the geometric grid of shipments on which tight ranges are screened. A finer grid
+#: gives tighter ranges, and has more boxes to bound.
+_GRID_POINTS = 24
+#: Where near-ties run on without end, a tight range of the cycle stops at this ratio to the best.
+_MAX_CYCLE_RATIO = 1000
+#: The same for the lower end of the defect rate.
+_MAX_RATE_RATIO = 100
+#: A derived end is moved out by this factor, so that a policy on it has room to spare.
+_MARGIN = 1.25
+#: A wide range of shipments reaches at least this far.
+_MIN_WIDE_SHIPMENTS = 10
+#: A solver's value this close to an end of its range, relatively, is reported as being on it.
+_AT_EDGE = 1e-4
 
 AnyRegions = TypeVar("AnyRegions", bound=Regions)
 
@@ -58,7 +72,7 @@ def screened(shape: Shape) -> tuple[Ranges, list[int]]:
 
     # Where shipments cost next to nothing, ties reach without end, and this cuts them short.
     last = 2 * best.count[0] + 4
-    starts = np.unique(np.ceil(np.geomspace(1, last + 1, 24) - 1e-9))
+    starts = np.unique(np.ceil(np.geomspace(1, last + 1, _GRID_POINTS) - 1e-9))
     boxes = box_grid(pieces, starts)
     near = boxes.upper_bound()[0] >= cutoff
 
@@ -67,11 +81,11 @@ def screened(shape: Shape) -> tuple[Ranges, list[int]]:
     ranges = Ranges(
         shipments=(1, boxes.max_shipments[near].max() + 1),
         cycle_time=(
-            np.clip(shortest[near].min(), cycle / 1000, cycle) / 1.25,
-            np.clip(longest[near].max(), cycle, cycle * 1000) * 1.25,
+            np.clip(shortest[near].min(), cycle / _MAX_CYCLE_RATIO, cycle) / _MARGIN,
+            np.clip(longest[near].max(), cycle, cycle * _MAX_CYCLE_RATIO) * _MARGIN,
         ),
         run_time=(0.0, math.inf),
-        defect_rate=(np.clip(boxes.min_rate[near].min(), rate / 100, rate) / 2, 1.0),
+        defect_rate=(np.clip(boxes.min_rate[near].min(), rate / _MAX_RATE_RATIO, rate) / 2, 1.0),
     )
     return _clip_to_model(ranges, shape), np.unique(boxes.regions.combination[near]).tolist()
 
@@ -101,7 +115,9 @@ def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
     cycle, run = best.cycle[0], best.count[0] * best.cycle[0]
     shortest, longest = given.get("cycle_time", (cycle / WIDE_BELOW, cycle * WIDE_ABOVE))
     # Short cycles are best served by about the same run time, in more shipments.
-    min_shipments, most = given.get("shipments", (1, max(math.ceil(1.25 * run / shortest), 10)))
+    min_shipments, most = given.get(
+        "shipments", (1, max(math.ceil(_MARGIN * run / shortest), _MIN_WIDE_SHIPMENTS))
+    )
     shortest_run = min(run / WIDE_BELOW, most * shortest)
     longest_run = max(run * WIDE_ABOVE, min_shipments * longest, 2 * most * shortest)
     ranges = Ranges(
@@ -188,5 +204,5 @@ def edge_notes(spans: Mapping[str, Span], pair: Pair, policy: Mapping[str, Any])
         for name, (low, high) in spans.items()
         if name in values and low < high and name != "stock_time"
         for end in (low, high)
-        if end not in allowed.get(name, ()) and math.isclose(values[name], end, rel_tol=1e-4)
+        if end not in allowed.get(name, ()) and math.isclose(values[name], end, rel_tol=_AT_EDGE)
     ]

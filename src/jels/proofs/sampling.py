@@ -15,12 +15,15 @@ from jels.modelling.reference import Sample, sample_at
 from jels.modelling.stacks import is_stack, rows_of
 from jels.proofs.intervals.domain import read_spans
 
+#: The values tried across each decision's range, and the evenly spaced rows tried of a stack. More
+#: samples catch rarer differences, and each costs a run of the economics.
 _POLICIES, _EVEN_ROWS = 12, 16
-# Up to this many suspect rows are each tried at `_POLICIES` policies, and more at one each.
+#: Up to this many suspect rows are each tried at `_POLICIES` policies. More are tried at one each.
 _FEW_SUSPECTS = 8
-# Up to this many, every combination of options is tried, and every value of a whole decision.
+#: Up to these counts, every combination of options is tried, and every value of an integer
+#: decision.
 _MAX_COMBINATIONS, _MAX_INTEGER_VALUES = 64, 32
-# For a decision with no range of its own.
+#: The range sampled for a decision that has none of its own.
 _DEFAULT_RANGES = {"shipments": (1.0, 12.0), "cycle_time": (1e-3, 10.0), "stock_time": (0.0, 1.0)}
 _OTHER_RANGE = (1.0, 1e4)
 

@@ -13,8 +13,13 @@ from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.proofs.ranges import WIDE_ABOVE, WIDE_BELOW
 
-# A search range that is no wider than this is kept whole.
+#: A search range is kept entire if its ends are within this ratio or, for an integer, this far
+#: apart. A wider one is narrowed, since it would scale the Pyomo model badly.
 _MAX_RATIO, _MAX_INTEGER_VALUES = 1e4, 1000
+#: A narrowed integer range reaches this many times the best value on each side of 0.
+_INTEGER_REACH = 25
+#: It reaches at least this far, so that a best value near 0 still has room.
+_MIN_INTEGER_REACH = 10
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ def window_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> Wind
         if name in given or name not in decisions:
             continue
         if decisions[name].integer:
-            radius = max(25 * abs(value), 10)
+            radius = max(_INTEGER_REACH * abs(value), _MIN_INTEGER_REACH)
             is_wide, narrowed = high - low > _MAX_INTEGER_VALUES, (-radius, radius)
         else:
             is_wide, narrowed = (

@@ -18,10 +18,14 @@ from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
 from jels.proofs.reasons import Cause, Reason, Unbounded
 
-# Two profits are the same if they differ by less than this share of the party's lines.
+#: Two profits are the same if they differ by less than this share of the sizes of the party's
+#: lines.
 _PROFIT_TOLERANCE = 1e-13
-# How far a continuous decision is moved, to see whether the retailer minds.
+#: How far a continuous decision is moved, relatively, to see whether the retailer's profit changes.
+#: Near an optimum a much smaller step would change it by less than rounding does.
 _INDIFFERENCE_STEP = 1e-2
+#: When the supplier breaks a tie, the retailer may lose this many times its rounding noise.
+_TIE_SLACK = 10
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,7 @@ class Stages:
         if also:
             limits = dict(part.question.limits)
             least, most = limits.get("retailer_profit", (-np.inf, np.inf))
-            min_profit = before["retailer_profit"][rows] - 10 * noise["retailer"]
+            min_profit = before["retailer_profit"][rows] - _TIE_SLACK * noise["retailer"]
             limits["retailer_profit"] = np.maximum(least, min_profit), most
             question = dataclasses.replace(part.question, limits=limits)
             part = dataclasses.replace(part, question=question)

@@ -37,16 +37,27 @@ from jels.proofs.intervals.tracing import Trace
 from jels.proofs.question import Answer
 from jels.proofs.reasons import Cause, Reason
 
+#: The cutting loop gives up, with a caveat, past this many rounds, this many combinations of cases
+#: in the model with cuts, or this many boxes in all. Each cut can multiply the combinations.
 _MAX_ROUNDS, _MAX_COMBINATIONS, _NODE_LIMIT = 30, 5000, 1_000_000
 _UNPROVED = (
     "the retailer's best order is not proved, as the supplier's reply keeps moving with it; "
     "hold the supplier's decisions to settle it"
 )
+#: A profit has reached its bound if it is within this share of the stake, or of the bound if that
+#: is less.
+_GAP_OF_STAKE = 1e-8
+#: This share of the bound is allowed as well, for rounding error.
+_ROUNDING_SHARE = 1e-13
+#: A relative gap above this at the end gets a caveat.
+_PROVED_GAP = 1e-6
 
 
 def is_below_bound(profit: Value, best: Value, stake: Value) -> Value:
     with np.errstate(invalid="ignore"):
-        return best - profit > 1e-8 * np.minimum(stake, abs(best)) + 1e-13 * abs(best)
+        return best - profit > _GAP_OF_STAKE * np.minimum(stake, abs(best)) + _ROUNDING_SHARE * abs(
+            best
+        )
 
 
 def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:
@@ -79,7 +90,7 @@ def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:
         policy, caveats = relaxed.policy, [*relaxed.failures.values(), *relaxed.caveats.get(0, [])]
         bound = math.inf if relaxed.failures else float(relaxed.bound[0])
     assert best is not None
-    if not caveats and bound - best.value[0] > 1e-6 * abs(best.value[0]):
+    if not caveats and bound - best.value[0] > _PROVED_GAP * abs(best.value[0]):
         caveats = [Reason(Cause.OPEN_GAP, _UNPROVED)]
     if caveats:
         best.caveats[0] = [*best.caveats.get(0, []), *caveats]

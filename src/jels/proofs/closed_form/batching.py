@@ -11,6 +11,8 @@ from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.pieces import Pieces
 from jels.proofs.closed_form.search import Best, search
 
+#: A search with more pieces than this runs alone, as its levels are already large enough to
+#: outweigh NumPy's overhead.
 _MAX_BATCHED_PIECES = 1500
 
 

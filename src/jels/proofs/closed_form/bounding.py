@@ -11,6 +11,10 @@ from jels.proofs.closed_form.forms import CONSTANT, COUNT, CYCLE, PER_CYCLE, PER
 from jels.proofs.closed_form.pieces import JOINT, Pieces
 from jels.proofs.closed_form.regions import DEFECT_RATE, RUN_TIME, SHIPMENTS, Regions
 
+#: `box_grid` cuts the defect rate into this many bands, each half as high as the last. More bands
+#: give a tighter bound at low rates, and more boxes.
+_RATE_BANDS = 10
+
 
 def best_cycle(a: Array, b: Array, low: Array, high: Array) -> Array:
     """Where `a/T + b·T` is least on [low, high], whatever the signs of a and b."""
@@ -155,7 +159,11 @@ class Boxes:
 
 def box_grid(pieces: Pieces, starts: Array) -> Boxes:
     """A coarse grid of boxes over every rate, and the shipments from one start to the next."""
-    shares = np.append(0.5 ** np.arange(10), 0) if pieces.forms.shape[2] > 1 else np.array([1, 0])
+    shares = (
+        np.append(0.5 ** np.arange(_RATE_BANDS), 0)
+        if pieces.forms.shape[2] > 1
+        else np.array([1, 0])
+    )
     piece, count_slot, rate_slot = np.indices(
         (len(pieces), len(starts) - 1, len(shares) - 1)
     ).reshape(3, -1)

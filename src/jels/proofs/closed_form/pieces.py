@@ -15,10 +15,13 @@ from jels.proofs.closed_form.regions import CYCLE_TIME, DEFECT_RATE, STOCK_TIME,
 from jels.proofs.closed_form.slicing import is_sliceable
 from jels.proofs.closed_form.tracing import Trace
 
-# The forms that a piece holds: joint profit, or that and the rest.
+#: The first index of `Pieces.forms`. A shape that is not detailed has only `JOINT`.
 JOINT, SUPPLIER, INVESTMENT, CREDIT = range(4)
-# The stock time's rules overlap by this much, so that rounding leaves no cycle between them.
+#: The pieces of one region overlap in the cycle by this share, so that rounding leaves no gap
+#: between them.
 _OVERLAP = 1e-9
+#: A coefficient of nT counts as 0 below this share of its parts' sizes, since they may cancel.
+RUN_TOLERANCE = 1e-12
 
 
 @dataclass
@@ -98,7 +101,7 @@ def has_cost_signs(form: Array, pieces: Pieces) -> Array:
     ends = pieces.low[DEFECT_RATE], pieces.high[DEFECT_RATE]
     run = np.maximum(*(forms.at_rate(form[forms.RUN], rate) for rate in ends))
     return np.asarray(
-        np.all(costs <= 0, axis=0) & (run <= 1e-12 * abs(form[forms.RUN]).sum(axis=0))
+        np.all(costs <= 0, axis=0) & (run <= RUN_TOLERANCE * abs(form[forms.RUN]).sum(axis=0))
     )
 
 

@@ -7,6 +7,10 @@ import numpy as np
 from jels.modelling.book import Value
 from jels.modelling.symbolic import Symbolic, Unusable
 
+#: A sum below this share of its first term is taken for rounding error. It is about nine machine
+#: epsilons: more would erase real differences, and fewer would leave stray costs.
+_CANCELLATION = 2e-15
+
 
 class Step:
     """ceil(rate × cycle_time), such as the packs or the trucks of a shipment."""
@@ -32,8 +36,9 @@ Key = tuple[Any, ...]
 ONE: Key = Powers()
 _DEFECT: Key = Powers(defect=1)
 _CYCLE: Key = Powers(cycle=1)
-# Stands for any function that is no sum of monomials, so that tracing can go on past it.
+#: Stands for any function that is not a sum of monomials, so that tracing can go on past it.
 _UNKNOWN: Key = Powers(improvement=1000)
+#: The exponents that are expanded by repeated multiplication. Any other gives `unknown()`.
 _SMALL_POWERS = range(-8, 9)
 
 
@@ -44,7 +49,7 @@ def cancelling_sum(left: Value, right: Value) -> Value:
     """
     total = left + right
     if isinstance(total, float | np.ndarray):
-        return total * (abs(total) > 2e-15 * abs(left))
+        return total * (abs(total) > _CANCELLATION * abs(left))
     return total
 
 

@@ -9,7 +9,14 @@ from jels.modelling.decisions import declared, port_value
 from jels.modelling.stacks import at_rows
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.batching import SearchTask, search_batch
-from jels.proofs.closed_form.pieces import CREDIT, INVESTMENT, JOINT, SUPPLIER, Pieces
+from jels.proofs.closed_form.pieces import (
+    CREDIT,
+    INVESTMENT,
+    JOINT,
+    RUN_TOLERANCE,
+    SUPPLIER,
+    Pieces,
+)
 from jels.proofs.closed_form.polynomial import cancelling_sum
 from jels.proofs.closed_form.regions import (
     CYCLE_TIME,
@@ -26,21 +33,30 @@ from jels.proofs.closed_form.slicing import is_sliceable
 from jels.proofs.question import JOINT_PROFIT, Found, Question
 from jels.proofs.reasons import Cause, Reason, unbounded
 
+#: The measures that are a single term of a form.
 _TERMS = {
     "shipments": forms.COUNT,
     "cycle_time": forms.CYCLE,
     "run_time": forms.RUN,
     "deliveries": forms.PER_CYCLE,
 }
+#: The measures that have a form of their own in `Pieces.forms`.
 _FIGURES = {
     "joint_profit": JOINT,
     "supplier_profit": SUPPLIER,
     "investment": INVESTMENT,
     "credit_outstanding": CREDIT,
 }
+#: The measures that need a detailed shape.
 _DETAILS = {"supplier_profit", "retailer_profit", "investment", "credit_outstanding"}
+#: The measures whose limits the pieces always represent exactly.
 _ALWAYS_REPRESENTED = {"shipments", "cycle_time", "run_time", "defect_rate", "deliveries"}
 _UNBOUNDED = unbounded("at these prices, ever more of something always pays")
+#: A limit on a count of packs is widened by this much, so that rounding cannot lose the pack on
+#: either end.
+_PACK_SLACK = 1e-9
+#: A constant investment or credit may miss its limit by this share, which allows for rounding.
+_CAPITAL_TOLERANCE = 1e-13
 
 
 def needs_detailed_shape(question: Question) -> bool:
@@ -136,7 +152,7 @@ def _unbounded_pieces(objective: Array, pieces: Pieces) -> tuple[Array, Array]:
     """The pieces on which ever more shipments may pay, and those that surely have no ceiling."""
     low, high, run = pieces.low, pieces.high, objective[forms.RUN]
     by_run = np.maximum(*(forms.at_rate(run, ends[DEFECT_RATE]) for ends in (low, high)))
-    by_run = np.where(abs(by_run) <= 1e-12 * abs(run).sum(axis=0), 0.0, by_run)
+    by_run = np.where(abs(by_run) <= RUN_TOLERANCE * abs(run).sum(axis=0), 0.0, by_run)
     cycle = np.where(by_run > 0, high[CYCLE_TIME], low[CYCLE_TIME])
     any_count = np.isinf(high[SHIPMENTS])
     rises = any_count & (objective[forms.COUNT, 0] + by_run * cycle > 0)
@@ -227,8 +243,7 @@ def _apply_limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Va
             )
             pieces.narrow(CYCLE_TIME, least / highest, most / lowest)
         elif name in shape.pack_counts:
-            # A little wider, so that rounding cannot lose the pack on either end.
-            ends = (least - 1e-9) * pieces.pack, (most + 1e-9) * pieces.pack
+            ends = (least - _PACK_SLACK) * pieces.pack, (most + _PACK_SLACK) * pieces.pack
             packed = pieces.pack > 0
             pieces.narrow(
                 CYCLE_TIME, np.where(packed, ends[0], 0), np.where(packed, ends[1], np.inf)
@@ -249,6 +264,6 @@ def _apply_capital_limit(pieces: Pieces, form: Array, least: Value, most: Value)
     invests = simple & (factor > 0) & (pieces.initial_rate > 0)
     lowest, highest = (pieces.initial_rate * np.exp((constant - e) / factor) for e in (most, least))
     pieces.narrow(DEFECT_RATE, np.where(invests, lowest, 0.0), np.where(invests, highest, np.inf))
-    tolerance = 1e-13 * abs(constant)
+    tolerance = _CAPITAL_TOLERANCE * abs(constant)
     outside = simple & ~invests & ((constant < least - tolerance) | (constant > most + tolerance))
     pieces.narrow(CYCLE_TIME, 0.0, np.where(outside, 0.0, np.inf))

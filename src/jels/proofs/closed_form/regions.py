@@ -10,12 +10,15 @@ import numpy as np
 from jels.modelling.book import ROUNDING, Array, Value
 from jels.proofs.closed_form import forms
 
-# The quantities that a case may limit. `run_time` is shipments × cycle_time.
+#: The quantities that a case may bound, in the order of `Regions.low`. `run_time` is shipments ×
+#: cycle_time.
 LIMITED = ("shipments", "cycle_time", "run_time", "defect_rate", "stock_time")
 SHIPMENTS, CYCLE_TIME, RUN_TIME, DEFECT_RATE, STOCK_TIME = range(len(LIMITED))
-# A best cycle at either of these (30 microseconds, or longer than the Earth's age) means none.
+#: The range of cycles searched, in years: from 30 microseconds to longer than the Earth's age. A
+#: best cycle at either end means that there is no best policy.
 SHORTEST_CYCLE, LONGEST_CYCLE = 1e-12, 1e12
-# An open end is searched this far inside, relatively. The proved bound is widened to match.
+#: An open end, from a strict inequality, is searched this far inside, relatively. The proved bound
+#: is widened to match.
 OPEN_STEP = 2 * ROUNDING
 
 

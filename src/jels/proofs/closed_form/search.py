@@ -22,15 +22,29 @@ from jels.proofs.closed_form.regions import (
 from jels.proofs.closed_form.slicing import Slices
 from jels.proofs.reasons import Cause, Reason, unbounded
 
-# Policies within this share of the stake are equally good, and the fewest shipments win.
+#: Policies within this share of the stake are equally good, and the one with the fewest shipments
+#: wins. A smaller share needs a deeper tree.
 TIE = 1e-10
-# A search still open past this many shipments a run is reported as having no end.
+#: A row whose search is still open past this many shipments a run is reported as unbounded.
 MAX_SHIPMENTS = 1_000_000
+#: Presplitting goes on while there are at most this many boxes. More means fewer levels, but bounds
+#: more boxes that could have been pruned.
 _PRESPLIT_BOXES = 96
-# A row with more open boxes stops where it is, with a valid bound and a wider gap.
+#: A row with more open boxes than this stops where it is, with a valid bound and a wider gap.
 _MAX_OPEN_BOXES = 10_000
 _EPSILON = float(np.finfo(float).eps)
+#: The bound is widened by this share of the turnover and the stake, to cover rounding error.
+_BOUND_ROUNDING = 64 * _EPSILON
+#: The tie tolerance includes this share of the objective, below which a difference is noise.
+_TIE_ROUNDING = 16 * _EPSILON
+#: With free investment, a best rate below this share of the highest is taken to be heading for 0.
+_VANISHING_RATE = 1e-3
+#: A range of defect rates that is narrower than this, relatively, is not split again.
+_MIN_RATE_WIDTH = 1e-14
+#: The step in ln λ for the final parabola. A smaller one loses digits, and a larger one fits worse.
+_POLISH_STEP = 1e-4
 
+#: The values of `Best.outcome`. Each but `FOUND` has its reason in `FAILURES`.
 FOUND, NO_POLICY, UNBOUNDED_SHIPMENTS, VANISHING_CYCLE, UNBOUNDED_CYCLE, FREE_QUALITY = range(6)
 FAILURES: dict[int, Reason] = {
     NO_POLICY: Reason(
@@ -96,7 +110,7 @@ def search(pieces: Pieces, objective: Array, rows: int, *, presplit: bool = Fals
     form = objective.take(best.piece[found], axis=-1)
     if form.shape[1] > 1:
         _polish_rate(best, found, winners, form)
-    best.bound[found] += 64 * _EPSILON * (winners.turnover + best.stake[found])
+    best.bound[found] += _BOUND_ROUNDING * (winners.turnover + best.stake[found])
     _set_outcomes(tree, found, winners, form)
     return best
 
@@ -122,7 +136,7 @@ def _set_outcomes(tree: "_Search", found: Array, winners: Pieces, form: Array) -
     """
     best = tree.best
     rate, high = best.rate[found], winners.high[DEFECT_RATE]
-    free = (form[forms.IMPROVEMENT, 0] == 0) & (rate < 1e-3 * high)
+    free = (form[forms.IMPROVEMENT, 0] == 0) & (rate < _VANISHING_RATE * high)
     free &= winners.low[DEFECT_RATE] == 0
     best.outcome[best.cycle <= SHORTEST_CYCLE] = VANISHING_CYCLE
     best.outcome[best.cycle >= LONGEST_CYCLE / 2] = UNBOUNDED_CYCLE
@@ -271,7 +285,7 @@ class _Search:
         count, _, value, _, stake = found
         np.maximum.at(self.top_value, row, value)
         top = np.flatnonzero((value == self.top_value[row]) & (value > -np.inf))
-        self.tie[row[top]] = TIE * stake[top] + 16 * _EPSILON * abs(value[top])
+        self.tie[row[top]] = TIE * stake[top] + _TIE_ROUNDING * abs(value[top])
         tie_threshold = self.top_value - self.tie
         tied = np.flatnonzero((value >= tie_threshold[row]) & (value > -np.inf))
         tied = tied[np.lexsort((-value[tied], count[tied], row[tied]))]
@@ -289,7 +303,7 @@ class _Search:
 
 def _can_split_rate(box: Array, initial_rate: Array) -> Array:
     """Whether a box's defect rates can still be told apart."""
-    return np.asarray(box[3] - box[2] > 1e-14 * np.maximum(box[3], 1e-6 * initial_rate))
+    return np.asarray(box[3] - box[2] > _MIN_RATE_WIDTH * np.maximum(box[3], 1e-6 * initial_rate))
 
 
 def _bisect(box: Array, by_rate: Array) -> Array:
@@ -312,7 +326,7 @@ def _bisect(box: Array, by_rate: Array) -> Array:
 def _polish_rate(best: Best, found: Array, winners: Pieces, form: Array) -> None:
     """One parabolic step in ln λ: profit is so flat that the search leaves the fifth digit open."""
     count, rate, value = best.count[found], best.rate[found], best.value[found]
-    step = 1e-4 * (1 - rate)
+    step = _POLISH_STEP * (1 - rate)
     below, above = (best_point(winners, form, count, rate * np.exp(s)).value for s in (-step, step))
     with np.errstate(all="ignore"):
         shift = step * (above - below) / (2 * (2 * value - above - below))

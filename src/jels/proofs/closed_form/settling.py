@@ -11,15 +11,21 @@ from jels.modelling.functions import ceil
 from jels.modelling.pair import Pair
 from jels.proofs.closed_form.regions import CYCLE_TIME, DEFECT_RATE, RUN_TIME, STOCK_TIME, Regions
 
-# A solver stops this near a limit that binds. Such a policy is put on the limit.
+#: A value this close to a bound, relatively, is put on it, since a solver stops about this near to
+#: one that binds.
 _SNAP = 1e-7
-# Keeps demand × (5000 / demand) from rounding to below 5000.
+#: Keeps demand × (5000 / demand) from rounding to below 5000.
 _ROUND_UP = 1 + 4 * float(np.finfo(float).eps)
+#: The furthest that a policy stays inside an open end, relatively. A larger step costs more profit.
+_MAX_OPEN_STEP = 1e-8
+#: The step shrinks with the profit, but not below this share of the largest, so that rounding
+#: cannot put the policy on the boundary.
+_MIN_STEP_SHARE = 1e-4
 
 
 def open_step(profit: Value, stake: Value) -> Value:
     """How far inside an open end to stay, relatively: it costs at most 2e-8 of the profit."""
-    return 1e-8 * np.clip(abs(profit) / (stake + 1e-300), 1e-4, 1)
+    return _MAX_OPEN_STEP * np.clip(abs(profit) / (stake + 1e-300), _MIN_STEP_SHARE, 1)
 
 
 def snap_to_regions(

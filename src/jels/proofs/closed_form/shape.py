@@ -24,7 +24,12 @@ from jels.proofs.closed_form.settling import declared_decisions, snap_to_regions
 from jels.proofs.closed_form.slicing import best_stock_time
 from jels.proofs.closed_form.tracing import Trace, traces
 
+#: The rows of a stack that are checked for overlapping cases. More would slow down large tables.
 _OVERLAP_CHECK_ROWS = 8
+#: That check stays this far inside a region, relatively, since cases may share a boundary.
+_CORNER_INSET = 1e-5
+#: It keeps to cycles in this range, in years, since a region's own may be 1e-12 to 1e12.
+_CHECKED_CYCLES = 1e-4, 1e2
 
 
 def profit_has_form(pair: Pair) -> bool:
@@ -87,11 +92,11 @@ class Shape:
         regions = regions.take(at)
 
         def inside(bit: int, low: Array, high: Array) -> Value:
-            step = np.minimum(1e-5, (high - low) / (2 * high + 1e-300))
+            step = np.minimum(_CORNER_INSET, (high - low) / (2 * high + 1e-300))
             return np.where(corner >> bit & 1, high * (1 - step), low * (1 + step) + 1e-9 * step)
 
         count, rates = regions.low[SHIPMENTS], (regions.low[DEFECT_RATE], regions.high[DEFECT_RATE])
-        cycle = inside(0, *np.clip(regions.cycle_range(count, count, *rates)[:2], 1e-4, 1e2))
+        cycle = inside(0, *np.clip(regions.cycle_range(count, count, *rates)[:2], *_CHECKED_CYCLES))
         standard = {
             "shipments": count,
             "cycle_time": cycle,

@@ -30,13 +30,21 @@ from jels.proofs.intervals.tracing import Trace
 from jels.proofs.question import Found, Question
 from jels.proofs.reasons import Cause, Reason, unbounded
 
-#: The boxes that one pair may take where there is no time limit, and a row of a table.
+#: The boxes that one pair may take, and that each row of a table may, where there is no deadline.
 NODE_LIMIT, NODE_LIMIT_PER_ROW = 5_000_000, 500_000
+#: The most rows, and root nodes, in one search. More share NumPy's overhead, and take more memory.
 _MAX_ROWS, _MAX_ROOTS = 256, 200_000
+#: The policies that are tried before a search, to find cases that overlap.
 _OVERLAP_SAMPLES = 400
 _LOST_DIGITS = "a formula loses its digits there, as (exp(x) - 1)/x does near 0; see exprel"
 _SINGULAR = "has a pole, overflows or is 0/0"
 _KEEP_AWAY = "keep the range away from there, or see exprel in jels.modelling"
+#: They stay this far inside a box, relatively, since cases may share a boundary.
+_CORNER_INSET = 1e-5
+#: On a shared boundary, the first case's figure may pass a limit by this share, for rounding.
+_LIMIT_TOLERANCE = 1e-9
+#: A solver's point is tried on both sides of any step whose argument is this close, relatively.
+_SOLVER_ERROR = 1e-6
 
 
 def noise_note(noise: float) -> str:
@@ -133,7 +141,7 @@ class Problem:
                 beyond = np.maximum(
                     np.fmin(least, own) - first[name], first[name] - np.fmax(most, own)
                 )
-                valid = valid & (beyond <= 1e-9 * abs(own))
+                valid = valid & (beyond <= _LIMIT_TOLERANCE * abs(own))
         return np.where(valid, value, -np.inf)
 
     def settled(
@@ -150,8 +158,10 @@ class Problem:
         # A solver's point may lie on either side of a step of `ceil`.
         root = np.repeat(matches.argmax(), 2)
         points = np.array([[point[name]] * 2 for name in self._names]).reshape(-1, 2)
-        points = program.with_steps(root, points, np.array([-1e-6, 1e-6]))
-        points, _, within = restore_feasibility(program, root, points, 1e-3 * abs(points) + 1e-12)
+        points = program.with_steps(root, points, np.array([-_SOLVER_ERROR, _SOLVER_ERROR]))
+        points, _, within = restore_feasibility(
+            program, root, points, search.POLISH_SCALE * abs(points) + 1e-12
+        )
         value = np.where(within, self.true_objective(root, points), -np.inf)
         best = int(abs(value - solver_value).argmin())
         policy = {name: values.item(best) for name, values in self.policy(root, points).items()}
@@ -181,7 +191,7 @@ class Problem:
         root = np.resize(random.permutation(len(program.row)), _OVERLAP_SAMPLES)
         low, high = program.low[:, root], program.high[:, root]
         centre = middle(low, high)
-        step = np.minimum(1e-5 * abs(np.array([low, high])), (high - low) / 2)
+        step = np.minimum(_CORNER_INSET * abs(np.array([low, high])), (high - low) / 2)
         places = [low + step[0], middle(low, centre), centre, middle(centre, high), high - step[1]]
         points = np.choose(random.integers(len(places), size=low.shape), places)
         points[program.integer] = np.round(points[program.integer])

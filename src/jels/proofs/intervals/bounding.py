@@ -10,6 +10,16 @@ from jels.proofs.intervals.program import Program
 from jels.proofs.intervals.simplex import maximise
 from jels.proofs.intervals.taylor import Taylor, middle_and_radius
 
+#: The cap on widths and weights in branching scores, so that their products stay finite.
+_LARGE = 1e140
+#: A remainder this large comes from a pole or an overflow, and is not taken for rounding error.
+_MAX_NOISE = 1e130
+#: The weight in a branching score of the Lagrangian's slope. It is small, so that it decides only
+#: where the remainders say little.
+_SLOPE_WEIGHT = 1e-3
+#: The same for the slopes of the objective and constraints, which decide where those cancel too.
+_SPREAD_WEIGHT = 1e-6
+
 
 @dataclass
 class Bounds:
@@ -51,7 +61,7 @@ def bound_boxes(program: Program, root: Array, low: Array, high: Array) -> Bound
     # The relaxation ignores integrality, which costs up to the worth of one unit step.
     score[program.integer] += (spread / np.maximum(radius, 1))[program.integer]
     noisy = (score + abs(slope)).sum(axis=0) < np.where(np.isfinite(remainder), remainder / 4, 0.0)
-    noisy &= remainder < 1e130
+    noisy &= remainder < _MAX_NOISE
 
     least, most = _implied_delta_range(rows, rhs)
     idle = (objective.slope == 0) & ~rows.any(axis=0)
@@ -64,7 +74,7 @@ def bound_boxes(program: Program, root: Array, low: Array, high: Array) -> Bound
         slope=slope,
         least=least,
         most=most,
-        branch_score=score + 1e-3 * abs(slope) + 1e-6 * spread,
+        branch_score=score + _SLOPE_WEIGHT * abs(slope) + _SPREAD_WEIGHT * spread,
         noisy=noisy,
     )
 
@@ -113,13 +123,13 @@ def _relaxation_error(
     """
     score, remainder = objective.branch_score.copy(), objective.over.copy()
     spread = abs(objective.slope)
-    width = np.fmin(objective.range.high - objective.range.low, 1e140) + TINY
+    width = np.fmin(objective.range.high - objective.range.low, _LARGE) + TINY
     for excess, multiplier in zip(constraints, multipliers, strict=True):
         # A constraint that the LP's solution may violate matters even where its multiplier is 0.
         at_risk = excess.centre + (excess.slope * point).sum(axis=0) + excess.over > 0
         at_risk &= excess.range.high > 0
-        own_width = np.fmin(excess.range.high - excess.range.low + TINY, 1e140)
-        weight = np.fmin(multiplier + at_risk * width / own_width, 1e140)
+        own_width = np.fmin(excess.range.high - excess.range.low + TINY, _LARGE)
+        weight = np.fmin(multiplier + at_risk * width / own_width, _LARGE)
         score += weight * excess.branch_score
         spread = spread + weight * abs(excess.slope)
         remainder -= np.where(multiplier > 0, multiplier * excess.under, 0.0)

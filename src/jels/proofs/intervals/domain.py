@@ -16,13 +16,26 @@ from jels.modelling.policy import number_kind
 from jels.modelling.stacks import at_rows, rows_of
 from jels.proofs.range_parsing import ordered_ends, parse_ranges
 
-#: What an end of a range is: the model's own limit, a search range's, or as good as none.
+#: The kinds of a range's end. `ALLOWED` is the model's own limit, so nothing lies beyond it.
+#: `SEARCHED` is the end of a search range, and a better policy may lie beyond it. `ARTIFICIAL`
+#: stands for no limit at all, and a best policy on it means that there is none.
 ALLOWED, SEARCHED, ARTIFICIAL = range(3)
-# As in the closed form. A best policy on one of these ends means that there is none.
+#: The artificial ranges, like the closed form's. The defect rate's lower end is a share of its
+#: highest value.
 _WIDEST = {"shipments": (1.0, 1e6), "cycle_time": (1e-12, 1e12), "defect_rate": (1e-30, 1.0)}
+#: The decisions whose search ranges must be positive.
 _ABOVE_ZERO = ("shipments", "cycle_time", "shipment_size", "defect_rate")
-# A search range may also hold one of these where the decisions only imply it.
+#: A search range may also bound one of these measures where it is not itself a decision.
 _IMPLIED = ("cycle_time", "shipment_size", "run_time")
+#: A value this close to an end, relatively, is on it.
+_AT_EDGE = 1e-6
+#: Past this many shipments, profit is too flat for the search to reach the end itself.
+_MANY_SHIPMENTS = 1e4
+#: So this looser tolerance applies to such an end.
+_AT_FLAT_EDGE = 1e-2
+#: Likewise a cycle within this factor of an artificial end, such as a hundred million years, is on
+#: it.
+_FLAT_CYCLE_RATIO = 1e4
 
 
 @dataclass(frozen=True)
@@ -144,13 +157,13 @@ def range_edges(domain: Domain, measures: Mapping[str, Value]) -> list[tuple[int
     """(row, name, kind of end) wherever a policy sits on an end that the model itself goes past."""
     found = []
     for name, ends in domain.ends.items():
-        # Among very many shipments, profit is too flat for the search to reach the end itself.
-        share = np.where((ends > 1e4) & (name == "shipments"), 1e-2, 1e-6)
-        near = abs(ends - measures[name]) <= share * abs(ends) + 1e-9 * (ends == 0) * np.ptp(
-            ends, 0
-        )
-        if name == "cycle_time":  # So it is with a cycle of a hundred million years.
-            apart = np.maximum(ends, measures[name]) > 1e4 * np.minimum(ends, measures[name])
+        share = np.where((ends > _MANY_SHIPMENTS) & (name == "shipments"), _AT_FLAT_EDGE, _AT_EDGE)
+        tolerance = share * abs(ends) + 1e-9 * (ends == 0) * np.ptp(ends, 0)
+        near = abs(ends - measures[name]) <= tolerance
+        if name == "cycle_time":
+            apart = np.maximum(ends, measures[name]) > _FLAT_CYCLE_RATIO * np.minimum(
+                ends, measures[name]
+            )
             near |= (domain.kinds[name] == ARTIFICIAL) & ~apart
         kinds = np.where(near & np.isfinite(ends), domain.kinds[name], ALLOWED).max(axis=0)
         found += [(row, name, int(kinds[row])) for row in np.flatnonzero(kinds).tolist()]

@@ -12,8 +12,10 @@ from jels.modelling.book import Array, Value
 from jels.modelling.functions import SMOOTH, Smooth
 
 EPSILON = float(np.finfo(float).eps)
-# More than any error by underflow, also in a library's exp or erfc.
+#: An absolute allowance that exceeds any error by underflow, also in a library's exp or erfc.
 TINY = 1e-300
+#: `up` starts from no lower than minus this, so that a value that overflowed to -inf gets a finite
+#: upper bound.
 _HUGE = 1e307
 
 

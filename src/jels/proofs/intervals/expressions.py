@@ -15,11 +15,17 @@ from jels.modelling.book import Value
 from jels.modelling.symbolic import Symbolic, no_number
 from jels.proofs.intervals.enclosures import EPSILON
 
-#: A product of whole powers of nodes.
+#: A product of integer powers of nodes, as sorted (node, exponent) pairs.
 Monomial = tuple[tuple[int, int], ...]
 ONE: Monomial = ()
+#: An integer power up to this size joins the exponents of a monomial, where it can cancel. A larger
+#: one gets a node of its own.
 _MAX_MERGED_POWER = 64
+#: Stands for infinite data in a comparison: beyond any figure, yet finite in arithmetic.
 _NO_LIMIT = 1e200
+#: A coefficient is raised to a power only if its relative error is below this, so that the
+#: first-order bound on the power's error holds.
+_MAX_COEFFICIENT_ERROR = 1e-10
 
 
 class Coefficient(NamedTuple):
@@ -234,7 +240,9 @@ class Expression(Symbolic):
         variable_power = value**power
         # The coefficient is a product, so its error is a tiny share of it unless terms cancelled.
         share: Value = np.where(error == 0, 0.0, error / abs(value))
-        if np.any(share > 1e-10) or np.any((abs(variable_power) < 1e-290) & (value != 0)):
+        if np.any(share > _MAX_COEFFICIENT_ERROR) or np.any(
+            (abs(variable_power) < 1e-290) & (value != 0)
+        ):
             factors, variable_power, share = ((self.graph.total(self), 1),), 1.0, 0.0
         coefficient = Coefficient(
             variable_power, abs(variable_power) * (1.01 * abs(power) * share + EPSILON)

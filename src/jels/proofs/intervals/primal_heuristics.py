@@ -11,9 +11,26 @@ from jels.modelling.book import ROUNDING, Array
 from jels.proofs.intervals.enclosures import EPSILON
 from jels.proofs.intervals.program import Program
 
-# A policy stays this far inside an open boundary, relatively.
+#: A policy stays this far inside a strict constraint, relatively. More would cost profit, and less
+#: would let rounding put it on the boundary.
 OPEN_STEP = 1e-10
+#: The most Newton steps toward feasibility. Each evaluates the graph once for each variable.
 _RESTORING_STEPS = 6
+#: The relative step of forward differences, about the square root of the machine epsilon.
+_FORWARD_STEP = 1e-8
+#: The relative step of central differences. It is larger, as they give second derivatives too.
+_CENTRAL_STEP = 3e-4
+#: A variable that has room for less than this relative step counts as being on its bound.
+_MIN_FREE_STEP = 1e-7
+#: A constraint is active if it is violated, or within this share of one central step.
+_ACTIVE_DISTANCE = 1e-3
+#: Singular values of the constraints' Jacobian below this share of the largest count as 0, so that
+#: near-parallel constraints cause no huge step.
+_JACOBIAN_RCOND = 1e-6
+#: The same for the reduced Hessian, whose flat directions are left alone.
+_HESSIAN_RCOND = 1e-9
+#: After a Newton step, a variable this close to a bound, relatively, is put on it.
+_SNAP_TO_BOUND = 1e-9
 
 
 def _values_around(program: Program, root: Array, points: Array, moves: Array) -> Array:
@@ -40,7 +57,7 @@ def restore_feasibility(
     binding = np.zeros(strict.shape, dtype=bool)
     moves = np.append(np.zeros((len(points), 1)), np.eye(len(points)), axis=1)[..., None]
     for attempt in range(_RESTORING_STEPS + 1):
-        step = 1e-8 * np.maximum(abs(points), scale) + 1e-100
+        step = _FORWARD_STEP * np.maximum(abs(points), scale) + 1e-100
         step = np.where(points + step > high, -step, step)
         found = _values_around(program, root, points, moves * step[:, None])
         excess = found[1:, 0]
@@ -59,7 +76,9 @@ def restore_feasibility(
         binding |= violated
         weight = np.where(binding & (norm > 0) & movable, 1 / norm, 0.0)
         wanted = np.nan_to_num(-(excess + margin) * weight)
-        inverse = np.linalg.pinv(np.nan_to_num(np.moveaxis(slopes * weight[:, None], -1, 0)), 1e-6)
+        inverse = np.linalg.pinv(
+            np.nan_to_num(np.moveaxis(slopes * weight[:, None], -1, 0)), _JACOBIAN_RCOND
+        )
         moved = points + scale * free * np.einsum("pij,jp->ip", inverse, wanted)
         points = np.clip(np.where(np.isfinite(moved), moved, points), low, high)
         free = free & (points == moved)
@@ -95,24 +114,24 @@ def reduced_newton_step(program: Program, root: Array, points: Array) -> Array:
     """
     low, high = program.low[:, root], program.high[:, root]
     scale = np.maximum(abs(points), 1e-2 * np.minimum(high - low, 1.0))
-    step = np.minimum(3e-4 * scale, np.minimum(points - low, high - points) / 2)
-    free = (step > 1e-7 * scale) & ~program.integer[:, None]
+    step = np.minimum(_CENTRAL_STEP * scale, np.minimum(points - low, high - points) / 2)
+    free = (step > _MIN_FREE_STEP * scale) & ~program.integer[:, None]
     step = step * free
     here, slopes, hessians = _central_differences(program, root, points, step)
 
     norm = np.linalg.norm(slopes[:, 1:], axis=2)
-    weight = np.where((-1e-3 * norm < here[1:].T) & (norm > 0), 1 / norm, 0.0)
+    weight = np.where((-_ACTIVE_DISTANCE * norm < here[1:].T) & (norm > 0), 1 / norm, 0.0)
     normals = slopes[:, 1:] * weight[..., None]
-    inverse = np.linalg.pinv(normals, 1e-6) if normals.size else normals.swapaxes(1, 2)
+    inverse = np.linalg.pinv(normals, _JACOBIAN_RCOND) if normals.size else normals.swapaxes(1, 2)
     multipliers = np.einsum("pij,pi->pj", inverse, slopes[:, 0]) * weight
     projector = (np.eye(len(points)) - inverse @ normals) * free.T[:, None]
     hessian = hessians[:, 0] - np.einsum("pj,pjab->pab", multipliers, hessians[:, 1:])
-    reduced = np.linalg.pinv(np.nan_to_num(projector @ hessian @ projector), 1e-9)
+    reduced = np.linalg.pinv(np.nan_to_num(projector @ hessian @ projector), _HESSIAN_RCOND)
     move = -np.einsum("pij,pj->ip", projector @ reduced @ projector, slopes[:, 0])
     slack = np.where(program.strict[:, root], 0.0, here[1:]).T * weight
     moved = points + step * np.nan_to_num(move - np.einsum("pij,pj->ip", inverse, slack))
     for end in (low, high):
-        moved = np.where(abs(moved - end) < 1e-9 * scale, end, moved)
+        moved = np.where(abs(moved - end) < _SNAP_TO_BOUND * scale, end, moved)
     return np.asarray(moved)
 
 

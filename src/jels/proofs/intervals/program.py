@@ -14,8 +14,9 @@ from jels.proofs.intervals.taylor import Taylor
 from jels.proofs.intervals.tracing import Constraint, Trace, constraint, select_constraint
 from jels.proofs.question import Question
 
+#: The cap on a step variable's range, which must be finite.
 _LARGEST_STEP = 1e300
-# How far `evaluate` may round a step's argument past its enclosure, relatively.
+#: How far `evaluate` may round a step's argument past its enclosure, relatively.
 _STEP_ROUNDING = ROUNDING / 2
 
 

@@ -11,7 +11,11 @@ from jels.proofs.intervals.expressions import ONE, Monomial
 from jels.proofs.intervals.tracing import Trace
 from jels.proofs.question import Question
 
+#: A model with more combinations of cases and options is refused, as arrays hold them all at once.
 MAX_COMBINATIONS = 2_000_000
+#: Presolve divides only by a coefficient whose relative error is below this, so that the
+#: first-order bound on the quotient's error holds.
+_MAX_COEFFICIENT_ERROR = 1e-10
 
 
 def gather(value: Value, index: tuple[Array, ...]) -> Array:
@@ -64,7 +68,7 @@ def _presolve(
         elif len(terms := excess.terms.keys() - {ONE}) == 1:
             [term] = terms
             factor, error = excess.terms[term]
-            usable = applies & (error < 1e-10 * abs(factor))
+            usable = applies & (error < _MAX_COEFFICIENT_ERROR * abs(factor))
             end = (slack - constant) / abs(factor)
             end = end + abs(end) * (1.01 * error / abs(factor) + 2 * EPSILON)
             upper = np.where(usable & (factor > 0), end, np.inf)

@@ -16,21 +16,40 @@ from jels.proofs.intervals.primal_heuristics import (
 )
 from jels.proofs.intervals.program import Program
 
+#: How a row's search ended: with its gap closed, or with boxes left open because rounding error
+#: dominates, the node limit or the deadline was reached, or they have no finite bound.
 CLOSED, LOST_DIGITS, OUT_OF_NODES, OUT_OF_TIME, NO_BOUND = range(5)
-#: What the policies at some roots and points really earn, or -inf where they are not valid.
+#: Takes roots and points, and returns what those policies really earn, or -inf where one is
+#: invalid.
 Objective = Callable[[Array, Array], Array]
 
-# A box is closed within this share of the stake, or ten times this share of the objective.
+#: A box is pruned if it can gain at most this share of the stake, or ten times this share of the
+#: objective if that is less. A smaller gap takes more boxes.
 _GAP = 1e-9
-# Past this many boxes a row's precision eases, up to a share of the objective that is `optimal`.
+#: Past this many boxes a row's gap widens, up to a share of the objective that is still `optimal`.
 _STRICT_GAP_BOXES, _LOOSEST_GAP = 100_000, 4e-7
-# Near a pole, a 0/0 or lost digits, boxes never close. A row gives up on them after this many.
+#: Near a pole, a 0/0 or lost digits, boxes never close. A row gives up on them after this many.
 _MAX_STALLED_BOXES = 20_000
+#: With more open boxes than this in all, the row that has most of them stops. This limits memory.
 _MAX_OPEN_BOXES = 600_000
+#: A variable whose ends differ by more than this factor is split before any other.
 _WIDE_RATIO = 30
-# A level costs about the same for one box as for this many, so few boxes are split repeatedly.
+#: A level costs about the same for one box as for this many, so fewer boxes are split repeatedly.
 _PRESPLIT_BOXES = 300
+#: The boxes bounded in one NumPy pass, which limits the arrays' size, and in one level. With more
+#: open than that, the highest bounds go first.
 _BOXES_PER_PASS, _BOXES_PER_LEVEL = 3072, 24_576
+#: The boxes tried for an incumbent in each level, by each of two rankings and shared among the
+#: rows. More may find a good policy sooner, and each costs a feasibility restoration.
+_HEURISTIC_BOXES = 12
+#: The Newton steps that polish the final incumbent.
+_POLISH_STEPS = 2
+#: The scale of the moves that restore a near-final point to feasibility, as a share of each value.
+POLISH_SCALE = 1e-3
+#: A range that is narrower than this, relatively, is not split again.
+_MIN_WIDTH = 1e-14
+#: A split divides its variable's score by this, so that a repeated split may choose another.
+_SCORE_DECAY = 3
 
 
 @dataclass
@@ -165,7 +184,7 @@ class Search:
         if not len(alive):
             return
         row = self._program.row[boxes.root[alive]]
-        each = max(12 // len(np.unique(row)), 1)
+        each = max(_HEURISTIC_BOXES // len(np.unique(row)), 1)
         picks = (
             _top_per_row(row, key[alive], each) for key in (bounds.estimate, boxes.upper_bound)
         )
@@ -202,14 +221,16 @@ class Search:
         found = np.flatnonzero(self.value > -np.inf)
         if not len(found) or self._program.integer.all():
             return
-        for _ in range(2):
+        for _ in range(_POLISH_STEPS):
             root = self.root[found]
             points = reduced_newton_step(self._program, root, self.point[:, found])
-            self._update_incumbents(root, points, 1e-3 * abs(points), ties_win=True)
+            self._update_incumbents(root, points, POLISH_SCALE * abs(points), ties_win=True)
         points = snap_to_round_numbers(self.point[:, found])
         if len(at := np.flatnonzero((points != self.point[:, found]).any(axis=0))):
             points = points[:, at]
-            self._update_incumbents(self.root[found[at]], points, 1e-3 * abs(points), ties_win=True)
+            self._update_incumbents(
+                self.root[found[at]], points, POLISH_SCALE * abs(points), ties_win=True
+            )
 
     def prefer_least(self, least: Array) -> None:
         """Put each decision that makes no difference at `least`, which is NaN to leave it be."""
@@ -227,7 +248,7 @@ class Search:
         if len(at := np.flatnonzero(idle.any(axis=0))):
             points[:size] = np.where(idle, ends, points[:size])
             self._update_incumbents(
-                root[at], points[:, at], 1e-3 * abs(points[:, at]), ties_win=True
+                root[at], points[:, at], POLISH_SCALE * abs(points[:, at]), ties_win=True
             )
 
 
@@ -239,7 +260,7 @@ def _top_per_row(row: Array, key: Array, count: int) -> Array:
 
 
 def _can_split(boxes: Boxes) -> Array:
-    finest = 1e-14 * np.maximum(abs(boxes.low), abs(boxes.high)) + 1e-30
+    finest = _MIN_WIDTH * np.maximum(abs(boxes.low), abs(boxes.high)) + 1e-30
     return np.asarray(boxes.high - boxes.low > finest)
 
 
@@ -284,7 +305,7 @@ def _split(boxes: Boxes, branch_score: Array, integer: Array, wanted: Array) -> 
     axis = np.where(can, score, -1.0)[:, at].argmax(axis=0)
     cut = middle(boxes.low[axis, at], boxes.high[axis, at])
     cut = np.where(integer[axis], np.floor(cut), cut)
-    branch_score[axis, at] /= 3
+    branch_score[axis, at] /= _SCORE_DECAY
     order = np.append(np.arange(len(boxes)), at)
     halves, upper = boxes.take(order), np.arange(len(boxes), len(order))
     halves.high[axis, at], halves.low[axis, upper] = cut, cut + integer[axis]

@@ -7,7 +7,10 @@ import numpy as np
 
 from jels.modelling.book import Array
 
+#: The feasibility and pivot tolerance, on rows that are scaled to a 1-norm of 1.
 _TOLERANCE = 1e-11
+#: The iteration limit, per variable. An LP that reaches it gives a weaker bound, but a valid one.
+_PIVOTS_PER_VARIABLE = 4
 
 
 def maximise(objective: Array, rows: Array, rhs: Array) -> tuple[Array, Array, Array]:
@@ -42,7 +45,7 @@ def _dual_simplex(objective: Array, rows: Array, rhs: Array) -> tuple[Array, Arr
     active, side = np.tile(np.arange(size), (count, 1)), np.where(objective < 0, -1.0, 1.0)
     ends, weights = side.copy(), np.zeros(upper.shape)
     infeasible, running = np.zeros(count, dtype=bool), np.arange(count)
-    for _ in range(4 * (size + 2)):
+    for _ in range(_PIVOTS_PER_VARIABLE * (size + 2)):
         values = np.einsum("bij,bj->bi", tableau[running, :-1], ends[running])
         excess = np.maximum(values - upper[running], lower - values)
         worst, broken = excess.argmax(axis=1), excess.max(axis=1) > _TOLERANCE

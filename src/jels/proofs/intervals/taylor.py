@@ -22,7 +22,7 @@ from jels.proofs.intervals.enclosures import (
     weighted_sum_range,
 )
 
-# Keeps centres and blame finite, so that only a band can be infinite.
+#: The cap on centres and branching scores, so that only a remainder can be infinite.
 _LARGE = 1e140
 
 
