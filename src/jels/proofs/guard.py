@@ -1,4 +1,9 @@
-"""Differential testing of a user's model: each trace is held to plain evaluation before use."""
+"""Differential testing of a user's model: each trace is compared with plain evaluation.
+
+The proofs run `economics` on symbols and arrays. Python code can treat those differently from
+floats without any error, and the proof would then be of another model. So each trace is evaluated
+at the policies that `sampling.py` picks, and is used only if it agrees with a run on plain numbers.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -24,12 +29,18 @@ _ANSWERS_CHECKED = 32
 
 
 def needs_guard(pair: Pair) -> bool:
-    """The tests check the built-in models, and a variant's own model has been checked before."""
+    """Whether a model must be checked.
+
+    The tests check the built-in models, and a variant's own model has been checked before.
+    """
     return not (is_built_in(type(pair)) or is_variant(pair))
 
 
 def takes_arrays(stack: Pair) -> bool:
-    """False if the economics need a row at a time, as with `if` or `np.max` on a parameter."""
+    """Whether the economics can run on a whole stack at once.
+
+    They cannot if they need one row at a time, as with `if` or `np.max` on a parameter.
+    """
     if not needs_guard(stack):
         return True
     guard = Guard(stack)
@@ -43,7 +54,10 @@ def takes_arrays(stack: Pair) -> bool:
 
 
 def check_policies(pair: Pair, policy: Mapping[str, Array], rows: Array) -> None:
-    """Hold arrays to plain evaluation at the policies that a proof found for some rows."""
+    """Check that arrays and plain numbers agree at the policies that a proof found for `rows`.
+
+    Raises LanguageError if they do not.
+    """
     if needs_guard(pair) and len(rows):
         samples = [
             sample_at(pair, row, {name: values.item(row) for name, values in policy.items()})
@@ -53,7 +67,10 @@ def check_policies(pair: Pair, policy: Mapping[str, Array], rows: Array) -> None
 
 
 class Guard:
-    """Traces of a pair or a stack. One that differs from plain evaluation is a LanguageError."""
+    """Gives checked traces of a pair or a stack.
+
+    A trace that differs from plain evaluation raises LanguageError.
+    """
 
     def __init__(self, pair: Pair, ranges: Mapping[str, Span] | None = None) -> None:
         self._pair, self._ranges = pair, ranges or {}
@@ -61,6 +78,7 @@ class Guard:
 
     @cached_property
     def _reference(self) -> Reference:
+        """The plain evaluations with which traces are compared."""
         suspects = restructured_rows(self._pair) if is_stack(self._pair) else []
         reference = Reference(self._pair, seeded_samples(self._pair, self._ranges, suspects))
         refuse_fallbacks(self._pair)
@@ -81,12 +99,15 @@ class Guard:
 
     @cached_property
     def first_graph(self) -> intervals.Trace:
-        """The first row's graph, which has the names of the cases and figures."""
+        """The first row's expression graph, unchecked. It gives the names of cases and figures."""
         with self._tracing():
             return intervals.Trace(rows_of(self._pair, 0))
 
     def check_graph(self) -> None:
-        """The general proof traces some rows at a time, so the samples' rows stand for them all."""
+        """Compare the expression graph with plain evaluation, once.
+
+        The general proof traces a few rows at a time, so the samples' rows stand for them all.
+        """
         if self._is_graph_checked:
             return
         with self._tracing():
@@ -106,7 +127,8 @@ class Guard:
         except Exception as error:
             if not needs_guard(self._pair):
                 raise
-            seeded_samples(self._pair, self._ranges)  # It raises an error that they do cause.
+            # If plain numbers fail too, this raises their error instead.
+            seeded_samples(self._pair, self._ranges)
             raise LanguageError(
                 f"{self._pair.model}: economics() works on plain numbers, but fails on the symbols "
                 f"or arrays that jels solves with ({described(error, None)}). {ADVICE}"

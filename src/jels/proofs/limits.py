@@ -1,4 +1,4 @@
-"""Reading the limits that a user puts on one pair's ports."""
+"""Reading the `limits=` that a user puts on one pair's measures, and noting those that bind."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,9 @@
-"""Answering a question by the closed form where it applies, and by intervals elsewhere."""
+"""`Prover`, which answers a question by the closed form if it can, and otherwise by intervals.
+
+The choice is made row by row. The closed form goes first, and leaves out any limit that it cannot
+represent. That is a relaxation, so its policy is optimal if it meets those limits anyway. The
+remaining rows go to the general proof.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -27,17 +32,19 @@ _FIXED_TOLERANCE = 1e-12
 #: Beyond that, the slower general proof takes over.
 _LIMIT_TOLERANCE = 1e-13
 #: A policy that earns less than its proof said, by more than these shares of the stake and of the
-#: objective together, is checked for overlapping cases. Smaller shortfalls come from snapping it.
+#: objective together, is checked for overlapping cases. Smaller shortfalls may come from snapping it.
 _SHORT_OF_STAKE, _SHORT_OF_VALUE = 1e-7, 1e-9
 
 
 class Prover:
-    """Proves best policies of a pair, or of a stack of `rows` pairs.
+    """Finds globally optimal policies of a pair, or of a stack of pairs, with proved bounds.
 
     Args:
-        fix: Decisions to hold, as `read_decisions` gives them, or as arrays by row.
-        ranges: Search ranges in place of the model's own, for the general proof. An end may be
-            an array by row.
+        pair: One pair, or a stack.
+        fix: Decisions to fix, as `read_decisions` gives them, or as arrays by row.
+        rows: The number of pairs in the stack.
+        ranges: Search ranges in place of the model's own, for the general proof. An end may be an
+            array by row.
         general: Use the general proof even where the closed form applies.
     """
 
@@ -62,7 +69,7 @@ class Prover:
 
     @cached_property
     def detailed_shape(self) -> Shape | None:
-        """The same with each party's profit and the usage."""
+        """The closed form of each party's profit, the investment and the credit too, or None."""
         return self._closed_form(detailed=True)
 
     def _closed_form(self, *, detailed: bool) -> Shape | None:
@@ -74,6 +81,7 @@ class Prover:
 
     @property
     def reported(self) -> list[str]:
+        """The names of the figures that the model reports."""
         return list(self._guard.first_graph.reported)
 
     @property
@@ -83,7 +91,7 @@ class Prover:
 
     @property
     def measures(self) -> list[str]:
-        """All that a question may price or limit."""
+        """The names that a question may put in its objective or its limits."""
         return list(dict.fromkeys([*self.ports, *declared(self.pair), "run_time"]))
 
     @property
@@ -94,7 +102,7 @@ class Prover:
 
     @cached_property
     def domain(self) -> Domain:
-        """Where the general proof searches each row."""
+        """The ranges within which the general proof searches each row."""
         first = rows_of(self.pair, 0)
         return domain_of(
             self.pair,
@@ -106,7 +114,10 @@ class Prover:
         )
 
     def allows(self, rows: Array, measures: Mapping[str, Value]) -> Value:
-        """Whether policies of some rows keep to the decisions held and to the model's ranges."""
+        """Return which policies keep to the fixed decisions and to the model's ranges.
+
+        `measures` describes one policy for each entry of `rows`. Fixed options are not checked.
+        """
         allowed: Value = True
         ends: Mapping[str, Any]
         if self.shape is None:
@@ -126,7 +137,7 @@ class Prover:
         return allowed
 
     def edge_notes(self, rows: Array, measures: Mapping[str, Value]) -> list[tuple[int, str]]:
-        """(position, note) wherever a policy is on an end of the model's own search ranges."""
+        """Return (position, note) for each policy on an end of the model's own search ranges."""
         if self.shape is not None:
             return []
         domain = self.domain.of(rows)
@@ -138,13 +149,15 @@ class Prover:
 
     @cached_property
     def best(self) -> Answer:
-        """The highest joint profit of each row."""
+        """The answer that maximises each row's joint profit, with no limits."""
         return self.ask(Question())
 
     def ask(self, question: Question) -> Answer:
+        """Solve a question. A row that has no best policy is listed in the answer's `failures`."""
         return ask_each([(self, question)])[0]
 
     def shape_for(self, question: Question) -> Shape | None:
+        """Return the closed form to try on a question, or None if there is none to try."""
         if self._general:
             return None
         return self.detailed_shape if needs_detailed_shape(question) else self.shape
@@ -152,7 +165,11 @@ class Prover:
     def complete_answer(
         self, question: Question, rows: Array, closed_form: tuple[Array, Found] | None
     ) -> Answer:
-        """The answer, with the general proof for the rows that the closed form left."""
+        """Combine the closed form's results with the general proof's for the other rows.
+
+        `closed_form` holds the positions among `rows` that the closed form answered, and its
+        results.
+        """
         pair = self.pair if question.rows is None else rows_of(self.pair, rows)
         answer = _empty_answer(pair, len(rows))
         if closed_form:
@@ -167,7 +184,8 @@ class Prover:
                 rows_of(pair, remaining), fix, domain, question.of(remaining)
             ):
                 _write_rows(answer, remaining[at], found)
-        if question.rows is None:  # Pricing asks for rows, too often to check each answer.
+        # The pricing subproblem names its rows, and asks too often for each answer to be checked.
+        if question.rows is None:
             check_policies(pair, answer.policy, np.flatnonzero(answer.value > -np.inf))
         _reevaluate_objective(answer, question)
         for row, failure in answer.failures.items():
@@ -177,7 +195,7 @@ class Prover:
 
 
 def ask_each(asks: Sequence[tuple[Prover, Question]]) -> list[Answer]:
-    """Questions to several provers, which is quicker than to ask them in turn."""
+    """Answer a question for each prover. This is quicker than asking in turn, as searches merge."""
     rows = [np.arange(prover.rows) if q.rows is None else q.rows for prover, q in asks]
     closed_form_asks = {
         at: (shape, question, rows[at])
@@ -194,6 +212,7 @@ def ask_each(asks: Sequence[tuple[Prover, Question]]) -> list[Answer]:
 
 
 def _empty_answer(pair: Pair, count: int) -> Answer:
+    """Return an answer with no policy in any row, and the right dtype for each decision."""
     policy: dict[str, Array] = {}
     for name, decision in declared(pair).items():
         options = decision.listed(pair) or [1 if decision.integer else np.nan]
@@ -204,6 +223,7 @@ def _empty_answer(pair: Pair, count: int) -> Answer:
 
 
 def _write_rows(answer: Answer, rows: Array, found: Found) -> None:
+    """Copy a proof's results into some rows of an answer, in place of their earlier results."""
     has_policy = found.value > -np.inf
     with np.errstate(invalid="ignore"):  # A count past 2**63 wraps, and then breaks its limit.
         for name, values in found.policy.items():
@@ -223,7 +243,7 @@ def _write_rows(answer: Answer, rows: Array, found: Found) -> None:
 
 
 def _violates_limits(answer: Answer, question: Question) -> Value:
-    """The closed form leaves out a limit that it cannot state, which is right unless it binds."""
+    """Return which policies violate a limit, as they may one that the closed form left out."""
     violated: Value = False
     for name, (least, most) in question.limits.items():
         value = answer.measures[name]
@@ -233,7 +253,11 @@ def _violates_limits(answer: Answer, question: Question) -> Value:
 
 
 def _reevaluate_objective(answer: Answer, question: Question) -> None:
-    """Put what each policy really earns in place of what its case would earn."""
+    """Replace each value by what the policy really earns, and keep the bound at or above it.
+
+    A proof values a policy in the case where it found it. If evaluation gives clearly less, two
+    cases may overlap there, which is a ModelError.
+    """
     found = answer.value > -np.inf
     if not found.any():
         return

@@ -1,4 +1,4 @@
-"""The one question that a proof answers: the best policy for these prices and limits."""
+"""The problem that a proof is given (`Question`), and its solution and bound (`Answer`)."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -19,28 +19,31 @@ JOINT_PROFIT: Mapping[str, Value] = {"joint_profit": 1.0}
 
 @dataclass(frozen=True)
 class Question:
-    """Maximise Σ price × measure. Each number may be an array, with an entry for each row asked.
+    """Maximise a weighted sum of measures, subject to limits on measures.
 
-    A *measure* is a port, a decision or `run_time`: any key of `Accounts.measures`.
+    A *measure* is a port, a decision or `run_time`: any key of `Accounts.measures`. Each number may
+    be an array, with an entry for each row asked.
     """
 
+    #: The objective's weight on each measure. The default is the joint profit alone.
     prices: Mapping[str, Value] = field(default_factory=lambda: JOINT_PROFIT)
-    #: The least and the most of some measures. An end may be infinite.
+    #: The lower and upper limits on some measures. An end may be infinite.
     limits: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
     #: More limits, which the caller enforces elsewhere. A proof uses those that are cheap for it,
     #: so its bound holds within them, but its policy may break them.
     implied: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
-    #: For some disjunctions, the cases allowed: a mask by case and by row asked.
+    #: For some disjunctions, the cases allowed, as a mask shaped (cases, rows asked).
     cases: Mapping[str, Array] = field(default_factory=dict)
-    #: The rows to ask, in any order and with repeats; by default each once.
+    #: The rows to ask, in any order and with repeats. The default is each row once.
     rows: Array | None = None
-    #: When the general proof must stop, by `time.monotonic`. It then has no budget of boxes.
+    #: When the general proof must stop, by `time.monotonic`. A deadline lifts its default node
+    #: limit.
     deadline: float = np.inf
-    #: The boxes after which it gives a row the bound that it has, where a rough one will do.
+    #: A node limit for each row of the general proof, for a caller that needs only a rough bound.
     effort: float = np.inf
 
     def all_limits(self) -> dict[str, tuple[Value, Value]]:
-        """The limits and the implied ones together."""
+        """Return the intersection of `limits` and `implied`."""
         limits = dict(self.limits)
         for name, (low, high) in self.implied.items():
             least, most = limits.get(name, (low, high))
@@ -48,7 +51,7 @@ class Question:
         return limits
 
     def of(self, asked: Array) -> "Question":
-        """The question for some of the rows asked, as if a table held only those."""
+        """Return the question for some positions among the rows asked, as a stack of only those."""
         return dataclasses.replace(
             self,
             prices={name: at_rows(price, asked) for name, price in self.prices.items()},
@@ -63,19 +66,21 @@ class Question:
 class Found:
     """What a proof found, with an entry in each array for each row asked."""
 
-    #: Each decision. It means nothing where `value` is -inf.
+    #: The incumbent's value of each decision. It means nothing where `value` is -inf.
     policy: dict[str, Array]
-    #: The objective at the policy, which meets the limits. -inf where none was found.
+    #: The objective at the policy, which meets the limits. It is -inf where none was found.
     value: Array
-    #: No policy within the limits and the search ranges has more. -inf if none is feasible.
+    #: An upper bound on the objective within the limits and the search ranges. It is -inf if no
+    #: policy is feasible.
     bound: Array
-    #: The size of the terms that the decisions trade against each other, at the policy.
+    #: The size of the terms that the decisions trade against each other, at the policy. Tolerances
+    #: are shares of this, because profit is mostly a constant.
     stake: Array
-    #: Why a row has no best policy. It may still have a policy, far out where more always pays.
+    #: By row, why there is no best policy. An unbounded row may still have a policy, far out.
     failures: dict[int, Reason] = field(default_factory=dict)
-    #: Why a row's policy is not proved the best, whatever its gap.
+    #: By row, why the policy is not proved the best, whatever its gap.
     caveats: dict[int, list[Reason]] = field(default_factory=dict)
-    #: The work of the general proof, over all the rows.
+    #: The branch-and-bound nodes that the general proof took, over all the rows.
     boxes: int = 0
 
     def caveat_notes(self, row: int) -> list[str]:
@@ -85,13 +90,16 @@ class Found:
 
 @dataclass(kw_only=True)
 class Answer(Found):
+    """What `Prover` returns: the proofs' results, with the policies evaluated on demand."""
+
     #: The rows asked, as a stack.
     pair: Pair
-    #: Which rows the general proof answered.
+    #: A mask of the rows that the general proof answered.
     general: Array
 
     @cached_property
     def accounts(self) -> Accounts:
+        """Both parties' accounts at the policies."""
         return Accounts(self.pair, self.policy)
 
     @cached_property

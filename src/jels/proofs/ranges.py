@@ -1,4 +1,9 @@
-"""Finite ranges for the decisions, derived from the data."""
+"""Finite variable bounds for the Pyomo model of a pair that has the closed form.
+
+*Tight* ranges come from optimality-based bound tightening: a coarse grid of boxes is bounded, and
+the ranges cover every box that may come near the optimum. They suit a pair that is solved alone.
+*Wide* ranges are fixed multiples of the optimum, for a pair in a host that may push it far away.
+"""
 
 import dataclasses
 import math
@@ -28,7 +33,8 @@ WIDE_BELOW, WIDE_ABOVE = 20, 10
 #: The points of the geometric grid of shipments on which tight ranges are screened. A finer grid
 #: gives tighter ranges, and has more boxes to bound.
 _GRID_POINTS = 24
-#: Where near-ties run on without end, a tight range of the cycle stops at this ratio to the best.
+#: Where near-ties run on without end, a tight range of the cycle stops at this ratio to the best,
+#: before its margin is added.
 _MAX_CYCLE_RATIO = 1000
 #: The same for the lower end of the defect rate.
 _MAX_RATE_RATIO = 100
@@ -44,7 +50,7 @@ AnyRegions = TypeVar("AnyRegions", bound=Regions)
 
 @dataclass(frozen=True)
 class Ranges:
-    """The least and most of each decision. `run_time` is shipments × cycle_time."""
+    """The lower and upper bound of each decision. `run_time` is shipments × cycle_time."""
 
     shipments: Span
     cycle_time: Span
@@ -60,17 +66,20 @@ class Ranges:
 
 
 def tight_ranges(shape: Shape) -> Ranges:
-    """Ranges that hold the optimum: outside them a proved ceiling is below a profit in hand."""
+    """Return ranges that contain the optimum and the policies near it."""
     return screened(shape)[0]
 
 
 def screened(shape: Shape) -> tuple[Ranges, list[int]]:
-    """The tight ranges, and the combinations of cases that the same test does not rule out."""
+    """Return the tight ranges, and the combinations of cases that may come near the optimum.
+
+    Raises SolveError if the pair has no best policy.
+    """
     shape.require_optimum()
     best, pieces = shape.best, shape.pieces
     cutoff = best.value[0] - NEAR * best.stake[0] - 1e-12 * abs(best.value[0])
 
-    # Where shipments cost next to nothing, ties reach without end, and this cuts them short.
+    # Where shipments cost next to nothing, near-ties run on without end, so the grid stops here.
     last = 2 * best.count[0] + 4
     starts = np.unique(np.ceil(np.geomspace(1, last + 1, _GRID_POINTS) - 1e-9))
     boxes = box_grid(pieces, starts)
@@ -91,7 +100,10 @@ def screened(shape: Shape) -> tuple[Ranges, list[int]]:
 
 
 def _cycles_above(boxes: Boxes, cutoff: float) -> tuple[Any, Any]:
-    """In each box, the cycles outside which `c - a/T - b·T` is below the floor at every corner."""
+    """Return each box's shortest and longest cycle at which the bound may reach the cutoff.
+
+    At each corner these are the roots of the quadratic `c - a/T - b·T = cutoff`.
+    """
     low, high, _ = boxes.cycle_range()
     shortest, longest = high, low
     for _, _, c, a, b in boxes.corners():
@@ -106,7 +118,10 @@ def _cycles_above(boxes: Boxes, cutoff: float) -> tuple[Any, Any]:
 
 
 def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
-    """Ranges with room for a host's limits to push the pair far from its own optimum."""
+    """Return ranges with room for a host's limits to push the pair far from its own optimum.
+
+    `changes` is the user's `ranges=`. Those are kept, and the others are derived to suit them.
+    """
     given = _read_overrides(changes)
     if {"shipments", "cycle_time"} <= given.keys() and shape.best.outcome[0]:
         return _given_ranges(shape, given)  # Ranges give a best policy to a pair with none.
@@ -130,20 +145,22 @@ def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
 
 
 def changed(ranges: Ranges, shape: Shape, changes: Mapping[str, Any]) -> Ranges:
+    """Return the ranges with a user's `ranges=` in place of the derived ones."""
     return _clip_to_model(dataclasses.replace(ranges, **_read_overrides(changes)), shape)
 
 
 def range_names(changes: Mapping[str, Any]) -> frozenset[str]:
-    """Which ranges a user's `ranges=` gives."""
+    """Return the names of the ranges that a user's `ranges=` gives."""
     return frozenset(_read_overrides(changes))
 
 
 def described(spans: Mapping[str, Span], names: Iterable[str]) -> str:
+    """Return the named ranges as text, such as "shipments 1 to 40, cycle_time 0.01 to 2"."""
     return ", ".join(f"{name} {spans[name][0]:.6g} to {spans[name][1]:.6g}" for name in names)
 
 
 def reach(ranges: Ranges, pair: Pair) -> dict[str, Span]:
-    """The least and most, at the corners of the ranges, of the figures that the ranges confine."""
+    """Return the least and most, over the ranges' corners, of each measure that they bound."""
     count, cycle, rate = np.meshgrid(ranges.shipments, ranges.cycle_time, ranges.defect_rate)
     corners = {"shipments": count, "cycle_time": cycle, "defect_rate": rate, "stock_time": cycle}
     figures = corners | Accounts(pair, dict.fromkeys(declared(pair), False) | corners).figures()
@@ -152,6 +169,7 @@ def reach(ranges: Ranges, pair: Pair) -> dict[str, Span]:
 
 
 def _given_ranges(shape: Shape, spans: dict[str, Span]) -> Ranges:
+    """Complete a user's ranges of shipments and cycle time, without using an optimum."""
     pair = shape.pair
     initial = float(decided_rates(pair)[1])
     defaults = {"shipments": (1.0, 1.0), "defect_rate": (initial / 1e3, 1.0)}
@@ -161,7 +179,7 @@ def _given_ranges(shape: Shape, spans: dict[str, Span]) -> Ranges:
 
 
 def _clip_to_model(ranges: Ranges, shape: Shape) -> Ranges:
-    """The ranges cut down to what the model allows, and to the decisions held."""
+    """Return the ranges cut down to what the model allows, and to the fixed decisions."""
     lowest, initial = map(float, decided_rates(shape.pair))
     least, most = ranges.defect_rate
     if least > initial or most < lowest or (most == 0 < initial):
@@ -196,7 +214,7 @@ def _read_overrides(changes: Mapping[str, Any]) -> dict[str, Span]:
 
 
 def edge_notes(spans: Mapping[str, Span], pair: Pair, policy: Mapping[str, Any]) -> list[str]:
-    """A note for each decision that sits on an end of its range, where the model itself goes on."""
+    """Return a note for each decision on an end of its range that the model itself goes past."""
     values = {"run_time": policy["shipments"] * policy["cycle_time"], **policy}
     allowed = {name: allowed_range(pair, name) for name in spans if name in declared(pair)}
     return [

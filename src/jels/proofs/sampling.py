@@ -1,4 +1,8 @@
-"""The seeded policies, and the rows of a stack, at which the guard evaluates a model plainly."""
+"""Choosing the policies, and the rows of a stack, at which `guard.py` tests a user's model.
+
+The samples are seeded, so a model is accepted or refused the same way every time. They run from end
+to end of each decision's range.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -88,7 +92,7 @@ def _design(
 
 
 def _representative_rows(stack: Pair) -> list[int]:
-    """Evenly spaced rows, and those with each parameter's extremes."""
+    """Return evenly spaced rows, and those with each parameter's extremes or a missing value."""
     fields = [v for _, field in stack for v in (field if isinstance(field, tuple) else [field])]
     columns = [np.asarray(field) for field in fields if np.ndim(field)]
     count = len(columns[0])
@@ -102,7 +106,7 @@ def _representative_rows(stack: Pair) -> list[int]:
 
 
 def _trial_values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[Any]]:
-    """For one pair, the values to try of each decision."""
+    """Return the values to try of each decision of one pair, geometrically spaced if positive."""
     spans: dict[str, Span] = {}
     with suppress(Exception):  # The proof reports a fault in these, if it needs them.
         spans = read_spans(pair, pair.search_ranges())

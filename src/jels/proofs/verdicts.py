@@ -1,4 +1,4 @@
-"""What an answer proves about a policy."""
+"""Certifying a result: its status and notes, given a proof's bound and caveats."""
 
 import dataclasses
 import math
@@ -12,7 +12,10 @@ from jels.proofs.question import Answer
 
 
 def judged(result: Result, answer: Answer) -> Result:
-    """One pair's result, held against the bound on its objective."""
+    """Return one pair's result with the answer's bound, and the status and notes that follow.
+
+    It is `optimal` only if the gap is closed and the proof has no caveats.
+    """
     bound, caveats = float(answer.bound[0]), answer.caveat_notes(0)
     if math.isfinite(bound):
         result = with_bound(result, max(bound, result.profit_of(result.objective)))
@@ -23,7 +26,7 @@ def judged(result: Result, answer: Answer) -> Result:
 
 
 def gap_note(bound: float, profit: float) -> str:
-    """Why a finished proof is not `optimal`, as where a pair only breaks even."""
+    """Return the note on a finished proof that is not `optimal`, as where a pair breaks even."""
     return (
         f"no policy earns over {bound - profit:.2g} a year more, but `optimal` needs that to be "
         f"within {OPTIMAL_GAP:g} of the profit's size, which is {abs(profit):.3g}"
@@ -31,7 +34,7 @@ def gap_note(bound: float, profit: float) -> str:
 
 
 def end_notes(pair: Pair, policy: Mapping[str, Any]) -> list[str]:
-    """A note for each decision that has gone as far as its declaration allows."""
+    """Return a note for each decision that is on a bound of its own declaration."""
     notes = []
     for name, decision in declared(pair).items():
         if decision.least is None and decision.most is None:

@@ -1,4 +1,8 @@
-"""Finite ranges for any model's decisions, narrow enough for a nonlinear solver."""
+"""Finite variable bounds for the Pyomo model of any pair, narrow enough for an NLP solver.
+
+They are the general proof's search ranges, with the very wide ones narrowed around the optimum.
+`ranges.py` derives the bounds for a pair that has the closed form.
+"""
 
 import math
 from collections.abc import Collection
@@ -24,7 +28,7 @@ _MIN_INTEGER_REACH = 10
 
 @dataclass(frozen=True)
 class Window:
-    """Where a Pyomo model of one pair searches, and a good policy there."""
+    """The ranges of one pair's Pyomo model, and the proof's answer, whose policy is within them."""
 
     domain: Domain
     best: Answer
@@ -35,12 +39,16 @@ class Window:
 
     @property
     def searched(self) -> list[str]:
-        """The ranges that leave out some of what the model allows."""
+        """The names of the ranges that leave out some of what the model allows."""
         return [name for name, kinds in self.domain.kinds.items() if kinds.any()]
 
 
 def window_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> Window:
-    """The prover's ranges. Any that is very wide, and not `given`, is drawn in around `best`."""
+    """Return the prover's ranges, with any very wide one narrowed around the best policy.
+
+    The ranges named in `given` are the user's, and stay as they are. Raises SolveError if `best`
+    has a failure.
+    """
     if best.failures:
         raise best.failures[0].error()
     domain, decisions = prover.domain.of(np.array([0])), declared(prover.pair)

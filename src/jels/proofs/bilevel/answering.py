@@ -1,4 +1,10 @@
-"""The policy with no coordination, with a proved bound on the retailer's profit."""
+"""Solving the bilevel problem, with a proved bound on the retailer's profit.
+
+First the retailer also chooses those of the supplier's decisions that affect it. That is the
+high-point relaxation, and gives an upper bound. Then the supplier replies. If the retailer still
+earns the bound, the policy is optimal. Otherwise the row is solved with value-function cuts. Last,
+the supplier decides any ties among the retailer's choices.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -18,17 +24,18 @@ from jels.proofs.reasons import Cause
 
 @dataclass(kw_only=True)
 class Uncoordinated(Answer):
-    """`value` and `bound` are the retailer's profit."""
+    """The answer to the bilevel problem. `value` and `bound` are of the retailer's profit."""
 
     stages: Stages
     #: The answer on `stages.pair`, which may be a simpler model than the one asked.
     simple: Answer
-    #: By row, the retailer's decisions that went the supplier's way, as the retailer did not mind.
+    #: By row, the retailer's decisions that the supplier chose, as the retailer was indifferent.
     conceded: dict[int, list[str]] = field(default_factory=dict)
-    #: The rows in which the retailer had to allow for the supplier's reply.
+    #: The rows in which the retailer had to allow for the supplier's reply, by value-function cuts.
     foreseen: list[int] = field(default_factory=list)
 
     def notes_of(self, row: int) -> list[str]:
+        """Return the notes that tell a user of one row's ties, and of a reply that mattered."""
         notes = []
         if names := self.conceded.get(row):
             notes.append(
@@ -52,7 +59,7 @@ def best_for(
     rows: int = 1,
     general: bool = False,
 ) -> Answer:
-    """The answer for either objective."""
+    """Solve the bilevel problem if `objective` is "retailer", and otherwise the joint one."""
     if objective == "retailer":
         return uncoordinated(pair, fix, question, rows=rows, general=general)
     return Prover(pair, fix, rows=rows, general=general).ask(question or Question())
@@ -66,7 +73,7 @@ def uncoordinated(
     rows: int = 1,
     general: bool = False,
 ) -> Uncoordinated:
-    """Nobody invests, the retailer picks, and the supplier replies. Both keep to the limits."""
+    """Solve the bilevel problem for a pair or a stack. Both parties keep to the limits."""
     stages = stages_of(pair, fix or {}, question or Question(), rows, general=general)
     answer = stages.best_for("retailer", stages.aside)
     leader_policy = {name: values.copy() for name, values in answer.policy.items()}
@@ -102,19 +109,20 @@ def uncoordinated(
 def stages_of(
     pair: Pair, fix: Mapping[str, Value], question: Question, rows: int, *, general: bool = False
 ) -> Stages:
+    """Set up the bilevel problem, on the model without coordination and with no investment."""
     simple, limits = pair.without_coordination(), dict(question.limits)
     fixed = fix_without_investment(simple, rows)
     for name, value in fix.items():
         if name in declared(simple) or name not in declared(pair) or name == "shipment_size":
             fixed[name] = value
-        else:  # The simpler model only reports it.
+        else:  # The simpler model only reports this decision, so a limit fixes it.
             least, most = limits.get(name, (value, value))
             limits[name] = np.maximum(least, value), np.minimum(most, value)
     return Stages(simple, rows, fixed, dataclasses.replace(question, limits=limits), general)
 
 
 def policy_for(pair: Pair, simple: Answer) -> dict[str, Array]:
-    """The pair's own decisions, from an answer on its model without coordination."""
+    """Return the pair's own decisions, from an answer on its model without coordination."""
     policy = {}
     for name, decision in declared(pair).items():
         if name in simple.policy:
@@ -126,11 +134,16 @@ def policy_for(pair: Pair, simple: Answer) -> dict[str, Array]:
 
 
 def _solved_rows(answer: Answer) -> Array:
+    """Return the rows that have a policy and no failure."""
     return np.setdiff1d(np.flatnonzero(answer.value > -np.inf), list(answer.failures)).astype(int)
 
 
 def _solve_constant_profit_rows(stages: Stages, answer: Answer, unbounded: list[int]) -> list[int]:
-    """Solve the rows in which the retailer has no best policy because it earns the same by any."""
+    """Let the supplier decide everything in the rows where the retailer's profit is constant.
+
+    Such a row looks unbounded to the retailer's stage. This updates `answer`, and returns the rows
+    that it solved.
+    """
     rows = []
     for row in unbounded:
         one = stages.of(np.array([row]))
@@ -144,7 +157,11 @@ def _solve_constant_profit_rows(stages: Stages, answer: Answer, unbounded: list[
 
 
 def _break_ties_for_supplier(stages: Stages, answer: Answer, rows: Array) -> dict[int, list[str]]:
-    """Where the retailer does not mind, the supplier picks: that gain needs no joint plan."""
+    """Let the supplier choose each decision to which the retailer is indifferent, in `answer`.
+
+    That gain needs no coordination, so it must not be counted as one of coordination. Returns those
+    decisions for each row that changed.
+    """
     if not (len(rows) and answer.accounts.supplier.lines):
         return {}
     indifferent = stages.indifferent_rows(answer)
@@ -161,6 +178,7 @@ def _break_ties_for_supplier(stages: Stages, answer: Answer, rows: Array) -> dic
 
 
 def _replace_row(answer: Answer, row: int, alone: Answer) -> None:
+    """Overwrite one row of an answer with the answer for that row `alone`."""
     for name, values in alone.policy.items():
         answer.policy[name][row] = values[0]
     answer.value[row], answer.bound[row] = alone.measures["retailer_profit"][0], alone.bound[0]

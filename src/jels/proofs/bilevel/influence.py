@@ -1,4 +1,4 @@
-"""Which decisions can move a figure, read off the model's formulas."""
+"""Dependency analysis on a model's expression graph: which decisions can move a figure."""
 
 from collections.abc import Iterable
 
@@ -12,14 +12,17 @@ from jels.proofs.intervals.tracing import Trace
 
 
 class Influence:
-    """It may name a decision that has no effect, but never leaves out one that has."""
+    """Finds the decisions on which expressions depend, from the first row's graph.
+
+    It is conservative: it may name a decision that has no effect, but never omits one that has.
+    """
 
     def __init__(self, pair: Pair) -> None:
         self._trace = Trace(rows_of(pair, 0))
         self._by_node: list[set[str]] = []
 
     def on(self, *figures: Value) -> set[str]:
-        """The decisions in some expressions of the trace."""
+        """Return the decisions on which some expressions of the trace may depend."""
         names, graph = self._trace.names, self._trace.graph
         nodes = [graph.total(graph.lift(figure)) for figure in figures]
         for kind, arguments, data in graph.nodes[len(self._by_node) :]:
@@ -40,7 +43,7 @@ class Influence:
         )
 
     def on_conditions(self) -> set[str]:
-        """The decisions in any requirement, or in the condition of any case."""
+        """Return the decisions in any requirement, or in the condition of any case."""
         return self.on(*(test.excess for _, test in self._trace.tests))
 
     def is_constant(self, name: str) -> bool:

@@ -1,4 +1,4 @@
-"""The two stages, for a pair or for a stack."""
+"""The leader's and the follower's problems, each posed to `Prover` with other decisions fixed."""
 
 import dataclasses
 from collections.abc import Collection, Mapping
@@ -30,7 +30,11 @@ _TIE_SLACK = 10
 
 @dataclass(frozen=True)
 class Stages:
-    """One question with no coordination. Each number may be an array by row."""
+    """One bilevel problem, for a pair or a stack. Each number may be an array by row.
+
+    `question` gives the limits and the deadline, and each stage sets its own objective. `general`
+    is passed on to `Prover`.
+    """
 
     pair: Pair
     rows: int
@@ -39,6 +43,7 @@ class Stages:
     general: bool = False
 
     def of(self, rows: Array) -> "Stages":
+        """Return the same problem for some of the rows."""
         at = int(rows[0]) if len(rows) == 1 else rows
         fix = {name: at_rows(value, at) for name, value in self.fix.items()}
         limits = {name: at_rows(tuple(ends), at) for name, ends in self.question.limits.items()}
@@ -46,7 +51,7 @@ class Stages:
         return Stages(rows_of(self.pair, at), len(rows), fix, question, self.general)
 
     def open_to(self, party: str) -> list[str]:
-        """The party's decisions that are not held."""
+        """Return the party's decisions that are not fixed."""
         decisions = declared(self.pair).items()
         return [name for name, one in decisions if one.owner == party and name not in self.fix]
 
@@ -56,7 +61,7 @@ class Stages:
 
     @cached_property
     def felt(self) -> list[str]:
-        """The supplier's decisions that can move the retailer's profit, or narrow its choice."""
+        """The supplier's free decisions that may move the retailer's profit or constraints."""
         decisions = declared(self.pair)
         figures = [name for name in (*self.fix, *self.question.limits) if name not in decisions]
         felt = (
@@ -67,7 +72,10 @@ class Stages:
 
     @cached_property
     def aside(self) -> dict[str, Value]:
-        """Any allowed value of the supplier's other decisions, to hold while the retailer picks."""
+        """An allowed value of each free decision of the supplier that the retailer cannot feel.
+
+        These are fixed in the retailer's stage, which makes its search smaller.
+        """
         fixed = {}
         for name in self.open_to("supplier"):
             if name in self.felt:
@@ -80,7 +88,7 @@ class Stages:
                 low, high = self._search_range(name)
             low, high = np.maximum(low, least), np.minimum(high, most)
             value = np.ceil(low) if decision.integer else middle(low, high)
-            if np.all(value <= high):  # Else the search is left to find that nothing is allowed.
+            if np.all(value <= high):  # Otherwise the search will find that it is infeasible.
                 fixed[name] = value.item() if np.size(value) == 1 else value
         return fixed
 
@@ -88,7 +96,10 @@ class Stages:
         return Prover(self.pair, self.fix, rows=self.rows).domain.ends[name]
 
     def best_for(self, party: str, held: Mapping[str, Value], pair: Pair | None = None) -> Answer:
-        """The party's best policy with more decisions held, or that of a variant of the pair."""
+        """Maximise one party's profit, with the decisions in `held` fixed as well.
+
+        `pair` is a variant to solve in place of the stages' own pair.
+        """
         if self.rows == 1:
             held = {name: at_rows(value, 0) for name, value in held.items()}
         prover = Prover(
@@ -100,15 +111,17 @@ class Stages:
         return answer
 
     def at(self, policy: Mapping[str, Array]) -> Answer:
-        """An answer that holds given policies, for `replied`."""
+        """Wrap a copy of some policies in an answer, to which the supplier can then reply."""
         copied = {name: values.copy() for name, values in policy.items()}
         general = np.ones(self.rows, dtype=bool)
         return Answer(copied, *np.zeros((3, self.rows)), pair=self.pair, general=general)
 
     def replied(self, answer: Answer, rows: Array, also: Collection[str] = ()) -> Array:
-        """Let the supplier pick in some rows of an answer. Returns those in which it moved.
+        """Apply the supplier's best reply to some rows of an answer, in place.
 
-        It may also pick some of the retailer's decisions, but at no cost to the retailer.
+        `also` names decisions of the retailer's that the supplier may choose too, at no cost to the
+        retailer. Without it, the reply's failures and caveats are added to the answer. Returns the
+        rows whose policy changed.
         """
         if not (len(rows) and (self.open_to("supplier") or also)):
             return rows[:0]
@@ -123,7 +136,7 @@ class Stages:
             part = dataclasses.replace(part, question=question)
         fixed = {n: answer.policy[n][rows] for n in self.open_to("retailer") if n not in also}
         reply = part.best_for("supplier", fixed)
-        # A supplier that gains nothing by moving leaves the retailer its way.
+        # A supplier that gains nothing by moving keeps the retailer's choice: the optimistic rule.
         moves = reply.value > before["supplier_profit"][rows] + noise["supplier"]
         moves[list(reply.failures)] = False
         if also:
@@ -140,7 +153,10 @@ class Stages:
         return np.asarray(rows[moves])
 
     def indifferent_rows(self, answer: Answer) -> dict[str, Array]:
-        """For each of the retailer's decisions, the rows in which moving it costs it nothing."""
+        """For each of the retailer's decisions, return the rows where another value earns the same.
+
+        It tries every other option, or one step each way.
+        """
         found, profit = {}, answer.measures["retailer_profit"]
         noise = _rounding_noise(answer, "retailer")
         for name in self.open_to("retailer"):
@@ -160,7 +176,7 @@ class Stages:
 
 
 def fix_without_investment(pair: Pair, rows: int) -> dict[str, Value]:
-    """The defect rate to hold, in a model that decides one."""
+    """Return the `fix` that keeps the defect rate at its highest, if the model decides one."""
     decision = declared(pair).get("defect_rate")
     if decision is None:
         return {}
@@ -174,6 +190,7 @@ def fix_without_investment(pair: Pair, rows: int) -> dict[str, Value]:
 
 
 def _rounding_noise(answer: Answer, party: str) -> Array:
+    """Return, by row, the change in a party's profit that is too small to tell from rounding."""
     lines = getattr(answer.accounts, party).lines.values()
     return np.asarray(_PROFIT_TOLERANCE * sum(map(abs, lines), np.zeros(len(answer.value))))
 

@@ -1,9 +1,9 @@
-"""The retailer's best decisions where the supplier's reply moves the retailer's profit.
+"""Value-function cuts, for a bilevel problem in which the reply moves the retailer's profit.
 
-The retailer is given every decision, but only policies that the supplier likes as well as each
-reply seen so far. That bounds its profit. The supplier's reply to the best such policy gives a
-profit that can be had, and joins the list. The two meet, after finitely many rounds if the
-supplier has finitely many replies.
+The relaxation gives the retailer every decision, but only policies that the supplier likes at least
+as well as each reply seen so far. Its optimum is an upper bound. The supplier's reply to that
+optimum gives a feasible policy, and so a lower bound, and adds a cut. The two bounds meet after
+finitely many rounds if the supplier has finitely many replies.
 """
 
 import dataclasses
@@ -54,6 +54,7 @@ _PROVED_GAP = 1e-6
 
 
 def is_below_bound(profit: Value, best: Value, stake: Value) -> Value:
+    """Return where a profit is below `best` by more than the tolerance."""
     with np.errstate(invalid="ignore"):
         return best - profit > _GAP_OF_STAKE * np.minimum(stake, abs(best)) + _ROUNDING_SHARE * abs(
             best
@@ -61,7 +62,10 @@ def is_below_bound(profit: Value, best: Value, stake: Value) -> Value:
 
 
 def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:
-    """One pair's answer, from any policy that is allowed."""
+    """Solve one pair's bilevel problem by adding cuts, from any feasible policy `start`.
+
+    If the loop stops with a gap, the answer has the best policy found and a caveat.
+    """
     replies: list[dict[str, Any]] = []
     best: Answer | None = None
     policy, bound, boxes = start, math.inf, 0
@@ -99,12 +103,18 @@ def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:
 
 
 def _is_too_large(pair: Pair) -> bool:
+    """Whether a model with cuts has too many combinations of cases to be worth solving."""
     trace = Trace(pair)
     return math.prod(map(len, (*trace.cases.values(), *trace.options.values()))) > _MAX_COMBINATIONS
 
 
 def _pair_with_cuts(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pair:
-    """The pair, less the policies that the supplier would leave for one of these replies."""
+    """Return a variant of the pair that has a cut for each reply.
+
+    A cut says that the supplier earns at least what that reply would earn it, at the same decisions
+    of the retailer's. It applies only where the reply is feasible, so the requirements and limits
+    that the supplier's decisions affect are its premises.
+    """
     pair, influence, own = stages.pair, stages.influence, set(stages.open_to("supplier"))
     limits = {name: (value, value) for name, value in stages.fix.items()}
     limits |= stages.question.limits
@@ -132,7 +142,11 @@ def _pair_with_cuts(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pai
 
 
 def _require_if(book: Book, name: str, condition: Condition, premises: list[Condition]) -> None:
-    """Require a condition wherever all of `needs` hold."""
+    """Require a condition wherever all the premises hold.
+
+    This is a disjunction: either the condition holds, or one of the premises is violated. Premises
+    on plain numbers are decided at once.
+    """
     is_numeric = [
         all(isinstance(side, float | int) for side in premise[:2]) for premise in premises
     ]
@@ -152,7 +166,10 @@ def _require_if(book: Book, name: str, condition: Condition, premises: list[Cond
 
 
 class _ReplyBook(Book):
-    """The book of the same retailer's decisions under another reply, within the main book."""
+    """The book for the same decisions of the retailer's, with the supplier's fixed at a reply.
+
+    Its disjunctions are added to the main book, under names that begin with `label`.
+    """
 
     def __init__(self, main: Book, label: str, reply: Mapping[str, Any]) -> None:
         super().__init__()
@@ -180,6 +197,7 @@ class _ReplyBook(Book):
         return self.reported | measures | {"stock_time": x.stock_time}
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
+        """Keep the cases that agree with the reply's options, and let the main book choose."""
         kept = [
             Case(
                 case.name,

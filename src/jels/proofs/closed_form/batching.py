@@ -1,4 +1,7 @@
-"""Small searches of several models as one, since a level costs the same for few boxes as many."""
+"""Running the small searches of several models as one.
+
+A level of the search costs about the same for few boxes as for many, so merging saves time.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -17,6 +20,8 @@ _MAX_BATCHED_PIECES = 1500
 
 
 class SearchTask(NamedTuple):
+    """The arguments of one call to `search`."""
+
     pieces: Pieces
     objective: Array
     rows: int
@@ -24,6 +29,7 @@ class SearchTask(NamedTuple):
 
 
 def search_batch(tasks: Sequence[SearchTask]) -> list[Best]:
+    """Return each task's result. Those that are small, presplit and not sliced share one search."""
     small = [
         at
         for at, (pieces, objective, _, presplit) in enumerate(tasks)
@@ -38,6 +44,7 @@ def search_batch(tasks: Sequence[SearchTask]) -> list[Best]:
 
 
 def _search_as_one(tasks: Sequence[SearchTask]) -> list[Best]:
+    """Search the tasks as the rows of one problem, with their forms padded to the same basis."""
     basis = max(task.objective.shape[1] for task in tasks)
     first_row = np.cumsum([0, *(task.rows for task in tasks)])
     first_piece = np.cumsum([0, *(len(task.pieces) for task in tasks)])

@@ -1,4 +1,10 @@
-"""Proved ceilings on profit over boxes of shipments and defect rates. See `docs/methods.md`."""
+"""Upper bounds on a form over boxes of shipments n and defect rates λ.
+
+Tangents and secants replace the nonlinear functions of n and λ by linear overestimators. For any
+cycle T the result is linear in n and in λ, so it is highest at a corner of the box. At a corner it
+is `c - a/T - b·T`, whose maximum over T has a closed form. The best of the four corners is the
+bound. Its error is second-order in the box's size. See `docs/methods.md`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,18 +23,20 @@ _RATE_BANDS = 10
 
 
 def best_cycle(a: Array, b: Array, low: Array, high: Array) -> Array:
-    """Where `a/T + b·T` is least on [low, high], whatever the signs of a and b."""
+    """Return where `a/T + b·T` is least on [low, high], whatever the signs of a and b."""
     stationary = np.sqrt(np.maximum(a, 0) / np.maximum(b, 1e-150))
     concave_and_falling = (a <= 0) & (b * low * high < a)
     return np.minimum(np.maximum(np.where(concave_and_falling, high, stationary), low), high)
 
 
 def _max_over_cycle(c: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
+    """Return the maximum of `c - a/T - b·T` for T in [low, high]."""
     cycle = best_cycle(a, b, low, high)
     return np.asarray(c - a / cycle - b * cycle)
 
 
 def best_point(regions: Regions, form: Array, count: Array, rate: Array) -> Point:
+    """Maximise a form over the cycle time, for a given n and λ in each region."""
     low, high, feasible = regions.cycle_range(count, count, rate, rate)
     c, a, b = forms.coefficients(form, regions.initial_rate, count, rate)
     cycle = best_cycle(a, b, low, high)
@@ -43,7 +51,11 @@ def best_point(regions: Regions, form: Array, count: Array, rate: Array) -> Poin
 
 @dataclass
 class Boxes:
-    """For each of some regions, a range of shipments (maybe endless) and one of defect rates."""
+    """Branch-and-bound nodes: for each of some regions, a range of n and a range of λ.
+
+    `form` is shaped (terms, basis, boxes), and the ends have an entry for each box. `max_shipments`
+    may be infinite.
+    """
 
     regions: Regions
     form: Array
@@ -58,10 +70,11 @@ class Boxes:
         )
 
     def _overestimators_at_rate_ends(self) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """At each end: the rate, and straight-line ceilings on the constant, cycle and run terms.
+        """Yield λ at each end, with linear overestimators there of the constant, T and nT terms.
 
-        A convex function lies above its tangent and below its chord, so a cost takes the tangent
-        at the middle and a gain takes the chord.
+        A convex function lies above its tangent and below its secant. So a cost takes the tangent
+        at the middle, and a gain takes the secant, which is exact at the ends. The constant
+        includes the term in ln(λ₀/λ), whose negative is convex.
         """
         form, least, max_shipments = self.form, self.min_rate, self.max_rate
         if form.shape[1] == 1 or least is max_shipments:
@@ -87,11 +100,13 @@ class Boxes:
             yield end, c + form[forms.IMPROVEMENT, 0] * tangent, cycle, run
 
     def corners(self) -> Iterator[tuple[Array, ...]]:
-        """(shipments, rate, c, a, b) at each corner. Some corner's `c - a/T - b·T` tops profit.
+        """Yield (n, λ, c, a, b) at each corner of the overestimator.
 
-        1/n is replaced by its secant through two neighbouring integers, which lies below it at
-        every integer, or by its chord where it is a gain. The ceiling is then linear in n and in
-        the rate, so a corner is highest.
+        At every policy in a box, some corner's `c - a/T - b·T` is at least the form's value. Where
+        1/n is a cost it is replaced by its secant through two neighbouring integers, which is at
+        most 1/n at every integer. Where it is a gain it is replaced by its secant through the box's
+        ends. A box with no upper end in n drops that cost and uses only its lower end, which is
+        valid as long as the other terms do not rise with n.
         """
         form, is_unbounded = self.form, np.isinf(self.max_shipments)
         last = np.where(is_unbounded, self.min_shipments, self.max_shipments)
@@ -111,17 +126,20 @@ class Boxes:
                 yield count, rate, c, a, b
 
     def _fixed_size_multiplier(self, a: Array, count: Array) -> Array:
-        """A multiplier for T = T(λ), the straight line that a held shipment size ties them to.
+        """Return a Lagrange multiplier for T = T(λ), the line that a fixed shipment size implies.
 
-        Any multiple of T - T(λ) may be added to profit. This one levels it in T at the box's
-        middle, so that letting T roam costs the ceiling only a second-order error.
+        Any multiple of T - T(λ) may be added to profit. This one makes profit stationary in T at
+        the box's middle, so that relaxing the equation adds only a second-order error to the bound.
         """
         middle = (self.min_rate + self.max_rate) / 2
         cycle, run = (forms.at_rate(self.form[term], middle) for term in (CYCLE, RUN))
         return np.asarray(-cycle - run * count - a / self.regions.cycle_at_fixed_size(middle) ** 2)
 
     def upper_bound(self) -> tuple[Array, Array, Array]:
-        """A bound on profit in each box, and the shipments and rate of the corner that gives it."""
+        """Return each box's upper bound, and the n and λ of the corner that gives it.
+
+        The bound is -inf where no cycle is feasible.
+        """
         low, high, feasible = self.cycle_range()
         bound = np.full(len(low), -np.inf)
         argmax_count, argmax_rate = self.min_shipments, self.max_rate
@@ -133,7 +151,8 @@ class Boxes:
                 np.where(higher, count, argmax_count),
                 np.where(higher, rate, argmax_rate),
             )
-        # Where shipments are free the profit is almost level in n, which that bound cannot see.
+        # The corners miss the setup cost on an unbounded range of n. Where shipments are free, they
+        # also miss that profit is almost level in n. The second bound sees both.
         by_shipment = self.form[PER_CYCLE, 0]
         by_run = (np.isinf(self.max_shipments) & (by_shipment < 0)) | (by_shipment == 0)
         by_run &= self.form[COUNT, 0] <= 0
@@ -142,9 +161,10 @@ class Boxes:
         return np.where(feasible, bound, -np.inf), argmax_count, argmax_rate
 
     def _run_time_bound(self, shortest: Array) -> Array:
-        """A second bound, in the run time R = nT, that keeps the setup cost on an endless range.
+        """Return a second upper bound, in the run time R = nT, given each box's shortest cycle.
 
-        The costs are (a₀n + a₁)/R + (b₀/n + b₁)R, and with a₀ >= 0 each part is least at an end.
+        The costs are (a₀n + a₁)/R + (b₀/n + b₁)R. With a₀ >= 0 each part is least at an end of the
+        range of n. This keeps the setup cost a₁ even where that range is unbounded.
         """
         form, min_shipments = self.form, self.min_shipments
         low = np.maximum(self.regions.low[RUN_TIME], min_shipments * shortest)
@@ -158,7 +178,11 @@ class Boxes:
 
 
 def box_grid(pieces: Pieces, starts: Array) -> Boxes:
-    """A coarse grid of boxes over every rate, and the shipments from one start to the next."""
+    """Return a coarse grid of boxes on every piece, with the joint profit as their form.
+
+    Each box has the shipments from one of `starts` to just before the next, and one band of defect
+    rates. The bands cover all rates.
+    """
     shares = (
         np.append(0.5 ** np.arange(_RATE_BANDS), 0)
         if pieces.forms.shape[2] > 1

@@ -1,4 +1,8 @@
-"""From a model's conditions to the regions in which they hold."""
+"""Turning a model's conditions into bounds on the decisions, for each combination of cases.
+
+The closed form accepts a condition that bounds one of T, nT, λ and t, one that asks for whole
+packs, and one on the data alone. Any other raises OutsideFormError.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,6 +31,7 @@ from jels.proofs.closed_form.regions import (
 from jels.proofs.closed_form.tracing import Trace
 
 _CYCLE: Key = Powers(cycle=1)
+#: The monomials that a shipment's size may be a multiple of: T and T/(1-λ).
 _SIZES = _CYCLE, Powers(cycle=1, good=-1)
 _QUANTITY_OF: dict[Key, int] = {
     _CYCLE: CYCLE_TIME,
@@ -37,7 +42,11 @@ _QUANTITY_OF: dict[Key, int] = {
 
 
 def regions_of(pair: Pair, traces: Sequence[Trace], rows: int, fix: Mapping[str, Any]) -> Regions:
-    """One pair has a region for each combination, the empty ones too. A stack has fewer."""
+    """Return the regions of all the traces, narrowed to the fixed decisions.
+
+    One pair has a region for each combination, even an empty one. A stack leaves out those that are
+    plainly empty.
+    """
     parts, first = [], 0
     for trace in traces:
         parts.append(_CaseBounds(pair, trace, fix).regions(rows))
@@ -52,7 +61,7 @@ def regions_of(pair: Pair, traces: Sequence[Trace], rows: int, fix: Mapping[str,
             regions.narrow(quantity, fixed[name], fixed[name])
     regions.narrow(CYCLE_TIME, regions.low[STOCK_TIME], np.inf)
     if invests and {"cycle_time", "shipment_size"} <= fixed.keys():
-        # Where the size counts the defectives, holding both leaves one defect rate.
+        # Where the size counts the defectives, fixing both leaves a single defect rate.
         rate = 1 - fixed["cycle_time"] * regions.intake[0] / regions.held_size
         rate = np.where(rate > ROUNDING, rate, 0.0)
         tolerance = np.where(regions.intake[2] == 0, np.inf, ROUNDING / 8 * (rate > 0))
@@ -61,9 +70,10 @@ def regions_of(pair: Pair, traces: Sequence[Trace], rows: int, fix: Mapping[str,
 
 
 def pack_counts(trace: Trace) -> set[str]:
-    """The reported figures that count whole packs, and are 0 where there are none.
+    """Return the reported figures that count whole packs, and are 0 where there are no packs.
 
-    It takes the conditions as `regions_of` has accepted them, where a step can only be a pack.
+    Call it only on a trace that `regions_of` has accepted, where a `ceil` in a condition can only
+    mean packs.
     """
     packs = [
         (key, np.not_equal(factor, 0))
@@ -89,7 +99,7 @@ def pack_counts(trace: Trace) -> set[str]:
 
 
 class _CaseBounds:
-    """What a trace's conditions leave of each limited quantity, along the trace's axes."""
+    """The bounds that a trace's conditions put on each `LIMITED` quantity, along its axes."""
 
     def __init__(self, pair: Pair, trace: Trace, fix: Mapping[str, Any]) -> None:
         self._trace, decisions = trace, declared(pair)
@@ -106,6 +116,7 @@ class _CaseBounds:
         self._pack: Value = 0.0
         self._possible: Value = np.True_
 
+        # A combination is impossible if two of its cases, or one and `fix`, differ on an option.
         decided: list[tuple[Value, str, Value]] = [(np.True_, *fixed) for fixed in fix.items()]
         for applies, case in trace.cases():
             for key, option in case.decides.items():
@@ -158,7 +169,7 @@ class _CaseBounds:
                 opens[quantity] = np.where(tighter, strict, opens[quantity])
 
     def _impose_packs(self, applies: Value, terms: dict[Key, Value]) -> None:
-        """ceil(x) <= x, which says that x is whole."""
+        """Record `ceil(r·T) <= r·T`, which says that r·T is an integer number of packs."""
         by_cycle = terms.pop(_CYCLE, 0.0)
         (key, factor), *others = terms.items()
         if others or any(key[:6]) or len(key[6]) > 1:
@@ -172,6 +183,7 @@ class _CaseBounds:
         self._pack = np.where(packed, 1 / rate, self._pack)
 
     def regions(self, rows: int) -> Regions:
+        """Gather the bounds into regions. An impossible combination gets a longest cycle of 0."""
         trace, low, high = self._trace, self._low, self._high
         kept: Value = True
         if rows > 1:

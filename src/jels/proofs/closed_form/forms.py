@@ -1,10 +1,14 @@
-"""The one shape that every yearly figure takes within a case.
+"""The closed form: the terms that a yearly figure may have within a case, and their array layout.
 
     constant(λ) + cycle(λ)·T + run(λ)·nT + per_cycle/T + per_run/(nT) + count·n + improvement·s
 
-Here s = ln(λ₀/λ), and each function of λ is a combination of 1, λ, λ/(1-λ) and λ/(1-λ)², all of
-them convex and rising. A form is an array indexed by term, by that basis, and by piece.
-A *sliced* form has two more terms, per_square/T² + loads·ceil(T/load)/T: see `slicing.py`.
+Here s = ln(λ₀/λ), and λ₀ is the defect rate before any investment. Each function of λ is a
+combination of the basis 1, λ, λ/(1-λ) and λ/(1-λ)², all of them convex and nondecreasing.
+
+A *form* is an array of these coefficients, shaped (terms, basis, pieces). Coefficients have the
+sign that they have in the figure, so a cost is negative in a profit. The basis axis has length 1 if
+the model does not decide λ. A *sliced* form has two more terms, per_square/T² +
+loads·ceil(T/load)/T: see `slicing.py`.
 """
 
 from dataclasses import dataclass
@@ -15,14 +19,19 @@ import numpy as np
 from jels.modelling.book import Array, Value
 from jels.proofs.closed_form.polynomial import Key, is_monomial, terms_of
 
+#: The first index of a form.
 CONSTANT, CYCLE, RUN, PER_CYCLE, PER_RUN, COUNT, IMPROVEMENT = range(7)
 PER_SQUARE, LOADS = range(7, 9)
-# Terms in the stock time t (t, t/T and t²/T), which last until t is set to its best.
+#: The terms in the stock time t: t, t/T and t²/T. `pieces.py` eliminates them.
 STOCK, STOCK_SHARE, STOCK_SQUARED = range(9, 12)
-# With t/T² or t²/T² the best t is no straight line in T, and a sliced form keeps all terms in t.
+#: The terms t/T² and t²/T². With these the best t is not linear in T, so a sliced form keeps all
+#: the terms in t.
 STOCK_PER_SQUARE, SHARE_SQUARED = range(12, 14)
+#: How many terms a form has if it is plain, if it is sliced, with those in t, and with all. Last is
+#: the length of the full basis.
 TERMS, SLICED_TERMS, STOCK_TERMS, ALL_TERMS, BASIS_SIZE = 7, 9, 12, 14, 4
 
+#: The term for each monomial, by its exponents of n, T, t and s.
 _TERM_OF: dict[Key, int] = {
     (0, 0, 0, 0): CONSTANT,
     (0, 1, 0, 0): CYCLE,
@@ -38,8 +47,9 @@ _TERM_OF: dict[Key, int] = {
     (0, -2, 1, 0): STOCK_PER_SQUARE,
     (0, -2, 2, 0): SHARE_SQUARED,
 }
-# Functions λ^j / (1-λ)^k, by (j, k): the basis, and others as sums of its members.
+#: The basis functions λ^j / (1-λ)^k, as (j, k).
 _BASIS = ((0, 0), (1, 0), (1, 1), (1, 2))
+#: Other such functions, as signed sums of the basis.
 _IN_BASIS = {
     (0, 1): {(0, 0): 1, (1, 1): 1},
     (2, 1): {(1, 1): 1, (1, 0): -1},
@@ -50,7 +60,10 @@ _IN_BASIS = {
 
 @dataclass
 class Point:
-    """The best cycle for a number of shipments and a defect rate. `value` is -inf if none fits."""
+    """The best cycle for a given number of shipments and defect rate, and the objective there.
+
+    `value` is -inf where no cycle is feasible.
+    """
 
     value: Array
     cycle: Array
@@ -59,17 +72,21 @@ class Point:
 
 
 class OutsideFormError(Exception):
-    """A model's figure has a term that the form lacks."""
+    """A model's decisions, conditions or figures do not fit the closed form."""
 
 
 def in_basis(key: Key) -> dict[tuple[int, int], int]:
-    """A monomial's function of λ as a signed sum over the basis, or itself if it is none."""
+    """Return a monomial's function of λ as a signed sum over the basis, or as itself if none is."""
     own = key[4], -key[5]
     return _IN_BASIS.get(own, {own: 1})
 
 
 @cache
 def _slots(key: Key, steps: int) -> tuple[tuple[int, int, int], ...]:
+    """Return each (term, basis, sign) that a monomial adds to in a form, or () if it fits none.
+
+    `key` holds the six exponents, and `steps` counts the `ceil` factors.
+    """
     term, parts = _TERM_OF.get(key[:4]), in_basis(key)
     if steps:
         term = LOADS if (term, steps) == (PER_CYCLE, 1) else None
@@ -79,7 +96,7 @@ def _slots(key: Key, steps: int) -> tuple[tuple[int, int, int], ...]:
 
 
 def has_form(value: Value) -> bool:
-    """Whether a polynomial has no other terms, but for monomials that are 0 throughout."""
+    """Whether every term of a polynomial fits a form, apart from monomials that are always 0."""
     return all(
         _slots(key[:6], len(key[6])) or (is_monomial(key) and not np.any(coefficient))
         for key, coefficient in terms_of(value).items()
@@ -87,7 +104,7 @@ def has_form(value: Value) -> bool:
 
 
 def add_to_form(form: Array, value: Value) -> None:
-    """Add a polynomial or a constant to a form, in place."""
+    """Add a polynomial or a constant to a form, in place. Raises OutsideFormError if it cannot."""
     if not has_form(value):
         raise OutsideFormError
     for key, coefficient in terms_of(value).items():
@@ -102,18 +119,22 @@ def basis(rate: Array) -> tuple[Array, Array, Array]:
 
 
 def basis_slopes(rate: Array) -> tuple[Array, Array, Array]:
+    """The derivatives in λ of the basis functions other than 1."""
     inverse_square = 1 / (1 - rate) ** 2
     return np.ones_like(rate), inverse_square, inverse_square * (1 + rate) / (1 - rate)
 
 
 def basis_bends(rate: Array) -> tuple[Array, Array, Array]:
-    """Second derivatives in ln λ. Each rises with λ, and exceeds the first derivative in ln λ."""
+    """The second derivatives in ln λ of the basis functions other than 1.
+
+    Each rises with λ, and is at least the first derivative in ln λ.
+    """
     u = 1 / (1 - rate)
     return rate, rate * u**2 * (1 + 2 * rate * u), rate * u**4 * (1 + 4 * rate + rate**2)
 
 
 def at_rate(function: Array, rate: Array) -> Array:
-    """One term's function of the defect rate, evaluated."""
+    """Evaluate one term's function of the defect rate, from coefficients shaped (basis, ...)."""
     if len(function) == 1:
         return np.asarray(function[0])
     first, second, third = basis(rate)

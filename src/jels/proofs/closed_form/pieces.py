@@ -1,4 +1,9 @@
-"""Regions with the coefficients that hold in them, and the stock time set to its best."""
+"""`Pieces`: regions with the coefficients of profit in each, and the stock time eliminated.
+
+The best stock time is piecewise linear in the cycle time. So a region splits into a *piece* for
+each linear part, and substituting that part leaves a form with no terms in t. The pieces are the
+root nodes of the search.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -26,8 +31,13 @@ RUN_TOLERANCE = 1e-12
 
 @dataclass
 class Pieces(Regions):
-    """On a piece, profit is one smooth form and the stock time is `base + slope × cycle_time`."""
+    """Regions on each of which profit is one form.
 
+    The best stock time is `stock_base + stock_slope × cycle_time`, unless the forms have
+    `ALL_TERMS`. Then `slicing.best_stock_time` gives it.
+    """
+
+    #: The coefficients, shaped (figures, terms, basis, pieces).
     forms: Array
     stock_base: Array
     stock_slope: Array
@@ -36,7 +46,10 @@ class Pieces(Regions):
 
 
 def pieces_of(pair: Pair, traces: Sequence[Trace], regions: Regions, *, detailed: bool) -> Pieces:
-    """The pieces of all regions. Raises OutsideFormError where the proofs would not hold."""
+    """Return the pieces of all regions. Raises OutsideFormError where the bounds would not hold.
+
+    `detailed` adds the forms of the supplier's profit, the investment and the credit outstanding.
+    """
     regions = regions.take(regions.inhabited())
     count, first = len(regions), 0
     pieces = Pieces(
@@ -74,7 +87,7 @@ def pieces_of(pair: Pair, traces: Sequence[Trace], regions: Regions, *, detailed
 def _write_trace(
     pieces: Pieces, own: slice, trace: Trace, gather: Callable[[Value], Value]
 ) -> None:
-    """Write a trace's figures on its own pieces."""
+    """Fill in the forms, the truck load and the turnover of the pieces `own`, from their trace."""
 
     def on_pieces(figure: Value) -> Polynomial:
         return Polynomial({key: gather(value) for key, value in terms_of(figure).items()})
@@ -96,7 +109,7 @@ def _write_trace(
 
 
 def has_cost_signs(form: Array, pieces: Pieces) -> Array:
-    """On which pieces the terms that the bounds take to be costs are so."""
+    """Return the pieces on which the terms in 1/(nT), n, ln(λ₀/λ) and nT are costs, or 0."""
     costs = form[[forms.PER_RUN, forms.COUNT, forms.IMPROVEMENT], 0]
     ends = pieces.low[DEFECT_RATE], pieces.high[DEFECT_RATE]
     run = np.maximum(*(forms.at_rate(form[forms.RUN], rate) for rate in ends))
@@ -161,6 +174,7 @@ def _with_stock_time(
 
 
 def _substitute_stock_time(pieces: Pieces, base: Array, slope: Array) -> None:
+    """Substitute t = base + slope·T into every form, in place."""
     form = pieces.forms[:, :, 0]
     linear, share, square = (form[:, term] for term in range(forms.STOCK, forms.STOCK_TERMS))
     form[:, CONSTANT] += linear * base + share * slope + 2 * square * base * slope

@@ -1,4 +1,10 @@
-"""Symbolic decisions: a model's arithmetic run on these yields its coefficients, exactly."""
+"""Symbolic decisions: running a model's arithmetic on these yields its coefficients.
+
+A `Polynomial` maps each monomial to its coefficient, and exponents may be negative. A monomial's
+`Key` is a plain tuple in the order of `Powers`, so code reads it by position: `key[0]` to `key[2]`
+are the exponents of n, T and t, `key[3]` that of ln(λ₀/λ), `key[4]` that of λ, `key[5]` that of 1 -
+λ, and `key[6]` holds the `ceil` factors.
+"""
 
 from typing import Any, NamedTuple
 
@@ -28,7 +34,7 @@ class Powers(NamedTuple):
     improvement: int = 0
     defect: int = 0
     good: int = 0
-    #: The steps that it is multiplied by.
+    #: The `ceil` factors that multiply it.
     steps: tuple[Step, ...] = ()
 
 
@@ -103,11 +109,13 @@ class Polynomial(Symbolic):
         return Polynomial({ONE: base}) ** self
 
     def apply(self, function: str) -> "Polynomial":
+        """Apply a named function. Only `ceil` of a positive multiple of T has a known result."""
         if function == "ceil" and self.terms.keys() == {_CYCLE} and np.all(self.terms[_CYCLE] > 0):
             return Polynomial({Powers(steps=(Step(self.terms[_CYCLE]),)): 1.0})
         return unknown()
 
     def _reciprocal(self) -> "Polynomial":
+        """Return 1/self, or `unknown()` if that is not a sum of monomials."""
         terms = self.terms
         if not any(any(key[3:]) for key in terms):
             inverse = {Powers(*(-power for power in key[:3])): c for key, c in terms.items()}
@@ -115,7 +123,7 @@ class Polynomial(Symbolic):
                 return Polynomial({key: 1 / c for key, c in inverse.items()})
             by_case = all(isinstance(c, np.ndarray) for c in terms.values())
             if by_case and np.all(sum(c != 0 for c in terms.values()) == 1):
-                # A term that is another monomial in each of its cases.
+                # Each case has a single monomial, though not the same one, so each is inverted.
                 return Polynomial({k: (c != 0) / (c + (c == 0)) for k, c in inverse.items()})
         # What is left is a monomial times a power of (1 - defect rate), or has no such form.
         power = 0
@@ -131,7 +139,7 @@ class Polynomial(Symbolic):
 
 
 def _divide_by_good_share(terms: dict[Key, Value]) -> dict[Key, Value] | None:
-    """The terms over (1 - defect rate) by synthetic division, or None if it leaves a remainder."""
+    """Divide by (1 - defect rate) by synthetic division. Return None if there is a remainder."""
     quotient = {}
     for rest in dict.fromkeys((*key[:4], *key[5:]) for key in terms):
         own = {key[4]: c for key, c in terms.items() if (*key[:4], *key[5:]) == rest}
@@ -147,33 +155,34 @@ def _divide_by_good_share(terms: dict[Key, Value]) -> dict[Key, Value] | None:
 
 
 def _in_lowest_terms(terms: dict[Key, Value]) -> dict[Key, Value]:
-    """With each (1 - defect rate) that is both above and below the line cancelled."""
+    """Cancel each factor (1 - defect rate) that is in both the numerator and the denominator."""
     while terms and all(key[5] < 0 for key in terms) and (quotient := _divide_by_good_share(terms)):
         terms = {(*key[:5], key[5] + 1, key[6]): c for key, c in quotient.items()}
     return terms
 
 
 def has_value(key: Key) -> bool:
-    """False for a term that only stands for some other function."""
+    """Whether a term can be evaluated, which it cannot if it has a factor from `unknown()`."""
     return bool(key[3] < _UNKNOWN[3])
 
 
 def is_monomial(key: Key) -> bool:
-    """Whether a term is a product of powers alone."""
+    """Whether a term is a product of powers alone, with no `ceil` and no unknown factor."""
     return has_value(key) and not key[6]
 
 
 def unknown() -> Polynomial:
-    """A function that is no sum of monomials."""
+    """Return a placeholder for a function that is not a sum of monomials."""
     return Polynomial({_UNKNOWN: 1.0})
 
 
 def symbol(**powers: Any) -> Polynomial:
+    """Return the monomial with the given `Powers` and a coefficient of 1."""
     return Polynomial({Powers(**powers): 1.0})
 
 
 def terms_of(value: Value) -> dict[Key, Value]:
     """The terms of a polynomial, or of a constant."""
     if isinstance(value, Unusable):
-        value = -value  # It says why it is no number.
+        value = -value  # This raises the error that says why it is not a number.
     return value.terms if isinstance(value, Polynomial) else {ONE: value}

@@ -1,4 +1,9 @@
-"""A question in the closed form, as far as that form can state it."""
+"""Answering a `Question` by the closed form, as far as that form can represent it.
+
+The objective is a weighted sum of forms, and so is a form itself. A limit becomes a bound on the
+pieces' shipments, times or defect rate where it can, and is otherwise left out. A row whose
+objective the bounds do not cover is left to the general proof.
+"""
 
 from collections.abc import Sequence
 
@@ -60,15 +65,18 @@ _CAPITAL_TOLERANCE = 1e-13
 
 
 def needs_detailed_shape(question: Question) -> bool:
+    """Whether a question names a party's own profit, the investment or the credit outstanding."""
     return bool(_DETAILS & {*question.prices, *question.limits, *question.implied})
 
 
 def closed_form_answers(
     asks: Sequence[tuple[Shape, Question, Array]],
 ) -> list[tuple[Array, Found] | None]:
-    """For each question, which of the rows asked have the closed form, and their answers.
+    """Answer each (shape, question, rows) for the rows that the closed form covers.
 
-    A limit that the form cannot state is left out, so the caller must check the limits.
+    Each result is the positions among `rows` that were answered and what was found for them, or
+    None if the objective has no form. A limit that the form cannot represent is left out, so the
+    caller must check the limits.
     """
     answers: list[tuple[Array, Found] | None] = [None] * len(asks)
     tasks = {}
@@ -149,7 +157,11 @@ def _objective_form(shape: Shape, pieces: Pieces, weights: dict[str, Value], row
 
 
 def _unbounded_pieces(objective: Array, pieces: Pieces) -> tuple[Array, Array]:
-    """The pieces on which ever more shipments may pay, and those that surely have no ceiling."""
+    """Return two masks: where ever more shipments may gain, and where the objective is unbounded.
+
+    It is unbounded if it gains from an endless run, from a vanishing cycle or from a vanishing
+    defect rate, and the piece allows that.
+    """
     low, high, run = pieces.low, pieces.high, objective[forms.RUN]
     by_run = np.maximum(*(forms.at_rate(run, ends[DEFECT_RATE]) for ends in (low, high)))
     by_run = np.where(abs(by_run) <= RUN_TOLERANCE * abs(run).sum(axis=0), 0.0, by_run)
@@ -167,7 +179,10 @@ def _unbounded_pieces(objective: Array, pieces: Pieces) -> tuple[Array, Array]:
 
 
 def _represents_all_limits(shape: Shape, question: Question) -> Value:
-    """For each row asked, whether its pieces hold no policy that the limits rule out."""
+    """Return the rows whose pieces contain no policy that the limits rule out.
+
+    Only there does an unbounded piece prove that the question is unbounded.
+    """
     represented: Value = "shipment_size" not in shape.fix
     for name, (least, most) in question.limits.items():
         if name not in _ALWAYS_REPRESENTED and name not in shape.options_taken[0]:
@@ -176,6 +191,7 @@ def _represents_all_limits(shape: Shape, question: Question) -> Value:
 
 
 def _to_found(shape: Shape, pieces: Pieces, best: Best) -> Found:
+    """Convert a search's result, with each policy snapped into its piece."""
     at = np.flatnonzero(best.value > -np.inf)
     step = open_step(best.value[at], best.stake[at])
     point = best.count[at], best.cycle[at], best.rate[at]
@@ -190,6 +206,7 @@ def _to_found(shape: Shape, pieces: Pieces, best: Best) -> Found:
 
 
 def _pieces_of_rows(shape: Shape, rows: Array) -> Pieces:
+    """Return a copy of the pieces of each of `rows`, with `row` set to its position among them."""
     own = shape.pieces.row
     counts = np.bincount(own, minlength=shape.rows)
     asked = np.repeat(np.arange(len(rows)), counts[rows])
@@ -201,6 +218,7 @@ def _pieces_of_rows(shape: Shape, rows: Array) -> Pieces:
 
 
 def _measure_form(pieces: Pieces, name: str) -> Array:
+    """Return a measure's form, shaped (terms, basis, pieces)."""
     if name in _FIGURES:
         return np.asarray(pieces.forms[_FIGURES[name]])
     if name == "retailer_profit":
@@ -216,7 +234,10 @@ def _measure_form(pieces: Pieces, name: str) -> Array:
 
 
 def _keeps_stock_time(shape: Shape, weights: dict[str, Value]) -> Value:
-    """Whether the stock time that is best for joint profit is best at these prices too."""
+    """Whether the stock time that is best for the joint profit is best at these weights too.
+
+    The pieces have that stock time built in, so they serve no other objective.
+    """
     weight = weights.get("joint_profit", 0.0) + weights.get("retailer_profit", 0.0)
     if not shape.has_stock_time:
         return True
@@ -226,7 +247,11 @@ def _keeps_stock_time(shape: Shape, weights: dict[str, Value]) -> Value:
 
 
 def _apply_limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Value) -> None:
-    """Narrow the pieces on which a limit is one on shipments, a time or the defect rate."""
+    """Narrow the pieces in place by a limit, as far as it implies bounds on n, T, nT or λ.
+
+    A piece that the limit rules out gets a longest cycle of 0. A limit on any other measure is
+    ignored.
+    """
     with np.errstate(all="ignore"):
         if name == "shipments":
             integer_ends = np.ceil(least * (1 - ROUNDING)), np.floor(most * (1 + ROUNDING))
@@ -258,7 +283,10 @@ def _apply_limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Va
 
 
 def _apply_capital_limit(pieces: Pieces, form: Array, least: Value, most: Value) -> None:
-    """A figure that is a constant, plus a multiple of the improvement in quality."""
+    """Apply a limit on the investment or the credit, where that is `constant + factor·ln(λ₀/λ)`.
+
+    With a positive factor it bounds the defect rate. With none, it keeps the piece or rules it out.
+    """
     constant, factor = form[forms.CONSTANT, 0], form[forms.IMPROVEMENT, 0]
     simple = np.count_nonzero(form, axis=(0, 1)) == (constant != 0) * 1 + (factor > 0)
     invests = simple & (factor > 0) & (pieces.initial_rate > 0)

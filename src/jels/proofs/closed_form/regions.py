@@ -1,4 +1,4 @@
-"""The policies to which each combination of cases applies, for many pairs at once."""
+"""`Regions`: the box of policies to which each combination of cases applies, for many pairs."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -26,16 +26,21 @@ OPEN_STEP = 2 * ROUNDING
 class Regions:
     """One region for each pair and combination of cases, along the last axis of each array."""
 
+    #: The region's pair, as a row of the stack.
     row: Array
+    #: The number of its combination of cases.
     combination: Array
+    #: The bounds on the `LIMITED` quantities, shaped (quantities, regions).
     low: Array
     high: Array
+    #: Which of those bounds come from a strict inequality, and so are `OPEN_STEP` inside it.
     open_low: Array
     open_high: Array
+    #: The defect rate before any investment, λ₀.
     initial_rate: Array
-    #: Shipment size per year of cycle time, as a function of the defect rate.
+    #: The shipment size per year of cycle time, as a function of λ shaped (basis, regions).
     intake: Array
-    #: The shipment size where it is held, else NaN.
+    #: The shipment size where it is fixed, else NaN.
     held_size: Array
     #: The cycle time of one pack, where a shipment must be whole packs, else 0.
     pack: Array
@@ -46,7 +51,7 @@ class Regions:
         return len(self.row)
 
     def take(self, index: Array) -> Self:
-        """The regions at the given positions, or where a mask is true."""
+        """Return a copy of the regions at the given positions, or where a mask is true."""
         index = np.flatnonzero(index) if index.dtype == bool else index
         return type(self)(**{k: array.take(index, axis=-1) for k, array in vars(self).items()})
 
@@ -56,19 +61,23 @@ class Regions:
         return cls(**{k: np.concatenate([vars(p)[k] for p in parts], axis=-1) for k in names})
 
     def narrow(self, quantity: int, low: Value, high: Value) -> None:
+        """Intersect a quantity's bounds with [low, high], in place. A moved end is closed."""
         self.open_low[quantity] &= self.low[quantity] >= low
         self.open_high[quantity] &= self.high[quantity] <= high
         self.low[quantity] = np.maximum(self.low[quantity], low)
         self.high[quantity] = np.minimum(self.high[quantity], high)
 
     def cycle_at_fixed_size(self, rate: Array) -> Array:
-        """The cycle time that the held shipment size implies."""
+        """Return the cycle time that the fixed shipment size implies at a defect rate."""
         return np.asarray(self.held_size / forms.at_rate(self.intake, rate))
 
     def cycle_range(
         self, min_shipments: Array, max_shipments: Array, min_rate: Array, max_rate: Array
     ) -> tuple[Array, Array, Array]:
-        """The shortest and longest cycle over a box of decisions, and whether there is any."""
+        """Return the shortest and longest cycle over a box of n and λ, and whether there is any.
+
+        With packs, both ends move in to a whole number of packs.
+        """
         low = np.maximum(self.low[CYCLE_TIME], self.low[RUN_TIME] / np.maximum(max_shipments, 1))
         high = np.minimum(self.high[CYCLE_TIME], self.high[RUN_TIME] / min_shipments)
         if not np.isnan(self.held_size).all():
@@ -82,7 +91,7 @@ class Regions:
         return low, high, low <= high * (1 + ROUNDING / 2)
 
     def inhabited(self) -> Array:
-        """False where a region is certainly empty."""
+        """Return a mask that is False where a region is certainly empty."""
         low, high = self.low, self.high
         rates = low[DEFECT_RATE], high[DEFECT_RATE]
         ordered = np.all(low <= high * (1 + ROUNDING / 2), axis=0)

@@ -1,4 +1,10 @@
-"""The exact method: branch and bound on shipments and the defect rate, for many pairs at once."""
+"""Spatial branch and bound on shipments and the defect rate, for many pairs at once.
+
+The search is breadth-first, so that each level of every row's tree is one pass of NumPy. A level is
+two arrays. `piece` gives each node's piece. `box` has a column for each node, and its rows are the
+least and most shipments, the least and most defect rate and, for a sliced form, the shortest and
+longest cycle. `bounding.py` and `slicing.py` give the upper bounds.
+"""
 
 from dataclasses import dataclass
 
@@ -70,7 +76,11 @@ FAILURES: dict[int, Reason] = {
 
 @dataclass
 class Best:
-    """For each row, the best policy on any of its pieces, and a bound on all of them."""
+    """For each row, the best policy on any of its pieces, and an upper bound on all of them.
+
+    The policy is `count` shipments, a `cycle` time and a defect `rate`, on `piece`. Its `value` is
+    -inf if none is feasible. `outcome` is `FOUND`, which is 0, or a key of `FAILURES`.
+    """
 
     piece: Array
     count: Array
@@ -164,7 +174,10 @@ class _Level:
 
 
 def _more_shipments_always_gain(pieces: Pieces, form: Array, rate: Array) -> Array:
-    """Whether one more shipment always gains, be it by less than a tie."""
+    """Return the pieces on which one more shipment always gains, even if by less than a tie.
+
+    The search cannot see such a gain, so it is read from the signs of the coefficients.
+    """
     free = np.isinf(pieces.high[SHIPMENTS]) & (form[forms.COUNT, 0] == 0)
     by_cycle, by_run = (forms.at_rate(form[term], rate) for term in (forms.CYCLE, forms.RUN))
     longer_run = (by_run == 0) & (form[forms.PER_RUN, 0] < 0) & np.isinf(pieces.high[RUN_TIME])
@@ -175,7 +188,15 @@ def _more_shipments_always_gain(pieces: Pieces, form: Array, rate: Array) -> Arr
 
 
 class _Search:
-    """All open boxes of all rows advance together, one level at a time."""
+    """The state of the branch and bound, with an entry in each array for each row.
+
+    Attributes:
+        best: The incumbents, and the highest bound of any leaf so far.
+        top_value: The highest value found. The incumbent may be up to `tie` below it, if it has
+            fewer shipments.
+        tie: The absolute tolerance within which two policies are equally good.
+        bound_past_max_shipments: The highest bound of a box dropped for passing `MAX_SHIPMENTS`.
+    """
 
     def __init__(self, regions: Regions, objective: Array, rows: int) -> None:
         self.regions, self.objective = regions, objective
@@ -280,7 +301,10 @@ class _Search:
         return np.asarray((upper_bound - at_fixed_rate > count_gap) & ~can_only_tie)
 
     def _update_incumbents(self, piece: Array, row: Array, *found: Array) -> None:
-        """Keep, of the policies that tie with a row's peak, the best with the fewest shipments."""
+        """Of the policies that tie with a row's top value, keep the best with the fewest shipments.
+
+        `found` is the candidates' shipments, rates, values, cycles and stakes.
+        """
         best = self.best
         count, _, value, _, stake = found
         np.maximum.at(self.top_value, row, value)
@@ -302,7 +326,7 @@ class _Search:
 
 
 def _can_split_rate(box: Array, initial_rate: Array) -> Array:
-    """Whether a box's defect rates can still be told apart."""
+    """Return which boxes have a range of defect rates that is still wide enough to split."""
     return np.asarray(box[3] - box[2] > _MIN_RATE_WIDTH * np.maximum(box[3], 1e-6 * initial_rate))
 
 
@@ -324,7 +348,10 @@ def _bisect(box: Array, by_rate: Array) -> Array:
 
 
 def _polish_rate(best: Best, found: Array, winners: Pieces, form: Array) -> None:
-    """One parabolic step in ln λ: profit is so flat that the search leaves the fifth digit open."""
+    """Improve the incumbents' defect rates in place, by one parabolic step in ln λ.
+
+    Profit is so flat at its maximum that the search leaves the rate's fifth digit open.
+    """
     count, rate, value = best.count[found], best.rate[found], best.value[found]
     step = _POLISH_STEP * (1 - rate)
     below, above = (best_point(winners, form, count, rate * np.exp(s)).value for s in (-step, step))

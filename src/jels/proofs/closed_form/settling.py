@@ -1,4 +1,8 @@
-"""Placing a policy so that it evaluates to the case it was found in."""
+"""Snapping a policy into its region, so that it evaluates to the case in which it was found.
+
+Optima often lie on a boundary between cases, such as a price break, where a solver's tolerance or
+one rounding error would change the case and so the profit.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -24,17 +28,25 @@ _MIN_STEP_SHARE = 1e-4
 
 
 def open_step(profit: Value, stake: Value) -> Value:
-    """How far inside an open end to stay, relatively: it costs at most 2e-8 of the profit."""
+    """Return how far inside an open end to stay, relatively.
+
+    The step is smaller where the profit is small against the stake, so that it costs at most 2e-8
+    of the profit, until it reaches its floor.
+    """
     return _MAX_OPEN_STEP * np.clip(abs(profit) / (stake + 1e-300), _MIN_STEP_SHARE, 1)
 
 
 def snap_to_regions(
     regions: Regions, count: Array, cycle: Array, rate: Array, stock: Array, step: Value
 ) -> dict[str, Array]:
-    """The nearest policy in each region: on a closed end, and a `step` inside an open one."""
+    """Return the nearest policy in each region: on a closed end, or `step` inside an open one.
+
+    A value that is within `_SNAP` of an end moves onto it. The result has the four standard
+    decisions.
+    """
     low = regions.low * (1 + step * regions.open_low)
     high = regions.high * (1 - step * regions.open_high)
-    # Held decisions come first where they leave no room for the step.
+    # Fixed decisions come first where they leave no room for the step.
     too_narrow = low > high
     low, high = np.where(too_narrow, regions.low, low), np.where(too_narrow, regions.high, high)
 
@@ -62,7 +74,7 @@ def snap_to_regions(
 
 
 def _keep_steps(regions: Regions, original: Array, moved: Array) -> Array:
-    """A cycle goes back to where it was found, if moving it broke a pack or added a truck."""
+    """Return the moved cycle, or the original one if moving it broke a pack or added a truck."""
     if not regions.pack.any() and np.isinf(regions.load).all():
         return moved
     breaks_pack = (regions.pack > 0) & (abs(moved - original) > ROUNDING / 2 * original)
@@ -71,6 +83,7 @@ def _keep_steps(regions: Regions, original: Array, moved: Array) -> Array:
 
 
 def _snap_into(value: Array, low: Array, high: Array) -> Array:
+    """Clip a value to [low, high], and put it on an end that it is within `_SNAP` of."""
     value = np.where(value >= high * (1 - _SNAP), high, value)
     return np.where(value <= low * (1 + _SNAP), np.minimum(low, high * _ROUND_UP), value)
 
@@ -81,7 +94,10 @@ def declared_decisions(
     options_taken: Sequence[Mapping[str, Any]],
     combination: Array,
 ) -> dict[str, Array]:
-    """The model's own decisions, with the listed ones' `answers` of each combination in `which`."""
+    """Return the decisions that the model declares, for policies in the given combinations.
+
+    Numbers come from `standard`. A listed decision takes the option of its policy's combination.
+    """
     return {
         name: standard[name]
         if name in standard
@@ -91,6 +107,6 @@ def declared_decisions(
 
 
 def plain_policy(policy: Mapping[str, Array], position: int = 0) -> dict[str, Any]:
-    """One policy out of arrays of them, in Python's own types."""
+    """Return one policy out of arrays of them, in Python's own types."""
     plain = {name: values[position].item() for name, values in policy.items()}
     return plain | {"shipments": int(plain.get("shipments", 1))}

@@ -1,4 +1,4 @@
-"""Everything that the solvers know about a pair's structure, or about a column of pairs."""
+"""`Shape`: the closed form of one pair or of a stack, ready to search or to write in Pyomo."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -33,7 +33,7 @@ _CHECKED_CYCLES = 1e-4, 1e2
 
 
 def profit_has_form(pair: Pair) -> bool:
-    """Whether joint profit is `c - a/T - b·T` in each case, whatever the conditions are."""
+    """Whether the joint profit is `c - a/T - b·T` in each case, whatever the conditions are."""
     try:
         return all(forms.has_form(t.supplier.profit + t.retailer.profit) for t in traces(pair))
     except OutsideFormError:
@@ -41,10 +41,18 @@ def profit_has_form(pair: Pair) -> bool:
 
 
 class Shape:
-    """A pair's cases as regions and pieces. The pair may be a stack of `rows` pairs.
+    """A pair's combinations of cases, with their regions and their pieces.
 
-    `found` are its traces, if they are at hand. Raises OutsideFormError where the decisions or
-    the conditions have no closed form.
+    Args:
+        pair: One pair, or a stack.
+        fix: The decisions to fix.
+        rows: The number of pairs in the stack.
+        detailed: Also keep the forms of the supplier's profit, the investment and the credit.
+        found: The pair's traces, if they are at hand.
+
+    Raises:
+        OutsideFormError: The decisions, the conditions or the profit have no closed form.
+        ModelError: Two cases overlap, and earn differently there.
     """
 
     def __init__(
@@ -85,7 +93,10 @@ class Shape:
         self.pieces = pieces_of(pair, found, self.regions, detailed=detailed)
 
     def _refuse_overlaps(self) -> None:
-        """Try just inside the corners of a few rows' regions, where neighbours would overlap."""
+        """Raise ModelError if two cases overlap just inside a corner of a region.
+
+        The eight corners are those of the cycle, the defect rate and the stock time.
+        """
         regions = self.regions.take(np.flatnonzero(self.regions.row < _OVERLAP_CHECK_ROWS))
         regions = regions.take(regions.inhabited())
         corner, at = np.indices((8, len(regions))).reshape(2, -1)
@@ -110,7 +121,7 @@ class Shape:
 
     @property
     def is_sliced(self) -> bool:
-        """Whether it has whole packs, whole trucks or a term in 1/T²."""
+        """Whether the model has whole packs, whole trucks or a term in 1/T²."""
         return bool(self.pieces.forms.shape[1] > forms.TERMS)
 
     @property
@@ -120,11 +131,11 @@ class Shape:
 
     @cached_property
     def best(self) -> Best:
-        """The exact method's answer for each row."""
+        """The policy with the highest joint profit in each row, with its bound."""
         return search(self.pieces, self.pieces.forms[JOINT], self.rows, presplit=self.rows == 1)
 
     def ceiling(self, combination: int, min_shipments: int, max_shipments: int) -> float:
-        """A proved, coarse bound on the one pair's profit in some cases and shipments."""
+        """Return a coarse upper bound on one pair's profit, in a combination and a range of n."""
         pieces = self.pieces.take(self.pieces.combination == combination)
         # The boxes are narrowest at the ends, where a branching leaves the best of its side.
         steps = 2 ** np.arange(int(max_shipments - min_shipments).bit_length() + 1) - 1
@@ -145,19 +156,20 @@ class Shape:
     def policies_in(
         self, regions: Regions, count: Array, cycle: Array, rate: Array, stock: Array, step: Value
     ) -> dict[str, Array]:
-        """Policies as a solver left them, settled into their regions."""
+        """Return the model's decisions for a solver's values, snapped into their regions."""
         standard = snap_to_regions(regions, count, cycle, rate, stock, step)
         return declared_decisions(self.pair, standard, self.options_taken, regions.combination)
 
     def policies_on(
         self, piece: Array, count: Array, cycle: Array, rate: Array, step: Value
     ) -> dict[str, Array]:
-        """Policies on pieces, each with the stock time that is best for its cycle."""
+        """Return `snap_piece_policies` for the shape's own pieces at the positions `piece`."""
         return self.snap_piece_policies(self.pieces.take(piece), count, cycle, rate, step)
 
     def snap_piece_policies(
         self, pieces: Pieces, count: Array, cycle: Array, rate: Array, step: Value
     ) -> dict[str, Array]:
+        """Return a policy snapped into each piece, with the best stock time for its cycle."""
         cycle = snap_to_regions(pieces, count, cycle, rate, np.zeros(len(pieces)), step)[
             "cycle_time"
         ]

@@ -1,7 +1,11 @@
-"""Whole packs, whole trucks and costs in 1/T², for which the search cuts the cycle's range too.
+"""Overestimators for whole packs, whole trucks and costs in 1/T², for which T is branched on too.
 
-On a slice of that range, a form `c - a/T - b·T` lies above the real one. Cutting brings it down.
-See `docs/methods.md`.
+A *slice* is a node's range of the cycle time T. On it, a plain form `c - a/T - b·T` lies above the
+real one: packs are relaxed to a continuous size, trucks to full ones, and the convex costs to their
+tangent plane. Branching on T tightens all three. Such models do not decide the defect rate. See
+`docs/methods.md`.
+
+The *curved* terms are (g0 + g1·t + g2·t²)/T² + s0·t + (s1·t + s2·t²)/T, in the stock time t.
 """
 
 from dataclasses import dataclass
@@ -16,14 +20,14 @@ from jels.proofs.closed_form.regions import OPEN_STEP, STOCK_TIME, Regions
 
 
 def _curved_coefficients(form: Array) -> tuple[Value, ...]:
-    """The factors of 1/T², t/T² and t²/T², and those of t, t/T and t²/T."""
+    """Return g0, g1, g2, s0, s1 and s2: the factors of 1/T², t/T², t²/T², t, t/T and t²/T."""
     if len(form) <= forms.SLICED_TERMS:
         return form[PER_SQUARE, 0], 0.0, 0.0, 0.0, 0.0, 0.0
     return form[PER_SQUARE, 0], *form[forms.STOCK_TERMS :, 0], *form[forms.STOCK :, 0][:3]
 
 
 def is_sliceable(form: Array) -> Value:
-    """On which pieces the terms beyond `c - a/T - b·T` are costs, and convex ones."""
+    """Return the pieces on which the terms beyond `c - a/T - b·T` are costs, and convex ones."""
     if len(form) <= forms.TERMS:
         return True
     g0, g1, g2, s0, s1, s2 = _curved_coefficients(form)
@@ -34,6 +38,7 @@ def is_sliceable(form: Array) -> Value:
 
 
 def best_stock_time(regions: Regions, form: Array, cycle: Array) -> Array:
+    """Return the best stock time for a cycle: the stationary point, clipped to its bounds."""
     _, g1, g2, s0, s1, s2 = _curved_coefficients(form)
     curvature = -2 * (s2 + g2 / cycle)
     free = (s0 * cycle + s1 + g1 / cycle) / np.where(curvature > 0, curvature, 1.0)
@@ -43,7 +48,7 @@ def best_stock_time(regions: Regions, form: Array, cycle: Array) -> Array:
 
 @dataclass
 class Slices:
-    """Regions, each narrowed to one slice, with the real form on it."""
+    """Regions that are each narrowed to one slice, with the real form and a range of shipments."""
 
     regions: Regions
     form: Array
@@ -61,16 +66,17 @@ class Slices:
         self._curved_overestimator = self._overestimate_curved_terms()
 
     def _curved_terms(self, cycle: Array) -> Array:
-        """The terms in 1/T² and in the stock time, with that at its best."""
+        """Evaluate the curved terms at a cycle, with the stock time at its best."""
         g0, g1, g2, s0, s1, s2 = _curved_coefficients(self.form)
         t = best_stock_time(self.regions, self.form, cycle)
         return np.asarray(s0 * t + ((s1 + s2 * t) * t + (g0 + (g1 + g2 * t) * t) / cycle) / cycle)
 
     def _overestimate_curved_terms(self) -> tuple[Value, Value, Value]:
-        """The factors of 1, T and 1/T in a form that tops `_bent`, and meets it at the middle.
+        """Return the factors of 1, T and 1/T in an overestimator of the curved terms.
 
-        A cycle's (g0 + g1·t + g2·t²)/T is concave, so it lies below its tangent plane. The limit
-        that stops the stock time is then priced, which leaves a quadratic to maximise freely.
+        It is exact at the slice's middle. A cycle's (g0 + g1·t + g2·t²)/T is concave, so it lies
+        below its tangent plane. The bound on t that is active at the middle is then dualised with
+        its multiplier, which leaves a concave quadratic in t to maximise without constraints.
         """
         g0, g1, g2, s0, s1, s2 = _curved_coefficients(self.form)
         regions, middle = self.regions, self._middle
@@ -90,7 +96,11 @@ class Slices:
         )
 
     def overestimator(self) -> Array:
-        """A form that tops the real one on each slice. Trucks cost no less than if all are full."""
+        """Return a plain form that is at least the real one throughout each slice.
+
+        The trucks' cost is exact where a slice has one number of trucks. Elsewhere it is taken as
+        if every truck were full, which is never more.
+        """
         smooth, by_load = self.form[: forms.TERMS].copy(), self.form[LOADS, 0]
         smooth[PER_CYCLE, 0] += np.where(self._has_one_truck_count, by_load * self._loads[0], 0.0)
         smooth[CONSTANT, 0] += np.where(self._has_one_truck_count, 0.0, by_load / self.regions.load)
@@ -101,9 +111,11 @@ class Slices:
         return smooth
 
     def evaluate_near(self, smooth: Array, count: Array, peak: Point) -> tuple[Point, Array, Array]:
-        """The real point beside the smooth form's peak, what it falls short by, and where to cut.
+        """Evaluate the real form at a feasible cycle next to `peak`, the maximum of `smooth`.
 
-        A cut is the end of one slice and the start of the next.
+        Returns that point, how far it falls below the overestimator, and where to branch on T. The
+        last is shaped (2, boxes): the end of the lower child and the start of the upper one. It is
+        chosen for whichever of packs, trucks and the curved terms falls shortest.
         """
         pack, load, rate = self.regions.pack, self.regions.load, self.regions.initial_rate
         unit, relaxed_cycle = np.where(pack > 0, pack, 1.0), np.maximum(peak.cycle, 1e-100)

@@ -1,6 +1,7 @@
-"""Running a model's economics on symbols, for every combination of its cases.
+"""Running a model's economics on polynomials, for every combination of its cases.
 
-Combinations are numbered as on an odometer, the last disjunction turning fastest.
+A *combination* takes one case of each disjunction. Combinations are numbered in lexicographic
+order, so the last disjunction varies fastest.
 """
 
 import math
@@ -30,7 +31,11 @@ _POWERS = {
 
 
 def symbols(pair: Pair) -> tuple[dict[str, Value], Value]:
-    """A symbol for each decision that the model makes, and one for the improvement in quality."""
+    """Return a symbol for each decision, and one for the improvement in quality, ln(λ₀/λ).
+
+    Raises OutsideFormError unless the model decides the cycle time, and each decision other than n,
+    T, λ and t is a list of options.
+    """
     decisions = declared(pair)
     others = [d for name, d in decisions.items() if name not in _POWERS]
     if "cycle_time" not in decisions or not all(d.is_listed for d in others):
@@ -40,9 +45,11 @@ def symbols(pair: Pair) -> tuple[dict[str, Value], Value]:
 
 
 class Trace(Book):
-    """A book of polynomials, for all combinations at once or for the one on a `path`.
+    """A book of polynomials, for all combinations at once or for a single one.
 
-    Each disjunction adds an axis to the coefficients' arrays, to the left of the rows' axis.
+    Each disjunction adds an axis to the coefficients' arrays, on the left. So they broadcast to
+    (last disjunction, ..., first disjunction, rows). `path` selects a single combination, by the
+    position of its case in each disjunction. Where it runs out, the first case is taken.
     """
 
     def __init__(self, pair: Pair, path: list[int] | None = None) -> None:
@@ -58,6 +65,7 @@ class Trace(Book):
         return math.prod(self.counts)
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
+        """Give a disjunction a new axis, and return its terms with the cases along that axis."""
         check_cases(self._pair, self, name, cases)
         taken = range(len(cases)) if self._path is None else [next(self._path, 0)]
         axes = len(self.positions) + 2
@@ -70,26 +78,26 @@ class Trace(Book):
         return SimpleNamespace(**terms)
 
     def cases(self) -> Iterator[tuple[Array, Case]]:
-        """Each case that it takes, and where along the axes."""
+        """Yield each case that the trace takes, after a mask of where along the axes it applies."""
         for name, positions in self.positions.items():
             for at in positions.flat:
                 yield positions == at, self.disjunctions[name][at]
 
     def conditions(self) -> Iterator[tuple[Value, Condition]]:
-        """Each condition of a case or of a requirement, and where it applies."""
+        """Yield each condition of a case or a requirement, after a mask of where it applies."""
         for applies, case in self.cases():
             yield from ((applies, condition) for condition in case.when)
         for conditions in self.required.values():
             yield from ((np.True_, condition) for condition in conditions)
 
     def where(self, mask: Value, rows: int) -> tuple[Array, Array]:
-        """The combination, counted within this trace, and the row of each true entry."""
+        """Return the combination, counted within this trace, and the row of each true entry."""
         spread = np.broadcast_to(mask, (*self.counts[::-1], rows))
         in_order = spread.transpose(*reversed(range(len(self.counts))), -1)
         return np.divmod(np.flatnonzero(in_order), rows)
 
     def gatherer(self, combination: Array, row: Array) -> Callable[[Value], Value]:
-        """A function that gives an array's entries at these combinations and rows."""
+        """Return a function that gathers a coefficient's entries at these combinations and rows."""
         index = (*np.unravel_index(combination, self.counts or 1)[::-1], row)
         places: dict[tuple[int, ...], Value] = {}
 
@@ -107,7 +115,7 @@ class Trace(Book):
         return gather
 
     def evaluator(self, reference: Reference) -> tuple[Evaluator, Value]:
-        """How to evaluate its polynomials at some samples, and which of those are in its cases."""
+        """Return an evaluator at the guard's samples, and a mask of those in this trace's cases."""
         policy, cases, rows = reference.policy, reference.cases, reference.rows
         combination, is_own = np.zeros(len(rows), dtype=int), np.True_
         for name, positions in self.positions.items():
@@ -134,7 +142,7 @@ class Trace(Book):
 
 
 def _stack_cases(values: Sequence[Value], axes: int) -> Value:
-    """One value for each case as one for all, along a new first axis."""
+    """Stack the cases' values of one term along a new first axis, to give `axes` axes in all."""
     if len(values) == 1:
         return values[0]
     if any(isinstance(value, Symbolic) for value in values):
@@ -149,9 +157,10 @@ def _stack_cases(values: Sequence[Value], axes: int) -> Value:
 
 
 def traces(pair: Pair, check: Callable[[Trace], None] = lambda _: None) -> list[Trace]:
-    """One trace, or one for each combination if the economics use `max` or `math` on a term.
+    """Return one trace of all combinations if possible, and otherwise one for each.
 
-    So it is too if the one trace fails its `check`, as `np.sum` of terms adds across the cases.
+    A single trace fails if the economics use `max` or `math` on a case's term, which is an array.
+    It may also fail `check`, as when `np.sum` of terms adds across the cases.
     """
     with suppress(TypeError, ValueError):
         check(combined := Trace(pair))
@@ -163,6 +172,7 @@ def traces(pair: Pair, check: Callable[[Trace], None] = lambda _: None) -> list[
 
 
 def _trace_each_combination(pair: Pair) -> Iterator[Trace]:
+    """Yield a trace for each combination, in order, by depth-first search over the disjunctions."""
     path: list[int] = []
     while True:
         trace = Trace(pair, path)

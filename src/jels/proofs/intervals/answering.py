@@ -1,4 +1,8 @@
-"""A question put to the interval search, and what its outcome means."""
+"""Answering a `Question` by interval branch and bound, and saying what its outcome means.
+
+`Problem` links the search to the model. It builds the `Program`, evaluates each candidate with the
+model's own accounts, and turns the way in which the search ended into failures and caveats.
+"""
 
 import dataclasses
 import math
@@ -54,7 +58,7 @@ def noise_note(noise: float) -> str:
 def general_answers(
     pair: Pair, fix: Mapping[str, Value], domain: Domain, question: Question
 ) -> Iterator[tuple[Array, Found]]:
-    """Some rows of a stack at a time, with their answers."""
+    """Solve a stack in batches, and yield each batch's rows with what was found for them."""
     count = domain.rows
     step = _rows_at_once(pair) if count > 1 else 1
     budget: float = NODE_LIMIT if count == 1 else NODE_LIMIT_PER_ROW
@@ -70,13 +74,14 @@ def general_answers(
 
 
 def _rows_at_once(pair: Pair) -> int:
+    """Return how many rows one search may take, given the model's combinations of cases."""
     first = Trace(rows_of(pair, 0))
     combinations = math.prod(map(len, (*first.cases.values(), *first.options.values())))
     return max(min(_MAX_ROWS, _MAX_ROOTS // combinations), 1)
 
 
 class Problem:
-    """A question on some rows as a program. Use it under `np.errstate(all="ignore")`."""
+    """A question on some rows, with its `program`. Use it under `np.errstate(all="ignore")`."""
 
     def __init__(
         self, pair: Pair, fix: Mapping[str, Value], domain: Domain, question: Question
@@ -109,7 +114,7 @@ class Problem:
         return limits
 
     def policy(self, root: Array, points: Array) -> dict[str, Array]:
-        """The decisions at points of the program."""
+        """Return the model's decisions at points of the program."""
         pair, policy = rows_of(self._pair, self.program.row[root]), {}
         for name, decision in declared(pair).items():
             if decision.is_listed:
@@ -123,12 +128,13 @@ class Problem:
         return policy
 
     def accounts(self, root: Array, points: Array) -> Accounts:
-        """The book at points, in their roots' cases."""
+        """Return the accounts at points, each in its root's cases."""
         taking = {name: positions[root] for name, positions in self.program.cases.items()}
         pair = rows_of(self._pair, self.program.row[root])
         return Accounts(pair, self.policy(root, points), taking)
 
     def true_objective(self, root: Array, points: Array) -> Array:
+        """Return the objective at points as the accounts give it, or -inf for an invalid policy."""
         accounts, row = self.accounts(root, points), self.program.row[root]
         measures, weights = accounts.measures(), self._question.prices.items()
         value = sum((at_rows(weight, row) * measures[name] for name, weight in weights), 0.0 * row)
@@ -151,7 +157,11 @@ class Problem:
         point: Mapping[str, float],
         solver_value: float,
     ) -> dict[str, Any] | None:
-        """The nearest real policy to where a solver stopped, which it says earns `told`."""
+        """Return the feasible policy nearest to a solver's point, or None if none is found.
+
+        `cases` and `options` give the solver's choices by position. If the point is at a step, the
+        side whose objective is nearer to `solver_value` is taken.
+        """
         program, matches = self.program, self._roots_in(cases, options)
         if not matches.any():
             return None
@@ -170,12 +180,13 @@ class Problem:
     def noise(
         self, cases: Mapping[str, int], options: Mapping[str, int], policy: Mapping[str, Any]
     ) -> float:
-        """How far rounding may have moved the objective at a policy."""
+        """Return how far rounding may have moved the objective at a policy."""
         root = np.flatnonzero(self._roots_in(cases, options))[:1]
         points = np.array([policy[name] for name in self._names], dtype=float).reshape(-1, 1)
         return float(self.program.noise(root, self.program.with_steps(root, points, -ROUNDING))[0])
 
     def _roots_in(self, cases: Mapping[str, int], options: Mapping[str, int]) -> Array:
+        """Return a mask of the roots that take these cases and options."""
         matches = np.ones(len(self.program.row), dtype=bool)
         for taken, positions in ((cases, self.program.cases), (options, self.program.options)):
             for name, position in taken.items():
@@ -183,7 +194,10 @@ class Problem:
         return matches
 
     def _refuse_overlaps(self) -> None:
-        """Try just inside the corners of each root's box, where its neighbours would overlap it."""
+        """Raise ModelError if two cases overlap at seeded points of the roots' boxes.
+
+        The points include some just inside the boxes' ends, where a neighbour would overlap.
+        """
         program = self.program
         if not (program.cases and len(program.row)):
             return
@@ -252,6 +266,7 @@ class Problem:
                 found.failures[row] = moved.prefixed("no profit can be trusted, as ")
 
     def _open_gap_reason(self, tree: Search, row: int) -> Reason:
+        """Return why a row's search left boxes open, with advice for the user."""
         values = zip(self._names, tree.open_at[:, row], strict=False)
         place = ", ".join(f"{name} = {value:.6g}" for name, value in values)
         if tree.termination[row] == search.LOST_DIGITS:
@@ -273,6 +288,7 @@ class Problem:
         return Reason(cause, text)
 
     def _no_policy_reason(self, tree: Search, row: int) -> Reason:
+        """Return why a row has no policy: the search stopped early, or proved there is none."""
         if tree.termination[row]:
             return self._open_gap_reason(tree, row).prefixed("no policy was found: ")
         searched = [

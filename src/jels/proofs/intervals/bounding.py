@@ -1,4 +1,11 @@
-"""A proved ceiling on each box, and the part of the box that can still beat a given value."""
+"""The upper bound on a box, by weak duality on Taylor models, and bound tightening.
+
+With the box scaled to δ in [-1, 1], the Taylor models give a linear relaxation: maximise the
+objective's overestimator subject to `rows·δ <= rhs`. `rows` is shaped (constraints, variables,
+boxes), and `rhs` (constraints, boxes). Any multipliers μ >= 0 give a Lagrangian bound, which is
+computed here with allowance for rounding. So the bound holds however roughly the LP was solved, and
+its error stays second-order in the box's size even along an active constraint.
+"""
 
 from dataclasses import dataclass
 
@@ -23,22 +30,23 @@ _SPREAD_WEIGHT = 1e-6
 
 @dataclass
 class Bounds:
-    """What is known of each box, along the last axis."""
+    """The results of bounding, with the boxes along the last axis of each array."""
 
-    #: -inf where no policy of the box is feasible.
+    #: It is -inf where no policy of the box is feasible.
     upper_bound: Array
-    #: The best corner of the linear relaxation, and a cautious guess at what it earns.
+    #: The solution of the linear relaxation, in the variables' own units.
     corner: Array
+    #: The objective's underestimator there, which ranks the boxes for the primal heuristic.
     estimate: Array
-    #: Feasible policies earn at most `plane + slope·δ`.
+    #: The Lagrangian: a feasible policy earns at most `plane + slope·δ`.
     plane: Array
     slope: Array
-    #: How far the constraints let δ go each way.
+    #: The range of each δ that the constraints leave.
     least: Array
     most: Array
-    #: What splitting each decision may take off the ceiling.
+    #: An estimate of what splitting each variable may take off the bound.
     branch_score: Array
-    #: Whether the ceiling is mostly rounding error, which no splitting removes.
+    #: Whether the bound's slack is mostly rounding error, which no splitting removes.
     noisy: Array
 
 
@@ -137,13 +145,20 @@ def _relaxation_error(
 
 
 def _right_hand_side(constraint: Taylor) -> Array:
-    """A feasible policy has `test.slope·δ` at most this."""
+    """Return a value that `constraint.slope·δ` cannot exceed at a feasible policy.
+
+    It is infinite where the constraint holds throughout the box.
+    """
     rhs = -constraint.centre - constraint.under
     return np.where(constraint.range.high > 0, rhs + 2 * EPSILON * abs(rhs), np.inf)
 
 
 def _implied_delta_range(rows: Array, rhs: Array) -> tuple[Array, Array]:
-    """The range of each δ for which `rows·δ <= room` can hold, with the others at their best."""
+    """Return the range of each δ that `rows·δ <= rhs` allows, rounded outward.
+
+    This is one pass of feasibility-based bound tightening: each row by itself, with the other
+    variables at their most favourable ends.
+    """
     size = abs(rows)
     total = size.sum(axis=1)
     spare = rhs + total + (len(rows[0]) + 4 if len(rows) else 0) * EPSILON * (abs(rhs) + total)
@@ -155,7 +170,11 @@ def _implied_delta_range(rows: Array, rhs: Array) -> tuple[Array, Array]:
 def tighten_boxes(
     bounds: Bounds, low: Array, high: Array, integer: Array, cutoff: Array
 ) -> tuple[Array, Array]:
-    """Boxes cut down to where a feasible policy may earn more than `floor`."""
+    """Return the boxes cut down to where a feasible policy may earn more than `cutoff`.
+
+    The Lagrangian must reach the cutoff, which is one more linear row to tighten by. A box that has
+    no such policy may come back with `low > high`.
+    """
     rhs = bounds.plane - cutoff
     least, most = _implied_delta_range(-bounds.slope[None], (rhs + 2 * EPSILON * abs(rhs))[None])
     middle, radius = middle_and_radius(low, high)

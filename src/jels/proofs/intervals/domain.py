@@ -1,4 +1,7 @@
-"""Where the general proof searches: what the model allows, within its search ranges."""
+"""The ranges that the general proof searches: what the model allows, within its search ranges.
+
+Each end also records its kind, which says what it means for the best policy to lie on it.
+"""
 
 import math
 from collections.abc import Mapping
@@ -40,13 +43,16 @@ _FLAT_CYCLE_RATIO = 1e4
 
 @dataclass(frozen=True)
 class Domain:
+    """The range of each numeric decision, and of some measures, for each row of a stack."""
+
     rows: int
-    #: For each decision that is not listed and each implied range, both ends by row.
+    #: By name, the lower and upper ends, shaped (2, rows).
     ends: dict[str, Array]
-    #: What each of those ends is.
+    #: The kind of each of those ends: `ALLOWED`, `SEARCHED` or `ARTIFICIAL`.
     kinds: dict[str, Array]
 
     def of(self, rows: Array) -> "Domain":
+        """Return a copy for some of the rows."""
         return Domain(
             len(rows),
             *({k: v[:, rows] for k, v in part.items()} for part in (self.ends, self.kinds)),
@@ -91,7 +97,12 @@ def domain_of(
     use_own: bool,
     may_be_endless: bool,
 ) -> Domain:
-    """`use_own` takes the model's search ranges. `may_be_endless` lets a decision have none."""
+    """Return the domain of each row, in which the `given` ranges replace the model's own.
+
+    `use_own` takes the model's `search_ranges()`. `may_be_endless` gives artificial ranges to the
+    shipments and the cycle time where they have none. Raises InputError if a range is missing, or
+    lies outside what the model allows.
+    """
     found = []
     for row in range(rows):
         one = rows_of(pair, row)
@@ -117,6 +128,7 @@ def _search_ranges(pair: Pair) -> Mapping[str, Any]:
 def _row_ranges(
     pair: Pair, fixed: Mapping[str, Any], spans: Mapping[str, Span], may_be_endless: bool
 ) -> dict[str, tuple[float, float, int, int]]:
+    """Return (low, high, kind of low, kind of high) for each range of one pair."""
     numeric = {name: d for name, d in declared(pair).items() if not d.is_listed}
     found = {
         name: (*spans[name], SEARCHED, SEARCHED)
@@ -154,7 +166,7 @@ def _row_ranges(
 
 
 def range_edges(domain: Domain, measures: Mapping[str, Value]) -> list[tuple[int, str, int]]:
-    """(row, name, kind of end) wherever a policy sits on an end that the model itself goes past."""
+    """Return (row, name, kind of end) wherever a policy is on an end that the model goes past."""
     found = []
     for name, ends in domain.ends.items():
         share = np.where((ends > _MANY_SHIPMENTS) & (name == "shipments"), _AT_FLAT_EDGE, _AT_EDGE)

@@ -1,6 +1,7 @@
 """Interval arithmetic on arrays, rounded outward. Call it under `np.errstate(all="ignore")`.
 
-An enclosure covers every point of its box at which the expression is defined.
+An enclosure contains the expression's value at every point of its box where it is defined. NumPy
+cannot set the rounding mode, so `up` and `down` move each result out by a bound on its error.
 """
 
 from collections.abc import Sequence
@@ -20,9 +21,10 @@ _HUGE = 1e307
 
 
 def up(x: Array, error: Value = EPSILON) -> Array:
-    """A float at or above the number that `x` is within a relative `error` of. NaN is infinite.
+    """Return a float at or above any number that `x` is within a relative `error` of.
 
-    Neither overflow nor underflow changes a sign, so what is at most 0 stays so.
+    NaN becomes +inf. Neither overflow nor underflow changes a sign, so a negative result is never
+    raised above 0.
     """
     x = np.maximum(x, -_HUGE)
     variable_power = np.fmin(x + (abs(x) * error + TINY), np.inf)
@@ -30,19 +32,24 @@ def up(x: Array, error: Value = EPSILON) -> Array:
 
 
 def down(x: Array, error: Value = EPSILON) -> Array:
+    """The mirror image of `up`: return a float at or below the number."""
     return -up(-x, error)
 
 
 class Weights(NamedTuple):
-    """The coefficients of a sum, a row for each term and one for the constant after them."""
+    """The coefficients of a sum, shaped (terms + 1, boxes or 1). The last row is the constant."""
 
     value: Array
-    #: Covers the error of each coefficient, and its share of the rounding of the sum.
+    #: A bound on each coefficient's error, with its share of the rounding of the sum. It is 0 only
+    #: where a term is absent.
     error: Array
 
 
 def weighted_sum_range(weights: Weights, low: Array, high: Array) -> tuple[Array, Array]:
-    """The range of Σ weight × term over rows of ranges, without the constant or underflow."""
+    """Return the range of Σ weight × term, for terms' ranges shaped (terms, boxes).
+
+    It leaves out the constant, and the allowance for underflow.
+    """
     value, error = weights.value[:-1], weights.error[:-1]
     rising, absent = value >= 0, error == 0
     lowest, highest = np.where(rising, low, high), np.where(rising, high, low)
@@ -58,12 +65,13 @@ def weighted_sum_range(weights: Weights, low: Array, high: Array) -> tuple[Array
 
 
 def product_range(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
-    """The range of [a, b] × [c, d], before rounding. 0 × inf counts for nothing."""
+    """Return the range of [a, b] × [c, d], before rounding. A product 0 × inf is ignored."""
     ac, ad, bc, bd = a * c, a * d, b * c, b * d
     return np.fmin(np.fmin(ac, ad), np.fmin(bc, bd)), np.fmax(np.fmax(ac, ad), np.fmax(bc, bd))
 
 
 def power_function(exponent: Value) -> Smooth:
+    """Return x**exponent with its derivative and the start of its domain."""
     integer = exponent == np.round(exponent)
     return Smooth(
         lambda x: x**exponent,
@@ -73,13 +81,16 @@ def power_function(exponent: Value) -> Smooth:
 
 
 class Interval(NamedTuple):
+    """An enclosure [low, high] for each box. Each operation returns an enclosure of its result."""
+
     low: Array
     high: Array
-    #: Where the expression is defined nowhere in the box.
+    #: A mask of the boxes in which the expression is defined nowhere.
     undefined: Value = False
 
     @classmethod
     def total(cls, weights: Weights, terms: Sequence["Interval"], count: int) -> "Interval":
+        """Enclose a weighted sum, on `count` boxes."""
         low, high = (np.array([t[end] for t in terms]).reshape(len(terms), count) for end in (0, 1))
         bottom, top = weighted_sum_range(weights, low, high)
         constant, error = weights.value[-1], weights.error[-1]
@@ -97,12 +108,14 @@ class Interval(NamedTuple):
         return Interval(down(low), up(high + 0.0), self.undefined | other.undefined)
 
     def within_domain(self, function: Smooth) -> "Interval":
+        """Clip to a function's domain, and mark the boxes that lie wholly outside it."""
         outside = self.high < function.least
         undefined = self.undefined | outside if outside.any() else self.undefined
         low = np.maximum(self.low, function.least)
         return Interval(low + 0.0, np.maximum(self.high, low), undefined)
 
     def applied(self, name: str) -> "Interval":
+        """Enclose a function of `SMOOTH`. Each is monotone, so its extremes are at the ends."""
         function = SMOOTH[name]
         low, high, undefined = self.within_domain(function)
         ends = np.array([low, high])
@@ -111,6 +124,7 @@ class Interval(NamedTuple):
         return Interval(down(values.min(axis=0), error), up(values.max(axis=0), error), undefined)
 
     def power(self, exponent: Value) -> "Interval":
+        """Enclose a power whose exponent is data. At 0 it may have a minimum or a pole."""
         low, high, undefined = self.within_domain(power_function(exponent))
         # An end at 0 is approached from inside, which decides the sign of its pole.
         first, last = low**exponent, np.where((high == 0) & (low < 0), -0.0, high) ** exponent
@@ -125,16 +139,16 @@ class Interval(NamedTuple):
         return Interval(down(bottom, 8 * EPSILON), up(top, 8 * EPSILON), undefined)
 
     def variable_power(self, exponent: "Interval") -> "Interval":
-        """The power with an exponent that depends on a decision."""
+        """Enclose a power whose exponent y depends on a decision, as exp(y·log|x|)."""
         size = Interval(np.maximum(np.maximum(self.low, -self.high), 0.0), self.magnitude)
         low, high, _ = size.applied("log").product(exponent).applied("exp")
-        # A negative base has a power, of either sign, where the exponent is whole.
+        # A negative base has a power, of either sign, where the exponent is an integer.
         signed = (self.low < 0) & (np.floor(exponent.high) >= exponent.low)
         undefined = self.undefined | exponent.undefined | ((self.high < 0) & ~signed)
         return Interval(np.where(signed, -high, low), high, undefined)
 
     def complement(self) -> "Interval":
-        """1 less a switch, which is exact as its ends are 0 or 1."""
+        """Return 1 - z for a binary z, which needs no rounding as the ends are 0 or 1."""
         return Interval(1 - self.high, 1 - self.low)
 
     @property

@@ -1,4 +1,4 @@
-"""Symbolic decisions that record a model's arithmetic as a graph.
+"""Symbolic decisions that record a model's arithmetic as an expression graph.
 
 Like terms are gathered, so that what one party pays the other cancels before any interval is
 formed. Arithmetic on the data alone is done in floats, as `evaluate` does it. Once a decision is
@@ -29,6 +29,8 @@ _MAX_COEFFICIENT_ERROR = 1e-10
 
 
 class Coefficient(NamedTuple):
+    """A float or an array, with a bound on its absolute rounding error."""
+
     value: Value
     error: Value = 0.0
 
@@ -47,7 +49,11 @@ _ZERO, _UNIT = Coefficient(np.float64(0)), Coefficient(np.float64(1))
 
 
 class Node(NamedTuple):
-    """`variable`, `sum`, `product`, `power`, `raised`, `flipped`, or one of `functions.SMOOTH`."""
+    """One operation of the graph, on the earlier nodes at the positions in `arguments`.
+
+    `kind` is `variable`, `sum`, `product`, `power` (with data as the exponent), `variable_power`,
+    `complement` (1 - x) or a key of `functions.SMOOTH`.
+    """
 
     kind: str
     arguments: tuple[int, ...]
@@ -56,7 +62,11 @@ class Node(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A whole variable that stands for `ceil(argument)`, or for whether a `ramp`'s is above 0."""
+    """An integer variable that stands for a discontinuous function of `argument`.
+
+    For `ceil` it is the function's value. For `ramp`, which is max(x, 0), it is a binary that is 1
+    where the argument is positive.
+    """
 
     function: str
     node: int
@@ -64,7 +74,7 @@ class Step(NamedTuple):
 
 
 class Graph:
-    """Nodes in an order in which they can be computed, each of them once."""
+    """An expression graph in topological order, in which equal subexpressions share one node."""
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
@@ -73,6 +83,7 @@ class Graph:
         self._known: dict[Hashable, int] = {}
 
     def add(self, kind: str, arguments: Sequence[int], data: Any = None) -> int:
+        """Return the position of a node, and add it if it is new."""
         key = kind, tuple(arguments), _fingerprint(data)
         if key not in self._known:
             self._known[key] = len(self.nodes)
@@ -80,6 +91,7 @@ class Graph:
         return self._known[key]
 
     def variable(self, *depends_on: int) -> "Expression":
+        """Add a variable. A step's variable `depends_on` the node of its argument."""
         self.variables += 1
         return self.expression(self.add("variable", depends_on, self.variables - 1))
 
@@ -87,34 +99,37 @@ class Graph:
         return Expression(self, {((node, 1),): _UNIT})
 
     def lift(self, value: Value) -> "Expression":
-        """A number, an array of data or an expression, as an expression."""
+        """Return a number, an array of data or an expression as an expression."""
         if isinstance(value, Expression):
             return value
         if isinstance(value, Symbolic):
-            value = -value  # Whatever has no number says why.
+            value = -value  # An unusable value raises the error that says why.
         try:
             return Expression(self, {ONE: Coefficient(np.asarray(value, dtype=float)[()])})
         except (TypeError, ValueError):
             raise no_number(value) from None
 
     def monomial(self, factors: Monomial) -> int:
+        """Return the node of a monomial, as a chain of products."""
         *others, (base, power) = factors
         last = base if power == 1 else self.add("power", [base], float(power))
         return self.add("product", [self.monomial(tuple(others)), last]) if others else last
 
     def total(self, expression: "Expression") -> int:
-        """The node of an expression, as a sum even if it has one term."""
+        """Return the node of an expression, as a sum even if it has one term."""
         terms = sorted(term for term in expression.terms if term != ONE)
         coefficients = (*(expression.terms[term] for term in terms), expression.constant)
         return self.add("sum", [self.monomial(term) for term in terms], coefficients)
 
     def node(self, expression: "Expression") -> int:
+        """Return the node of an expression, without a sum around a bare monomial."""
         (term, coefficient), *others = expression.terms.items()
         return (
             self.monomial(term) if coefficient is _UNIT and not others else self.total(expression)
         )
 
     def step(self, function: str, argument: "Expression") -> "Expression":
+        """Return the integer variable for `ceil` or `ramp` of an argument, adding it if new."""
         inner = self.node(argument)
         if (function, inner) not in self._known:
             self._known[function, inner] = node = self.node(self.variable(inner))
@@ -123,6 +138,7 @@ class Graph:
 
 
 def _fingerprint(data: Any) -> Hashable:
+    """Return a node's data in a hashable form."""
     if isinstance(data, tuple):
         return tuple(map(_fingerprint, data))
     return (data.shape, data.tobytes()) if isinstance(data, np.ndarray) else data
@@ -146,10 +162,14 @@ class Expression(Symbolic):
 
     @property
     def is_data(self) -> bool:
+        """Whether it is a constant with no rounding error, as the model's data are."""
         return self.is_constant and not np.any(self.constant.error)
 
     def as_limit(self, nan: float = np.nan) -> "Expression":
-        """Infinite data, such as the top of the last tier, as a number beyond any figure."""
+        """Replace infinite data, such as the top of the last tier, by a huge finite number.
+
+        NaN in the data first becomes `nan`.
+        """
         if not self.is_data:
             return self
         value = np.where(np.isnan(self.constant.value), nan, self.constant.value)
@@ -209,6 +229,7 @@ class Expression(Symbolic):
         return self.graph.lift(base) ** self
 
     def apply(self, function: str) -> "Expression":
+        """Apply a named function. `ceil` and `ramp` each add an integer variable."""
         graph = self.graph
         if self.is_data:
             return graph.lift(functions.applied(function, self.constant.value))
@@ -218,7 +239,10 @@ class Expression(Symbolic):
         return graph.expression(graph.add(function, [graph.node(self)]))
 
     def larger(self, other: Any) -> "Expression":
-        """Each side times a switch, so that a huge one which loses takes no digits with it."""
+        """Return the maximum of two expressions, as z·first + (1 - z)·second with a binary z.
+
+        In this form a huge side that loses takes no digits from the other.
+        """
         graph = self.graph
         other = graph.lift(other)
         if self.is_data and other.is_data:
@@ -231,11 +255,13 @@ class Expression(Symbolic):
         return switch * first + complement * second
 
     def _as_one_term(self) -> tuple[Monomial, Coefficient]:
+        """Return the expression as (monomial, coefficient). A longer sum becomes one node."""
         if len(self.terms) == 1:
             return next(iter(self.terms.items()))
         return ((self.graph.total(self), 1),), _UNIT
 
     def _integer_power(self, power: int) -> "Expression":
+        """Raise to an integer power, by scaling the monomial's exponents."""
         factors, (value, error) = self._as_one_term()
         variable_power = value**power
         # The coefficient is a product, so its error is a tiny share of it unless terms cancelled.
@@ -252,7 +278,10 @@ class Expression(Symbolic):
 
 
 def select(position: Value, options: Sequence[Expression]) -> Expression:
-    """The option at each entry of `position`: a term that an option lacks is 0 there."""
+    """Return the expression that equals `options[k]` wherever `position` is k.
+
+    A term that an option lacks has a coefficient of 0 there.
+    """
     terms = {}
     masks = [position == at for at in range(len(options))]
     for term in dict.fromkeys(term for option in options for term in option.terms):

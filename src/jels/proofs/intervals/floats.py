@@ -13,7 +13,7 @@ from jels.proofs.intervals.enclosures import Weights
 
 
 class Floats:
-    """Floats under the names that intervals have for their operations."""
+    """An expression's value at each of some points."""
 
     def __init__(self, value: Array) -> None:
         self.value = value
@@ -39,5 +39,6 @@ class Floats:
 
 
 def weighted_terms(weights: Weights, terms: Sequence[Floats], count: int) -> Array:
+    """Return each term times its weight, shaped (terms, points). An absent term gives 0."""
     values = np.array([term.value for term in terms]).reshape(-1, count)
     return np.where(weights.error[:-1] == 0, 0.0, weights.value[:-1] * values)

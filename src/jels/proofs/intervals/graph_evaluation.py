@@ -1,4 +1,8 @@
-"""A trace's graph in floats, at given policies and in given cases, for the guard."""
+"""Evaluating a trace's graph in floats at the guard's samples, to compare it with the model.
+
+Unlike `Program`, this needs no question and no search ranges, and it takes each sample in the cases
+that the sample names.
+"""
 
 import operator
 from collections.abc import Callable
@@ -24,7 +28,10 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 
 
 def evaluator(trace: Trace, reference: Reference) -> Evaluator:
-    """For the trace of `reference.pair`, at the reference's samples."""
+    """Return a function that gives an expression's terms at each of the reference's samples.
+
+    `trace` must be that of `reference.pair`.
+    """
     pair, policy, cases = reference.pair, reference.policy, reference.cases
     graph, count = trace.graph, len(reference.rows)
     positions = [

@@ -1,6 +1,8 @@
-"""From a promising point to a feasible one, and from the best one to its last digits.
+"""Primal heuristics: making a promising point feasible, and polishing the best one.
 
-Nothing here is part of the proof: whatever it finds is evaluated before it counts.
+Nothing here is part of the proof, since each point is evaluated before it becomes an incumbent.
+Derivatives come from finite differences. The *outputs* are the objective and then each constraint's
+excess.
 """
 
 import itertools
@@ -34,7 +36,7 @@ _SNAP_TO_BOUND = 1e-9
 
 
 def _values_around(program: Program, root: Array, points: Array, moves: Array) -> Array:
-    """The outputs at each point plus each of its moves, indexed by output, move and point."""
+    """Return the outputs at each point plus each of its moves, shaped (outputs, moves, points)."""
     moved = (points[:, None] + moves).reshape(len(points), moves.shape[1] * len(root))
     values = program.values(np.tile(root, moves.shape[1]), moved)
     return values.reshape(len(values), moves.shape[1], len(root))
@@ -43,9 +45,11 @@ def _values_around(program: Program, root: Array, points: Array, moves: Array) -
 def restore_feasibility(
     program: Program, root: Array, points: Array, scale: Array
 ) -> tuple[Array, ...]:
-    """Newton's method onto the broken constraints, by moves that are small against `scale`.
+    """Round the integers, and move onto the violated constraints by Newton's method.
 
-    Returns the points, the objective there, and whether they keep to the question's limits.
+    Each step is the least-norm one, with each variable measured in units of its `scale`. Returns
+    the points, the objective there, and whether they meet the question's limits. Other constraints
+    may still be violated.
     """
     low, high = program.low[:, root], program.high[:, root]
     points = np.clip(np.where(program.integer[:, None], np.round(points), points), low, high)
@@ -65,7 +69,7 @@ def restore_feasibility(
         magnitude = size + abs(slopes * points).sum(axis=1)
         margin = np.where(strict, OPEN_STEP, EPSILON * (1 + attempt // 3)) * magnitude
         violated = excess > np.where(strict, -margin / 2, 0.0)
-        # A step that stopped at the box's end may have broken a row that only it can mend.
+        # A variable that stopped at its bound is freed again if only it can mend a violated row.
         stuck = violated & ~(slopes * free).any(axis=1)
         free = free | continuous & (slopes * stuck[:, None]).any(axis=0)
         slopes = slopes * (scale * free)
@@ -97,9 +101,9 @@ def _meets_limits(
 
 
 def snap_to_round_numbers(points: Array) -> Array:
-    """Each value as the round number that it is a rounding error from, if there is one.
+    """Replace each value by the round number that it is a rounding error from, if there is one.
 
-    `restored` stops that far inside a closed end, as at 3.9999999999999982 for 4.
+    `restore_feasibility` stops that far inside a closed end, as at 3.9999999999999982 for 4.
     """
     rounded = np.reshape([float(f"{value:.10g}") for value in points.flat], points.shape)
     return np.where(abs(rounded - points) <= 10 * ROUNDING * abs(points), rounded, points)

@@ -1,4 +1,9 @@
-"""A question as smooth problems, one for each row and combination of cases: its *roots*."""
+"""`Program`: a question as smooth mixed-integer problems, one for each root node.
+
+All the roots share one expression graph, and differ in its coefficients. The variables are the
+decisions that are not listed, followed by an integer variable for each step (`ceil` or `ramp`). The
+graph can be evaluated in floats, in intervals or in Taylor models.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -23,13 +28,21 @@ _STEP_ROUNDING = ROUNDING / 2
 class Program:
     """Maximise an objective subject to `excess <= 0` for each constraint, within a box.
 
-    Call its methods under `np.errstate(all="ignore")`.
+    Call its methods under `np.errstate(all="ignore")`. Their `root` gives the root of each box or
+    point, and `points` is shaped (variables, points).
+
+    Attributes:
+        low, high: Each root's box, shaped (variables, roots).
+        integer: A mask of the integer variables.
+        cases, options: For each disjunction and each listed decision, the position that each root
+            takes.
+        strict, size: Those fields of each `Constraint`, shaped (constraints, roots).
     """
 
     def __init__(
         self, trace: Trace, question: Question, low: Array, high: Array, integer: Array
     ) -> None:
-        """`low` and `high` have a row for each of `trace.names`, and a column for each pair."""
+        """`low` and `high` are shaped (`trace.names`, rows). The limits are added to `trace`."""
         self._graph = graph = trace.graph
         self.has_steps = bool(graph.steps)
         weighted = (trace.measure(name) * weight for name, weight in question.prices.items())
@@ -65,7 +78,7 @@ class Program:
             np.array([self._gather(c[part]) for c in constraints]).reshape(shape) for part in (1, 2)
         )
         self.strict = self.strict.astype(bool)
-        #: For each constraint, which variables it involves.
+        #: Which variables each constraint involves, shaped (constraints, variables).
         self.involves = np.array(
             [self._variables_in(node) for node in self._outputs[1:]], dtype=bool
         )
@@ -74,7 +87,10 @@ class Program:
         return gather(value, self._index)
 
     def _node_data(self, node: int) -> Array:
-        """A node's data, by root along the last axis, or just once if all roots share it."""
+        """Return a node's data by root along the last axis, or just once if all roots share it.
+
+        A sum's data are the two fields of `Weights`, stacked.
+        """
         if node not in self._data:
             kind, _, data = self._graph.nodes[node]
             if kind == "sum":
@@ -91,7 +107,7 @@ class Program:
         return table if table.shape[-1] == 1 else table.take(root, axis=-1)
 
     def _roots_using(self, outputs: Sequence[int]) -> dict[int, Value]:
-        """For each node, the roots whose cases use it."""
+        """For each node that the outputs depend on, return a mask of the roots that use it."""
         needed: dict[int, Value] = dict.fromkeys(outputs, True)
         for node in range(len(self._graph.nodes) - 1, -1, -1):
             kind, arguments, _ = self._graph.nodes[node]
@@ -103,7 +119,11 @@ class Program:
     def _define_step(
         self, at: int, function: str, node: int, argument: Any, needed: Mapping[int, Value]
     ) -> list[Constraint]:
-        """Give a step's variable its range, and tie it to its argument wherever it is used."""
+        """Set the range of step variable `at`, and return the constraints that define it.
+
+        For k = ceil(x) they are k - 1 < x <= k. For a ramp's binary z it is (2z - 1)·x >= 0. In a
+        root that does not use the step, the variable is fixed at 0 and they do not apply.
+        """
         graph, count = self._graph, len(self.row)
         if not count:
             return []
@@ -127,9 +147,10 @@ class Program:
         return [self._only_where(used, test) for test in tests]
 
     def _domain_constraints(self, trace: Trace) -> list[Constraint]:
-        """Keep to where each root and logarithm has a value, even one that the objective lacks.
+        """Return constraints that keep each fractional power and logarithm within its domain.
 
-        A payment between the parties cancels, and a policy must still be able to compute it.
+        That includes those that the objective lacks. A payment between the parties cancels in the
+        joint profit, but a policy must still be able to compute it.
         """
         graph = self._graph
         first_step = len(self.low) - len(graph.steps)
@@ -159,11 +180,12 @@ class Program:
         ]
 
     def _ranges(self, nodes: tuple[int, ...]) -> list[Interval]:
-        """Over each root's whole box."""
+        """Return an interval enclosure of each node over each root's entire box."""
         ends, count = list(map(Interval, self.low, self.high)), len(self.row)
         return self._evaluate(Interval.total, ends, np.arange(count), nodes, count)
 
     def _only_where(self, used: Value, test: Constraint) -> Constraint:
+        """Return a constraint that applies only in the roots where `used` is true."""
         if np.all(used):
             return test
         position = np.zeros(self._shape, dtype=int)
@@ -171,11 +193,12 @@ class Program:
         return select_constraint(self._graph, position, [None, test])
 
     def _variables_in(self, output: int) -> Array:
+        """Return a mask of the variables on which a node depends."""
         nodes = (self._graph.nodes[node] for node, _ in self._schedule((output,)))
         return np.isin(np.arange(len(self.low)), [n.data for n in nodes if n.kind == "variable"])
 
     def _schedule(self, outputs: tuple[int, ...]) -> list[tuple[int, list[int]]]:
-        """The nodes to compute in order, each with those that are no longer needed after it."""
+        """Return the nodes to compute in order, each with those that can be freed after it."""
         if outputs not in self._schedules:
             seen, schedule = set(outputs), []
             for node in range(max(outputs, default=-1), -1, -1):
@@ -195,6 +218,10 @@ class Program:
         outputs: tuple[int, ...],
         shape: Any,
     ) -> list[Any]:
+        """Evaluate some nodes in the arithmetic of `variables`: `Floats`, `Interval` or `Taylor`.
+
+        `total` is that class's weighted sum, and `shape` is its last argument.
+        """
         values: dict[int, Any] = {}
         for node, last_used in self._schedule(outputs):
             kind, arguments, data = self._graph.nodes[node]
@@ -217,18 +244,21 @@ class Program:
         return [values[node] for node in outputs]
 
     def taylor_models(self, root: Array, low: Array, high: Array) -> list[Taylor]:
-        """The objective and then each constraint's excess, over boxes."""
+        """Return Taylor models on boxes, of the objective and then of each constraint's excess."""
         return self._evaluate(
             Taylor.total, Taylor.variables(low, high), root, self._outputs, low.shape
         )
 
     def values(self, root: Array, points: Array) -> Array:
-        """The same at points, a row each."""
+        """Return the objective and then each constraint's excess, shaped (outputs, points)."""
         found = self._evaluate(Floats.total, [*map(Floats, points)], root, self._outputs, len(root))
         return np.array([output.value for output in found])
 
     def with_steps(self, root: Array, decisions: Array, shift: Value) -> Array:
-        """Points from the decisions alone, each step's argument moved by a relative `shift`."""
+        """Complete points by computing each step variable from the decisions.
+
+        Each step's argument is first moved by the relative `shift`, which picks a side of a jump.
+        """
         graph = self._graph
         points = list(decisions[: len(self.low) - len(graph.steps)])
         for function, _, argument in graph.steps:
@@ -239,13 +269,18 @@ class Program:
         return np.array(points).reshape(-1, len(root))
 
     def noise(self, root: Array, points: Array) -> Array:
-        """How far rounding may have moved the objective at points."""
+        """Return how far rounding may have moved the objective at each point."""
         ends = [Interval(point, point) for point in points]
         [(low, high, _)] = self._evaluate(Interval.total, ends, root, self._outputs[:1], len(root))
         return np.asarray(high - low)
 
     def stake(self, root: Array, points: Array) -> Array:
-        """The size of the objective's terms, each as far as it moves with an open decision."""
+        """Return the stake at each point: the sum of the sizes of the objective's varying terms.
+
+        A term counts as its own size, or as its largest sensitivity |x·∂term/∂x| if that is less.
+        The sensitivity comes from a relative step of 1e-6, and counts a thousandth for a fixed
+        variable.
+        """
         variables, count = points.shape
         tiled = np.tile(root, variables + 1)
         moves = np.append(np.zeros((variables, 1)), np.eye(variables), axis=1)

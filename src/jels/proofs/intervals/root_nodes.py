@@ -1,4 +1,4 @@
-"""Which combinations of cases each pair can take, and the box of decisions in each."""
+"""The root nodes: which combinations of cases each pair can take, and the box of each."""
 
 import math
 
@@ -19,7 +19,7 @@ _MAX_COEFFICIENT_ERROR = 1e-10
 
 
 def gather(value: Value, index: tuple[Array, ...]) -> Array:
-    """An array over the choices' axes and the rows, as one entry for each root."""
+    """Return the entry at each root of an array that broadcasts over the choices and the rows."""
     value = np.asarray(value)
     own = index[len(index) - value.ndim :]
     found = value[tuple(at if size > 1 else 0 for at, size in zip(own, value.shape, strict=True))]

@@ -1,4 +1,9 @@
-"""Branch and bound on a program. All open boxes of all rows advance together, a level at a time."""
+"""Spatial branch and bound on a `Program`, for many rows at once.
+
+The open boxes of all rows advance together, so that each level is a few passes of NumPy. A level
+bounds its boxes, looks for better incumbents in the likeliest ones, prunes, tightens what is left
+and bisects it. Each row has its own incumbent, bound and reason for stopping.
+"""
 
 import time
 from collections.abc import Callable
@@ -54,6 +59,8 @@ _SCORE_DECAY = 3
 
 @dataclass
 class Boxes:
+    """Open branch-and-bound nodes, along the last axis. Each starts with its parent's bound."""
+
     root: Array
     low: Array
     high: Array
@@ -73,13 +80,20 @@ def _concatenate_fields(parts: list[Boxes] | list[Bounds]) -> dict[str, Array]:
 
 
 class Search:
-    """After `run`, each row has its best point, a bound, and how its search ended."""
+    """The branch and bound. After `run`, each array holds a result for each row.
+
+    Attributes:
+        root, point: The incumbent's root, and its variables, shaped (variables, rows).
+        bound: An upper bound on the objective.
+        termination: `CLOSED`, or why the highest box that was left open stayed so.
+        boxes: The number of boxes that were bounded.
+    """
 
     def __init__(self, program: Program, true_objective: Objective, rows: int) -> None:
         self._program, self._true_objective, self._rows = program, true_objective, rows
         self.root = np.zeros(rows, dtype=int)
         self.point = np.zeros((len(program.low), rows))
-        #: The best value found, less the `noise` that rounding may have put into it.
+        #: The incumbent's value, less the `noise` that rounding may have put into it.
         self.value = np.full(rows, -np.inf)
         self.noise, self.stake = np.zeros((2, rows))
         self.bound = np.full(rows, -np.inf)
@@ -90,6 +104,10 @@ class Search:
         self._open_bound = np.full(rows, -np.inf)
 
     def run(self, node_limit: float, deadline: float) -> None:
+        """Search until every box is pruned or left open, and then polish the incumbents.
+
+        `node_limit` is for each row, and `deadline` is by `time.monotonic`.
+        """
         program = self._program
         integer = program.integer[:, None]
         low = program.low = np.where(integer, np.ceil(program.low), program.low)
@@ -112,7 +130,10 @@ class Search:
         self.bound = np.maximum(self.bound, self._open_bound)
 
     def _cutoff(self) -> Array:
-        """For each row, the ceiling up to which a box is not worth searching."""
+        """Return, for each row, the upper bound at or below which a box is pruned.
+
+        This also raises `self.bound` to the cutoff, so that it covers every pruned box.
+        """
         size = np.where(np.isfinite(self.value), abs(self.value), 0.0)
         usual = _GAP * np.minimum(self.stake, 10 * size + 1e-3 * self.stake)
         eased = np.minimum(usual * (self.boxes / _STRICT_GAP_BOXES) ** 3, _LOOSEST_GAP * size)
@@ -121,6 +142,7 @@ class Search:
         return np.asarray(cutoff)
 
     def _prune_and_check_limits(self, boxes: Boxes, node_limit: float, deadline: float) -> Boxes:
+        """Return the boxes still to search. Those of a row that must stop are left open."""
         boxes = boxes.take(boxes.upper_bound > self._cutoff()[self._program.row[boxes.root]])
         row = self._program.row[boxes.root]
         over_limit = self.boxes > node_limit
@@ -141,8 +163,9 @@ class Search:
         return boxes.take(termination == 0)
 
     def _leave_open(self, boxes: Boxes, termination: Array) -> None:
+        """Give up on some boxes, and record the bound, place and cause of each row's highest."""
         row = self._program.row[boxes.root]
-        # Of the boxes without a ceiling, the narrowest shows best where the trouble is.
+        # Of the boxes without a finite bound, the narrowest shows best where the trouble is.
         width = ((boxes.high - boxes.low) / (abs(boxes.high) + 1e-300))[~self._program.integer]
         order = np.argsort(width.min(axis=0, initial=1.0))
         top = order[_top_per_row(row[order], boxes.upper_bound[order], 1)]
@@ -180,7 +203,7 @@ class Search:
     def _run_primal_heuristic(
         self, boxes: Boxes, bounds: Bounds, final: Array, alive: Array
     ) -> None:
-        """Try the corner and the middle of each row's likeliest boxes, and of each final one."""
+        """Try the LP's solution and the middle of each row's likeliest boxes and final ones."""
         if not len(alive):
             return
         row = self._program.row[boxes.root[alive]]
@@ -196,6 +219,11 @@ class Search:
     def _update_incumbents(
         self, root: Array, points: Array, scale: Array, *, ties_win: bool = False
     ) -> None:
+        """Restore points to feasibility, and keep each row's best if it beats the incumbent.
+
+        A point's value is its true objective less its rounding error, so that noise cannot pass for
+        profit. With `ties_win`, it may be worse than the incumbent by up to that one's noise.
+        """
         program = self._program
         points, value, within = restore_feasibility(program, root, points, scale)
         row = program.row[root]
@@ -217,7 +245,10 @@ class Search:
             self.stake[row] = program.stake(root[top], points[:, top])
 
     def _polish(self) -> None:
-        """The objective is so flat at its peak that the search leaves the fifth digit open."""
+        """Refine the incumbents by Newton's method, and snap them to round numbers.
+
+        The objective is so flat at its maximum that the search leaves the fifth digit open.
+        """
         found = np.flatnonzero(self.value > -np.inf)
         if not len(found) or self._program.integer.all():
             return
@@ -233,7 +264,10 @@ class Search:
             )
 
     def prefer_least(self, least: Array) -> None:
-        """Put each decision that makes no difference at `least`, which is NaN to leave it be."""
+        """Move each decision that makes no difference to its value in `least`.
+
+        `least` is shaped (decisions, rows), and NaN leaves a decision where it is.
+        """
         found = np.flatnonzero(self.value > -np.inf)
         if not (len(found) and len(least)):
             return
@@ -253,19 +287,20 @@ class Search:
 
 
 def _top_per_row(row: Array, key: Array, count: int) -> Array:
-    """The positions of each row's `count` highest keys."""
+    """Return the positions of each row's `count` highest keys."""
     order = np.lexsort((-key, row))
     ranked = row[order]
     return np.asarray(order[np.arange(len(row)) - np.searchsorted(ranked, ranked) < count])
 
 
 def _can_split(boxes: Boxes) -> Array:
+    """Return which ranges are wide enough to split, shaped (variables, boxes)."""
     finest = _MIN_WIDTH * np.maximum(abs(boxes.low), abs(boxes.high)) + 1e-30
     return np.asarray(boxes.high - boxes.low > finest)
 
 
 def middle(low: Array, high: Array) -> Array:
-    """Halfway, in orders of magnitude where a range spans several."""
+    """Return the midpoint, or the geometric mean of a wide positive range."""
     wide = (low > 0) & (high > 4 * low)
     return np.where(wide, np.sqrt(low) * np.sqrt(high), low / 2 + high / 2)
 
@@ -291,15 +326,18 @@ def _tighten_and_branch(
 
 
 def _split(boxes: Boxes, branch_score: Array, integer: Array, wanted: Array) -> tuple[Boxes, Array]:
-    """Halve some boxes across the decision with the most blame. Returns the new blame too."""
+    """Bisect each `wanted` box in its variable with the highest score.
+
+    Returns all the boxes, with the upper halves last, and their scores. It changes `branch_score`.
+    """
     can = _can_split(boxes)
     at = np.flatnonzero(wanted & can.any(axis=0))
     if not len(at):
         return boxes, branch_score
-    # Where nothing is to blame, the widest decision is.
+    # Where all the scores are 0, the relatively widest variable is split.
     width = (boxes.high - boxes.low) / (abs(boxes.low) + abs(boxes.high))
     score = branch_score + 1e-290 * width
-    # Over orders of magnitude a plane says nothing, and neither does the size of its blame.
+    # Over orders of magnitude a linear model says nothing, and neither does the size of its score.
     ratio = np.where((boxes.low > 0) & (branch_score > 0), boxes.high / boxes.low, 0.0)
     score = np.where((ratio > _WIDE_RATIO).any(axis=0), ratio, score)
     axis = np.where(can, score, -1.0)[:, at].argmax(axis=0)

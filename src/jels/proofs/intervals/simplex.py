@@ -1,6 +1,6 @@
-"""Many tiny linear programmes at once, by the dual simplex method.
+"""Many tiny linear programmes at once, by a dense dual simplex method in NumPy.
 
-Only its speed matters to a proof, not its accuracy: any multipliers give a valid bound.
+A proof depends on its speed but not on its accuracy, since any multipliers give a valid bound.
 """
 
 import numpy as np
@@ -14,9 +14,11 @@ _PIVOTS_PER_VARIABLE = 4
 
 
 def maximise(objective: Array, rows: Array, rhs: Array) -> tuple[Array, Array, Array]:
-    """Maximise `gains·δ` over δ in [-1, 1] with `rows·δ <= room`, for each box on the last axis.
+    """Maximise `objective·δ` over δ in [-1, 1] subject to `rows·δ <= rhs`, for each box.
 
-    Returns δ, the multipliers, and whether no δ fits. The multipliers then show that.
+    The arguments are shaped (variables, boxes), (constraints, variables, boxes) and (constraints,
+    boxes). Returns δ, the rows' multipliers, and a mask of the infeasible LPs. For those the
+    multipliers are a Farkas ray.
     """
     point = np.where(objective < 0, -1.0, 1.0)
     multipliers, infeasible = np.zeros(rhs.shape), np.zeros(objective.shape[1], dtype=bool)
@@ -34,9 +36,15 @@ def maximise(objective: Array, rows: Array, rhs: Array) -> tuple[Array, Array, A
 
 
 def _dual_simplex(objective: Array, rows: Array, rhs: Array) -> tuple[Array, Array, Array]:
-    """The boxes are on the first axis here. A vertex holds as many ends as there are variables."""
+    """Do the work of `maximise`, with the boxes on the first axis of every array.
+
+    It starts at the best corner of the cube, which is dual feasible. A vertex has as many active
+    bounds or rows as there are variables: `active` lists them, `side` says whether each is at its
+    upper (+1) or lower (-1) end, and `ends` holds those values. Each pivot makes the most violated
+    one active, and the ratio test picks the one that leaves.
+    """
     count, size = objective.shape
-    # Each variable, each row and the objective, in terms of the ends that are held.
+    # Each variable, each row and the objective, as a linear function of the active ones.
     tableau = np.concatenate(
         [np.tile(np.eye(size), (count, 1, 1)), rows, objective[:, None]], axis=1
     )

@@ -1,8 +1,10 @@
-"""First-order Taylor models on boxes: a plane, and a rigorous band around it.
+"""First-order Taylor models on boxes: a linear part, and a rigorous remainder interval.
 
-With each decision scaled to δ in [-1, 1], an expression lies within `centre + slope·δ + [under,
-over]`. The band narrows with the square of the box's size, and for a convex cost it lies on one
-side only, so that the plane itself is the ceiling. Call it under `np.errstate(all="ignore")`.
+With each variable scaled to δ in [-1, 1], an expression lies within
+`centre + slope·δ + [under, over]`. The remainder shrinks with the square of the box's size. For a
+convex cost it lies on one side only, so that the linear part is itself the overestimator. Each
+model also carries a plain interval, and the two tighten each other. Call it under
+`np.errstate(all="ignore")`.
 """
 
 from collections.abc import Sequence
@@ -27,19 +29,25 @@ _LARGE = 1e140
 
 
 class Taylor(NamedTuple):
+    """A Taylor model of one expression on each box, with the boxes along the last axis."""
+
     centre: Array
-    #: A row for each decision.
+    #: The coefficients of δ, shaped (variables, boxes).
     slope: Array
+    #: The ends of the remainder, which includes all rounding error.
     under: Array
     over: Array
-    #: The most that the plane strays from the centre.
+    #: A bound on |slope·δ|.
     linear_radius: Array
-    #: An estimate of each decision's part in the band's width, to choose where to split a box.
+    #: An estimate of each variable's share of the remainder's width, shaped like `slope`. It only
+    #: guides branching.
     branch_score: Array
+    #: An interval enclosure of the expression.
     range: Interval
 
     @classmethod
     def variables(cls, low: Array, high: Array) -> list["Taylor"]:
+        """Return the model of each variable, on boxes shaped (variables, boxes)."""
         middle, radius = middle_and_radius(low, high)
         zero, found = np.zeros(low.shape), []
         for at in range(len(low)):
@@ -51,6 +59,7 @@ class Taylor(NamedTuple):
 
     @classmethod
     def total(cls, weights: Weights, terms: Sequence["Taylor"], shape: tuple[int, int]) -> "Taylor":
+        """Return the model of a weighted sum. `shape` is (variables, boxes)."""
         centres, unders, overs, reaches = (
             np.array([term[part] for term in terms]).reshape(-1, shape[1]) for part in (0, 2, 3, 4)
         )
@@ -67,6 +76,11 @@ class Taylor(NamedTuple):
         )
 
     def product(self, other: "Taylor") -> "Taylor":
+        """Return the model of a product.
+
+        With centres a and b, xy = ab + a(y - b) + b(x - a) + (x - a)(y - b). The last term goes
+        into the remainder, with each centre times the other factor's remainder.
+        """
         a, b = self.centre, other.centre
         low, high = product_range(*self._deviation(), *other._deviation())
         for factor, band in ((a, other), (b, self)):
@@ -75,7 +89,7 @@ class Taylor(NamedTuple):
         own, others = self._max_deviation, other._max_deviation
         error = 8 * EPSILON * (abs(a) + own) * (abs(b) + others)
         spreads = self._variable_shares, other._variable_shares
-        # A factor without bounds is to blame itself, so its size counts for less than its blame.
+        # A factor without bounds should be split itself, so its size is capped below its own score.
         across = spreads[0] * np.minimum(others, 1e70) + spreads[1] * np.minimum(own, 1e70)
         branch_score = (
             np.maximum(abs(a), 1e-30) * other.branch_score
@@ -95,6 +109,7 @@ class Taylor(NamedTuple):
         return self._compose(power_function(exponent), self.range.power(exponent))
 
     def variable_power(self, exponent: "Taylor") -> "Taylor":
+        """Return the model of x**y as exp(y·log x). Where x may be <= 0, it is only a range."""
         found = self.applied("log").product(exponent).applied("exp")
         if (positive := self.range.low > 0).all():
             return found
@@ -113,7 +128,13 @@ class Taylor(NamedTuple):
         )
 
     def _compose(self, function: Smooth, ends: Interval) -> "Taylor":
-        """The tangent at the centre. What is left has its extremes at an end or a level point."""
+        """Return the model of `function` of this expression, whose range is `ends`.
+
+        The linear part is the tangent at the centre. The function less its tangent has its extremes
+        at an end of the argument's range, or where the two slopes are equal. For a `Smooth`
+        function or a power, that can only be at the centre or at its negative. So four values bound
+        the remainder.
+        """
         low, high, _ = self.range.within_domain(function)
         point = np.minimum(np.maximum(self.centre, low), high)
         places = np.array([point, low, high, np.minimum(np.maximum(-point, low), high)])
@@ -142,17 +163,21 @@ class Taylor(NamedTuple):
 
     @property
     def _max_deviation(self) -> Array:
+        """A bound on the expression's distance from `centre`."""
         return np.asarray(self.linear_radius + np.maximum(abs(self.under), abs(self.over)))
 
     @property
     def _variable_shares(self) -> Array:
+        """An estimate of each variable's share of that distance."""
         return np.asarray(abs(self.slope) + self.branch_score)
 
     def _deviation(self) -> tuple[Array, Array]:
+        """Return the range of the expression less its centre."""
         return self.range.low - self.centre, self.range.high - self.centre
 
 
 def middle_and_radius(low: Array, high: Array) -> tuple[Array, Array]:
+    """Return the middle and a radius, rounded up, so that middle + radius·δ covers [low, high]."""
     middle = low / 2 + high / 2
     return middle, np.maximum(high - middle, middle - low) * (1 + 2 * EPSILON)
 
@@ -168,9 +193,11 @@ def _tightened_model(
     *,
     keep: bool = False,
 ) -> Taylor:
-    """Tighten the range by the plane, and drop a plane that says less than the range alone.
+    """Assemble a Taylor model, and tighten the range `ends` by it.
 
-    A sum may `keep` a wide band, as the side of it that matters can still be narrow.
+    Where the remainder is wider than the range, the linear part is dropped and the range becomes
+    the remainder. Its width is then divided among the variables in proportion to `share`. A sum may
+    `keep` a wide remainder, as the side of it that matters can still be narrow.
     """
     linear_radius = abs(slope).sum(axis=0) * (1 + len(slope) * EPSILON)
     under, over = under - TINY, over + TINY
@@ -178,7 +205,7 @@ def _tightened_model(
     useful = (size < _LARGE) & (over >= under if keep else over - under <= ends.high - ends.low)
     useful &= keep | (over - under < _LARGE)
     if not useful.all():
-        # A product's blame is its own share, and may have overflowed.
+        # A product passes its own score as the share, and that may have overflowed.
         share = _cap_scores(share)
         width = np.fmin(ends.high - ends.low, _LARGE)
         branch_score = np.where(useful, branch_score, share * (width / (share.sum(axis=0) + TINY)))
@@ -197,7 +224,10 @@ def _tightened_model(
 
 
 def _cap_scores(branch_score: Array) -> Array:
-    """Finite, and in proportion: clipped to a tie, only the first decision would be split."""
+    """Scale each box's scores down to at most `_LARGE`, in proportion.
+
+    Clipping would make them tie, and then only the first variable would ever be split.
+    """
     if branch_score.max(initial=0.0) <= _LARGE:
         return branch_score
     branch_score = np.fmin(branch_score, 1e300)

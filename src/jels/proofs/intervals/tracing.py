@@ -1,7 +1,8 @@
 """Running a model's economics on expressions, once for all of its cases.
 
 Each choice, be it a disjunction or a listed decision, gets an axis of its own in the coefficients'
-arrays, to the left of the rows' axis.
+arrays. New axes go on the left, so the arrays broadcast to (last choice, ..., first choice, rows).
+One graph then serves every combination and every row.
 """
 
 from types import SimpleNamespace
@@ -18,7 +19,7 @@ from jels.proofs.intervals.expressions import ONE, Coefficient, Expression, Grap
 
 
 class Constraint(NamedTuple):
-    """`excess <= 0`, or `< 0` if strict."""
+    """The constraint `excess <= 0`, or `excess < 0` where it is strict."""
 
     excess: Expression
     strict: Value
@@ -27,7 +28,11 @@ class Constraint(NamedTuple):
 
 
 def constraint(graph: Graph, condition: Condition, *, exact: bool = False) -> Constraint:
-    """A condition, which admits all that `holds` admits unless it is to be `exact`."""
+    """Convert a condition to a constraint.
+
+    Unless it is to be `exact`, it is relaxed by the rounding that `holds` allows, so that it cuts
+    off no policy that evaluation accepts.
+    """
     # No comparison with NaN holds.
     left = graph.lift(condition.left).as_limit(nan=np.inf)
     right = graph.lift(condition.right).as_limit(nan=-np.inf)
@@ -37,14 +42,15 @@ def constraint(graph: Graph, condition: Condition, *, exact: bool = False) -> Co
         right = Expression(graph, widened)
     excess = left - right
     if condition.strict:
-        # Without part of what `holds` keeps clear, no enclosure could rule out the boundary itself.
+        # `holds` keeps a margin clear of a strict boundary. Part of it is added here, since
+        # otherwise no enclosure could rule out the boundary itself.
         limits = [abs(side.constant.value) for side in (right, left) if side.is_constant]
         excess = excess + (0.99 * ROUNDING * limits[0] if limits else ROUNDING / 2 * right)
     return Constraint(excess, condition.strict, size)
 
 
 def select_constraint(graph: Graph, applies: Value, tests: list[Constraint | None]) -> Constraint:
-    """The test at each entry of `applies`. One that is None always holds."""
+    """Return the constraint that is `tests[k]` wherever `applies` is k. A None always holds."""
     always = Constraint(Expression(graph, {ONE: Coefficient(np.float64(-1))}), False, 1.0)
     excesses, strict, size = zip(*(test or always for test in tests), strict=True)
     masks = [applies == at for at in range(len(tests))]
@@ -54,7 +60,7 @@ def select_constraint(graph: Graph, applies: Value, tests: list[Constraint | Non
 
 
 class Trace(Book):
-    """A book of expressions."""
+    """A book of expressions: the graph of a model's figures, and the constraints of its cases."""
 
     def __init__(self, pair: Pair) -> None:
         super().__init__()
@@ -63,10 +69,11 @@ class Trace(Book):
         self.cases: dict[str, Array] = {}
         #: The same, by the name of a listed decision.
         self.options: dict[str, Array] = {}
-        #: Whether a combination of choices agrees with itself.
+        #: A mask of the combinations whose cases agree with their options.
         self.possible: Value = True
+        #: The constraints for the search. The k-th conditions of a disjunction's cases share one.
         self.constraints: list[Constraint] = []
-        #: Each condition by itself, with where it applies.
+        #: Each condition by itself, after a mask of where it applies. Presolve reads these.
         self.tests: list[tuple[Value, Constraint]] = []
         #: The decisions that are not listed, in the order of the graph's variables.
         self.names = [name for name, decision in declared(pair).items() if not decision.is_listed]
@@ -83,13 +90,16 @@ class Trace(Book):
                 self.impose(constraint(self.graph, condition))
 
     def impose(self, test: Constraint) -> None:
+        """Add a constraint that applies in every combination."""
         self.constraints.append(test)
         self.tests.append((True, test))
 
     def _axis(self, length: int) -> Array:
+        """Return the positions 0 to length - 1, along a new axis."""
         return np.arange(length).reshape(-1, *[1] * (len(self.cases) + len(self.options) + 1))
 
     def _improvement(self) -> Value:
+        """Return ln(λ₀/λ) for the defect rate λ, or 0 where there are no defects to remove."""
         if "defect_rate" not in self.values:
             return 0.0
         initial = self._pair.defect_rate_range()[1]
@@ -97,6 +107,7 @@ class Trace(Book):
         return -np.log((self.values["defect_rate"] + flawless) / (initial + flawless))
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
+        """Give a disjunction a new axis, record its conditions, and return its terms."""
         check_cases(self._pair, self, name, cases)
         graph = self.graph
         position = self.cases[name] = self._axis(len(cases))
@@ -119,11 +130,11 @@ class Trace(Book):
         )
 
     def figures(self) -> list[Expression]:
-        """All that must have a value at a valid policy."""
+        """Return the ports and reported figures, which must all be defined at a valid policy."""
         return [self.measure(name) for name in (*PORTS, *self.reported)]
 
     def measure(self, name: str) -> Expression:
-        """What `Accounts.measures` gives under this name."""
+        """Return the expression for what `Accounts.measures` gives under this name."""
         if name in DERIVED:
             return self.graph.lift(DERIVED[name](self.measure))
         if name == "shipments":
