@@ -43,7 +43,7 @@ def test_no_sampled_policy_beats_the_bound(model):
 
 
 @pytest.mark.parametrize("name", ["shipments", "deliveries", "investment"])
-def test_what_has_no_ceiling_has_an_infinite_bound(name):
+def test_what_is_unbounded_has_an_infinite_bound(name):
     answer = Prover(jels.example("partial-credit")).ask(Question({name: 1.0}))
     assert answer.bound[0] == np.inf
     assert answer.failures[0].cause is Cause.UNBOUNDED

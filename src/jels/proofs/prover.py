@@ -32,7 +32,8 @@ _FIXED_TOLERANCE = 1e-12
 #: Beyond that, the slower general proof takes over.
 _LIMIT_TOLERANCE = 1e-13
 #: A policy that earns less than its proof said, by more than these shares of the stake and of the
-#: objective together, is checked for overlapping cases. Smaller shortfalls may come from snapping it.
+#: objective together, is checked for overlapping cases. Smaller shortfalls may come from snapping
+#: it.
 _SHORT_OF_STAKE, _SHORT_OF_VALUE = 1e-7, 1e-9
 
 
@@ -110,7 +111,7 @@ class Prover:
             self.fix,
             self._ranges,
             use_own=self.shape is None,
-            may_be_endless=first.searched_everywhere or profit_has_form(first),
+            allow_artificial=first.searched_everywhere or profit_has_form(first),
         )
 
     def allows(self, rows: Array, measures: Mapping[str, Value]) -> Value:
@@ -262,7 +263,7 @@ def _reevaluate_objective(answer: Answer, question: Question) -> None:
     if not found.any():
         return
     with np.errstate(all="ignore"):
-        objective = sum(price * answer.measures[name] for name, price in question.prices.items())
+        objective = sum(weight * answer.measures[name] for name, weight in question.prices.items())
         overstated = found & (
             answer.value - objective
             > _SHORT_OF_STAKE * answer.stake + _SHORT_OF_VALUE * abs(answer.value)

@@ -72,7 +72,7 @@ class Stages:
 
     @cached_property
     def aside(self) -> dict[str, Value]:
-        """An allowed value of each free decision of the supplier that the retailer cannot feel.
+        """An allowed value of each free decision of the supplier that cannot affect the retailer.
 
         These are fixed in the retailer's stage, which makes its search smaller.
         """
@@ -95,15 +95,15 @@ class Stages:
     def _search_range(self, name: str) -> Array:
         return Prover(self.pair, self.fix, rows=self.rows).domain.ends[name]
 
-    def best_for(self, party: str, held: Mapping[str, Value], pair: Pair | None = None) -> Answer:
-        """Maximise one party's profit, with the decisions in `held` fixed as well.
+    def best_for(self, party: str, fixed: Mapping[str, Value], pair: Pair | None = None) -> Answer:
+        """Maximise one party's profit, with the decisions in `fixed` added to `fix`.
 
         `pair` is a variant to solve in place of the stages' own pair.
         """
         if self.rows == 1:
-            held = {name: at_rows(value, 0) for name, value in held.items()}
+            fixed = {name: at_rows(value, 0) for name, value in fixed.items()}
         prover = Prover(
-            pair or self.pair, {**self.fix, **held}, rows=self.rows, general=self.general
+            pair or self.pair, {**self.fix, **fixed}, rows=self.rows, general=self.general
         )
         answer = prover.ask(dataclasses.replace(self.question, prices={f"{party}_profit": 1.0}))
         for row, failure in answer.failures.items():

@@ -110,19 +110,21 @@ class Slices:
             smooth[term, 0] += factor
         return smooth
 
-    def evaluate_near(self, smooth: Array, count: Array, peak: Point) -> tuple[Point, Array, Array]:
-        """Evaluate the real form at a feasible cycle next to `peak`, the maximum of `smooth`.
+    def evaluate_near(
+        self, overestimator: Array, count: Array, maximum: Point
+    ) -> tuple[Point, Array, Array]:
+        """Evaluate the real form at a feasible cycle next to the overestimator's maximum.
 
         Returns that point, how far it falls below the overestimator, and where to branch on T. The
         last is shaped (2, boxes): the end of the lower child and the start of the upper one. It is
         chosen for whichever of packs, trucks and the curved terms falls shortest.
         """
         pack, load, rate = self.regions.pack, self.regions.load, self.regions.initial_rate
-        unit, relaxed_cycle = np.where(pack > 0, pack, 1.0), np.maximum(peak.cycle, 1e-100)
+        unit, relaxed_cycle = np.where(pack > 0, pack, 1.0), np.maximum(maximum.cycle, 1e-100)
         cycle = np.where(
             pack > 0, np.maximum(np.round(relaxed_cycle / unit), 1) * unit, relaxed_cycle
         )
-        _, a, b = forms.coefficients(smooth, rate, count, rate)
+        _, a, b = forms.coefficients(overestimator, rate, count, rate)
         loads, by_load, curved = ceil(cycle / load), -self.form[LOADS, 0], self._curved_terms(cycle)
         constant, by_cycle, per_cycle = self._curved_overestimator
         over = np.array([constant + 0 * cycle, by_cycle * cycle, per_cycle / cycle, -curved])
@@ -135,7 +137,9 @@ class Slices:
         )
         c, a, b = forms.coefficients(self.form, rate, count, rate)
         trucks = by_load * loads / cycle
-        value = np.where(peak.value > -np.inf, c - a / cycle - b * cycle - trucks + curved, -np.inf)
+        value = np.where(
+            maximum.value > -np.inf, c - a / cycle - b * cycle - trucks + curved, -np.inf
+        )
         stake = abs(a) / cycle + trucks + abs(b * cycle - curved)
         stake = stake + abs(self.form[forms.COUNT, 0]) * count
 

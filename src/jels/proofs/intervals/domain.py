@@ -95,11 +95,11 @@ def domain_of(
     given: Mapping[str, Span],
     *,
     use_own: bool,
-    may_be_endless: bool,
+    allow_artificial: bool,
 ) -> Domain:
     """Return the domain of each row, in which the `given` ranges replace the model's own.
 
-    `use_own` takes the model's `search_ranges()`. `may_be_endless` gives artificial ranges to the
+    `use_own` takes the model's `search_ranges()`. `allow_artificial` gives artificial ranges to the
     shipments and the cycle time where they have none. Raises InputError if a range is missing, or
     lies outside what the model allows.
     """
@@ -109,7 +109,7 @@ def domain_of(
         spans = read_spans(one, _search_ranges(one)) if use_own else {}
         spans |= {name: at_rows(tuple(ends), row) for name, ends in given.items()}
         fixed = {name: at_rows(value, row) for name, value in fix.items()}
-        found.append(_row_ranges(one, fixed, spans, may_be_endless))
+        found.append(_row_ranges(one, fixed, spans, allow_artificial))
     absent = (-math.inf, math.inf, ALLOWED, ALLOWED)
     names = dict.fromkeys(name for ranges in found for name in ranges)
     table = {name: np.array([r.get(name, absent) for r in found], dtype=float).T for name in names}
@@ -117,6 +117,7 @@ def domain_of(
 
 
 def _search_ranges(pair: Pair) -> Mapping[str, Any]:
+    """Return the model's own search ranges. An arithmetic error in them is an InputError."""
     try:
         return pair.search_ranges()
     except ArithmeticError as error:
@@ -126,7 +127,7 @@ def _search_ranges(pair: Pair) -> Mapping[str, Any]:
 
 
 def _row_ranges(
-    pair: Pair, fixed: Mapping[str, Any], spans: Mapping[str, Span], may_be_endless: bool
+    pair: Pair, fixed: Mapping[str, Any], spans: Mapping[str, Span], allow_artificial: bool
 ) -> dict[str, tuple[float, float, int, int]]:
     """Return (low, high, kind of low, kind of high) for each range of one pair."""
     numeric = {name: d for name, d in declared(pair).items() if not d.is_listed}
@@ -139,7 +140,7 @@ def _row_ranges(
     for name, decision in numeric.items():
         least, most = (fixed[name],) * 2 if name in fixed else allowed_range(pair, name)
         (low, high), kind = spans.get(name, (least, most)), SEARCHED
-        if name not in spans and (name == "defect_rate" or (may_be_endless and name in _WIDEST)):
+        if name not in spans and (name == "defect_rate" or (allow_artificial and name in _WIDEST)):
             low, high = _WIDEST[name]
             low, kind = low * (most if name == "defect_rate" else 1), ARTIFICIAL
         if name == "stock_time" and name not in spans:

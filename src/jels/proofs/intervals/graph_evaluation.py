@@ -53,6 +53,7 @@ def evaluator(trace: Trace, reference: Reference) -> Evaluator:
         return [*(np.where(weight == 0, 0.0, weight * term) for weight, term in given), constant]
 
     def value(node: Node) -> Value:
+        """Evaluate the next node, whose position is `len(values)`. A step is computed exactly."""
         kind, given = steps.get(len(values), node.kind), [values[at] for at in node.arguments]
         if kind == "variable":
             return policy[trace.names[node.data]].astype(float)

@@ -301,6 +301,7 @@ def _domain_start(kind: str, data: Any) -> float:
 
 
 def _impose_limits(trace: Trace, limits: Mapping[str, tuple[Value, Value]]) -> None:
+    """Add a constraint to the trace for each end of a limit, in the rows where it is finite."""
     graph = trace.graph
     for name, ends in limits.items():
         for end, compare in zip(ends, (at_least, at_most), strict=True):
