@@ -1,6 +1,5 @@
 """`jels benchmark`: heuristics against the proved optimum."""
 
-import hashlib
 import json
 import math
 from contextlib import ExitStack
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jels.cli.arguments import read_pair
+from jels.cli.benchmark_inputs import DEFAULT_COUNT, DrawOptions, chosen_pairs, load_heuristics
 from jels.cli.options import Jobs, Scheduler, Settings
 from jels.cli.terminal import progress_bar, warn
 from jels.errors import InputError, not_one_of
@@ -20,7 +19,8 @@ if TYPE_CHECKING:
 
     from jels.modelling.pair import Pair
 
-_PAIRS, _ERRORS_SHOWN = 20, 5
+#: How many distinct errors of runs are printed.
+_ERRORS_SHOWN = 5
 _SUMMARIES = {"markdown": "summary.md", "latex": "summary.tex"}
 _FILES = ("runs.csv", "pairs.csv", "profile.png", "record.json")
 
@@ -42,7 +42,8 @@ def benchmark(
         ),
     ],
     count: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help=f"Pairs to draw; {_PAIRS} by default.")
+        int | None,
+        typer.Option(metavar="N", min=1, help=f"Pairs to draw; {DEFAULT_COUNT} by default."),
     ] = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="The pairs' seed; 0 by default.")
@@ -84,11 +85,11 @@ def benchmark(
 
     if format not in _SUMMARIES:
         raise InputError(not_one_of("the format", format, _SUMMARIES))
-    drawing = {"count": count, "seed": seed, "lift-assumptions": lift_assumptions or None}
-    pairs, origin = _pairs(source, drawing | {"set": settings or None}, hard, tag)
+    draw = DrawOptions(count, seed, lift_assumptions or None, settings or None)
+    pairs, origin = chosen_pairs(source, draw, hard, tag)
     folder = output or _new_folder()
     with ExitStack() as undo:
-        named, files = _heuristics(heuristics, undo)
+        named, files = load_heuristics(heuristics, undo)
         _prepare(folder, [*_FILES, _SUMMARIES[format]], Path(source), undo)
         with workers(jobs, scheduler) as executor, progress_bar("Running") as progress:
             runs = running.benchmark(
@@ -110,88 +111,6 @@ def benchmark(
     warn(f"{len(runs):,} runs, of which {len(failed):,} failed; wrote {folder}.")
     if len(failed) == len(runs):
         raise typer.Exit(1)
-
-
-def _pairs(
-    source: str, drawing: dict[str, Any], hard: bool, tag: str | None
-) -> tuple[dict[Any, "Pair"], str]:
-    """The pairs by their labels, and where they come from."""
-    from jels.catalogue import from_dict, model_named, overridden
-    from jels.cli.arguments import assignments
-    from jels.cli.own_models import own_model
-    from jels.studies.benchmarking.generating import generate
-    from jels.studies.benchmarking.library import hard_pairs
-
-    path = Path(source)
-    is_table = path.suffix.lower() in (".csv", ".tsv", ".xlsx")
-    given = [name for name, value in drawing.items() if value is not None]
-    if given and (is_table or hard or tag):
-        raise InputError(f"--{given[0]} is for drawn pairs, not for a table's or the hard ones")
-    if hard or tag:
-        return hard_pairs(source, tag), f"the hard pairs of {source}" + f", {tag}" * bool(tag)
-    if is_table:
-        return _rows(path), f"the rows of {path.name}"
-    settings = drawing["set"]
-    centre: Pair | type[Pair]
-    if path.suffix or path.is_file():
-        centre = read_pair(path, None, settings)
-    elif settings and own_model(source):
-        centre = from_dict(overridden({"model": source}, assignments(settings)))
-    else:
-        centre = read_pair(None, source, settings) if settings else model_named(source)
-    count, seed = drawing["count"] or _PAIRS, drawing["seed"] or 0
-    keep = not drawing["lift-assumptions"]
-    words = f"{count} of {source}" if isinstance(centre, type) else f"{count} around {path.name}"
-    words += "".join(f", {setting}" for setting in settings or []) + f", drawn with seed {seed}"
-    pairs = generate(centre, count, seed, keep_assumptions=keep)
-    return dict(enumerate(pairs)), words + ", assumptions lifted" * (not keep)
-
-
-def _rows(path: Path) -> dict[int, "Pair"]:
-    """A table's pairs by their positions. A bad row stops the run, as it would skew the summary."""
-    from jels.catalogue import from_dict
-    from jels.files.tables import open_table
-    from jels.modelling.parameters import plain_name
-
-    table = open_table(path)
-    for warning in table.warnings:
-        warn(warning)
-    used = [c for c in table.values if c in table.parameter_columns or plain_name(c) == "model"]
-    pairs, faults = {}, list(table.faults.values())
-    for at, (_, row) in enumerate(table.values[used].iterrows()):
-        try:
-            pairs[at] = from_dict({str(name): value for name, value in row.dropna().items()})
-        except InputError as error:
-            faults += [f"row {table.row_numbers[at]}: {fault}" for fault in error.faults]
-    if faults:
-        raise InputError(*(f"{path}: {fault}" for fault in faults[:20]))
-    return pairs
-
-
-def _heuristics(texts: list[str], undo: ExitStack) -> tuple[dict[str, Any], dict[str, str]]:
-    """The heuristics by name, and each file's digest."""
-    from jels.cli.own_models import own_names
-    from jels.solvers.methods import METHODS
-
-    named: dict[str, Any] = {}
-    files: dict[str, dict[str, Any]] = {}
-    if len(set(texts)) < len(texts):
-        raise InputError("a --heuristic is given twice; keep one")
-    names = [text.rpartition(":")[2] for text in texts]
-    for text, name in zip(texts, names, strict=True):
-        file = text.rpartition(":")[0]
-        if text in METHODS:
-            named[text] = text
-            continue
-        if not file.lower().endswith(".py"):
-            raise InputError(f"--heuristic {text} must be FILE.py:NAME, or {', '.join(METHODS)}")
-        if file not in files:
-            files[file] = own_names(Path(file), undo)
-        if not callable(function := files[file].get(name)):
-            functions = [key for key, value in files[file].items() if callable(value)]
-            raise InputError(not_one_of(f"in {file}, the function", name, functions))
-        named[name if names.count(name) == 1 else text] = function
-    return named, {file: hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in files}
 
 
 def _new_folder() -> Path:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from itertools import count
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -61,15 +61,7 @@ def own_names(path: Path, undo: ExitStack) -> dict[str, Any]:
 
 
 def _run(path: Path, modules: set[str], undo: ExitStack) -> ModuleType:
-    with naming(path):
-        if path.suffix.lower() != ".py":
-            raise InputError("--models takes a Python file, whose name ends in .py")
-        source = read_bytes(path, limits.PAIR_BYTES)
-    try:
-        code = compile(source, str(path), "exec")
-    except (SyntaxError, ValueError) as error:
-        line, cause = getattr(error, "lineno", None) or 1, getattr(error, "msg", error)
-        raise InputError(f"{path}, line {line}: SyntaxError: {cause}") from None
+    code = _compiled(path)
     module = ModuleType(f"_jels_file_{next(_FILES_RUN)}")
     module.__file__, folder = str(path), path.resolve().parent
     imported = set(sys.modules)
@@ -94,6 +86,19 @@ def _run(path: Path, modules: set[str], undo: ExitStack) -> ModuleType:
     for warning in caught:
         warn(f"{path}: {warning.message}")
     return module
+
+
+def _compiled(path: Path) -> CodeType:
+    """Read and compile a user's file. A syntax error becomes an `InputError` with its line."""
+    with naming(path):
+        if path.suffix.lower() != ".py":
+            raise InputError("--models takes a Python file, whose name ends in .py")
+        source = read_bytes(path, limits.PAIR_BYTES)
+    try:
+        return compile(source, str(path), "exec")
+    except (SyntaxError, ValueError) as error:
+        line, cause = getattr(error, "lineno", None) or 1, getattr(error, "msg", error)
+        raise InputError(f"{path}, line {line}: SyntaxError: {cause}") from None
 
 
 def _take_models(path: Path, module: ModuleType, known: dict[str, type[Pair]]) -> None:

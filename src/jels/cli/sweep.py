@@ -61,18 +61,11 @@ def sweep(
 ) -> None:
     """Solve again with parameters changed: by default each in turn, by ±10% and ±20%."""
     from jels.cli.executors import workers
-    from jels.files.output import check_output
-    from jels.files.writers import SUFFIXES, write_table
+    from jels.files.writers import write_table
     from jels.reporting.sweep_report import sweep_report
     from jels.studies.sweeps.planning import plan_sweep
 
-    pictures = [plot] if plot else []
-    if output:
-        check_output(output, [file], SUFFIXES + PICTURES)
-        if output.suffix.lower() in PICTURES:
-            pictures, output = [*pictures, output], None
-    for picture in pictures:
-        check_output(picture, [file], PICTURES)
+    output, pictures = _checked_outputs(file, output, plot)
     pair = read_pair(file, example, settings)
     names = [name for text in vary or [] if "=" not in text for name in text.split(",")]
     values = assignments([text for text in vary or [] if "=" in text])
@@ -101,6 +94,23 @@ def sweep(
                 warn(f"wrote {picture}")
     if failed:
         raise typer.Exit(1)
+
+
+def _checked_outputs(
+    file: Path | None, output: Path | None, plot: Path | None
+) -> tuple[Path | None, list[Path]]:
+    """The file for the table, if any, and those for the figure. `-o` may name either kind."""
+    from jels.files.output import check_output
+    from jels.files.writers import SUFFIXES
+
+    pictures = [plot] if plot else []
+    if output:
+        check_output(output, [file], SUFFIXES + PICTURES)
+        if output.suffix.lower() in PICTURES:
+            pictures, output = [*pictures, output], None
+    for picture in pictures:
+        check_output(picture, [file], PICTURES)
+    return output, pictures
 
 
 def _records(table: "pd.DataFrame") -> object:

@@ -35,9 +35,29 @@ _LIMITS = {
 
 
 def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, list[str]]:
-    """Phrases by the word that leads them. What does not apply has none."""
+    """The instructions in a report's order, as lists of phrases by the word that leads them.
+
+    A word with nothing to say about this result is left out.
+    """
+    payments = [(payment["share"], payment["period"]) for payment in explanation.payments]
+    party = result.objective if _has_supplier(result) else None
+    lines = _decision_phrases(pair, result) | {
+        "Terms": list(result.regime.values()),
+        "Pay": [payment_text(explanation.price_paid, payments)],
+        "Gives": [
+            f"{spaced(name)} of {quantity(amount)}"
+            for name, amount in result.usage.items()
+            if name not in (*USAGE, *_WORDED)
+        ],
+        "Limit": [limit_text(limit, party) for limit in explanation.limits],
+        "Next": [offer_text(offer, party) for offer in explanation.offers],
+    }
+    return {verb: said for verb, words in lines.items() if (said := list(filter(None, words)))}
+
+
+def _decision_phrases(pair: Pair, result: Result) -> dict[str, list[str]]:
+    """The part of `advice` that says what to ship, when, and how to set the other decisions."""
     policy, usage = result.policy, result.usage
-    has_supplier = any(result.breakdown["supplier"].values())
     lines: dict[str, list[str]] = {
         "Ship": [_order_text(pair, result)],
         "Every": [
@@ -47,7 +67,7 @@ def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, 
     }
     if "reorder_point" in usage:
         lines["Reorder"] = [reorder_text(usage["reorder_point"])]
-    if "shipments" in declared(pair) and (has_supplier or policy["shipments"] > 1):
+    if "shipments" in declared(pair) and (_has_supplier(result) or policy["shipments"] > 1):
         run = quantity(policy["shipments"] * policy["shipment_size"])
         lines["Produce"] = [f"{counted(policy['shipments'], 'shipment')} a run, {run} units"]
     if "defect_rate" in policy:
@@ -56,21 +76,15 @@ def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, 
     if "stock_time" in policy:
         waiting = days_text(policy["cycle_time"] - policy["stock_time"])
         lines["Stock"] = [f"lasts {days_text(policy['stock_time'])}, then backorders for {waiting}"]
-    payments = [(payment["share"], payment["period"]) for payment in explanation.payments]
-    party = result.objective if has_supplier else None
-    lines |= {
-        "Set": [f"{spaced(n)} to {decision_text(pair, n, policy[n])}" for n in own_decisions(pair)],
-        "Terms": list(result.regime.values()),
-        "Pay": [payment_text(explanation.price_paid, payments)],
-        "Gives": [
-            f"{spaced(name)} of {quantity(amount)}"
-            for name, amount in usage.items()
-            if name not in (*USAGE, *_WORDED)
-        ],
-        "Limit": [limit_text(limit, party) for limit in explanation.limits],
-        "Next": [offer_text(offer, party) for offer in explanation.offers],
-    }
-    return {verb: said for verb, words in lines.items() if (said := list(filter(None, words)))}
+    lines["Set"] = [
+        f"{spaced(name)} to {decision_text(pair, name, policy[name])}"
+        for name in own_decisions(pair)
+    ]
+    return lines
+
+
+def _has_supplier(result: Result) -> bool:
+    return any(result.breakdown["supplier"].values())
 
 
 def _order_text(pair: Pair, result: Result) -> str:

@@ -50,21 +50,21 @@ def _yardstick(pair: Pair, results: Sequence[Result], party: str) -> Yardstick:
 
 def _accounts(pair: Pair, columns: Mapping[str, Result], *, in_full: bool = True) -> list[str]:
     """Each party's total and lines. Two columns get a third, with the gain from the first."""
-    results = list(columns.values())
+    results, has_gain = list(columns.values()), len(columns) > 1
 
     def row(label: str, amounts: list[float], stick: Yardstick) -> list[str]:
-        gain = [money(amounts[-1] - amounts[0], signed=True)] * (len(results) > 1)
+        gain = [money(amounts[-1] - amounts[0], signed=True)] if has_gain else []
         return [label, *map(stick.text, amounts), *gain]
 
     joint = _yardstick(pair, results, "joint")
-    rows = [["Per year", *columns, *["gain"] * (len(results) > 1)]]
+    rows = [["Per year", *columns, *(["gain"] if has_gain else [])]]
     for party in ("supplier", "retailer", "joint") if joint.has_supplier else ("retailer",):
         stick = _yardstick(pair, results, party)
         rows.append(row(stick.title, [result.profit_of(party) for result in results], stick))
         for line in results[0].breakdown.get(party, ()) if in_full else ():
             amounts = [result.breakdown[party][line] for result in results]
             if any(amounts):
-                rows.append(row(f"  {line.replace('_', ' ')}", amounts, stick))
+                rows.append(row(f"  {spaced(line)}", amounts, stick))
     return aligned(rows)
 
 
@@ -72,7 +72,7 @@ def _verdict(result: Result, stick: Yardstick) -> list[str]:
     way = "intervals" if result.method == "intervals" else result.solver or ""
     found = f"Found by {_SOLVERS.get(way, way)}"
     if result.status == "optimal":
-        whose = " for the retailer" * (result.objective == "retailer")
+        whose = " for the retailer" if result.objective == "retailer" else ""
         lines = [f"{found} and proved optimal{whose} (gap {result.gap:.0e})."]
     elif result.upper_bound is None:
         lines = [f"{found}; not proved optimal."]
@@ -90,7 +90,7 @@ def _verdict(result: Result, stick: Yardstick) -> list[str]:
 def solve_report(pair: Pair, result: Result, explanation: Explanation) -> str:
     stick = _yardstick(pair, [result], result.objective)
     title = "Best policy" if result.status == "optimal" else "Policy"
-    alone = " with no coordination" * (result.objective == "retailer")
+    alone = " with no coordination" if result.objective == "retailer" else ""
     lines = [
         f"{title} for {result.model}{alone}: {stick.yearly(result.profit_of(result.objective))}",
         *_advice(pair, result, explanation),
@@ -108,12 +108,13 @@ def solve_report(pair: Pair, result: Result, explanation: Explanation) -> str:
 
 def _coordination(pair: Pair, both: Comparison, objective: str) -> list[str]:
     alone, joint = both.today, both.best
-    other = alone if objective == "joint" else joint
-    words = [_otherwise(pair, other, joint if other is alone else alone)]
+    shown, other = (joint, alone) if objective == "joint" else (alone, joint)
+    words = [_otherwise(pair, other, shown)]
     if both.transfer_range is not None and both.joint_gain >= HALF_CENT:
-        words += [f"Planning together gains {money(both.joint_gain)} a year.", *_sharing(both)]
+        words.append(f"Planning together gains {money(both.joint_gain)} a year.")
         if both.retailer_gain <= -HALF_CENT:
-            words.insert(2, f"But the retailer loses {money(-both.retailer_gain)} a year by it.")
+            words.append(f"But the retailer loses {money(-both.retailer_gain)} a year by it.")
+        words += _sharing(both)
     elif joint.status == "optimal" and both.retailer_gain > -HALF_CENT:
         return ["Planning together gains nothing here: each party does as well by itself."]
     elif both.retailer_gain <= -HALF_CENT:
@@ -162,7 +163,8 @@ def evaluation_report(
         lines += _accounts(pair, {"today": today})
     else:
         title = "Best policy" if best.status == "optimal" else "Best policy found, not proved"
-        title += " with no coordination" * (party == "retailer")
+        if party == "retailer":
+            title += " with no coordination"
         lines += [f"{title}: {stick.text(best.profit_of(party))} a year"]
         lines += [*_advice(pair, best, explained[1]), ""]
         lines += [*_accounts(pair, {"today": today, "best": best}), ""]

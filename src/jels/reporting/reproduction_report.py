@@ -51,7 +51,11 @@ def _lines(rows: Sequence[Row]) -> Iterator[str]:
     variants = {row["variant"]: row["variant_reason"] for row in rows if row["variant"]}
     for name, reason in variants.items():
         yield from ("", _wrapped(f"Variant {name}: {reason}"))
+    yield from ("", *_verdict_counts(rows))
 
+
+def _verdict_counts(rows: Sequence[Row]) -> list[str]:
+    """A table of how many rows of each paper got each verdict."""
     counts = {
         model: Counter(row["verdict"] for row in group)
         for model, group in groupby(rows, lambda row: row["model"])
@@ -59,7 +63,7 @@ def _lines(rows: Sequence[Row]) -> Iterator[str]:
     if len(counts) > 1:
         counts["all"] = Counter(row["verdict"] for row in rows)
     summary = [[name, *(str(count[each]) for each in VERDICTS)] for name, count in counts.items()]
-    yield from ("", *_aligned([["", *VERDICTS], *summary]))
+    return _aligned([["", *VERDICTS], *summary])
 
 
 def _table(rows: Sequence[Row]) -> Iterator[str]:

@@ -14,6 +14,7 @@ from jels.reporting.text_layout import aligned, bullets
 from jels.reporting.wording import (
     Yardstick,
     change_text,
+    counted,
     decision_text,
     own_decisions,
     quantity,
@@ -89,24 +90,25 @@ def _policy_columns(
 
 
 def _one_at_a_time_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
-    known, stick = parameters(type(pair)), Yardstick.of([pair], results, party)
+    known, view = parameters(type(pair)), Yardstick.of([pair], results, party)
     gains, base = profit_changes(results, party), base_profit(results, party)
-    has_runs = _has_runs(stick, results)
+    has_runs = _has_runs(view, results)
     rows = [["parameter", "value", *(change_text(float(change)) for change in gains.columns)]]
     counts = results.pivot(index="parameter", columns="change", values="shipments")
     widest = len(str(counts.max().max()))
+
+    def cell(gain: float, count: int) -> str:
+        if pd.isna(gain):
+            return "error"
+        text = view.text(gain, signed=True)
+        return f"{text} {f'({count})':>{widest + 2}}" if has_runs else text
+
     for name in gains.index:
-        cells = [
-            "error"
-            if pd.isna(gain)
-            else stick.text(gain, signed=True) + f" {f'({count})':>{widest + 2}}" * has_runs
-            for gain, count in zip(gains.loc[name], counts.loc[name], strict=True)
-        ]
+        cells = map(cell, gains.loc[name], counts.loc[name])
         rows.append([name, setting_text(known[name], getattr(pair, name)), *cells])
-    start = "" if pd.isna(base) else f" from {stick.text(base)} a year"
-    headline = (
-        f"Change in {stick.words}{start}{', and (shipments a run)' * has_runs}, for {pair.model}"
-    )
+    start = "" if pd.isna(base) else f" from {view.text(base)} a year"
+    runs = ", and (shipments a run)" if has_runs else ""
+    headline = f"Change in {view.words}{start}{runs}, for {pair.model}"
     return "\n".join([headline, "", *aligned(rows), *_notes(results)])
 
 
@@ -115,8 +117,8 @@ def is_one_at_a_time(results: pd.DataFrame) -> bool:
     return "joint_profit_change" in results
 
 
-def _has_runs(stick: Yardstick, results: pd.DataFrame) -> bool:
-    return stick.has_supplier or bool((results["shipments"] > 1).any())
+def _has_runs(view: Yardstick, results: pd.DataFrame) -> bool:
+    return view.has_supplier or bool((results["shipments"] > 1).any())
 
 
 def _notes(results: pd.DataFrame) -> list[str]:
@@ -127,7 +129,7 @@ def _notes(results: pd.DataFrame) -> list[str]:
         .value_counts()
         .drop("", errors="ignore")
     )
-    notes = [f"{note} ({count:,} row{'s' * (count > 1)})" for note, count in counts.items()]
+    notes = [f"{note} ({counted(count, 'row')})" for note, count in counts.items()]
     if len(notes) > _NOTES_SHOWN:
         notes[_NOTES_SHOWN:] = ["and more: see the notes column of -o or --json"]
     if unproved := int((results["status"] == "feasible").sum()):
