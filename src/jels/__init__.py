@@ -49,6 +49,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 
+#: The module that defines each public name. `__getattr__` imports it on first use.
 _HOMES = {
     "AdvanceCashCredit": "models.advance_cash_credit",
     "Comparison": "studies.comparison",

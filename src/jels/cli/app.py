@@ -1,4 +1,4 @@
-"""The `jels` command: its subcommands, and what each kind of failure exits with."""
+"""The `jels` application: its commands, their shared options and their exit statuses."""
 
 import io
 import re
@@ -20,10 +20,12 @@ from jels.cli.sweep import sweep
 from jels.cli.terminal import warn
 from jels.errors import InputError, SolveError
 
+#: The flags that take several `name=value` words, and the form of such a word.
 _ASSIGNING = ("--set", "--fix", "--policy", "--limit", "--vary", "--range", "--ranges")
 _ASSIGNMENT = re.compile(r"[A-Za-z][\w -]*[<>=].*", re.DOTALL)
 
 
+#: Never run. It exists so that Typer builds the options that every command takes.
 _shared = typer.Typer(add_completion=False)
 
 
@@ -38,6 +40,8 @@ def _options_of_every_command(
 
 
 class _Command(TyperCommand):
+    """A command that also takes `--models`, and runs with those files loaded."""
+
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
         self.params += typer.main.get_command(_shared).params
@@ -61,6 +65,8 @@ class _Command(TyperCommand):
 
 
 class _Group(TyperGroup):
+    """The group of commands. It turns an error into one message and an exit status."""
+
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
@@ -70,7 +76,7 @@ class _Group(TyperGroup):
         except Exception as error:
             if not is_out_of_memory(error):
                 raise
-        # Outside the handler, whose traceback keeps the memory in use.
+        # Report it outside the handler, because the traceback keeps the memory in use.
         warn("error: out of memory; split the table or the sweep, or give fewer --jobs")
         raise typer.Exit(1)
 
@@ -109,6 +115,7 @@ def _root(
 
 
 def main() -> None:
+    """The entry point of the `jels` script and of `python -m jels`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A narrow code page must not crash it.
     app(prog_name="jels")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def assignments(texts: list[str] | None) -> dict[str, str]:
-    """`name=value` arguments as a mapping."""
+    """Parse `name=value` arguments into a mapping. The values stay text."""
     found, faults = {}, []
     for text in texts or []:
         name, equals, value = (part.strip() for part in text.partition("="))
@@ -28,11 +28,11 @@ def assignments(texts: list[str] | None) -> dict[str, str]:
 
 
 def port_limits(texts: list[str] | None, pair: "Pair") -> dict[str, tuple[str | None, str | None]]:
-    """`name<=value`, `name>=value` and `name=value` arguments as (least, most) by name."""
+    """Parse `name<=value`, `name>=value` and `name=value` into (least, most) by name."""
     from jels.modelling.decisions import declared
     from jels.modelling.parameters import plain_name
 
-    # Only its letter case may tell one decision from another.
+    # Names ignore letter case, except those of decisions that differ in nothing else.
     spellings = [plain_name(name) for name in declared(pair)]
     exact_names = [name for name in declared(pair) if spellings.count(plain_name(name)) > 1]
     ends: dict[str, dict[str, str]] = {}

@@ -90,7 +90,7 @@ def benchmark(
     folder = output or _new_folder()
     with ExitStack() as undo:
         named, files = load_heuristics(heuristics, undo)
-        _prepare(folder, [*_FILES, _SUMMARIES[format]], Path(source), undo)
+        _prepare_folder(folder, [*_FILES, _SUMMARIES[format]], Path(source), undo)
         with workers(jobs, scheduler) as executor, progress_bar("Running") as progress:
             runs = running.benchmark(
                 named,
@@ -103,7 +103,9 @@ def benchmark(
                 progress=progress,
             )
         runs.attrs |= {"pairs": origin, "heuristics": heuristics, "sha256": files}
-        _write(runs, pairs, folder, {_SUMMARIES[format]: report_runs(runs, format, worst=worst)})
+        _write_files(
+            runs, pairs, folder, {_SUMMARIES[format]: report_runs(runs, format, worst=worst)}
+        )
     typer.echo(report_runs(runs, worst=worst), nl=False)
     failed = runs[runs["status"] == "error"]
     for run in failed.drop_duplicates(["heuristic", "message"]).head(_ERRORS_SHOWN).itertuples():
@@ -114,10 +116,12 @@ def benchmark(
 
 
 def _new_folder() -> Path:
+    """The first of `benchmark-1`, `benchmark-2`, ... that does not exist."""
     return next(path for n in counting(1) if not (path := Path(f"benchmark-{n}")).exists())
 
 
-def _prepare(folder: Path, names: list[str], source: Path, undo: ExitStack) -> None:
+def _prepare_folder(folder: Path, names: list[str], source: Path, undo: ExitStack) -> None:
+    """Make the folder, and check its files can be written. `undo` removes a new, empty one."""
     from jels.files.output import check_output
 
     if not folder.is_dir():
@@ -130,9 +134,10 @@ def _prepare(folder: Path, names: list[str], source: Path, undo: ExitStack) -> N
         check_output(folder / name, [source])
 
 
-def _write(
+def _write_files(
     runs: "pd.DataFrame", pairs: dict[Any, "Pair"], folder: Path, texts: dict[str, str]
 ) -> None:
+    """Write `_FILES`, and each of `texts` under its file's name."""
     import pandas as pd
 
     from jels.files.output import atomic_output

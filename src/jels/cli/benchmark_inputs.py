@@ -91,7 +91,7 @@ def _table_pairs(path: Path) -> dict[int, "Pair"]:
 
 def load_heuristics(texts: list[str], undo: ExitStack) -> tuple[dict[str, Any], dict[str, str]]:
     """The heuristics by name, and each file's SHA-256. The files stay loaded until `undo` ends."""
-    from jels.cli.own_models import own_names
+    from jels.cli.own_models import run_for_names
     from jels.solvers.methods import METHODS
 
     named: dict[str, Any] = {}
@@ -107,7 +107,7 @@ def load_heuristics(texts: list[str], undo: ExitStack) -> tuple[dict[str, Any], 
         if not file.lower().endswith(".py"):
             raise InputError(f"--heuristic {text} must be FILE.py:NAME, or {', '.join(METHODS)}")
         if file not in files:
-            files[file] = own_names(Path(file), undo)
+            files[file] = run_for_names(Path(file), undo)
         if not callable(function := files[file].get(name)):
             functions = [key for key, value in files[file].items() if callable(value)]
             raise InputError(not_one_of(f"in {file}, the function", name, functions))

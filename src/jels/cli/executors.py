@@ -17,7 +17,7 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None
     if scheduler is not None:
         if jobs not in (None, 1):
             raise InputError("give --jobs or --scheduler, not both")
-        with _dask(scheduler) as executor:
+        with _dask_executor(scheduler) as executor:
             yield executor
     elif jobs is None or jobs == 1:
         yield None
@@ -27,7 +27,8 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None
 
 
 @contextmanager
-def _dask(address: str) -> Iterator[Executor]:
+def _dask_executor(address: str) -> Iterator[Executor]:
+    """An executor on the Dask cluster at this address, with its failures as jels's errors."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -46,8 +47,10 @@ def _dask(address: str) -> Iterator[Executor]:
 
 
 class _Worker(SpawnProcess):
+    """A worker process that ends without a traceback if it runs out of memory between jobs."""
+
     def run(self) -> None:
-        """Out of memory between jobs, end with no traceback: the command reports it once."""
+        """Run the worker. The command reports a lack of memory once, for all the workers."""
         try:
             super().run()
         except Exception as error:
@@ -56,13 +59,15 @@ class _Worker(SpawnProcess):
             raise
 
 
-# A forked copy of a process with solver or BLAS threads can deadlock.
 class _Context(SpawnContext):
+    """Spawns the workers, as a fork of a process with solver or BLAS threads can deadlock."""
+
     Process = _Worker
 
 
 @contextmanager
 def _process_pool(jobs: int) -> Iterator[Executor]:
+    """A pool of `jobs` processes, with its failures as jels's errors."""
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
     try:

@@ -9,6 +9,7 @@ _WORDS = ("failed to map segment", "paging file is too small", "can't start new 
 
 
 def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether an error, or one that caused it, means that memory has run out."""
     if isinstance(error, OSError):
         return error.errno == errno.ENOMEM or getattr(error, "winerror", 0) in _WINDOWS_CODES
     if isinstance(error, ImportError | RuntimeError):

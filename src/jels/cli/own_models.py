@@ -1,4 +1,4 @@
-"""`--models FILE.py` and `--heuristic`: a user's code, for the length of one command."""
+"""Load a user's Python files, from `--models` and `--heuristic`, for the length of one command."""
 
 import sys
 import warnings
@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-import jels.catalogue  # noqa: F401 (The built-in models come first, so that a clash is seen.)
+import jels.catalogue  # noqa: F401 (Registers the built-in models first, so a clash is seen.)
 from jels.cli.memory import is_out_of_memory
 from jels.cli.terminal import warn
 from jels.errors import InputError
@@ -27,12 +27,17 @@ _FILES_RUN = count()
 
 
 def own_model(name: str) -> type[Pair] | None:
+    """The model of this name that `--models` has loaded, if any."""
     return LOADED.get(plain_name(name))
 
 
 @contextmanager
 def own_models(files: Sequence[str]) -> Iterator[None]:
-    """Run the files. Any error that their code raises, now or later, names its file and line."""
+    """Run the files, and register their models until the block ends.
+
+    Any error that their code raises, now or within the block, becomes an `InputError` that names
+    its file and line.
+    """
     modules: set[str] = set()
     with ExitStack() as undo:
         undo.callback(REGISTRY.update, dict(REGISTRY))
@@ -41,7 +46,7 @@ def own_models(files: Sequence[str]) -> Iterator[None]:
         try:
             for path in {Path(file).resolve(): Path(file) for file in files}.values():
                 known = dict(REGISTRY)
-                _take_models(path, _run(path, modules, undo), known)
+                _register_models(path, _run_file(path, modules, undo), known)
             yield
         except (Exception, SystemExit) as error:
             if is_out_of_memory(error) or (place := place_of(error, modules)) is None:
@@ -49,18 +54,23 @@ def own_models(files: Sequence[str]) -> Iterator[None]:
             raise InputError(described(error, place)) from None
 
 
-def own_names(path: Path, undo: ExitStack) -> dict[str, Any]:
-    """Run a file of a user's functions, which workers can be sent until `undo` ends."""
+def run_for_names(path: Path, undo: ExitStack) -> dict[str, Any]:
+    """Run a user's file and return its globals. They can go to workers until `undo` ends."""
     modules: set[str] = set()
     try:
-        return vars(_run(path, modules, undo))
+        return vars(_run_file(path, modules, undo))
     except (Exception, SystemExit) as error:
         if (place := place_of(error, modules)) is None:
             raise
         raise InputError(described(error, place)) from None
 
 
-def _run(path: Path, modules: set[str], undo: ExitStack) -> ModuleType:
+def _run_file(path: Path, modules: set[str], undo: ExitStack) -> ModuleType:
+    """Run a file as a new module, which cloudpickle sends to workers by value.
+
+    Its name is added to `modules`, with those of the modules that it imports from its own folder.
+    `undo` gets the callbacks that unload them all.
+    """
     code = _compiled(path)
     module = ModuleType(f"_jels_file_{next(_FILES_RUN)}")
     module.__file__, folder = str(path), path.resolve().parent
@@ -74,7 +84,8 @@ def _run(path: Path, modules: set[str], undo: ExitStack) -> ModuleType:
         with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):
             exec(code, vars(module))
     finally:
-        # Last, as after an import: pickle takes the first module that has a ufunc for its home.
+        # Move the module to the end, as an import would: pickle looks for a ufunc's home in the
+        # order of `sys.modules`, and must not find it here first.
         sys.modules[module.__name__] = sys.modules.pop(module.__name__)
         for name in sys.modules.keys() - imported:
             if name == module.__name__ or _is_beside(name, folder):
@@ -101,10 +112,13 @@ def _compiled(path: Path) -> CodeType:
         raise InputError(f"{path}, line {line}: SyntaxError: {cause}") from None
 
 
-def _take_models(path: Path, module: ModuleType, known: dict[str, type[Pair]]) -> None:
-    """Note the models that a file has defined or imported."""
-    held = [value for value in vars(module).values() if isinstance(value, type)]
-    own = [kind for kind in held if issubclass(kind, Pair) and "model" in vars(kind)]
+def _register_models(path: Path, module: ModuleType, known: dict[str, type[Pair]]) -> None:
+    """Add to `LOADED` the models that a file has defined or imported.
+
+    `known` is the registry as it was before the file ran.
+    """
+    classes = [value for value in vars(module).values() if isinstance(value, type)]
+    own = [kind for kind in classes if issubclass(kind, Pair) and "model" in vars(kind)]
     own += [model for name, model in REGISTRY.items() if known.get(name) is not model]
     own = [model for model in dict.fromkeys(own) if not is_built_in(model)]
     if not own:
@@ -118,6 +132,7 @@ def _take_models(path: Path, module: ModuleType, known: dict[str, type[Pair]]) -
 
 
 def _is_beside(module: str, folder: Path) -> bool:
+    """Whether a loaded module, other than jels, is a file or in a package in `folder`."""
     file, top = getattr(sys.modules[module], "__file__", None), module.partition(".")[0]
     return bool(file and top != "jels") and any(
         Path(str(file)).is_relative_to(folder / name) for name in (top, f"{top}.py")
@@ -125,5 +140,6 @@ def _is_beside(module: str, folder: Path) -> bool:
 
 
 def _origin(model: type[Pair]) -> tuple[Path, str]:
+    """A model's file and class name, which stay the same when its file is run twice."""
     file = getattr(sys.modules.get(model.__module__), "__file__", "")
     return Path(str(file)).resolve(), model.__name__

@@ -64,15 +64,15 @@ def solve(
     """Find the policy with the highest joint profit, or the retailer's own best."""
     from jels.reporting.pair_report import solve_report
     from jels.solvers import methods
-    from jels.studies.explanation import SECONDS, explain
+    from jels.studies.explanation import EXPLAIN_SECONDS, explain
 
     pair = read_pair(file, example, settings)
-    held, limits = assignments(fix), port_limits(limit, pair) or None
+    fixed, limits = assignments(fix), port_limits(limit, pair) or None
     result = methods.solve(
         pair,
         method,
         objective=objective,
-        fix=held,
+        fix=fixed,
         limits=limits,
         solver=solver,
         time_limit=time_limit,
@@ -80,9 +80,8 @@ def solve(
     if as_json and not explained:
         print_json(result.to_dict())
         return
-    explanation = explain(
-        pair, result, fix=held, limits=limits, time_limit=min(time_limit or SECONDS, SECONDS)
-    )
+    seconds = min(time_limit or EXPLAIN_SECONDS, EXPLAIN_SECONDS)
+    explanation = explain(pair, result, fix=fixed, limits=limits, time_limit=seconds)
     if as_json:
         print_json(result.to_dict() | {"explanation": explanation.to_dict()})
         return

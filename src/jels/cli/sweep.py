@@ -23,6 +23,7 @@ from jels.cli.terminal import print_json, progress_bar, warn
 if TYPE_CHECKING:
     import pandas as pd
 
+#: How many points' errors are printed in full. The rest are only counted.
 _ERRORS_SHOWN = 5
 
 
@@ -114,10 +115,12 @@ def _checked_outputs(
 
 
 def _records(table: "pd.DataFrame") -> object:
+    """The table as a list of rows for JSON, with None for every blank."""
     return table.astype(object).where(table.notna() & (table != ""), None).to_dict("records")
 
 
 def _report_errors(table: "pd.DataFrame") -> int:
+    """Print the first errors and their count to standard error, and return the count."""
     errors = table["message"][table["status"] == "error"].tolist()
     for message in errors[:_ERRORS_SHOWN]:
         warn(message)

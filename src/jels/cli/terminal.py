@@ -9,11 +9,14 @@ from typing import Any
 
 import typer
 
-# Progress appears once a run has taken this long, and a log gets a line this often.
-_QUIET_SECONDS, _LOG_SECONDS = 1.0, 5.0
+#: Progress appears only once a run has taken this long, so that short runs stay quiet.
+_QUIET_SECONDS = 1.0
+#: The time between updates on a terminal, and in a log, where each adds a line.
+_TERMINAL_SECONDS, _LOG_SECONDS = 0.1, 5.0
 
 
 def warn(text: str) -> None:
+    """Print to standard error."""
     typer.echo(text, err=True)
 
 
@@ -23,14 +26,14 @@ def print_json(data: Any) -> None:
 
 @contextmanager
 def status_line() -> Iterator[Callable[[str], None]]:
-    """Shows how a long run is going on standard error: in place on a terminal, else as a log."""
+    """Yield a function that shows a line of status: in place on a terminal, or else as a log."""
     live, width = sys.stderr.isatty(), 0
     due = time.monotonic() + _QUIET_SECONDS
 
     def show(text: str) -> None:
         nonlocal due, width
         if time.monotonic() >= due:
-            due = time.monotonic() + (0.1 if live else _LOG_SECONDS)
+            due = time.monotonic() + (_TERMINAL_SECONDS if live else _LOG_SECONDS)
             width = max(width, len(text))
             typer.echo(f"\r{text:<{width}}" if live else text, err=True, nl=not live)
 
@@ -43,6 +46,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a `progress` callback, of the number done and the total, that draws a bar."""
     with status_line() as show:
 
         def advance(done: int, total: int) -> None:

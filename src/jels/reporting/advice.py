@@ -1,4 +1,4 @@
-"""A policy as instructions to a buyer, for reports and sheets."""
+"""A policy as instructions to a buyer: the report's lines Ship, Every, Terms, Pay and so on."""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -22,11 +22,12 @@ from jels.reporting.wording import (
 if TYPE_CHECKING:
     from jels.studies.explanation import Explanation
 
-# The reported figures that have a sentence of their own.
-_WORDED = ("packs", "trucks", "reorder_point")
+#: The reported figures that have a phrase of their own. The others are listed under Gives.
+_WORDED_FIGURES = ("packs", "trucks", "reorder_point")
 #: Who gains or pays, by objective. With no supplier, which is None here, nobody is named.
 _WHOM = {"joint": "the pair ", "retailer": "the retailer ", None: ""}
-_LIMITS = {
+#: A buyer's words for a limit, by its parameter's name. Any other is called by that name.
+_LIMIT_WORDS = {
     "min_shipment": "the minimum order of {}",
     "max_shipment": "the maximum order of {}",
     "warehouse_capacity": "the room for {} units",
@@ -47,10 +48,10 @@ def advice(pair: Pair, result: Result, explanation: "Explanation") -> dict[str, 
         "Gives": [
             f"{spaced(name)} of {quantity(amount)}"
             for name, amount in result.usage.items()
-            if name not in (*USAGE, *_WORDED)
+            if name not in (*USAGE, *_WORDED_FIGURES)
         ],
         "Limit": [limit_text(limit, party) for limit in explanation.limits],
-        "Next": [offer_text(offer, party) for offer in explanation.offers],
+        "Next": [_offer_text(offer, party) for offer in explanation.offers],
     }
     return {verb: said for verb, words in lines.items() if (said := list(filter(None, words)))}
 
@@ -66,7 +67,7 @@ def _decision_phrases(pair: Pair, result: Result) -> dict[str, list[str]]:
         ],
     }
     if "reorder_point" in usage:
-        lines["Reorder"] = [reorder_text(usage["reorder_point"])]
+        lines["Reorder"] = [_reorder_text(usage["reorder_point"])]
     if "shipments" in declared(pair) and (_has_supplier(result) or policy["shipments"] > 1):
         run = quantity(policy["shipments"] * policy["shipment_size"])
         lines["Produce"] = [f"{counted(policy['shipments'], 'shipment')} a run, {run} units"]
@@ -96,14 +97,18 @@ def _order_text(pair: Pair, result: Result) -> str:
     return ", ".join(parts)
 
 
-def reorder_text(point: float) -> str:
+def _reorder_text(point: float) -> str:
+    """When to reorder. The reorder point is an inventory position, and may be negative."""
     if point < 0:
         return f"when backorders exceed stock on hand and on order by {quantity(-point)} units"
     return f"when stock on hand and on order falls to {quantity(point)} units"
 
 
 def payment_text(price: float | None, payments: Iterable[tuple[float, float]]) -> str:
-    """The price paid, and when each share of the bill is due, in years from delivery."""
+    """The price paid if it is given, and when each share of the bill is due.
+
+    A payment is (share, years from delivery). Those that fall on the same day are added up.
+    """
     shares: dict[str, float] = {}
     for share, period in payments:
         days = round(abs(period) * DAYS_PER_YEAR, 1)
@@ -111,7 +116,7 @@ def payment_text(price: float | None, payments: Iterable[tuple[float, float]]) -
         when = f"{counted(days, 'day')} {side} delivery" if days else "on delivery"
         shares[when] = shares.get(when, 0.0) + share
     due = [when if len(shares) == 1 else f"{100 * s:.3g}% {when}" for when, s in shares.items()]
-    return ", ".join([*([] if price is None else [f"{_price(price)} a unit"]), *due])
+    return ", ".join([*([] if price is None else [f"{_price_text(price)} a unit"]), *due])
 
 
 def limit_text(limit: Mapping[str, Any], party: str | None = None) -> str:
@@ -123,29 +128,31 @@ def limit_text(limit: Mapping[str, Any], party: str | None = None) -> str:
     if "side" in limit:
         words = f"{spaced(name)} of {limit['side']} {value}"
     else:
-        words = _LIMITS.get(name, f"{spaced(name)} of {{}}").format(value)
+        words = _LIMIT_WORDS.get(name, f"{spaced(name)} of {{}}").format(value)
     if limit["cost"] is None:
         return f"{words} binds"
     return f"{words} binds, and costs {_WHOM[party]}{money(limit['cost'])} a year"
 
 
-def offer_text(offer: Mapping[str, Any], party: str | None = None) -> str:
+def _offer_text(offer: Mapping[str, Any], party: str | None = None) -> str:
+    """An entry of `Explanation.offers`. Its gain is `party`'s, as in `limit_text`."""
     words = f"{offer['name']} at {offer['quantity']:,.10g} units"
     if offer["gain"] is None:
         return f"{words} is out of reach within the limits"
     if quantity(offer["shipment_size"]) != quantity(offer["quantity"]):
         words += f", with orders of {quantity(offer['shipment_size'])},"
-    words += f" would {_change(offer['gain'], party)} a year"
+    words += f" would {_gain_text(offer['gain'], party)} a year"
     if party == "joint":
-        words += f"; the retailer would {_change(offer['retailer_gain'])}"
+        words += f"; the retailer would {_gain_text(offer['retailer_gain'])}"
     return words
 
 
-def _change(gain: float, party: str | None = None) -> str:
+def _gain_text(gain: float, party: str | None = None) -> str:
+    """A gain or a loss as a verb phrase, such as `lose the pair 12.00`."""
     return f"{'gain' if gain >= 0 else 'lose'} {_WHOM[party]}{money(abs(gain))}"
 
 
-def _price(price: float) -> str:
-    """In cents at least, and with the further digits that a discount leaves."""
+def _price_text(price: float) -> str:
+    """A price with at least two decimals, and the further digits that a discount leaves."""
     text = f"{price:,.6g}"
     return money(price) if price >= 1e4 or len(text.partition(".")[2]) < 2 else text

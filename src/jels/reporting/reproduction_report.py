@@ -9,10 +9,11 @@ from typing import Any
 from jels.studies.reproduction import VERDICTS
 from jels.studies.reproduction.published import decimals
 
+#: One of the rows that `jels.reproduce` returns.
 Row = Mapping[str, Any]
 
 _WIDTH = 80
-# Short enough for the widest table to fit, and the same for all four papers.
+#: Column headings that are short enough for the widest table, and the same for all four papers.
 _HEADINGS = {
     "shipments": "n",
     "cycle_time": "T",
@@ -47,7 +48,7 @@ def _lines(rows: Sequence[Row]) -> Iterator[str]:
     yield _wrapped(_KEY)
     for (model, table), group in groupby(rows, lambda row: (row["model"], row["table"])):
         title = f"{model}: {table}"
-        yield from ("", title, "=" * len(title), *_table(list(group)))
+        yield from ("", title, "=" * len(title), *_published_table(list(group)))
     variants = {row["variant"]: row["variant_reason"] for row in rows if row["variant"]}
     for name, reason in variants.items():
         yield from ("", _wrapped(f"Variant {name}: {reason}"))
@@ -66,9 +67,10 @@ def _verdict_counts(rows: Sequence[Row]) -> list[str]:
     return _aligned([["", *VERDICTS], *summary])
 
 
-def _table(rows: Sequence[Row]) -> Iterator[str]:
+def _published_table(rows: Sequence[Row]) -> Iterator[str]:
+    """One published table: each row's verdict, figures and reason, in shared columns."""
     columns = [name for name in rows[0]["computed"] if any(name in row["printed"] for row in rows)]
-    blocks = [_cells(row, columns) for row in rows]
+    blocks = [_row_cells(row, columns) for row in rows]
     heading = ["", *(f"{_HEADINGS.get(name, name)} " for name in columns)]
     lines = iter(_aligned([heading, *(cells for block in blocks for cells in block)]))
     yield next(lines)
@@ -80,7 +82,7 @@ def _table(rows: Sequence[Row]) -> Iterator[str]:
             yield _wrapped(row["reason"], indent="  ")
 
 
-def _cells(row: Row, columns: Sequence[str]) -> list[list[str]]:
+def _row_cells(row: Row, columns: Sequence[str]) -> list[list[str]]:
     """A line of cells for the printed figures, and one for each set of computed ones."""
     printed = row["printed"]
     marked = [
@@ -92,14 +94,14 @@ def _cells(row: Row, columns: Sequence[str]) -> list[list[str]]:
         "policy": row["at_printed_policy"],
     }
     return [["  printed", *marked]] + [
-        [f"  {label}", *(f"{_like(printed.get(name), figures[name])} " for name in columns)]
+        [f"  {label}", *(f"{_rounded_like(printed.get(name), figures[name])} " for name in columns)]
         for label, figures in computed.items()
         if figures
     ]
 
 
-def _like(printed: str | None, value: float | None) -> str:
-    """A computed value with the digits of the printed one."""
+def _rounded_like(printed: str | None, value: float | None) -> str:
+    """A computed value with as many decimals as the printed one, if there is one."""
     if value is None:
         return "none"
     if isinstance(value, bool):
@@ -108,6 +110,7 @@ def _like(printed: str | None, value: float | None) -> str:
 
 
 def _aligned(lines: Sequence[Sequence[str]]) -> list[str]:
+    """Columns one space apart, so that the widest table fits in `_WIDTH`."""
     first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
     return [
         " ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip()

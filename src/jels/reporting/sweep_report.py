@@ -1,4 +1,4 @@
-"""A sweep's table, to be read on a terminal."""
+"""The report of `jels sweep`: a grid's points, or the changes of one parameter at a time."""
 
 from collections.abc import Callable
 from functools import partial
@@ -25,6 +25,7 @@ from jels.studies.sweeps.planning import base_profit, profit_changes
 from jels.studies.tables.batches import read_rows
 from jels.studies.tables.results import reported_columns
 
+#: How many points of a grid, and how many distinct notes, the report lists.
 _ROWS_SHOWN, _NOTES_SHOWN = 200, 8
 
 
@@ -90,6 +91,7 @@ def _policy_columns(
 
 
 def _one_at_a_time_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
+    """A row for each parameter and a column for each step, with the change in profit."""
     known, view = parameters(type(pair)), Yardstick.of([pair], results, party)
     gains, base = profit_changes(results, party), base_profit(results, party)
     has_runs = _has_runs(view, results)
@@ -118,10 +120,12 @@ def is_one_at_a_time(results: pd.DataFrame) -> bool:
 
 
 def _has_runs(view: Yardstick, results: pd.DataFrame) -> bool:
+    """Whether the number of shipments in a production run is worth showing."""
     return view.has_supplier or bool((results["shipments"] > 1).any())
 
 
 def _notes(results: pd.DataFrame) -> list[str]:
+    """The commonest notes, each with its number of rows, after the count of unproved rows."""
     counts = (
         results["notes"]
         .str.split(" | ", regex=False)

@@ -44,6 +44,7 @@ from jels.studies.tables.today import COLUMNS, against_today, today_columns
 _EVALUATION_TOLERANCE = 1e-9
 #: The same between two solves of one row, each of which is proved only to `OPTIMAL_GAP`.
 _SOLVE_TOLERANCE = 2 * OPTIMAL_GAP
+#: What an error about a table or a portfolio tells the user to do.
 _TABLE_ADVICE = (
     "pass the same model, defaults, columns and method as when the table was solved, and solve it "
     "again after you change a figure"
@@ -276,7 +277,7 @@ def _with_table_columns(
     stated, optimum = found[profit].to_numpy(), best[profit].to_numpy()
     shortfall, allowed = optimum - stated, _SOLVE_TOLERANCE * abs(optimum) + 1e-12
     is_unproved = (best["status"] == "feasible").to_numpy()
-    # Under the retailer's objective, an optimum may also fall, as the supplier's reply changes.
+    # A profit above a proved optimum is wrong too: it is not that of this objective.
     is_best = (shortfall <= allowed) & ((shortfall >= -allowed) | is_unproved)
     for at in np.flatnonzero((status == "optimal") & ~is_best)[:1].tolist():
         check.refuse(f"row {table.row_numbers[at]}: its policy is not the best for its figures")
@@ -324,10 +325,10 @@ def _with_portfolio_columns(
 def _check_today(check: ResultCheck, found: pd.DataFrame) -> None:
     """Verify the table's gains against those from evaluating today's policies again."""
     profit = found["retailer_profit" if "objective" in found else "joint_profit"]
-    allowed = _SOLVE_TOLERANCE * profit.abs().fillna(0).to_numpy() + 1e-12
     stated, expected = check.figures("gain"), found["gain"].to_numpy()
-    is_close = np.isclose(stated, expected, rtol=_SOLVE_TOLERANCE, atol=allowed, equal_nan=True)
-    check.refuse_any(~is_close, "gain")
+    allowed = _SOLVE_TOLERANCE * (abs(profit.to_numpy()) + abs(expected))
+    is_same = (abs(stated - expected) <= allowed) | (np.isnan(stated) & np.isnan(expected))
+    check.refuse_any(~is_same, "gain")
 
 
 def verified_sweep_party(pair: Pair, results: pd.DataFrame, show: str | None) -> str:

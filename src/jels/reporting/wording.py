@@ -1,4 +1,4 @@
-"""Figures as text, for reports and plots."""
+"""Format money, quantities, periods and decisions as text, for reports and plots."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -26,20 +26,31 @@ def counted(count: float, thing: str) -> str:
 
 
 def money(amount: float, *, signed: bool = False) -> str:
+    """An amount with two decimals and thousands separators. `signed` also shows a plus sign."""
     return f"{amount:{'+' if signed else ''}z,.2f}"
 
 
 @dataclass(frozen=True)
 class Yardstick:
-    """One party's profit or the joint one, which is shown as a cost where nothing is sold."""
+    """Which profit a report or plot shows, and whether it is shown as a cost.
 
+    Results always hold profits. Where nothing is sold, a profit is never above 0, and people expect
+    to see it with the other sign as a cost.
+    """
+
+    #: `joint`, `retailer` or `supplier`.
     party: str = "joint"
     is_cost: bool = False
+    #: Whether the supplier earns or pays anything.
     has_supplier: bool = True
 
     @classmethod
     def of(cls, pairs: Iterable[Pair], profits: Mapping[Any, Any] | Any, party: str) -> "Yardstick":
-        """For the pairs behind a table of results, or behind one result as a mapping."""
+        """Choose how to show `party`'s profit in some results of these pairs.
+
+        `profits` is a result table, or a mapping with the same keys for the profits. They are shown
+        as costs if no pair has a retail price, none is above 0, and some are below 0.
+        """
         own, supplier = (
             np.nan_to_num(np.asarray(profits[f"{name}_profit"], dtype=float))
             for name in (party, "supplier")
@@ -49,6 +60,7 @@ class Yardstick:
 
     @property
     def column(self) -> str:
+        """The name of the profit in a result table."""
         return f"{self.party}_profit"
 
     @property
@@ -58,6 +70,7 @@ class Yardstick:
 
     @property
     def words(self) -> str:
+        """Its name in a sentence, such as `joint profit`, `retailer's cost` or `cost`."""
         kind = "cost" if self.is_cost else "profit"
         if not self._names_party:
             return kind
@@ -68,10 +81,11 @@ class Yardstick:
         return self.words.capitalize()
 
     def text(self, profit: float, *, signed: bool = False) -> str:
+        """A profit, or a change in one, as the amount of money to show."""
         return money(self.sign * profit, signed=signed)
 
     def yearly(self, profit: float) -> str:
-        """As in "489.90 a year in cost"."""
+        """A profit as a phrase, such as `489.90 a year in cost`."""
         article = "the " if self._names_party and self.party != "joint" else ""
         return f"{self.text(profit)} a year in {article}{self.words}"
 
@@ -82,12 +96,13 @@ class Yardstick:
 
 
 def days_text(years: float) -> str:
+    """A period in years as days: to a tenth, or to two digits if it is very short."""
     days = years * DAYS_PER_YEAR
     return f"{days:,.1f} days" if years > 1e-3 else f"{days:.2g} days"
 
 
 def quantity(amount: float) -> str:
-    """About five digits, without an exponent for the sizes that occur."""
+    """A number to five significant digits, or in full from 100,000 so as to need no exponent."""
     return f"{amount:,.0f}" if abs(amount) >= 1e5 else f"{amount:,.5g}"
 
 
@@ -135,7 +150,7 @@ def own_decisions(pair: Pair) -> list[str]:
 
 
 def decision_unit(pair: Pair | type[Pair], name: str) -> tuple[float, str]:
-    """What a declared decision is multiplied by to be shown, and its unit then."""
+    """The factor by which a decision is multiplied to be shown, and the unit that gives."""
     decision = declared(pair).get(name)
     kind = decision.kind if decision else None
     if kind and kind.days:
@@ -144,10 +159,10 @@ def decision_unit(pair: Pair | type[Pair], name: str) -> tuple[float, str]:
 
 
 def decision_text(pair: Pair, name: str, value: Any) -> str:
-    """The value of a declared decision or of a reported figure."""
+    """The value of a declared decision or of a reported figure, with its unit."""
     if isinstance(value, str | bool):
         return value if isinstance(value, str) else "yes" if value else "no"
-    if value != value:  # A figure that this row lacks.
+    if value != value:  # NaN, for a figure that this row lacks.
         return "-"
     scale, unit = decision_unit(pair, name)
     return f"{quantity(value * scale)} {unit}".replace(" %", "%").strip()
@@ -158,4 +173,5 @@ def spaced(name: str) -> str:
 
 
 def change_text(change: float) -> str:
+    """A relative change as a signed percentage: 0.1 is `+10%`."""
     return f"{100 * change:+g}%"

@@ -1,4 +1,9 @@
-"""What a buyer asks about a result: the price, the dates, the limits and the alternatives."""
+"""Answer a buyer's questions about a result: its price, payments, limits and alternatives.
+
+The price and the payments are read off the policy's book. The rest is sensitivity analysis by
+solving again with one change: a limit relaxed, the size moved to the next offer, or the other
+objective.
+"""
 
 import dataclasses
 import math
@@ -22,31 +27,54 @@ from jels.proofs.reasons import Cause, cause_of
 from jels.solvers.methods import solve
 from jels.studies.comparison import Comparison, compare
 
-#: How long the other solves may take together, unless told.
-SECONDS = 5.0
-# The decisions that follow the shipment size.
-_SIZED = ("shipment_size", "cycle_time", "stock_time")
+#: The default time for all of an explanation's extra solves. More prices more alternatives of a
+#: hard pair, and delays its report.
+EXPLAIN_SECONDS = 5.0
+#: The relative distance within which a policy counts as being at a limit.
+_ACTIVE_TOLERANCE = 1e-7
+#: The share by which a relaxed optimum must pass the result's upper bound to be more than rounding.
+_BOUND_TOLERANCE = 1e-12
+#: The share by which an offer's range of sizes ends short of the next offer, to exclude that one.
+_OFFER_MARGIN = 1e-9
+#: The decisions that change with the shipment size.
+_SIZE_DECISIONS = ("shipment_size", "cycle_time", "stock_time")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Explanation:
-    """Money is per year. A `gain` or a `cost` is in the profit that is the result's objective."""
+    """The figures that a report adds to a result.
 
-    #: What a unit costs the retailer after every discount, if the model says.
+    Money is per year. A `gain` or a `cost` is in the profit that is the result's objective.
+
+    Attributes:
+        price_paid: What a unit costs the retailer after every discount, or None if the model does
+            not say.
+        payments: Each `share` of the bill, and its `period`: the years from delivery to payment.
+        limits: Each limit that binds: its `name`, its `value`, and its `cost`, which is what
+            lifting it alone would gain, or None if no gain is proved. One that was given in
+            `limits` also has its `side`. For a requirement that is no parameter, `value` is None.
+        offers: The next price break, free freight and the like: each one's `name` and `quantity`,
+            and the `shipment_size`, `gain` and `retailer_gain` of the best policy on those terms.
+            The last three are None if the limits allow no such policy.
+        coordination: The comparison from no coordination, as `today`, to the joint plan, as `best`.
+            It is None if the supplier has no account, the result is from `evaluate`, it was not
+            asked for, or the other objective could not be solved.
+        notes: The model's remarks, and why any of these figures is missing or not proved.
+    """
+
     price_paid: float | None
-    #: Each `share` of the bill, and the `period` in years from delivery until it is paid.
     payments: list[dict[str, float]]
-    #: Each limit that binds: its `name`, its `value`, and its `cost` where that is proved.
     limits: list[dict[str, Any]]
-    #: The next price break, free freight and the like: each one's `name` and `quantity`, and the
-    #: `shipment_size`, `gain` and `retailer_gain` of the best policy there, if any is allowed.
     offers: list[dict[str, Any]]
-    #: From no coordination, as `today`, to the joint plan, as `best`. None with no supplier.
     coordination: Comparison | None
-    #: Why any of these is missing or not proved.
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
+        """Convert the explanation to plain data.
+
+        Returns:
+            The attributes by name, ready for JSON.
+        """
         both = self.coordination and self.coordination.to_dict()
         return dataclasses.asdict(self) | {"coordination": both}
 
@@ -58,22 +86,33 @@ def explain(
     fix: Mapping[str, Any] | None = None,
     limits: Mapping[str, tuple[Any, Any]] | None = None,
     coordination: bool = True,
-    time_limit: float = SECONDS,
+    time_limit: float = EXPLAIN_SECONDS,
 ) -> Explanation:
-    """The figures that the command's report adds to a result.
+    """Compute the figures that the report of `jels solve` adds to a result.
 
     Args:
-        fix, limits: As given to `solve`. They hold in every alternative too.
-        coordination: Whether to solve the other objective, and compare.
-        time_limit: Seconds for all of the alternatives. One that fails or runs out leaves a note.
+        pair: The pair that was solved or evaluated.
+        result: Its result.
+        fix: The `fix` that was given to `solve`. It applies to every alternative too.
+        limits: The `limits` that were given to `solve`. They apply likewise.
+        coordination: Whether to solve the other objective too, and compare the two.
+        time_limit: Seconds for all of the extra solves. One that fails or runs out of time leaves
+            its figure out, and raises nothing.
 
-    >>> import jels
-    >>> pair = jels.example("two-warehouse")
-    >>> round(jels.explain(pair, jels.solve(pair)).coordination.retailer_gain)
-    -4456
+    Returns:
+        The price, the payments, the binding limits, the next offers and the gain from coordination.
+
+    Raises:
+        InputError: The result is not this pair's, or another argument is wrong.
+
+    Example:
+        >>> import jels
+        >>> pair = jels.example("two-warehouse")
+        >>> round(jels.explain(pair, jels.solve(pair)).coordination.retailer_gain)
+        -4456
     """
     book = _book_of(pair, result)
-    others = _Alternatives(
+    alternatives = _Alternatives(
         pair,
         result,
         read_decisions(pair, fix or {}, whole=False),
@@ -87,10 +126,10 @@ def explain(
             for share, period in book.payments
             if share > ROUNDING
         ],
-        limits=[*others.own_limits(book), *others.given_limits(book)],
-        offers=list(others.offers(book)),
-        coordination=others.coordination() if coordination else None,
-        notes=[*book.remarks, *others.notes],
+        limits=[*alternatives.binding_requirements(book), *alternatives.binding_limits(book)],
+        offers=list(alternatives.offers(book)),
+        coordination=alternatives.coordination() if coordination else None,
+        notes=[*book.remarks, *alternatives.notes],
     )
 
 
@@ -110,7 +149,9 @@ def require_same_restrictions(
         return
     aim = result.objective
     try:
-        best = solve(pair, "exact", objective=aim, fix=fix, limits=limits, time_limit=SECONDS)
+        best = solve(
+            pair, "exact", objective=aim, fix=fix, limits=limits, time_limit=EXPLAIN_SECONDS
+        )
     except SolveError:
         return
     excess = relative_gap(best.profit_of(aim), result.profit_of(aim))
@@ -133,25 +174,28 @@ def _book_of(pair: Pair, result: Result) -> Accounts:
 
 
 class _Unsolved(NamedTuple):
-    """Why a side solve gave no result. The cause is None if no proof gave it."""
+    """Why an extra solve gave no result. The cause is None unless a proof or the clock gave it."""
 
     text: str
     cause: Cause | None
 
 
 class _Alternatives:
-    """The same question as a result's, asked again with one thing changed."""
+    """Solves a result's problem again with one thing changed, within a shared time limit."""
 
     def __init__(
         self, pair: Pair, result: Result, fix: dict[str, Any], limits: Limits, seconds: float
     ) -> None:
         self._pair, self._result, self._fix, self._limits = pair, result, fix, limits
-        # The comparison keeps half of the time, whatever the others take.
+        # Half of the time is kept for `coordination`, however long the limits and offers take.
         self._seconds, self._deadline = seconds / 2, time.monotonic() + seconds / 2
         self.notes: list[str] = []
 
-    def _solved(self, pair: Pair, **changed: Any) -> Result | _Unsolved:
-        """The best policy, or why there is none. The report must not fail for an aside."""
+    def _solve(self, pair: Pair, **changed: Any) -> Result | _Unsolved:
+        """Solve with the result's arguments except those `changed`, or say why that failed.
+
+        It raises nothing, because an extra figure must not make the whole report fail.
+        """
         seconds = self._deadline - time.monotonic()
         if seconds <= 0:
             return _Unsolved("the time for it ran out", Cause.TIME_LIMIT)
@@ -165,61 +209,78 @@ class _Alternatives:
             return _Unsolved(described(error, None), None)
 
     def _gain(self, other: Result, party: str | None = None) -> float:
+        """What `other` gains on the result for a party, by default that of the objective."""
         party = party or self._result.objective
         return other.profit_of(party) - self._result.profit_of(party)
 
-    def _binding(
+    def _if_binding(
         self, name: str, value: float, is_reached: bool, pair: Pair, limits: Limits
     ) -> Iterator[dict[str, Any]]:
-        """A limit binds if the policy is at it, or if the policy without it is better."""
+        """Yield a limit's entry for `Explanation.limits` if it binds, and otherwise nothing.
+
+        `pair` and `limits` are the problem without that limit. The limit binds if the policy is at
+        it, which `is_reached` says, or if that relaxation is better or unbounded.
+        """
         cost = None
         if self._result.status == "optimal":
-            free = self._solved(pair, limits=limits)
+            free = self._solve(pair, limits=limits)
             if isinstance(free, _Unsolved):
                 is_reached |= free.cause is Cause.UNBOUNDED
             elif free.status == "optimal":
                 best = self._result.upper_bound or 0.0
-                if free.profit_of(free.objective) > best + 1e-12 * abs(best):
+                if free.profit_of(free.objective) > best + _BOUND_TOLERANCE * abs(best):
                     cost = self._gain(free)
         if is_reached or cost is not None:
             yield {"name": name, "value": value, "cost": cost}
 
-    def own_limits(self, book: Accounts) -> Iterator[dict[str, Any]]:
-        """A requirement that has a parameter's name and value is a limit that the user set."""
+    def binding_requirements(self, book: Accounts) -> Iterator[dict[str, Any]]:
+        """The model's requirements that bind.
+
+        One with a parameter's name and value is a limit that the user set, so it is priced by
+        relaxing it. One that is named for no parameter is only listed, if the policy is at it.
+        """
         for name, conditions in book.required.items():
-            reached = [c for c in conditions if math.isclose(c.left, c.right, rel_tol=1e-7)]
+            reached = [
+                c for c in conditions if math.isclose(c.left, c.right, rel_tol=_ACTIVE_TOLERANCE)
+            ]
             if name not in parameters(type(self._pair)):
                 yield from ({"name": name, "value": None, "cost": None} for _ in reached[:1])
             elif any((value := getattr(self._pair, name)) in c[:2] for c in conditions):
-                free = _without(self._pair, name)
-                yield from self._binding(name, value, bool(reached), free, self._limits)
+                free = _without_requirement(self._pair, name)
+                yield from self._if_binding(name, value, bool(reached), free, self._limits)
 
-    def given_limits(self, book: Accounts) -> Iterator[dict[str, Any]]:
+    def binding_limits(self, book: Accounts) -> Iterator[dict[str, Any]]:
+        """The sides of the given `limits` that bind. A limit with equal ends is left out."""
         for name, (least, most) in self._limits.items():
             now = float(book.measures()[name])
             sides = {"at least": (least, (-math.inf, most)), "at most": (most, (least, math.inf))}
             for side, (end, left) in sides.items() if least < most else ():
                 if math.isfinite(end):
-                    is_reached = math.isclose(now, end, rel_tol=1e-7)
+                    is_reached = math.isclose(now, end, rel_tol=_ACTIVE_TOLERANCE)
                     limits = self._limits | {name: left}
-                    for found in self._binding(name, end, is_reached, self._pair, limits):
+                    for found in self._if_binding(name, end, is_reached, self._pair, limits):
                         yield found | {"side": side}
 
     def offers(self, book: Accounts) -> Iterator[dict[str, Any]]:
+        """For each kind of offer, the next one above the result's size, and what it gains."""
         policy, fix = self._result.policy, self._fix
-        if self._result.method == "evaluate":  # Only the size moves, so the gain is its own.
-            fix = {name: policy[name] for name in declared(self._pair) if name not in _SIZED}
+        if (
+            self._result.method == "evaluate"
+        ):  # Fix the rest, so that the gain is the offer's alone.
+            fix = {
+                name: policy[name] for name in declared(self._pair) if name not in _SIZE_DECISIONS
+            }
         elif {"shipment_size", "cycle_time"} & fix.keys():
             return
         now = policy["shipment_size"] * (1 + ROUNDING)
         ahead = {name: [float(s) for s in sizes if s > now] for name, sizes in book.offers.items()}
         for start, name in sorted((min(sizes), name) for name, sizes in ahead.items() if sizes):
-            # Short of the offer after it, if any policy is allowed there.
+            # Stay short of the next offer, unless no policy is feasible before it.
             later = (size for sizes in ahead.values() for size in sizes if size > start)
-            end = min(later, default=math.inf) * (1 - 1e-9)
-            there = self._sized(start, end, fix)
+            end = min(later, default=math.inf) * (1 - _OFFER_MARGIN)
+            there = self._best_between(start, end, fix)
             if there is None and math.isfinite(end):
-                there = self._sized(start, math.inf, fix)
+                there = self._best_between(start, math.inf, fix)
             offer = {"name": name, "quantity": start}
             if isinstance(there, Result) and there.status == "optimal":
                 yield offer | {
@@ -235,24 +296,27 @@ class _Alternatives:
                 )
                 self.notes.append(f"{name} at {start:,.10g} units is not priced: {cause}")
 
-    def _sized(self, start: float, end: float, fix: dict[str, Any]) -> Result | _Unsolved | None:
-        """The best policy between two sizes, or None if none is allowed."""
+    def _best_between(
+        self, start: float, end: float, fix: dict[str, Any]
+    ) -> Result | _Unsolved | None:
+        """The best policy with a size from `start` to `end`, or None if none is feasible."""
         least, most = self._limits.get("shipment_size", (0.0, math.inf))
         if (least := max(start, least)) > (most := min(end, most)):
             return None
-        found = self._solved(
+        found = self._solve(
             self._pair, fix=fix, limits=self._limits | {"shipment_size": (least, most)}
         )
-        is_barred = isinstance(found, _Unsolved) and found.cause is Cause.INFEASIBLE
-        return None if is_barred else found
+        is_infeasible = isinstance(found, _Unsolved) and found.cause is Cause.INFEASIBLE
+        return None if is_infeasible else found
 
     def coordination(self) -> Comparison | None:
+        """Solve the other objective, and compare no coordination with the joint plan."""
         result = self._result
         if result.method == "evaluate" or not any(result.breakdown["supplier"].values()):
             return None
         self._deadline = time.monotonic() + self._seconds
         is_joint = result.objective == "joint"
-        other = self._solved(self._pair, objective="retailer" if is_joint else "joint")
+        other = self._solve(self._pair, objective="retailer" if is_joint else "joint")
         if isinstance(other, _Unsolved):
             self.notes.append(f"the gain from planning together is not known: {other.text}")
             return None
@@ -264,7 +328,9 @@ class _Alternatives:
         return compare(other, result) if is_joint else compare(result, other)
 
 
-def _without(pair: Pair, requirement: str) -> Pair:
+def _without_requirement(pair: Pair, requirement: str) -> Pair:
+    """A variant of the pair whose economics lack one requirement."""
+
     def drop(_: Decisions, book: Book) -> None:
         del book.required[requirement]
 

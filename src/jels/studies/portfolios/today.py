@@ -1,4 +1,4 @@
-"""A portfolio against today, when today's supplier may be a rival of the one that is chosen."""
+"""Compare a portfolio with today, when today's supplier may be a rival of the chosen one."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -20,9 +20,11 @@ def items_against_today(
     labels: Sequence[int],
     objective: str = "joint",
 ) -> pd.DataFrame:
-    """Each item's comparison stands in its chosen row, and `today_row` says whose policy it is.
+    """The results with today's columns added, if the table gives today's policies.
 
-    Where several rivals give a policy for today, the best of them counts.
+    Each item's comparison stands in its chosen row, and `today_row` is the number of the row that
+    gave the policy. Where several rivals give one, the best of them counts. `item` has each row's
+    item as an integer from 0, and `labels` has the rows' numbers.
     """
     today = evaluate_today(frame, rows, results, partial(solve_held, objective=objective))
     if today is None:

@@ -1,4 +1,7 @@
-"""What a table's results mean for a buyer, beyond their columns."""
+"""The commercial terms of each solved row, which the result columns leave out.
+
+They are read off the book that comes from evaluating each row's policy again.
+"""
 
 from collections.abc import Iterator
 
@@ -13,15 +16,16 @@ from jels.modelling.pair import is_built_in
 from jels.modelling.stacks import rows_of
 from jels.studies.tables.batches import Batch, Rows
 
-# It says which formula gives the interest, and nothing that the parties agree on.
+#: This disjunction only says which formula gives the interest. The parties do not agree on it.
 _NOT_A_TERM = "credit_timing"
 
 
 def terms_of(rows: Rows, results: pd.DataFrame) -> pd.DataFrame:
-    """For each row with a policy, what its book says.
+    """The terms of each row's policy, in a frame with the index of `results`.
 
-    That is its `cases` in words, its `price_paid`, its `payments` as (share, period), and whether
-    its profit `is_cost`.
+    Its columns are `cases` (a list of the cases that apply, in words), `payments` (a list of
+    (share, years from delivery)), `price_paid`, and `is_cost` (whether the row sells nothing and
+    has no profit above 0). A row with no policy has empty lists, NaN and False.
     """
     count = len(results)
     cases: list[list[str]] = [[] for _ in range(count)]
@@ -43,11 +47,14 @@ def terms_of(rows: Rows, results: pd.DataFrame) -> pd.DataFrame:
 def policy_books(
     rows: Rows, results: pd.DataFrame, wanted: Array
 ) -> Iterator[tuple[Batch, dict[str, Array], Accounts]]:
-    """Evaluate the policies in the rows that the mask `wanted` marks, a batch at a time."""
-    for whole in rows.batches:
-        solved = whole.take(wanted[whole.positions])
-        # A user's economics may take no arrays.
-        for batch in solved.chunks(len(results) if is_built_in(whole.model) else 1):
+    """Evaluate the policies in the rows that the mask `wanted` marks, a batch at a time.
+
+    Yields the batch, its decisions from `results` as arrays, and their book.
+    """
+    for all_rows in rows.batches:
+        solved = all_rows.take(wanted[all_rows.positions])
+        # A user's economics may not accept arrays, so its rows go one at a time.
+        for batch in solved.chunks(len(results) if is_built_in(all_rows.model) else 1):
             pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()
             own = results.iloc[batch.positions]
             policy = {name: np.array(own[name].tolist()) for name in declared(pair)}
@@ -55,29 +62,37 @@ def policy_books(
 
 
 def _cases(positions: Array, book: Accounts) -> Iterator[tuple[int, str]]:
+    """Yield (position, words) for each case that applies in a row and is a term of trade."""
     for name, (cases, chosen) in book.chosen.items():
-        # A lone case of payment gives only the date, as the payments do.
+        # A payment with only one case gives just its date, which `_payments` gives too.
         if name == _NOT_A_TERM or (name == "payment" and len(cases) == 1 and book.payments):
             continue
         applies = np.broadcast_to(book.only_for.get(name, True), len(positions))
         for index, case in enumerate(cases):
             at = np.flatnonzero(applies & (chosen == index))
-            yield from zip(positions[at].tolist(), _worded(case, at, len(positions)), strict=True)
+            yield from zip(
+                positions[at].tolist(), _case_texts(case, at, len(positions)), strict=True
+            )
 
 
 def _payments(positions: Array, book: Accounts) -> Iterator[tuple[int, float, float]]:
-    """Less those that a case states in full, and those of a row that gives no terms."""
-    is_stated = len(book.disjunctions.get("payment", ())) > 1
+    """Yield (position, share, period) for each payment that tells the reader something.
+
+    A single payment on or after delivery is left out if the row's case already states it, or if the
+    row gives no payment terms.
+    """
+    is_stated_by_case = len(book.disjunctions.get("payment", ())) > 1
     has_terms = book.only_for.get("payment", True)
     for share, period in book.payments:
-        is_news = (share < 1) | (period < 0) | (has_terms & (not is_stated))
+        is_worth_saying = (share < 1) | (period < 0) | (has_terms & (not is_stated_by_case))
         *columns, wanted = np.broadcast_arrays(
-            positions, share, period, is_news & (share > ROUNDING)
+            positions, share, period, is_worth_saying & (share > ROUNDING)
         )
         yield from zip(*(column[wanted].tolist() for column in columns), strict=True)
 
 
-def _worded(case: Case, rows: Array, count: int) -> list[str]:
+def _case_texts(case: Case, rows: Array, count: int) -> list[str]:
+    """A case's words for some `rows` of a batch of `count`, each with its own figures."""
     quoted = {
         term: np.broadcast_to(value, count)[rows].tolist()
         for term, value in case.terms.items()

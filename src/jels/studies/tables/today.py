@@ -1,4 +1,8 @@
-"""Today's policies, from a table's `today_` columns, and what the results gain on them."""
+"""Evaluate today's policies, from a table's `today_` columns, and the results' gain over them.
+
+The decisions that a row gives are fixed, and any that it leaves out are optimised. A policy that is
+unreadable or infeasible costs its row only the gain, and the row's notes say why.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -22,18 +26,21 @@ from jels.studies.tables.jobs import Outcome
 from jels.studies.tables.results import assembled
 
 PREFIX = "today_"
-#: The columns that results gain. Only a portfolio has the last.
+#: The columns that are added to the results. Only a portfolio has the last.
 COLUMNS = ("today_joint_profit", "today_retailer_profit", "gain", "today_assumed", "today_row")
-# Either settles the other.
-_LINKED = {"shipment_size", "cycle_time"}
-# How far a cycle may be from the one that the size means: 30 days is a month.
-_ROUNDED = 0.02
-# What is true of a row that lacks the decision.
-_AS_GOOD_AS_BLANK = ("no", "false", "0", "0.0")
+#: Either of these decisions determines the other.
+_SIZE_AND_CYCLE = {"shipment_size", "cycle_time"}
+#: The share by which a given cycle may differ from the one that the given size implies. It lets
+#: 30 days stand for a month, and still catches a size and a cycle that contradict each other.
+_CYCLE_TOLERANCE = 0.02
+#: A gain below this share of the profit is rounding error, and is given as 0.
+_GAIN_TOLERANCE = 1e-12
+#: Cells that are true of a row that lacks the decision, and so need no note there.
+_LIKE_BLANK = ("no", "false", "0", "0.0")
 
 
 def today_columns(headers: Iterable[Any], models: Sequence[type[Pair]]) -> dict[str, Any]:
-    """By decision, the header of the column that gives today's value."""
+    """The header of the column that gives today's value of each decision that has one."""
     names = {plain_name(PREFIX + key): key for model in models for key in policy_keys(model)}
     found: dict[str, Any] = {}
     for header in headers:
@@ -91,15 +98,17 @@ def evaluate_today(
     """
     if not (headers := today_columns(frame.columns, rows.models)):
         return None
-    today = _Today({name: frame[header] for name, header in headers.items()}, len(frame))
+    today = _TodayCells({name: frame[header] for name, header in headers.items()}, len(frame))
     wanted = (results["status"] != "error").to_numpy()
     batches = [
-        held for batch in rows.batches for held in today.held(batch.take(wanted[batch.positions]))
+        fixed
+        for batch in rows.batches
+        for fixed in today.fixed_batches(batch.take(wanted[batch.positions]))
     ]
     outcome = solve(batches)
     found = assembled(outcome.parts, rows.models, frame.index)
     for batch in batches:
-        today.review(batch, found, outcome.unsolved | outcome.refused)
+        today.record_outcome(batch, found, outcome.unsolved | outcome.refused)
     is_faulty = np.isin(np.arange(len(frame)), list(today.faults))
     profits = {
         PREFIX + name: np.where(is_faulty, np.nan, found[name])
@@ -129,30 +138,33 @@ def with_remarks(notes: "pd.Series[str]", remarks: Mapping[int, Sequence[str]]) 
 
 
 def left_open(batch: Batch) -> list[str]:
-    """The decisions that the held ones do not settle."""
-    settled = {*batch.held, *_LINKED} if _LINKED & {*batch.held} else {*batch.held}
-    return [name for name in declared(batch.as_pair()) if name not in settled]
+    """The decisions that remain to be optimised, given those that the batch fixes."""
+    determined = (
+        {*batch.held, *_SIZE_AND_CYCLE} if _SIZE_AND_CYCLE & {*batch.held} else {*batch.held}
+    )
+    return [name for name in declared(batch.as_pair()) if name not in determined]
 
 
 def gain(best: Array, today: Array) -> Array:
-    """The difference, and 0 where that is only rounding."""
-    return np.where(abs(best - today) <= 1e-12 * abs(best), 0.0, best - today)
+    """`best` less `today`, and exactly 0 where the difference is only rounding error."""
+    return np.where(abs(best - today) <= _GAIN_TOLERANCE * abs(best), 0.0, best - today)
 
 
-class _Today:
-    """The `today_` cells of a table, and what there is to say about each row's."""
+class _TodayCells:
+    """Reads a table's `today_` cells, and collects each row's fault, remarks and assumptions."""
 
     def __init__(self, columns: Mapping[str, "pd.Series[Any]"], count: int) -> None:
         self._cells = {name: column.tolist() for name, column in columns.items()}
         self._is_given = {name: ~blanks(column) for name, column in columns.items()}
         self.remarks: dict[int, list[str]] = defaultdict(list)
-        #: The cycles that are given beside a size, which settles the cycle too.
+        #: By position, the cycles that are given beside a size. They are checked, and not fixed.
         self._cycles: dict[int, float] = {}
+        #: By position, why a row's policy cannot be compared.
         self.faults: dict[int, str] = {}
         self.assumed = np.full(count, "", dtype=object)
 
-    def held(self, batch: Batch) -> Iterator[Batch]:
-        """The rows with a readable policy, in groups that hold the same decisions."""
+    def fixed_batches(self, batch: Batch) -> Iterator[Batch]:
+        """The rows with a readable policy, as batches that each fix the same decisions."""
         policies: list[dict[str, Any]] = [{} for _ in range(len(batch))]
         for name in self._cells if len(batch) else ():
             for row, value in self._values(batch, name):
@@ -161,7 +173,7 @@ class _Today:
         for row, (position, policy) in enumerate(
             zip(batch.positions.tolist(), policies, strict=True)
         ):
-            if policy.keys() >= _LINKED:
+            if policy.keys() >= _SIZE_AND_CYCLE:
                 self._cycles[position] = policy.pop("cycle_time")
             if policy and position not in self.faults:
                 groups[tuple(policy)].append(row)
@@ -170,17 +182,23 @@ class _Today:
             yield replace(batch.take(np.array(group)), held=held)
 
     def _values(self, batch: Batch, name: str) -> Iterator[tuple[int, Any]]:
+        """Yield (row of the batch, value) for each readable cell of one decision.
+
+        An unreadable cell is recorded as a fault, and one for a decision that the row lacks as a
+        remark.
+        """
         stack = batch.as_pair()
         first = rows_of(stack, 0)
         is_decided, decision = name in policy_keys(first), declared(first).get(name)
         ends = (decision.least, decision.most, decision.options) if decision else ()
         varies = name == "defect_rate" or any(map(callable, ends))
+        # Equal cells are read once, unless the decision's range varies from row to row.
         read: dict[str, Any] = {}
         for row in np.flatnonzero(self._is_given[name][batch.positions]).tolist():
             position = int(batch.positions[row])
             cell = self._cells[name][position]
             if not is_decided:
-                if str(cell).strip().lower() not in _AS_GOOD_AS_BLANK:
+                if str(cell).strip().lower() not in _LIKE_BLANK:
                     remark = f"{PREFIX}{name} is not used, as this row has no such decision"
                     self.remarks[position].append(remark)
                 continue
@@ -192,8 +210,11 @@ class _Today:
             except InputError as error:
                 self.faults.setdefault(position, PREFIX + error.faults[0])
 
-    def review(self, batch: Batch, found: pd.DataFrame, causes: Mapping[int, str]) -> None:
-        """Explain the rows that could not be evaluated, and note what the others left open."""
+    def record_outcome(self, batch: Batch, found: pd.DataFrame, causes: Mapping[int, str]) -> None:
+        """Record why a batch's failed rows failed, and what was assumed in the others.
+
+        `found` has the results of today's policies, and `causes` the failures by position.
+        """
         failed = np.isin(batch.positions, list(causes))
         for position, broken in breaches(batch.take(failed)).items():
             cause = "no policy of the model has today's figures"
@@ -205,18 +226,20 @@ class _Today:
         rows = found.iloc[positions].reindex(columns=[*{"status", "cycle_time", *left}])
         for position, row in zip(positions, rows.to_dict("records"), strict=True):
             given, meant = self._cycles.get(position, row["cycle_time"]), row["cycle_time"]
-            if abs(given - meant) > _ROUNDED * meant:
+            if abs(given - meant) > _CYCLE_TOLERANCE * meant:
                 self.faults[position] = (
                     f"{PREFIX}shipment_size means a cycle of {meant * DAYS_PER_YEAR:,.4g} days, "
                     f"but {PREFIX}cycle_time is {given * DAYS_PER_YEAR:,.4g} days; keep one"
                 )
                 continue
-            self.assumed[position] = ", ".join(f"{name} = {_brief(row[name])}" for name in left)
+            self.assumed[position] = ", ".join(
+                f"{name} = {_value_text(row[name])}" for name in left
+            )
             if left and row["status"] != "optimal":
                 self.remarks[position].append(f"{PREFIX}assumed is not proved the best")
 
 
-def _brief(value: Any) -> str:
+def _value_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return f"{value:.6g}" if isinstance(value, float) else str(value)
