@@ -31,7 +31,7 @@ from jels.sheets.table import Table
 from jels.studies.portfolios.planning import Portfolio
 from jels.studies.portfolios.rivals import item_numbers
 from jels.studies.portfolios.today import items_against_today
-from jels.studies.sweeps.planning import plan_sweep, varied
+from jels.studies.sweeps.planning import input_table, plan_sweep
 from jels.studies.tables.batches import Rows, column_named, read_rows
 from jels.studies.tables.cells import blanks, numbers
 from jels.studies.tables.results import assembled, evaluated
@@ -363,7 +363,7 @@ def _one_at_a_time_points(pair: Pair, results: pd.DataFrame) -> pd.DataFrame:
         raise InputError("the report needs one row for each change of each of its parameters")
     points = {}
     for variation in plan_sweep(pair, names, {}, changes, lambda _: None).variations:
-        moved = varied(pair, {variation.name: variation.values}).to_dict("records")
+        moved = input_table(pair, {variation.name: variation.values}).to_dict("records")
         for change, point in zip(variation.changes or (), moved, strict=True):
             points[variation.name, change] = dict(pair) | point
     return pd.DataFrame([points[step] for step in steps])

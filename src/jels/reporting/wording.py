@@ -129,11 +129,6 @@ def result_size_text(pair: Pair, result: Result) -> str:
     return order_size_text(result.policy["shipment_size"], just_under)
 
 
-def size_text(size: float, notes: str) -> str:
-    """`order_size_text` for a caller that has only the notes. Prefer `result_size_text`."""
-    return order_size_text(size, "stays just under" in notes)
-
-
 def setting_text(parameter: Parameter, value: float | tuple[float, ...] | str) -> str:
     """A parameter's value as it could be typed again."""
     if isinstance(value, str | bool):
