@@ -60,10 +60,8 @@ def window_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> Wind
             radius = max(_INTEGER_REACH * abs(value), _MIN_INTEGER_REACH)
             is_wide, narrowed = high - low > _MAX_INTEGER_VALUES, (-radius, radius)
         else:
-            is_wide, narrowed = (
-                0 < low * _MAX_RATIO < high,
-                (value / WIDE_BELOW, value * WIDE_ABOVE),
-            )
+            is_wide = 0 < low * _MAX_RATIO < high
+            narrowed = value / WIDE_BELOW, value * WIDE_ABOVE
         if is_wide:
             ends[:, 0] = max(low, narrowed[0]), min(high, narrowed[1])
             kinds = domain.kinds[name]

@@ -92,9 +92,8 @@ def uncoordinated(
     for row in cut_rows:
         start = {name: values[row : row + 1] for name, values in leader_policy.items()}
         _replace_row(answer, row, solve_with_cuts(stages.of(np.array([row])), start))
-    conceded = _break_ties_for_supplier(
-        stages, answer, np.setdiff1d(_solved_rows(answer), [*cut_rows, *constant_rows]).astype(int)
-    )
+    other_rows = np.setdiff1d(_solved_rows(answer), [*cut_rows, *constant_rows]).astype(int)
+    conceded = _break_ties_for_supplier(stages, answer, other_rows)
     conceded |= {row: stages.open_to("retailer") for row in constant_rows}
     has_start[constant_rows] = True
 

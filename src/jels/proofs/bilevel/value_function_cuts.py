@@ -56,9 +56,8 @@ _PROVED_GAP = 1e-6
 def is_below_bound(profit: Value, best: Value, stake: Value) -> Value:
     """Return where a profit is below `best` by more than the tolerance."""
     with np.errstate(invalid="ignore"):
-        return best - profit > _GAP_OF_STAKE * np.minimum(stake, abs(best)) + _ROUNDING_SHARE * abs(
-            best
-        )
+        tolerance = _GAP_OF_STAKE * np.minimum(stake, abs(best)) + _ROUNDING_SHARE * abs(best)
+        return best - profit > tolerance
 
 
 def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:

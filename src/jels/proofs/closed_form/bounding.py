@@ -76,27 +76,23 @@ class Boxes:
         at the middle, and a gain takes the secant, which is exact at the ends. The constant
         includes the term in ln(λ₀/λ), whose negative is convex.
         """
-        form, least, max_shipments = self.form, self.min_rate, self.max_rate
-        if form.shape[1] == 1 or least is max_shipments:
-            c, cycle, run = (
-                forms.at_rate(form[term], max_shipments) for term in (CONSTANT, CYCLE, RUN)
-            )
-            invested = forms.improvement(self.regions.initial_rate, max_shipments)
-            yield max_shipments, c + form[forms.IMPROVEMENT, 0] * invested, cycle, run
+        form, low, high = self.form, self.min_rate, self.max_rate
+        if form.shape[1] == 1 or low is high:
+            c, cycle, run = (forms.at_rate(form[term], high) for term in (CONSTANT, CYCLE, RUN))
+            invested = forms.improvement(self.regions.initial_rate, high)
+            yield high, c + form[forms.IMPROVEMENT, 0] * invested, cycle, run
             return
-        middle = (least + max_shipments) / 2
+        middle = (low + high) / 2
         values, slopes = np.array(forms.basis(middle)), np.array(forms.basis_slopes(middle))
         invested = forms.improvement(self.regions.initial_rate, middle)
         varying, rewarded = form[: RUN + 1, 1:], form[forms.IMPROVEMENT, 0] > 0
-        for end in (max_shipments, least):
+        for end in (high, low):
             line = np.where(varying < 0, values + slopes * (end - middle), forms.basis(end))
             c, cycle, run = form[: RUN + 1, 0] + (varying * line).sum(axis=1)
             tangent = invested - (end - middle) / (middle + (middle == 0))
             if rewarded.any():
-                chord = forms.improvement(
-                    self.regions.initial_rate, np.where(rewarded, end, max_shipments)
-                )
-                tangent = np.where(rewarded, chord, tangent)
+                secant = forms.improvement(self.regions.initial_rate, np.where(rewarded, end, high))
+                tangent = np.where(rewarded, secant, tangent)
             yield end, c + form[forms.IMPROVEMENT, 0] * tangent, cycle, run
 
     def corners(self) -> Iterator[tuple[Array, ...]]:
@@ -108,10 +104,10 @@ class Boxes:
         ends. A box with no upper end in n drops that cost and uses only its lower end, which is
         valid as long as the other terms do not rise with n.
         """
-        form, is_unbounded = self.form, np.isinf(self.max_shipments)
-        last = np.where(is_unbounded, self.min_shipments, self.max_shipments)
+        form, has_no_end = self.form, np.isinf(self.max_shipments)
+        last = np.where(has_no_end, self.min_shipments, self.max_shipments)
         pivot = np.floor((self.min_shipments + last) / 2)
-        per_run = np.where(is_unbounded, 0.0, form[PER_RUN, 0] / (pivot * (pivot + 1)))
+        per_run = np.where(has_no_end, 0.0, form[PER_RUN, 0] / (pivot * (pivot + 1)))
         gain = np.maximum(form[PER_RUN, 0], 0)
         per_run = np.minimum(per_run, 0)
         has_fixed_size = form.shape[1] > 1 and not np.isnan(self.regions.held_size).any()
@@ -147,10 +143,8 @@ class Boxes:
             peak = _max_over_cycle(c, a, b, low, high)
             higher = peak > bound
             bound = np.maximum(bound, peak)
-            argmax_count, argmax_rate = (
-                np.where(higher, count, argmax_count),
-                np.where(higher, rate, argmax_rate),
-            )
+            argmax_count = np.where(higher, count, argmax_count)
+            argmax_rate = np.where(higher, rate, argmax_rate)
         # The corners miss the setup cost on an unbounded range of n. Where shipments are free, they
         # also miss that profit is almost level in n. The second bound sees both.
         by_shipment = self.form[PER_CYCLE, 0]
@@ -183,14 +177,10 @@ def box_grid(pieces: Pieces, starts: Array) -> Boxes:
     Each box has the shipments from one of `starts` to just before the next, and one band of defect
     rates. The bands cover all rates.
     """
-    shares = (
-        np.append(0.5 ** np.arange(_RATE_BANDS), 0)
-        if pieces.forms.shape[2] > 1
-        else np.array([1, 0])
-    )
-    piece, count_slot, rate_slot = np.indices(
-        (len(pieces), len(starts) - 1, len(shares) - 1)
-    ).reshape(3, -1)
+    decides_rate = pieces.forms.shape[2] > 1
+    shares = np.append(0.5 ** np.arange(_RATE_BANDS), 0) if decides_rate else np.array([1, 0])
+    grid = len(pieces), len(starts) - 1, len(shares) - 1
+    piece, count_slot, rate_slot = np.indices(grid).reshape(3, -1)
     low, high = pieces.low[:, piece], pieces.high[:, piece]
     box = np.stack(
         [
@@ -201,6 +191,5 @@ def box_grid(pieces: Pieces, starts: Array) -> Boxes:
         ]
     )
     nonempty = (box[0] <= box[1]) & (box[2] <= box[3])
-    return Boxes(
-        pieces.take(piece[nonempty]), pieces.forms[JOINT][..., piece[nonempty]], *box[:, nonempty]
-    )
+    piece = piece[nonempty]
+    return Boxes(pieces.take(piece), pieces.forms[JOINT][..., piece], *box[:, nonempty])

@@ -139,14 +139,9 @@ class Shape:
         pieces = self.pieces.take(self.pieces.combination == combination)
         # The boxes are narrowest at the ends, where a branching leaves the best of its side.
         steps = 2 ** np.arange(int(max_shipments - min_shipments).bit_length() + 1) - 1
-        starts = np.unique(
-            np.clip(
-                [*(min_shipments + steps), *(max_shipments + 1 - steps)],
-                min_shipments,
-                max_shipments + 1,
-            )
-        )
-        return float(box_grid(pieces, starts).upper_bound()[0].max(initial=-np.inf))
+        starts = [*(min_shipments + steps), *(max_shipments + 1 - steps)]
+        boxes = box_grid(pieces, np.unique(np.clip(starts, min_shipments, max_shipments + 1)))
+        return float(boxes.upper_bound()[0].max(initial=-np.inf))
 
     def require_optimum(self) -> None:
         """Raise SolveError, with the cause, if the one pair has no best policy."""

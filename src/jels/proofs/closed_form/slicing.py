@@ -111,20 +111,21 @@ class Slices:
         return smooth
 
     def evaluate_near(
-        self, overestimator: Array, count: Array, maximum: Point
+        self, relaxation: Array, count: Array, maximum: Point
     ) -> tuple[Point, Array, Array]:
-        """Evaluate the real form at a feasible cycle next to the overestimator's maximum.
+        """Evaluate the real form at a feasible cycle next to the `maximum` of its overestimator.
 
-        Returns that point, how far it falls below the overestimator, and where to branch on T. The
-        last is shaped (2, boxes): the end of the lower child and the start of the upper one. It is
-        chosen for whichever of packs, trucks and the curved terms falls shortest.
+        `relaxation` is that overestimator. Returns the point, how far it falls below the maximum,
+        and where to branch on T. The last is shaped (2, boxes): the end of the lower child and the
+        start of the upper one. It is chosen for whichever of packs, trucks and the curved terms
+        loses most.
         """
         pack, load, rate = self.regions.pack, self.regions.load, self.regions.initial_rate
         unit, relaxed_cycle = np.where(pack > 0, pack, 1.0), np.maximum(maximum.cycle, 1e-100)
         cycle = np.where(
             pack > 0, np.maximum(np.round(relaxed_cycle / unit), 1) * unit, relaxed_cycle
         )
-        _, a, b = forms.coefficients(overestimator, rate, count, rate)
+        _, a, b = forms.coefficients(relaxation, rate, count, rate)
         loads, by_load, curved = ceil(cycle / load), -self.form[LOADS, 0], self._curved_terms(cycle)
         constant, by_cycle, per_cycle = self._curved_overestimator
         over = np.array([constant + 0 * cycle, by_cycle * cycle, per_cycle / cycle, -curved])

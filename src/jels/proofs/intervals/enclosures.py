@@ -72,11 +72,11 @@ def product_range(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]
 
 def power_function(exponent: Value) -> Smooth:
     """Return x**exponent with its derivative and the start of its domain."""
-    integer = exponent == np.round(exponent)
+    is_integer = exponent == np.round(exponent)
     return Smooth(
         lambda x: x**exponent,
         lambda x: exponent * np.where(x == 0, x ** (exponent - 1), x**exponent / x),
-        least=np.where(integer, -np.inf, 0.0),  # type: ignore[arg-type]
+        least=np.where(is_integer, -np.inf, 0.0),  # type: ignore[arg-type]
     )
 
 

@@ -234,8 +234,8 @@ class Expression(Symbolic):
         if self.is_data:
             return graph.lift(functions.applied(function, self.constant.value))
         if function not in functions.SMOOTH:
-            integer = graph.step(function, self)
-            return integer if function == "ceil" else integer * graph.expression(graph.node(self))
+            step = graph.step(function, self)
+            return step if function == "ceil" else step * graph.expression(graph.node(self))
         return graph.expression(graph.add(function, [graph.node(self)]))
 
     def larger(self, other: Any) -> "Expression":
