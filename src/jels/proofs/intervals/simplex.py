@@ -77,7 +77,7 @@ def _dual_simplex(objective: Array, rows: Array, rhs: Array) -> tuple[Array, Arr
         tableau[running, :, leaving] = column
         active[running, leaving], side[running, leaving] = worst, sign
         ends[running, leaving] = np.where(sign > 0, upper[running, worst], -1.0)
-    solve = np.flatnonzero(~infeasible)
-    weights[solve[:, None], active[solve]] = tableau[solve, -1]
+    solved = np.flatnonzero(~infeasible)
+    weights[solved[:, None], active[solved]] = tableau[solved, -1]
     point = np.einsum("bij,bj->bi", tableau[:, :size], ends)
     return point, np.maximum(weights[:, size:], 0), infeasible
