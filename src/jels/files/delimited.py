@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from jels.errors import InputError
 from jels.files import limits
-from jels.files.grid import Known, Row, find_header, is_blank_row
+from jels.files.header_row import IsHeader, Row, find_header, is_blank_row
 from jels.files.text import Warn
 from jels.sheets.cells import is_blank
 
@@ -21,7 +21,9 @@ _DITTO = r'(?:^|[\r\n{0}])"(?:[\r\n{0}]|$)'
 _SAMPLE_LENGTH = 500_000
 
 
-def read_rows(text: str, delimiter: str | None, known: Known, warn: Warn) -> tuple[list[Row], str]:
+def read_rows(
+    text: str, delimiter: str | None, known: IsHeader, warn: Warn
+) -> tuple[list[Row], str]:
     """The rows, blank ones included, and the delimiter that was given, declared or found."""
     if declared := _SEP_LINE.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 RESULTS, PLAN, SUMMARY = "results", "plan", "summary"
 #: A defined name, by which a reader knows that the other sheets only restate the results.
-OWN_MARK = "jels_results"
+RESULTS_NAME = "jels_results"
 
 MONEY, WHOLE, TENTHS, PERCENT = "#,##0.00", "#,##0", "#,##0.0", "0.00%"
 

@@ -13,25 +13,32 @@ import pandas as pd
 
 from jels.errors import InputError
 from jels.files import delimited, limits
-from jels.files.grid import Known, Row, find_header, is_blank_row, joined_header, turned
+from jels.files.header_row import (
+    IsHeader,
+    Row,
+    find_header,
+    is_blank_row,
+    joined_header,
+    transposed_form,
+)
 from jels.files.pairs import read_columns
 from jels.files.text import ZIP_SIGNATURE, Warn, decode, naming, read_bytes
 from jels.modelling.notation import tidy
 from jels.modelling.parameters import plain_name
-from jels.sheets.breaks import FindMark, is_break_header, with_breaks
-from jels.sheets.columns import exact, letter, listed, option
-from jels.sheets.figures import Figures, infer_mark
-from jels.sheets.frames import SAID, SETTLED
-from jels.sheets.headers import Choices, no_parameters
+from jels.sheets.breaks import FindSeparator, is_break_header, with_breaks
+from jels.sheets.columns import exact_column, letter, listed, option
+from jels.sheets.frames import ISSUED_WARNINGS, STATED_UNITS
+from jels.sheets.headers import ColumnOptions, no_parameters_message
 from jels.sheets.names import is_known, stem
-from jels.sheets.table import Grid, Table, understood
+from jels.sheets.numeric import NumericColumn, infer_separator
+from jels.sheets.table import Grid, Table, parse_table
 
 File = str | PathLike[str]
 _MARKS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
 @dataclass(frozen=True, kw_only=True)
-class TableOptions(Choices):
+class TableOptions(ColumnOptions):
     """What settles a table that does not explain itself. None leaves it to the reader."""
 
     decimal: str | None = None
@@ -75,7 +82,7 @@ def read_table(
         sheet=sheet,
         breaks=breaks,
     )
-    table = open_table(path, options, may_wait=breaks is None)
+    table = open_table(path, options, defer_model=breaks is None)
     for warning in table.warnings:
         warnings.warn(warning, stacklevel=2)
     frame = table.values
@@ -84,13 +91,16 @@ def read_table(
         frame = frame.rename(
             columns={c.key: c.name for c in table.columns if plain_name(c.key) == c.name}
         )
-    periods = [c.name for c in table.columns if c.is_settled and c.parameters[0].kind.days]
-    known = {SAID: table.warnings, SETTLED: {name: f"{name} years" for name in periods}}
+    periods = [c.name for c in table.columns if c.has_stated_unit and c.parameters[0].kind.days]
+    known = {
+        ISSUED_WARNINGS: table.warnings,
+        STATED_UNITS: {name: f"{name} years" for name in periods},
+    }
     frame.attrs = {key: value for key, value in known.items() if value}
     return frame
 
 
-def open_table(path: File, options: TableOptions | None = None, may_wait: bool = False) -> Table:
+def open_table(path: File, options: TableOptions | None = None, defer_model: bool = False) -> Table:
     """Read a table. A bad cell is left for its row to report; a bad file raises InputError.
 
     With `may_wait`, a model can still be named later, so a contract is assumed only if need be.
@@ -108,10 +118,10 @@ def open_table(path: File, options: TableOptions | None = None, may_wait: bool =
         return bool(mapped & {plain_name(cell), plain_name(stem(cell))}) or is_known(cell)
 
     with naming(path):
-        grid, find_mark = _grid(path, options, is_wanted, partial(warn, path))
-        table = understood(grid, options, find_mark, partial(warn, path), may_wait)
+        grid, find_separator = _grid(path, options, is_wanted, partial(warn, path))
+        table = parse_table(grid, options, find_separator, partial(warn, path), defer_model)
         if not table.parameter_columns and all(c.name != "model" for c in table.columns):
-            raise InputError(no_parameters(list(grid.cells), table.models))
+            raise InputError(no_parameters_message(list(grid.cells), table.models))
         if not table.row_numbers:
             raise InputError("there are no rows with figures below the header")
     if options.breaks is not None:
@@ -124,7 +134,9 @@ def open_table(path: File, options: TableOptions | None = None, may_wait: bool =
     return replace(table, warnings=remarks)
 
 
-def _grid(path: File, options: TableOptions, known: Known, warn: Warn) -> tuple[Grid, FindMark]:
+def _grid(
+    path: File, options: TableOptions, known: IsHeader, warn: Warn
+) -> tuple[Grid, FindSeparator]:
     """The cells below the header, and what finds their decimal mark. Content decides the format."""
     data, delimiter = read_bytes(path, limits.TABLE_BYTES), None
     if data.startswith(ZIP_SIGNATURE):
@@ -136,16 +148,18 @@ def _grid(path: File, options: TableOptions, known: Known, warn: Warn) -> tuple[
             warn("--sheet is ignored, because this is not a workbook")
         text = decode(data, options.encoding, warn)
         rows, delimiter = delimited.read_rows(text, options.delimiter, known, warn)
-    if form := turned(rows, known):
+    if form := transposed_form(rows, known):
         warn("its names run down a column, so each column beside them is read as a row")
         rows = form
     header, rows, numbers = _under_header(rows, known, warn)
     faults = delimited.overlong_rows(header, rows, numbers, warn) if delimiter else {}
 
-    def find_mark(figures: Sequence[Figures], numbers: Sequence[int]) -> tuple[str | None, bool]:
+    def find_separator(
+        figures: Sequence[NumericColumn], numbers: Sequence[int]
+    ) -> tuple[str | None, bool]:
         if options.decimal:
             return _MARKS[options.decimal], True
-        return infer_mark(figures, numbers, delimiter, warn), False
+        return infer_separator(figures, numbers, delimiter, warn), False
 
     width = max(len(header), max(map(len, rows)))
     limits.check_shape(columns=width, cells=width * len(rows))
@@ -155,13 +169,13 @@ def _grid(path: File, options: TableOptions, known: Known, warn: Warn) -> tuple[
             name = first = tidy(str(column[0])) or f"column {letter(place)}"
             if name in grid.cells:
                 name = f"{name} (column {letter(place)})"
-                if not exact(first, []):
+                if not exact_column(first, []):
                     warn(f"two columns are named {first!r}; the later is now {name!r}")
             grid.cells[name], grid.places[name] = np.fromiter(column[1:], object), place
-    return grid, find_mark
+    return grid, find_separator
 
 
-def _under_header(rows: list[Row], known: Known, warn: Warn) -> tuple[Row, list[Row], list[int]]:
+def _under_header(rows: list[Row], known: IsHeader, warn: Warn) -> tuple[Row, list[Row], list[int]]:
     """The header, the rows below it that are not blank, and their numbers."""
     header = find_header(rows, known)
     if not header.known_names:

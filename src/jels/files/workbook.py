@@ -5,8 +5,8 @@ from itertools import islice
 from openpyxl.utils.cell import range_boundaries
 
 from jels.errors import InputError, not_one_of
-from jels.files.grid import Known, Row, find_header
-from jels.files.layout import OWN_MARK, PLAN, RESULTS, SUMMARY
+from jels.files.header_row import IsHeader, Row, find_header
+from jels.files.layout import PLAN, RESULTS, RESULTS_NAME, SUMMARY
 from jels.files.text import Warn
 from jels.files.xlsx import Sheet, Workbook
 from jels.sheets.breaks import is_break_header
@@ -17,7 +17,7 @@ _TOP = 300
 
 
 def read_rows(
-    data: bytes, sheet: str | int | None, warn: Warn, known: Known = is_known
+    data: bytes, sheet: str | int | None, warn: Warn, known: IsHeader = is_known
 ) -> list[Row]:
     """The rows of the named sheet, or of the only one that holds a table of pairs."""
     try:
@@ -34,7 +34,7 @@ def read_rows(
     return rows
 
 
-def _fill_merged(merged: list[str], rows: list[Row], known: Known) -> None:
+def _fill_merged(merged: list[str], rows: list[Row], known: IsHeader) -> None:
     """A cell merged down over several rows speaks for each, but is stored only in the first."""
     header = find_header(iter(rows), known).position if merged else 0
     for reference in merged:
@@ -58,9 +58,9 @@ def _has_demand(header: Row) -> bool:
     return "D" in header or "demand" in found
 
 
-def _only_table(book: Workbook, known: Known, warn: Warn) -> Sheet:
+def _only_table(book: Workbook, known: IsHeader, warn: Warn) -> Sheet:
     visible = {sheet.title: sheet for sheet in book.sheets if sheet.is_visible}
-    if OWN_MARK in book.names and RESULTS in visible:
+    if RESULTS_NAME in book.names and RESULTS in visible:
         visible = {title: sheet for title, sheet in visible.items() if title not in (PLAN, SUMMARY)}
     if not visible:
         raise InputError("it has no visible worksheet; name a hidden one with --sheet")

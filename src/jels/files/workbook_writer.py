@@ -11,7 +11,16 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
-from jels.files.layout import OWN_MARK, PLAN, RESULTS, SUMMARY, Column, Figure, Readable, Section
+from jels.files.layout import (
+    PLAN,
+    RESULTS,
+    RESULTS_NAME,
+    SUMMARY,
+    Column,
+    Figure,
+    Readable,
+    Section,
+)
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # XlsxWriter guards only the first of two escapes, `_xHHHH_`, that share an underscore. Some
@@ -38,7 +47,7 @@ def write_workbook(
         with Workbook(path, {"constant_memory": True, "use_zip64": True}) as book:
             _results(_Sheet(book, RESULTS), rows)
             if readable:
-                book.define_name(OWN_MARK, f"={RESULTS}!$A$1")
+                book.define_name(RESULTS_NAME, f"={RESULTS}!$A$1")
                 _plan(_Sheet(book, PLAN), readable.plan)
                 _summary(_Sheet(book, SUMMARY), readable.summary)
     except FileCreateError as error:

@@ -21,7 +21,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_ISO8601
 
 from jels.errors import InputError
 from jels.files import limits, number_formats
-from jels.files.grid import Row
+from jels.files.header_row import Row
 
 _NO_VALUE = "(a formula with no value: open and save the workbook)"
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")

@@ -10,10 +10,10 @@ import pandas as pd
 from jels.errors import InputError
 from jels.modelling.parameters import AMOUNT, FRACTION, Parameter, plain_name, shown
 from jels.sheets import names, rows
-from jels.sheets.cells import filled, text_of
-from jels.sheets.columns import Column, Warn, guessed, listed
-from jels.sheets.figures import Figures, converted, warn_of_formats
+from jels.sheets.cells import is_filled, text_of
+from jels.sheets.columns import Column, Warn, guessed_column, listed
 from jels.sheets.headers import is_contract
+from jels.sheets.numeric import NumericColumn, to_parameter_unit, warn_of_formats
 from jels.sheets.table import Grid, Table, with_units
 
 _QUANTITY, _PRICE, _DISCOUNT = "break_quantities", "break_prices", "break_discounts"
@@ -22,7 +22,7 @@ _TARGETS = {
     _PRICE: Parameter("", unit="money/unit", kind=replace(AMOUNT, unit="money/unit")),
     _DISCOUNT: Parameter("", unit="share", kind=FRACTION),
 }
-FindMark = Callable[[Sequence[Figures], Sequence[int]], tuple[str | None, bool]]
+FindSeparator = Callable[[Sequence[NumericColumn], Sequence[int]], tuple[str | None, bool]]
 Key = tuple[str, ...]
 
 
@@ -30,7 +30,7 @@ def is_break_header(header: str) -> bool:
     return _column(header) is not None
 
 
-def with_breaks(table: Table, grid: Grid, find_mark: FindMark, warn: Warn) -> Table:
+def with_breaks(table: Table, grid: Grid, find_separator: FindSeparator, warn: Warn) -> Table:
     """The table with each item's breaks. One from the first unit is the list price."""
     if not is_contract(table.models):
         raise InputError("price breaks need every row's model to be contract")
@@ -39,7 +39,7 @@ def with_breaks(table: Table, grid: Grid, find_mark: FindMark, warn: Warn) -> Ta
         raise InputError("the items have columns of breaks too; keep those or this table")
     grid = with_units(grid, is_break_header)
     ours, theirs = _key_columns(table, grid)
-    name, breaks = _breaks(grid, theirs, find_mark, warn)
+    name, breaks = _breaks(grid, theirs, find_separator, warn)
     keys = list(zip(*(map(_key, table.cells[header]) for header in ours), strict=True))
     if unknown := [" from ".join(key) for key in breaks.keys() - set(keys)]:
         if len(unknown) == len(breaks):
@@ -73,8 +73,8 @@ def with_breaks(table: Table, grid: Grid, find_mark: FindMark, warn: Warn) -> Ta
 
 def _column(header: str) -> Column | None:
     found = names.guesses(header, _TARGETS, ("own", "breaks"))
-    is_sound = found and not (found[0].odd or found[0].misfit or found[0].measure)
-    return guessed(header, found[0], _TARGETS) if is_sound else None
+    is_sound = found and not (found[0].odd or found[0].misfit or found[0].uom)
+    return guessed_column(header, found[0], _TARGETS) if is_sound else None
 
 
 def _key(cell: object) -> str:
@@ -100,7 +100,7 @@ def _key_columns(table: Table, grid: Grid) -> tuple[list[str], list[str]]:
 
 
 def _breaks(
-    grid: Grid, labels: Sequence[str], find_mark: FindMark, warn: Warn
+    grid: Grid, labels: Sequence[str], find_separator: FindSeparator, warn: Warn
 ) -> tuple[str, dict[Key, dict[float, float]]]:
     """Whether the table has prices or discounts, and those by item and quantity."""
     columns = sorted(filter(None, map(_column, grid.cells)), key=lambda c: c.name != _QUANTITY)
@@ -109,17 +109,17 @@ def _breaks(
             "it needs one column for the quantity from which a break applies, such as Min qty, and "
             f"one for its Price or Discount (%); it has {listed(list(grid.cells))}"
         )
-    notes = rows.remarks(grid.cells, [column.header for column in columns], grid.numbers < 0)
+    notes = rows.note_rows(grid.cells, [column.header for column in columns], grid.numbers < 0)
     if notes.any():
-        warn(f"left out as headings or notes, with no figures: {grid.named(notes)}")
+        warn(f"left out as headings or notes, with no figures: {grid.describe_rows(notes)}")
         grid = grid.without(notes)
-    figures = [Figures(column, grid.cells[column.header].tolist()) for column in columns]
-    mark, insist = find_mark(figures, grid.numbers.tolist())
+    figures = [NumericColumn(column, grid.cells[column.header].tolist()) for column in columns]
+    mark, strict = find_separator(figures, grid.numbers.tolist())
     warn_of_formats(figures, warn)
-    read = [converted(each.written(mark, insist), each.column).tolist() for each in figures]
+    read = [to_parameter_unit(each.parse(mark, strict), each.column).tolist() for each in figures]
     found: dict[Key, dict[float, float]] = defaultdict(dict)
     faults, key = list(grid.faults.values()), ("",) * len(labels)
-    has_item = filled(grid.cells[labels[0]])
+    has_item = is_filled(grid.cells[labels[0]])
     for at, number in enumerate(grid.numbers.tolist()):
         # A price list often names an item only beside its first break.
         own = [_key(grid.cells[header][at]) for header in labels]

@@ -58,7 +58,7 @@ def text_of(cell: object) -> str:
     return "" if cell != cell else tidy(str(cell))
 
 
-def filled(cells: Cells) -> NDArray[np.bool_]:
+def is_filled(cells: Cells) -> NDArray[np.bool_]:
     if cells.dtype != object:
         return np.asarray(~np.isnan(cells))
     found = np.asarray(cells != "", dtype=bool)

@@ -49,9 +49,9 @@ class Column:
     #: What it holds, for each model that uses it.
     parameters: Sequence[Parameter] = ()
     unit: Unit = field(default_factory=Unit)
-    measure: str = ""
+    uom: str = ""
     #: Whether the user has stated the unit, which is then beyond doubt.
-    is_settled: bool = False
+    has_stated_unit: bool = False
 
     @property
     def key(self) -> str:
@@ -76,7 +76,7 @@ def option(header: str, meaning: str) -> str:
     return f'--column "{header}={meaning}"'
 
 
-def exact(header: str, models: Models) -> Column | None:
+def exact_column(header: str, models: Models) -> Column | None:
     """The column as its name or symbol stands. No `models` means that any may use it."""
     fields = [(m, name) for m in models or names.known_models() if (name := field_named(m, header))]
     if fields:
@@ -87,12 +87,14 @@ def exact(header: str, models: Models) -> Column | None:
     return Column(header, name, "exact") if name in ("model", "item") else None
 
 
-def guessed(header: str, guess: Guess, targets: Targets) -> Column:
+def guessed_column(header: str, guess: Guess, targets: Targets) -> Column:
     parameter = [targets[guess.name]]
-    return Column(header, guess.name, guess.source, parameter, guess.unit, guess.measure)
+    return Column(header, guess.name, guess.source, parameter, guess.unit, guess.uom)
 
 
-def mapped(headers: Sequence[str], mapping: Mapping[str, str], models: Models) -> list[Column]:
+def mapped_columns(
+    headers: Sequence[str], mapping: Mapping[str, str], models: Models
+) -> list[Column]:
     """The columns that the user names, as `demand`, `demand per month` or `ignore`."""
     targets, found, faults = names.targets_of(models), {}, []
     for key, meaning in mapping.items():
@@ -125,7 +127,9 @@ def _mapped(header: str, meaning: str, models: Models, targets: Targets) -> Colu
     words = meaning.replace("%", " %").replace("/", " /").replace("(", " (").split()
     if plain_name(meaning) in (*LABELS, IGNORE):
         return Column(header, plain_name(meaning), "mapped")
-    starts = ((exact(" ".join(words[:n]), models), words[n:]) for n in range(len(words), 0, -1))
+    starts = (
+        (exact_column(" ".join(words[:n]), models), words[n:]) for n in range(len(words), 0, -1)
+    )
     column, rest = next((start for start in starts if start[0]), (None, []))
     if column is None or not column.parameters:
         name, whose = (words or [""])[0], " or ".join(m.model for m in models) or "any model"
@@ -138,10 +142,10 @@ def _mapped(header: str, meaning: str, models: Models, targets: Targets) -> Colu
     if guess.misfit:
         advice = "" if text else f"; if it is not, add its unit after {column.name}"
         raise ValueError(f"the column {guess.misfit}{advice}")
-    return replace(guessed(header, guess, targets), measure="", is_settled=bool(text))
+    return replace(guessed_column(header, guess, targets), uom="", has_stated_unit=bool(text))
 
 
-def without_rivals(
+def resolve_duplicates(
     columns: Sequence[Column],
     models: Models,
     keep: str | None,

@@ -11,12 +11,12 @@ from jels.errors import InputError
 from jels.modelling.notation import tidy
 from jels.modelling.parameters import plain_name
 from jels.sheets.cells import Cells
-from jels.sheets.columns import exact
-from jels.sheets.headers import Choices, no_parameters
-from jels.sheets.table import Grid, Table, understood
+from jels.sheets.columns import exact_column
+from jels.sheets.headers import ColumnOptions, no_parameters_message
+from jels.sheets.table import Grid, Table, parse_table
 
 #: Among a frame's `attrs`, what `read_table` has already settled and said.
-SETTLED, SAID = "jels_settled", "jels_said"
+STATED_UNITS, ISSUED_WARNINGS = "jels_settled", "jels_said"
 
 
 def read_frame(
@@ -32,23 +32,25 @@ def read_frame(
     named = [value for key, value in (defaults or {}).items() if plain_name(key) == "model"]
     cells, places = {}, {}
     for place, header in enumerate(map(tidy, map(str, frame.columns))):
-        if header in cells and exact(header, []):
+        if header in cells and exact_column(header, []):
             raise InputError(f"the column {header} appears more than once; keep one")
         key = f"{header} ({place})" if header in cells else header
         cells[key], places[key] = _cells(frame.iloc[:, place]), place
-    settled = {key: to for key, to in frame.attrs.get(SETTLED, {}).items() if key in cells}
+    settled = {key: to for key, to in frame.attrs.get(STATED_UNITS, {}).items() if key in cells}
     mapping = settled if columns is None else columns
-    choices = Choices(model=model or next(iter(named), None), columns=mapping, defaults=shared)
+    choices = ColumnOptions(
+        model=model or next(iter(named), None), columns=mapping, defaults=shared
+    )
     remarks: list[str] = []
     grid = Grid(cells, places, np.arange(1, len(frame) + 1))
-    table = understood(grid, choices, lambda *_: (None, False), remarks.append)
+    table = parse_table(grid, choices, lambda *_: (None, False), remarks.append)
     if (
         cells
         and table.models
         and not (table.parameter_columns or shared or "model" in table.values)
     ):
-        raise InputError(no_parameters(list(grid.cells), table.models))
-    said = frame.attrs.get(SAID, ())
+        raise InputError(no_parameters_message(list(grid.cells), table.models))
+    said = frame.attrs.get(ISSUED_WARNINGS, ())
     for remark in (remark for remark in remarks if not any(s.endswith(remark) for s in said)):
         warnings.warn(remark, stacklevel=3)
     kept = frame.iloc[np.array(table.row_numbers, dtype=int) - 1]

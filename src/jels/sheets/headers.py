@@ -19,7 +19,7 @@ _CONTRACT = "contract"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choices:
+class ColumnOptions:
     """What the user says of a table's columns."""
 
     #: The model of rows that name none. It decides which columns are parameters.
@@ -44,7 +44,7 @@ class Headers:
     #: Empty if the table names none, and is no contract.
     models: list[type[Pair]]
     #: The questions that only the user can answer.
-    doubts: list[str]
+    ambiguities: list[str]
     #: On columns that are passed through.
     hints: list[str]
 
@@ -60,41 +60,41 @@ def is_contract(models: Models) -> bool:
 def read_headers(
     cells: Mapping[str, Cells],
     places: Mapping[str, int],
-    choices: Choices,
+    choices: ColumnOptions,
     warn: Warn,
-    may_wait: bool = False,
+    defer_model: bool = False,
 ) -> Headers:
     """With `may_wait`, the model is left open if the table's own names are enough for any."""
     headers = list(cells)
     models, foreign = _models(cells, choices, warn)
-    found = {c.header: c for c in columns.mapped(headers, choices.columns, models)}
+    found = {c.header: c for c in columns.mapped_columns(headers, choices.columns, models)}
     found |= {header: Column(header, IGNORE, "exact") for header in foreign}
-    if not models and not (may_wait and "demand" in map(plain_name, headers)):
+    if not models and not (defer_model and "demand" in map(plain_name, headers)):
         models = _unnamed(headers, found, choices)
     targets = names.targets_of(models)
     sources = ("own", "names") if is_contract(models) else ("own",)
     unsure: dict[str, Guess] = {}
     for header in (header for header in headers if header not in found):
-        if column := columns.exact(header.partition(" (column ")[0], models):
+        if column := columns.exact_column(header.partition(" (column ")[0], models):
             found[header] = replace(column, header=header)
         elif guesses := names.guesses(header, targets, sources):
-            column = columns.guessed(header, guesses[0], targets)
+            column = columns.guessed_column(header, guesses[0], targets)
             if guesses[0].source == "own" or _can_hold(column, cells[header]):
                 unsure[header] = guesses[0]
-    measure = next((g.measure for g in unsure.values() if g.name == "demand"), "")
-    flaws = {header: _flaw(header, guess, measure) for header, guess in unsure.items()}
+    uom = next((g.uom for g in unsure.values() if g.name == "demand"), "")
+    flaws = {header: _flaw(header, guess, uom) for header, guess in unsure.items()}
     for header, guess in unsure.items():
         if not (flaws[header] or guess.misfit):
-            found[header] = columns.guessed(header, guess, targets)
+            found[header] = columns.guessed_column(header, guess, targets)
     ordered = [found[header] for header in headers if header in found]
-    read = columns.without_rivals(ordered, models, choices.duplicates, places, warn)
-    if measure and any(c.measure for c in read if c.name == "demand"):
-        warn(f"demand is counted by the {measure}, and so is every other quantity and unit cost")
+    read = columns.resolve_duplicates(ordered, models, choices.duplicates, places, warn)
+    if uom and any(c.uom for c in read if c.name == "demand"):
+        warn(f"demand is counted by the {uom}, and so is every other quantity and unit cost")
     given = {column.name for column in read}
     if given & (holding := {"retailer_holding_cost", "retailer_holding_rate"}):
         given |= holding
     absent = {name: parameter for name, parameter in targets.items() if name not in given}
-    doubts = {
+    ambiguities = {
         header: f"{flaw}; if it is not needed, give {option(header, IGNORE)}"
         for header, flaw in flaws.items()
         if flaw and is_contract(models) and unsure[header].name in absent
@@ -102,15 +102,15 @@ def read_headers(
     is_named = any(c.is_parameter or c.name == "model" for c in read if c.source != "own")
     is_foreign = models and not (is_named or is_contract(models))
     if is_foreign and len(_offers(headers, targets)) > len([c for c in read if c.parameters]):
-        raise InputError(no_parameters(headers, models))
-    others = [h for h in headers if h not in found and h not in doubts]
-    if may_wait and not models:  # Whoever names the model reads these, or says that it does not.
+        raise InputError(no_parameters_message(headers, models))
+    others = [h for h in headers if h not in found and h not in ambiguities]
+    if defer_model and not models:  # Whoever names the model reads these, or says that it does not.
         others = [header for header in others if not names.guesses(header, targets)]
     hints = [columns.hint(header, absent, targets) for header in others]
-    return Headers(read, models, list(doubts.values()), list(filter(None, hints)))
+    return Headers(read, models, list(ambiguities.values()), list(filter(None, hints)))
 
 
-def no_parameters(headers: Sequence[str], models: Models) -> str:
+def no_parameters_message(headers: Sequence[str], models: Models) -> str:
     """The fault of a table whose headers are not those of its model."""
     offers = _offers(headers, names.targets_of(models)) or [option("HEADER", "demand per month")]
     return (
@@ -122,12 +122,12 @@ def no_parameters(headers: Sequence[str], models: Models) -> str:
 
 def _offers(headers: Sequence[str], targets: names.Targets) -> list[str]:
     found = [(header, guess) for header in headers for guess in names.guesses(header, targets)]
-    sound = [(header, g.name) for header, g in found if not (g.misfit or g.odd or g.measure)]
+    sound = [(header, g.name) for header, g in found if not (g.misfit or g.odd or g.uom)]
     # Of two prices, either may be the one that is paid.
     return [option(h, name) for h, name in sound if [n for _, n in sound].count(name) == 1]
 
 
-def _flaw(header: str, guess: Guess, measure: str) -> str:
+def _flaw(header: str, guess: Guess, uom: str) -> str:
     """Why a header that names a parameter cannot be read as it without the user's word."""
     as_it_is = option(header, guess.name)
     if guess.odd:
@@ -135,9 +135,9 @@ def _flaw(header: str, guess: Guess, measure: str) -> str:
             f"the column {header!r} looks like {guess.name}, but {guess.odd!r} is not understood; "
             f"if that does not change what its figures mean, give {as_it_is}, or else convert them"
         )
-    if guess.measure not in ("", measure):
+    if guess.uom not in ("", uom):
         return (
-            f"the column {header!r} counts by the {guess.measure}, which demand is not said to; "
+            f"the column {header!r} counts by the {guess.uom}, which demand is not said to; "
             f"if demand does too, give {as_it_is}, or else convert the figures"
         )
     is_yearly_money = guess.name == "retailer_holding_cost" and guess.source == "names"
@@ -161,7 +161,7 @@ def _can_hold(column: Column, cells: Cells) -> bool:
 
 
 def _models(
-    cells: Mapping[str, Cells], choices: Choices, warn: Warn
+    cells: Mapping[str, Cells], choices: ColumnOptions, warn: Warn
 ) -> tuple[list[type[Pair]], list[str]]:
     """The models that are named, and the `Model` columns that are the product's."""
     usual = [model_named(choices.model)] if choices.model else []
@@ -174,7 +174,7 @@ def _models(
     labels = sorted(named - {""})
     if labels and not any(get_close_matches(label, REGISTRY, cutoff=0.8) for label in labels[:50]):
         # Under its exact name, it may as well name a model of the user's that is not loaded.
-        is_buyers = any(names.is_known(h) and not columns.exact(h, []) for h in cells)
+        is_buyers = any(names.is_known(h) and not columns.exact_column(h, []) for h in cells)
         if named.isdisjoint(REGISTRY) and (is_buyers or (usual and header != "model")):
             warn(f"the column {header!r} names no model of jels, so it is only passed through")
             return usual, [header]
@@ -187,7 +187,7 @@ def _models(
 
 
 def _unnamed(
-    headers: Sequence[str], found: Mapping[str, Column], choices: Choices
+    headers: Sequence[str], found: Mapping[str, Column], choices: ColumnOptions
 ) -> list[type[Pair]]:
     """A contract, unless the names fit another model better."""
 

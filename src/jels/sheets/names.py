@@ -37,7 +37,7 @@ class Guess(NamedTuple):
     #: `own` for the parameter's name with a unit, else the table of `headers.toml` that has it.
     source: str
     #: What the goods are counted in, if not in units.
-    measure: str = ""
+    uom: str = ""
     #: The words in brackets that are not understood.
     odd: str = ""
     #: Why the parameter cannot be in this unit.
@@ -166,7 +166,7 @@ def _guess(
     misfit = unit.misfit(kind.days, kind.percent, parameter.unit)
     if unit.currency and parameter.unit.startswith("units"):
         misfit = "is money, not a number of units"
-    measure = next((MEASURES[word] for word in words if word in MEASURES), "")
+    uom = next((MEASURES[word] for word in words if word in MEASURES), "")
     # A K is the textbook's order cost, but $K is thousands.
     usual = [("order", "units"), *[("k", "money/order")] * (not unit.currency)]
     odd = [
@@ -175,7 +175,7 @@ def _guess(
         if not (restates(word, parameter.unit) or _REMARK.fullmatch(word) or word in MEASURES)
         and (word, parameter.unit) not in usual
     ]
-    return Guess(name, unit, source, measure, " ".join(odd), misfit)
+    return Guess(name, unit, source, uom, " ".join(odd), misfit)
 
 
 def _words(text: str) -> tuple[Unit, list[str]]:

@@ -8,8 +8,8 @@ import pandas as pd
 from jels.modelling.pair import field_named
 from jels.modelling.parameters import plain_name
 from jels.modelling.units import is_yearly
-from jels.sheets.columns import IGNORE, Column, exact, listed
-from jels.sheets.doubts import HOLDING_COST, HOLDING_RATE
+from jels.sheets.ambiguities import HOLDING_COST, HOLDING_RATE
+from jels.sheets.columns import IGNORE, Column, exact_column, listed
 from jels.sheets.headers import is_contract
 from jels.sheets.table import Table
 
@@ -55,9 +55,9 @@ def _reading(column: Column, table: Table) -> str:
     if parameter.kind.days:
         unit = unit._replace(lasts=unit.lasts or "year")
     words = [str(unit)]
-    written = table.written.get(column.header)
-    if written is not None and written.dtype == object and not parameter.is_list:
-        is_bare = any(isinstance(cell, float) and cell == cell for cell in written)
+    parsed = table.parsed.get(column.header)
+    if parsed is not None and parsed.dtype == object and not parameter.is_list:
+        is_bare = any(isinstance(cell, float) and cell == cell for cell in parsed)
         words = [f"{unit} unless a cell says otherwise" if is_bare else "in each cell's unit"]
         words *= any(unit) or not is_bare
     if name == HOLDING_COST and _splits(table):
@@ -113,7 +113,9 @@ def _gaps(table: Table, filled: Mapping[str, int]) -> Iterator[str]:
             "No interest rate is given, so time to pay is worth nothing; to value it, give "
             "--set retailer_interest_charged=RATE and take that rate out of the holding cost."
         )
-    given = {column.name for key in table.values if (column := exact(str(key), table.models))}
+    given = {
+        column.name for key in table.values if (column := exact_column(str(key), table.models))
+    }
     for one, other in (HOLDING_COST, HOLDING_RATE), (HOLDING_RATE, HOLDING_COST):
         if filled.get(one) and other in given and not _blank(table, other, model).all():
             yield f"The default {one} is added to the table's {other}."

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jels.sheets import names
-from jels.sheets.cells import Cells, filled, text_of
+from jels.sheets.cells import Cells, is_filled, text_of
 
 Mask = NDArray[np.bool_]
 
@@ -40,7 +40,7 @@ def units_in(
     return texts if units and 2 * units >= len(known) and not has_figures else {}
 
 
-def remarks(cells: Mapping[str, Cells], figures: Sequence[str], has_own: Mask) -> Mask:
+def note_rows(cells: Mapping[str, Cells], figures: Sequence[str], has_own: Mask) -> Mask:
     """The headings, footnotes and repeated headers. `has_own` rows name their model."""
     found = np.zeros(len(has_own), dtype=bool)
     if not figures:
@@ -71,7 +71,7 @@ def remarks(cells: Mapping[str, Cells], figures: Sequence[str], has_own: Mask) -
     return found
 
 
-def totals(
+def total_rows(
     cells: Mapping[str, Cells], figures: Mapping[str, Cells], terms: Sequence[str]
 ) -> tuple[Mask, Mask]:
     """The rows that sum others, and those that are named so but do not.
@@ -87,7 +87,7 @@ def totals(
     said: dict[int, str] = {}
     for own in (own for own in texts if own.dtype == object and _has_total(own)):
         said |= {at: text_of(cell) for at, cell in enumerate(own) if _TOTAL.search(str(cell))}
-    unnamed = ~np.logical_or.reduce([filled(own) for own in labels]) if labels else found
+    unnamed = ~np.logical_or.reduce([is_filled(own) for own in labels]) if labels else found
     if 2 * unnamed.sum() < count:
         said |= dict.fromkeys(np.flatnonzero(unnamed).tolist(), "")
     if not said:
@@ -131,7 +131,7 @@ def _sums(row: Cells, group: Cells, least: int) -> int:
 
 def _starts_as_number(cells: Cells) -> Mask:
     if cells.dtype != object:
-        return filled(cells)
+        return is_filled(cells)
     number = re.compile(r"[^\w]*(?:[A-Za-z]{1,3}\W*)?\d|#[A-Z]|\(a formula").match
     return np.array(
         [

@@ -12,19 +12,19 @@ import pandas as pd
 from jels.errors import InputError
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
-from jels.sheets import asides, names, rows
-from jels.sheets.cells import Cells, Displayed, Formatted, filled, text_of
-from jels.sheets.columns import IGNORE, LABELS, Column, Warn, exact, guessed
-from jels.sheets.doubts import HOLDING_COST, HOLDING_RATE, doubts
-from jels.sheets.figures import (
-    Figures,
-    converted,
-    settle_measure,
+from jels.sheets import names, rows, unapplied
+from jels.sheets.ambiguities import HOLDING_COST, HOLDING_RATE, find_ambiguities
+from jels.sheets.cells import Cells, Displayed, Formatted, is_filled, text_of
+from jels.sheets.columns import IGNORE, LABELS, Column, Warn, exact_column, guessed_column
+from jels.sheets.headers import ColumnOptions, Headers, read_headers
+from jels.sheets.numeric import (
+    NumericColumn,
+    resolve_uom,
     terms_as_text,
+    to_parameter_unit,
     warn_of_currencies,
     warn_of_formats,
 )
-from jels.sheets.headers import Choices, Headers, read_headers
 
 # Terms that a buyer's sheet marks as absent with a dash, n/a or, for a size, 0.
 _SIZES = ("pack_size", "max_shipment", "warehouse_capacity")
@@ -50,7 +50,7 @@ class Grid:
         cells = {header: own[~unwanted] for header, own in self.cells.items()}
         return replace(self, cells=cells, numbers=self.numbers[~unwanted])
 
-    def named(self, wanted: rows.Mask) -> str:
+    def describe_rows(self, wanted: rows.Mask) -> str:
         """Some rows by their numbers and first words."""
 
         def name(at: int) -> str:
@@ -77,7 +77,7 @@ class Table:
     models: list[type[Pair]]
     decimal: str | None
     #: The numeric columns by header, with decimal points but in the units of the input.
-    written: Mapping[str, Cells]
+    parsed: Mapping[str, Cells]
     #: By header, the column that gave each row's period. Beside converted figures it is renamed,
     #: or a second reading would apply it again.
     periods: Mapping[str, str]
@@ -87,7 +87,7 @@ class Table:
     @property
     def parameter_columns(self) -> list[str]:
         """Among `values`."""
-        found = (exact(str(key), self.models) for key in self.values)
+        found = (exact_column(str(key), self.models) for key in self.values)
         return [column.header for column in found if column and column.is_parameter]
 
     @property
@@ -110,12 +110,10 @@ class Table:
         added = list(self.joined)
         for column in self.columns:
             header, cells = column.header, self.cells[column.header]
-            if header in self.written and (
-                is_typed or {Formatted, Displayed} & {*map(type, cells)}
-            ):
-                is_plain = column.source == "exact" and not _has_percentages(column, self.written)
+            if header in self.parsed and (is_typed or {Formatted, Displayed} & {*map(type, cells)}):
+                is_plain = column.source == "exact" and not _has_percentages(column, self.parsed)
                 is_plain &= header not in self.periods
-                own = self.values[header] if is_plain else pd.Series(self.written[header])
+                own = self.values[header] if is_plain else pd.Series(self.parsed[header])
                 echoed[header] = own.where(sound, cells)
             alone = self._read_alone(header)
             if column.name == IGNORE:
@@ -124,8 +122,8 @@ class Table:
                 column.source == "mapped" and _differ(column, alone)
             ):
                 renamed[header] = header + names.AS_WRITTEN * bool(alone)
-                added += [column.key, *[HOLDING_RATE] * _has_percentages(column, self.written)]
-            elif column.source == "mapped" and column.is_settled and header != column.name:
+                added += [column.key, *[HOLDING_RATE] * _has_percentages(column, self.parsed)]
+            elif column.source == "mapped" and column.has_stated_unit and header != column.name:
                 renamed[header] = header + names.AS_WRITTEN
                 added.append(column.name)
             if header in self.periods and column.name in added:
@@ -137,11 +135,11 @@ class Table:
         targets = names.targets_of(self.models)
         is_contract = [model.model for model in self.models] == ["contract"]
         found = names.guesses(header, targets, ("own", "names")[: 1 + is_contract])
-        column = exact(header.partition(" (column ")[0], self.models)
+        column = exact_column(header.partition(" (column ")[0], self.models)
         if column or not found:
             return column
-        is_sound = not (found[0].odd or found[0].measure or found[0].misfit)
-        return guessed(header, found[0], targets) if is_sound else Column(header, IGNORE, "")
+        is_sound = not (found[0].odd or found[0].uom or found[0].misfit)
+        return guessed_column(header, found[0], targets) if is_sound else Column(header, IGNORE, "")
 
 
 def _differ(column: Column, alone: Column | None) -> bool:
@@ -152,12 +150,12 @@ def _ignored(header: str) -> str:
     return header.partition(" (column ")[0].removesuffix(names.IGNORED) + names.IGNORED
 
 
-def understood(
+def parse_table(
     grid: Grid,
-    choices: Choices,
-    find_mark: Callable[[Sequence[Figures], Sequence[int]], tuple[str | None, bool]],
+    choices: ColumnOptions,
+    find_separator: Callable[[Sequence[NumericColumn], Sequence[int]], tuple[str | None, bool]],
     warn: Warn,
-    may_wait: bool = False,
+    defer_model: bool = False,
 ) -> Table:
     """Read a table. A bad cell is left for its row to report; a doubt raises InputError.
 
@@ -165,14 +163,14 @@ def understood(
     """
     mapped = set(map(plain_name, choices.columns))
     grid = with_units(grid, lambda header: plain_name(header) in mapped or names.is_known(header))
-    headers = read_headers(grid.cells, grid.places, choices, warn, may_wait)
+    headers = read_headers(grid.cells, grid.places, choices, warn, defer_model)
     own = [column.header for column in headers.columns if column.parameters]
-    models = [filled(grid.cells[c.header]) for c in headers.columns if c.name == "model"]
-    remarks = rows.remarks(grid.cells, own, models[0] if models else grid.numbers < 0)
+    models = [is_filled(grid.cells[c.header]) for c in headers.columns if c.name == "model"]
+    remarks = rows.note_rows(grid.cells, own, models[0] if models else grid.numbers < 0)
     if remarks.any():
-        warn(f"left out as headings or notes, with no figures: {grid.named(remarks)}")
+        warn(f"left out as headings or notes, with no figures: {grid.describe_rows(remarks)}")
         grid = grid.without(remarks)
-    if (second := asides.break_table_at(grid.cells, headers.columns)) is not None:
+    if (second := unapplied.break_table_at(grid.cells, headers.columns)) is not None:
         raise InputError(
             f"row {grid.numbers[second]} begins a table of price breaks; move it to a file or "
             "sheet of its own, and name that with --breaks"
@@ -180,48 +178,50 @@ def understood(
     for header in (c.header for c in headers.columns if c.name == "payment_terms"):
         terms = terms_as_text(grid.cells[header], header, warn)
         grid = replace(grid, cells=grid.cells | {header: terms})
-    whole, periods = asides.completed(grid.cells, headers.columns, warn)
+    whole, periods = unapplied.apply_unit_columns(grid.cells, headers.columns, warn)
     # The cells of a row that has slid are evidence of nothing.
     slid = np.isin(grid.numbers, list(grid.faults))
     numeric = [column for column in headers.columns if column.is_numeric]
     figures = [
-        Figures(column, np.where(slid, "", whole[column.header]).tolist())
-        for column in [*numeric, *_waiting(grid, headers, may_wait)]
+        NumericColumn(column, np.where(slid, "", whole[column.header]).tolist())
+        for column in [*numeric, *_waiting(grid, headers, defer_model)]
         if whole[column.header].dtype == object
     ]
-    mark, insist = find_mark(figures, grid.numbers.tolist())
+    mark, strict = find_separator(figures, grid.numbers.tolist())
     warn_of_currencies(figures, warn)
-    settle_measure(figures, headers.columns, warn)
+    resolve_uom(figures, headers.columns, warn)
     warn_of_formats(figures, warn)
-    written = {column.header: grid.cells[column.header] for column in numeric}
-    written |= {
-        each.column.header: each.written(mark, insist)
+    parsed = {column.header: grid.cells[column.header] for column in numeric}
+    parsed |= {
+        each.column.header: each.parse(mark, strict)
         for each in figures
         # Money in a count that waits for its model must still show when that is named.
         if each.column in numeric or not (each.currencies and each.column.is_count)
     }
-    totals, unsure = rows.totals(grid.cells, written, own)
+    totals, unsure = rows.total_rows(grid.cells, parsed, own)
     if unsure.any():
-        warn(f"kept as items, since the figures are no sums of others: {grid.named(unsure)}")
+        warn(
+            f"kept as items, since the figures are no sums of others: {grid.describe_rows(unsure)}"
+        )
     if totals.any():
-        warn(f"left out as totals: {grid.named(totals)}")
-        grid, written = grid.without(totals), {h: own[~totals] for h, own in written.items()}
+        warn(f"left out as totals: {grid.describe_rows(totals)}")
+        grid, parsed = grid.without(totals), {h: own[~totals] for h, own in parsed.items()}
     money = {each.column.header for each in figures if each.currencies}
-    if found := list(doubts(headers, written, money, choices, warn)):
+    if found := list(find_ambiguities(headers, parsed, money, choices, warn)):
         raise InputError(*found)
     for hint in headers.hints if own or models else ():
         warn(hint)
     bare = np.full(len(grid.numbers), bool(own))
     for header in own:
-        bare[bare] = ~filled(grid.cells[header][bare])
+        bare[bare] = ~is_filled(grid.cells[header][bare])
     if bare.any():
-        warn(f"only the defaults give figures for {grid.named(bare)}")
+        warn(f"only the defaults give figures for {grid.describe_rows(bare)}")
     faults = {at: grid.faults[n] for at, n in enumerate(grid.numbers.tolist()) if n in grid.faults}
-    cells, values = _frame(grid.cells), _frame(_values(grid, headers, written))
+    cells, values = _frame(grid.cells), _frame(_values(grid, headers, parsed))
     values = values.rename(columns={h: h + names.AS_WRITTEN for h in periods.values()})
     numbers = grid.numbers.tolist()
     table = Table(
-        cells, values, numbers, [], faults, headers.columns, headers.models, mark, written, periods
+        cells, values, numbers, [], faults, headers.columns, headers.models, mark, parsed, periods
     )
     if faults and (own or models):
         # So that no caller can solve these rows on defaults alone.
@@ -234,13 +234,13 @@ def understood(
     return table
 
 
-def _waiting(grid: Grid, headers: Headers, may_wait: bool) -> list[Column]:
+def _waiting(grid: Grid, headers: Headers, defer_model: bool) -> list[Column]:
     """The columns that a contract would read, whose decimal mark only the file can settle."""
-    if headers.models or not may_wait:
+    if headers.models or not defer_model:
         return []
     targets, read = names.targets_of([]), {column.header for column in headers.columns}
     found = ((h, names.guesses(h, targets)) for h in grid.cells if h not in read)
-    return [c for h, own in found if own and (c := guessed(h, own[0], targets)).is_numeric]
+    return [c for h, own in found if own and (c := guessed_column(h, own[0], targets)).is_numeric]
 
 
 def with_units(grid: Grid, is_known: Callable[[str], bool]) -> Grid:
@@ -256,7 +256,7 @@ def with_units(grid: Grid, is_known: Callable[[str], bool]) -> Grid:
     return Grid(cells, places, grid.numbers[1:], grid.faults)
 
 
-def _values(grid: Grid, headers: Headers, written: Mapping[str, Cells]) -> dict[str, Cells]:
+def _values(grid: Grid, headers: Headers, parsed: Mapping[str, Cells]) -> dict[str, Cells]:
     read = {column.header: column for column in headers.columns}
     targets, values = names.targets_of(headers.models), {}
     has_rate = HOLDING_RATE in (column.name for column in headers.columns)
@@ -265,20 +265,22 @@ def _values(grid: Grid, headers: Headers, written: Mapping[str, Cells]) -> dict[
         if column is None or column.name == IGNORE:
             key = _ignored(header) if column else header
             key = header + names.IGNORED if key in values else key
-            values[key] = written[header] if header in written else _or_none(cells)
+            values[key] = parsed[header] if header in parsed else _or_none(cells)
             continue
         if column.name in LABELS:
             # Trimmed, because a stray space would part an item from its rival suppliers.
             found = np.array([text_of(cell) or None for cell in cells], dtype=object)
         elif not column.is_numeric:
             found = _or_none(cells)
-        elif headers.is_contract and not has_rate and _has_percentages(column, written):
-            is_rate = np.array([_is_percentage(cell) for cell in written[header]])
+        elif headers.is_contract and not has_rate and _has_percentages(column, parsed):
+            is_rate = np.array([_is_percentage(cell) for cell in parsed[header]])
             rate = replace(column, parameters=[targets[HOLDING_RATE]])
-            values[HOLDING_RATE] = converted(np.where(is_rate, written[header], np.nan), rate)
-            found = converted(np.where(is_rate, np.nan, written[header]), column)
+            values[HOLDING_RATE] = to_parameter_unit(
+                np.where(is_rate, parsed[header], np.nan), rate
+            )
+            found = to_parameter_unit(np.where(is_rate, np.nan, parsed[header]), column)
         else:
-            found = converted(written[header], column)
+            found = to_parameter_unit(parsed[header], column)
         if headers.is_contract and column.name in _OPTIONAL and header != column.name:
             marks = {*_NOTHING, *["0.0"] * (column.name in _SIZES)}
             found = np.where([str(cell).strip().lower() in marks for cell in found], np.nan, found)
@@ -286,9 +288,9 @@ def _values(grid: Grid, headers: Headers, written: Mapping[str, Cells]) -> dict[
     return values
 
 
-def _has_percentages(column: Column, written: Mapping[str, Cells]) -> bool:
+def _has_percentages(column: Column, parsed: Mapping[str, Cells]) -> bool:
     """Whether a column of holding costs has some that are rates."""
-    return column.name == HOLDING_COST and any(map(_is_percentage, written[column.header]))
+    return column.name == HOLDING_COST and any(map(_is_percentage, parsed[column.header]))
 
 
 def _is_percentage(cell: object) -> bool:

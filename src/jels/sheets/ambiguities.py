@@ -7,29 +7,29 @@ import numpy as np
 from jels.modelling.pair import field_named
 from jels.sheets.cells import Cells
 from jels.sheets.columns import IGNORE, Column, Warn, option
-from jels.sheets.headers import Choices, Headers
+from jels.sheets.headers import ColumnOptions, Headers
 from jels.sheets.names import TODAY
 
 HOLDING_COST, HOLDING_RATE = "retailer_holding_cost", "retailer_holding_rate"
 _PACKAGES = ("case", "pack", "box", "carton")
 
 
-def doubts(
+def find_ambiguities(
     headers: Headers,
-    written: Mapping[str, Cells],
+    parsed: Mapping[str, Cells],
     money: Container[str],
-    choices: Choices,
+    choices: ColumnOptions,
     warn: Warn,
 ) -> Iterator[str]:
     """Each doubt with the option that settles it. A mere suspicion is a warning.
 
     `money` has the headers of the columns whose cells show a currency.
     """
-    yield from headers.doubts
-    read = {column.name: column for column in headers.columns if column.header in written}
+    yield from headers.ambiguities
+    read = {column.name: column for column in headers.columns if column.header in parsed}
     for column in read.values():
         is_new = column.source != "exact" or headers.is_contract or column.name.startswith(TODAY)
-        if is_new and not column.is_settled and len(bare := _bare(written[column.header])):
+        if is_new and not column.has_stated_unit and len(bare := _bare(parsed[column.header])):
             yield from _of_unit(column, bare, warn)
         if is_new and column.is_count and column.header in money and column.source != "mapped":
             yield (
@@ -39,15 +39,13 @@ def doubts(
             )
     if headers.is_contract:
         shared = {field_named(headers.models[0], key) for key in choices.defaults}
-        yield from _of_contract(read, written, shared, warn)
+        yield from _of_contract(read, parsed, shared, warn)
 
 
-def _bare(written: Cells) -> Cells:
+def _bare(parsed: Cells) -> Cells:
     """The figures above 0 that name no unit of their own."""
     numbers = (
-        np.array([c for c in written if isinstance(c, float)])
-        if written.dtype == object
-        else written
+        np.array([c for c in parsed if isinstance(c, float)]) if parsed.dtype == object else parsed
     )
     return np.asarray(numbers[numbers > 0])
 
@@ -92,12 +90,12 @@ def _of_unit(column: Column, bare: Cells, warn: Warn) -> Iterator[str]:
 
 
 def _of_contract(
-    read: Mapping[str, Column], written: Mapping[str, Cells], shared: set[str | None], warn: Warn
+    read: Mapping[str, Column], parsed: Mapping[str, Cells], shared: set[str | None], warn: Warn
 ) -> Iterator[str]:
     cost, rate, setup = read.get(HOLDING_COST), read.get(HOLDING_RATE), read.get("setup_cost")
     given = {*read, *shared}
     if cost and rate and "names" in (cost.source, rate.source):
-        both = [[cell == cell and cell != 0 for cell in written[c.header]] for c in (cost, rate)]
+        both = [[cell == cell and cell != 0 for cell in parsed[c.header]] for c in (cost, rate)]
         if np.all(both, axis=0).any():
             yield (
                 f"the columns {cost.header!r} and {rate.header!r} may be one holding cost stated "
@@ -105,7 +103,7 @@ def _of_contract(
                 f"{option(cost.header, cost.name)} {option(rate.header, rate.name)} for the second"
             )
     elif cost and cost.source == "names" and not any(cost.unit):
-        bare = _bare(written[cost.header])
+        bare = _bare(parsed[cost.header])
         if len(bare) and bare.max() < 1 and "wholesale_price" in given:
             warn(
                 f"{cost.header!r} is read as money for a unit and a year; if it is a share of the "
@@ -113,9 +111,9 @@ def _of_contract(
             )
     demand = read.get("demand")
     pack = read.get("pack_size")
-    if demand and demand.measure in _PACKAGES and pack and pack.source == "names":
+    if demand and demand.uom in _PACKAGES and pack and pack.source == "names":
         yield (
-            f"demand is counted by the {demand.measure}, but {pack.header!r} may count what one "
+            f"demand is counted by the {demand.uom}, but {pack.header!r} may count what one "
             f"holds; if so give {option(pack.header, IGNORE)}, or if orders are multiples of that "
             f"many, {option(pack.header, pack.name)}"
         )

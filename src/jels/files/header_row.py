@@ -13,10 +13,10 @@ from jels.sheets.rows import units_in
 #: A blank cell is "". A delimited file gives text; a workbook also numbers, dates and booleans.
 Row = list[Any]
 #: Whether a cell is a header that the reader is looking for.
-Known = Callable[[str], bool]
+IsHeader = Callable[[str], bool]
 
 
-class Header(NamedTuple):
+class HeaderCandidate(NamedTuple):
     """A row that may be the header. Of two, the greater is the likelier."""
 
     is_mostly_names: bool = False
@@ -32,10 +32,10 @@ def is_blank_row(row: Sequence[object]) -> bool:
     return all(map(is_blank, row))
 
 
-def find_header(rows: Iterable[Row], is_known: Known = is_known) -> Header:
+def find_header(rows: Iterable[Row], is_known: IsHeader = is_known) -> HeaderCandidate:
     """The row near the top that names the most parameters. `known_names` is 0 if none does."""
     filled = ((position, row) for position, row in enumerate(rows) if not is_blank_row(row))
-    best = Header()
+    best = HeaderCandidate()
     for position, row in islice(filled, limits.HEADER_ROWS):
         cells = {tidy(str(cell)) for cell in row[: limits.COLUMNS]}
         # A size of M or a class of A in a row of figures is no symbol.
@@ -44,11 +44,11 @@ def find_header(rows: Iterable[Row], is_known: Known = is_known) -> Header:
             figures = sum(cell[:1].isdigit() for cell in cells)
             if known == 1 and figures > 1 and len(next(filter(is_known, words))) == 1:
                 continue
-            best = max(best, Header(known > 2 * figures, known, -position))
+            best = max(best, HeaderCandidate(known > 2 * figures, known, -position))
     return best
 
 
-def joined_header(rows: list[Row], position: int, is_known: Known) -> tuple[int, Row]:
+def joined_header(rows: list[Row], position: int, is_known: IsHeader) -> tuple[int, Row]:
     """The header's last row and its cells, which may be spread over two: Annual above Usage."""
 
     own = {tidy(str(cell)) for cell in rows[position]}
@@ -64,7 +64,7 @@ def joined_header(rows: list[Row], position: int, is_known: Known) -> tuple[int,
     return found
 
 
-def turned(rows: list[Row], is_known: Known) -> list[Row] | None:
+def transposed_form(rows: list[Row], is_known: IsHeader) -> list[Row] | None:
     """A form whose names run down a column, as a table. A column of units comes first."""
     if len(rows) > limits.HEADER_ROWS or find_header(rows, is_known).known_names > 1:
         return None

@@ -23,7 +23,7 @@ _PACK = re.compile(
 )
 
 
-def completed(
+def apply_unit_columns(
     cells: Mapping[str, Cells], columns: Sequence[Column], warn: Warn
 ) -> tuple[dict[str, Cells], dict[str, str]]:
     """The cells with the periods from a column such as `Lead time unit`, and packs as numbers.
@@ -48,7 +48,7 @@ def completed(
         else:
             for cause in _unapplied(name, subject, owner, texts, read):
                 warn(f"the column {header!r} is only passed through, though {cause}")
-    is_by_unit = not any(column.measure for column in read)
+    is_by_unit = not any(column.uom for column in read)
     for column in read:
         if column.name == "pack_size" and is_by_unit and cells[column.header].dtype == object:
             found[column.header] = np.array(list(map(_pack, cells[column.header])), dtype=object)

@@ -37,7 +37,7 @@ _BARE_SHAPES = {mark: re.compile(rf" *(-?1+([{mark}]1+)?([eE][+-]?1+)? *)?") for
 
 
 @dataclass
-class Figures:
+class NumericColumn:
     """One numeric column.
 
     A cell's shape is its text with every digit made a 1. A column of any length has few shapes,
@@ -47,7 +47,7 @@ class Figures:
     column: Column
     cells: Sequence[Any]
     #: What the table counts goods in, such as kg, if its headers or formats say.
-    measure: str = ""
+    uom: str = ""
 
     def __post_init__(self) -> None:
         if Displayed in set(map(type, self.cells)):
@@ -61,7 +61,7 @@ class Figures:
         self.shapes = set(self.joined.translate(_DIGITS_ALIKE).split("\0"))
         self.currencies = currencies(self.shapes) | {self.column.unit.currency} - {""}
         #: The measures that its number formats name.
-        self.measures_shown: set[str] = set()
+        self.format_uoms: set[str] = set()
         if self.texts is not self.cells:
             shown = "\0".join(cell.text for cell in self.cells if isinstance(cell, Formatted))
             shapes = set(shown.translate(_DIGITS_ALIKE).split("\0"))
@@ -69,9 +69,9 @@ class Figures:
             words = {
                 word for shape in shapes for word in split_unit(_NUMERAL.sub(" ", shape, 1))[1]
             }
-            self.measures_shown = {MEASURES[word] for word in words & MEASURES.keys()}
+            self.format_uoms = {MEASURES[word] for word in words & MEASURES.keys()}
 
-    def first_showing(self, mark: str) -> int | None:
+    def first_implying(self, mark: str) -> int | None:
         """The position of the first cell that implies a decimal mark, or `EITHER`."""
         # 0.125 has the shape of 1.125, so a shape that allows either mark settles nothing.
         shapes = {
@@ -91,7 +91,7 @@ class Figures:
         takes_list = any(p.is_list for p in self.column.parameters)
         return takes_list and may_be_a_list(text) and "," in decimal_marks(text)
 
-    def written(self, mark: str | None, insist: bool) -> Cells:
+    def parse(self, mark: str | None, strict: bool) -> Cells:
         """Floats as they stand, NaN for a blank, and any other cell as text with decimal points.
 
         With `insist`, a cell written with the other mark is made unreadable.
@@ -106,17 +106,17 @@ class Figures:
                 return np.array([text or np.nan for text in texts], dtype=object)
             return np.array(_FLOATS.validate_python([text or "nan" for text in texts]))
         if mark == "." and not self.currencies and "," not in tidy(self.joined):
-            mark = mark if insist else None  # Nothing here needs settling.
-        read = {text: self._read(text, mark, insist) for text in set(self.texts)}
-        values = [read[c] if isinstance(c, str) else self.stored(c) for c in self.cells]
+            mark = mark if strict else None  # Nothing here needs settling.
+        read = {text: self._read(text, mark, strict) for text in set(self.texts)}
+        values = [read[c] if isinstance(c, str) else self.parse_stored(c) for c in self.cells]
         return np.array(values, dtype=object if str in map(type, values) else float)
 
-    def _read(self, text: str, mark: str | None, insist: bool) -> float | str:
+    def _read(self, text: str, mark: str | None, strict: bool) -> float | str:
         if not (text := tidy(text)):
             return np.nan
         if mark != "," and self._may_be_a_list(text):
             return text  # For its row to refuse.
-        if mark and insist and _OTHER_MARK[mark] in decimal_marks(text):
+        if mark and strict and _OTHER_MARK[mark] in decimal_marks(text):
             return f"{text} (against --decimal {mark})"
         settled = with_decimal_point(text, mark) if mark else text
         parameters = self.column.parameters
@@ -126,13 +126,13 @@ class Figures:
                 return parse_number(settled)
         return settled
 
-    def stored(self, cell: object) -> float | str:
+    def parse_stored(self, cell: object) -> float | str:
         """A workbook's number as a float, or as text with the unit that its format adds.
 
         A date or a boolean becomes text, which no model reads.
         """
         if isinstance(cell, Formatted):
-            is_bare = _restates_measure(_NUMERAL.sub(" ", cell.text, 1), self.measure)
+            is_bare = _restates_measure(_NUMERAL.sub(" ", cell.text, 1), self.uom)
             return float(cell) if is_bare else _with_unit(cell)
         if isinstance(cell, list | tuple | np.ndarray):
             return "|".join(map(str, cell))
@@ -141,14 +141,14 @@ class Figures:
         return float(str(cell))  # Through text, an integer too large for a float becomes infinite.
 
 
-def converted(written: Cells, column: Column) -> Cells:
+def to_parameter_unit(parsed: Cells, column: Column) -> Cells:
     """The figures in the parameter's unit. What cannot be read is left for its row to report."""
-    if written.dtype != object:
-        return np.asarray(column.unit.standard(written))
+    if parsed.dtype != object:
+        return np.asarray(column.unit.standard(parsed))
     forms = {(p.kind.days, p.kind.percent, p.kind.unit, p.is_list) for p in column.parameters}
     days, percent, unit, is_list = forms.pop()
     if forms or (is_list and not any(column.unit)):
-        return written
+        return parsed
 
     def number(text: str) -> float:
         return parse_number(text, days=days, percent=percent, unit=unit, given=column.unit)
@@ -161,19 +161,19 @@ def converted(written: Cells, column: Column) -> Cells:
         except ValueError:
             return text
 
-    texts = {text: read(text) for text in set(written) if isinstance(text, str)}
-    values = [texts[c] if isinstance(c, str) else column.unit.standard(c) for c in written]
+    texts = {text: read(text) for text in set(parsed) if isinstance(text, str)}
+    values = [texts[c] if isinstance(c, str) else column.unit.standard(c) for c in parsed]
     return np.array(values, dtype=object if str in map(type, values) else float)
 
 
-def infer_mark(
-    columns: Sequence[Figures], row_numbers: Sequence[int], delimiter: str | None, warn: Warn
+def infer_separator(
+    columns: Sequence[NumericColumn], row_numbers: Sequence[int], delimiter: str | None, warn: Warn
 ) -> str | None:
     """The decimal mark that the cells show, or None if each cell can be read on its own."""
 
-    def example(mark: str, among: Sequence[Figures] = columns) -> str | None:
+    def example(mark: str, among: Sequence[NumericColumn] = columns) -> str | None:
         for column in among:
-            if (at := column.first_showing(mark)) is not None:
+            if (at := column.first_implying(mark)) is not None:
                 header = column.column.header
                 return f"{shown(column.cells[at])} (row {row_numbers[at]}, column {header})"
         return None
@@ -204,37 +204,37 @@ def infer_mark(
     return None
 
 
-def warn_of_currencies(columns: Sequence[Figures], warn: Warn) -> None:
+def warn_of_currencies(columns: Sequence[NumericColumn], warn: Warn) -> None:
     named = {currency for column in columns for currency in column.currencies}
     if len(named) > 1:
         warn(f"it mixes currencies ({', '.join(sorted(named))}), and none is converted")
 
 
-def settle_measure(figures: Sequence[Figures], columns: Sequence[Column], warn: Warn) -> None:
+def resolve_uom(figures: Sequence[NumericColumn], columns: Sequence[Column], warn: Warn) -> None:
     """Take the measure that demand is counted in, or else the only one that any format names."""
-    named = {measure for each in figures for measure in each.measures_shown}
-    of_demand = {column.measure for column in columns if column.name == "demand"} - {""}
+    named = {uom for each in figures for uom in each.format_uoms}
+    of_demand = {column.uom for column in columns if column.name == "demand"} - {""}
     of_demand = of_demand or {
-        m for f in figures if f.column.name == "demand" for m in f.measures_shown
+        m for f in figures if f.column.name == "demand" for m in f.format_uoms
     }
     if not named or len(of_demand or named) > 1:
         return
-    (measure,) = of_demand or named
+    (uom,) = of_demand or named
     for each in figures:
-        each.measure = measure
-        if each.measures_shown and not of_demand:
+        each.uom = uom
+        if each.format_uoms and not of_demand:
             warn(
-                f"the number format in {each.column.header!r} counts by the {measure}, which "
+                f"the number format in {each.column.header!r} counts by the {uom}, which "
                 "demand is not said to; it is read as it is stored, so convert it unless every "
-                f"quantity and unit cost is by the {measure}"
+                f"quantity and unit cost is by the {uom}"
             )
 
 
-def warn_of_formats(columns: Sequence[Figures], warn: Warn) -> None:
+def warn_of_formats(columns: Sequence[NumericColumn], warn: Warn) -> None:
     for each in (each for each in columns if each.texts is not each.cells):
         odd = {c.unapplied: c for c in each.cells if isinstance(c, Formatted) and c.unapplied}
         for code, cell in odd.items():
-            if isinstance(each.stored(cell), float):  # Otherwise its row fails, and says why.
+            if isinstance(each.parse_stored(cell), float):  # Otherwise its row fails, and says why.
                 warn(
                     f"the number format {code} in {each.column.header!r} is not applied, so {cell} "
                     "is read as it is stored; if the format stands for a scale, convert the column"
@@ -267,8 +267,8 @@ def _with_unit(cell: Formatted) -> str:
 
 
 @lru_cache(maxsize=256)
-def _restates_measure(shown_unit: str, measure: str) -> bool:
+def _restates_measure(shown_unit: str, uom: str) -> bool:
     """Whether a format's unit says no more than what the table counts goods in."""
     unit, words = split_unit(shown_unit)
-    is_counted = all(word == "unit" or MEASURES.get(word) == measure for word in words)
+    is_counted = all(word == "unit" or MEASURES.get(word) == uom for word in words)
     return is_counted and not any(unit._replace(currency=""))
