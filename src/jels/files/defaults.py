@@ -31,7 +31,7 @@ def without_model(values: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]
 
 
 def merged(
-    table: Table, filed: Mapping[str, Any], settings: Mapping[str, str], warn: Warn
+    table: Table, from_file: Mapping[str, Any], settings: Mapping[str, str], warn: Warn
 ) -> dict[str, Any]:
     """The file's values under the settings, whether each uses a name or a symbol."""
     models = table.models or known_models()
@@ -39,25 +39,25 @@ def merged(
     def meanings(*names: str) -> set[tuple[str, str]]:
         return {(m.model, field) for m in models for n in names if (field := field_named(m, n))}
 
-    known = ([name for name in given if meanings(name)] for given in (filed, settings))
-    for first, second in (two for names in known for two in combinations(names, 2)):
-        if same := meanings(first) & meanings(second):
-            raise InputError(
-                f"{min(same)[1]} is given twice, as {first!r} and {second!r}; keep one"
-            )
-    filled = meanings(*(n for n in table.parameter_columns if table.values[n].notna().all()))
+    for given in (from_file, settings):
+        for first, second in combinations([name for name in given if meanings(name)], 2):
+            if same := meanings(first) & meanings(second):
+                raise InputError(
+                    f"{min(same)[1]} is given twice, as {first!r} and {second!r}; keep one"
+                )
+    never_blank = meanings(*(n for n in table.parameter_columns if table.values[n].notna().all()))
     for name, text in settings.items():
-        if table.decimal == "," and "." in text and EITHER in decimal_marks(text):
+        if table.separator == "," and "." in text and EITHER in decimal_marks(text):
             raise InputError(
                 f"--set {name}={text} is ambiguous beside a table with decimal commas; "
                 "leave the point out if it separates thousands, or else add a 0"
             )
-        if meanings(name) and meanings(name) <= filled:
+        if meanings(name) and meanings(name) <= never_blank:
             warn(f"--set {name} changes nothing: it fills blank cells, and its column has none")
     overridden = meanings(*settings)
     kept = {
         name: value
-        for name, value in filed.items()
+        for name, value in from_file.items()
         if not (meanings(name) and meanings(name) <= overridden)
     }
     return {**kept, **settings}

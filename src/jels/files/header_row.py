@@ -7,20 +7,21 @@ from typing import Any, NamedTuple
 from jels.files import limits
 from jels.modelling.notation import tidy
 from jels.sheets.cells import is_blank
-from jels.sheets.names import is_known
 from jels.sheets.rows import units_in
 
 #: A blank cell is "". A delimited file gives text; a workbook also numbers, dates and booleans.
 Row = list[Any]
-#: Whether a cell is a header that the reader is looking for.
+#: Whether a cell is one of the headers that the reader is looking for.
 IsHeader = Callable[[str], bool]
 
 
 class HeaderCandidate(NamedTuple):
     """A row that may be the header. Of two, the greater is the likelier."""
 
+    #: Whether it has more than twice as many known names as numbers.
     is_mostly_names: bool = False
     known_names: int = 0
+    #: Minus its position, so that the upper row wins a tie.
     height: int = 0
 
     @property
@@ -32,49 +33,48 @@ def is_blank_row(row: Sequence[object]) -> bool:
     return all(map(is_blank, row))
 
 
-def find_header(rows: Iterable[Row], is_known: IsHeader = is_known) -> HeaderCandidate:
+def find_header(rows: Iterable[Row], is_header: IsHeader) -> HeaderCandidate:
     """The row near the top that names the most parameters. `known_names` is 0 if none does."""
     filled = ((position, row) for position, row in enumerate(rows) if not is_blank_row(row))
     best = HeaderCandidate()
     for position, row in islice(filled, limits.HEADER_ROWS):
         cells = {tidy(str(cell)) for cell in row[: limits.COLUMNS]}
-        # A size of M or a class of A in a row of figures is no symbol.
         words = [cell for cell in cells if cell[:1].isalpha() or cell[:1] in "%$#" or " " in cell]
-        if known := sum(map(is_known, words)):
-            figures = sum(cell[:1].isdigit() for cell in cells)
-            if known == 1 and figures > 1 and len(next(filter(is_known, words))) == 1:
+        if known := list(filter(is_header, words)):
+            numbers = sum(cell[:1].isdigit() for cell in cells)
+            # A size of M or a class of A in a row of numbers is no parameter's symbol.
+            if len(known) == 1 and numbers > 1 and len(known[0]) == 1:
                 continue
-            best = max(best, HeaderCandidate(known > 2 * figures, known, -position))
+            best = max(best, HeaderCandidate(len(known) > 2 * numbers, len(known), -position))
     return best
 
 
-def joined_header(rows: list[Row], position: int, is_known: IsHeader) -> tuple[int, Row]:
+def joined_header(rows: list[Row], position: int, is_header: IsHeader) -> tuple[int, int, Row]:
     """The header's last row and its cells, which may be spread over two: Annual above Usage."""
-
-    own = {tidy(str(cell)) for cell in rows[position]}
-    best, found = (sum(map(is_known, own)), False), (position, rows[position])
+    alone = {tidy(str(cell)) for cell in rows[position]}
+    best, found = (sum(map(is_header, alone)), False), (position, position, rows[position])
     for last in (last for last in (position, position + 1) if 0 < last < len(rows)):
         both = list(zip_longest(rows[last - 1], rows[last], fillvalue=""))
         header = [tidy(f"{upper} {lower}") for upper, lower in both]
-        known = set(filter(is_known, header))
-        # Words above that leave every name a name are part of it, as Selling is of Price.
-        score = len(known), last == position and not known <= own
+        known = set(filter(is_header, header))
+        # The row above also wins a tie if it changes a name, as Selling does above Price.
+        score = len(known), last == position and not known <= alone
         if score > best and not any(str(c).strip()[:1].isdigit() for pair in both for c in pair):
-            best, found = score, (last, header)
+            best, found = score, (last - 1, last, header)
     return found
 
 
-def transposed_form(rows: list[Row], is_known: IsHeader) -> list[Row] | None:
+def transposed_form(rows: list[Row], is_header: IsHeader) -> list[Row] | None:
     """A form whose names run down a column, as a table. A column of units comes first."""
-    if len(rows) > limits.HEADER_ROWS or find_header(rows, is_known).known_names > 1:
+    if len(rows) > limits.HEADER_ROWS or find_header(rows, is_header).known_names > 1:
         return None
     columns: list[Row] = list(map(list, zip_longest(*rows, fillvalue="")))
-    header = find_header(columns, lambda cell: len(cell) > 1 and is_known(cell))
+    header = find_header(columns, lambda cell: len(cell) > 1 and is_header(cell))
     if header.known_names < 2:
         return None
     named = [at for at, cell in enumerate(columns[header.position]) if not is_blank(cell)]
     names, *others = ([column[at] for at in named] for column in columns[header.position :])
     others.sort(
-        key=lambda row: not units_in(dict(zip(map(str, names), row, strict=True)), is_known)
+        key=lambda row: not units_in(dict(zip(map(str, names), row, strict=True)), is_header)
     )
     return [names, *others]

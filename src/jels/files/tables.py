@@ -12,29 +12,26 @@ import numpy as np
 import pandas as pd
 
 from jels.errors import InputError
-from jels.files import delimited, limits
-from jels.files.header_row import (
-    IsHeader,
-    Row,
-    find_header,
-    is_blank_row,
-    joined_header,
-    transposed_form,
-)
-from jels.files.pairs import read_columns
+from jels.files import delimited, header_row, limits
+from jels.files.column_maps import read_columns
+from jels.files.header_row import IsHeader, Row, is_blank_row
 from jels.files.text import ZIP_SIGNATURE, Warn, decode, naming, read_bytes
 from jels.modelling.notation import tidy
 from jels.modelling.parameters import plain_name
-from jels.sheets.breaks import FindSeparator, is_break_header, with_breaks
-from jels.sheets.columns import exact_column, letter, listed, option
+from jels.sheets.breaks import is_break_header, with_breaks
+from jels.sheets.columns import column_letter, exact_column, listed, option
 from jels.sheets.frames import ISSUED_WARNINGS, STATED_UNITS
-from jels.sheets.headers import ColumnOptions, no_parameters_message
-from jels.sheets.names import is_known, stem
-from jels.sheets.numeric import NumericColumn, infer_separator
-from jels.sheets.table import Grid, Table, parse_table
+from jels.sheets.grid import Grid
+from jels.sheets.headers import no_parameters_message
+from jels.sheets.names import is_known, stem, with_letter
+from jels.sheets.numeric import FindSeparator, NumericColumn
+from jels.sheets.options import ColumnOptions
+from jels.sheets.pipeline import parse_table
+from jels.sheets.separator import infer_separator
+from jels.sheets.table import Table
 
 File = str | PathLike[str]
-_MARKS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+_SEPARATORS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,12 +42,10 @@ class TableOptions(ColumnOptions):
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | int | None = None
-    #: A file of price breaks, or their sheet in the table's workbook.
-    breaks: File | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.decimal not in (None, *_MARKS):
+        if self.decimal not in (None, *_SEPARATORS):
             raise InputError(f"--decimal {self.decimal!r} must be '.' or ',' (point or comma)")
 
 
@@ -87,16 +82,13 @@ def read_table(
         warnings.warn(warning, stacklevel=2)
     frame = table.values
     if any(column.source not in ("exact", "mapped") for column in table.columns):
-        # Beside columns that now have their parameters' names, so does an "Order cost".
+        # Other columns have been given their parameters' names, so spell an "Order cost" alike.
         frame = frame.rename(
             columns={c.key: c.name for c in table.columns if plain_name(c.key) == c.name}
         )
     periods = [c.name for c in table.columns if c.has_stated_unit and c.parameters[0].kind.days]
-    known = {
-        ISSUED_WARNINGS: table.warnings,
-        STATED_UNITS: {name: f"{name} years" for name in periods},
-    }
-    frame.attrs = {key: value for key, value in known.items() if value}
+    attrs = {ISSUED_WARNINGS: table.warnings, STATED_UNITS: {p: f"{p} years" for p in periods}}
+    frame.attrs = {key: value for key, value in attrs.items() if value}
     return frame
 
 
@@ -106,94 +98,124 @@ def open_table(path: File, options: TableOptions | None = None, defer_model: boo
     With `may_wait`, a model can still be named later, so a contract is assumed only if need be.
     """
     options = options or TableOptions()
-    remarks: list[str] = []
+    messages: list[str] = []
     mapped = set(map(plain_name, options.columns))
 
-    def warn(source: File, remark: str) -> None:
-        if options.breaks is None or "--breaks" not in remark:
-            remarks.append(f"{source}: {remark}")
+    def warn(source: File, message: str) -> None:
+        messages.append(f"{source}: {message}")
 
     @cache
-    def is_wanted(cell: str) -> bool:
+    def is_header(cell: str) -> bool:
         return bool(mapped & {plain_name(cell), plain_name(stem(cell))}) or is_known(cell)
 
     with naming(path):
-        grid, find_separator = _grid(path, options, is_wanted, partial(warn, path))
+        grid, find_separator = _read_grid(path, options, is_header, partial(warn, path))
         table = parse_table(grid, options, find_separator, partial(warn, path), defer_model)
         if not table.parameter_columns and all(c.name != "model" for c in table.columns):
             raise InputError(no_parameters_message(list(grid.cells), table.models))
         if not table.row_numbers:
             raise InputError("there are no rows with figures below the header")
     if options.breaks is not None:
-        source, sheet = options.breaks, None
-        if not Path(source).exists() and not Path(source).suffix:
-            source, sheet = path, str(source)
-        own, tell = replace(options, sheet=sheet, delimiter=None), partial(warn, options.breaks)
-        with naming(options.breaks):
-            table = with_breaks(table, *_grid(source, own, cache(is_break_header), tell), tell)
-    return replace(table, warnings=remarks)
+        table = _join_breaks(table, path, options.breaks, options, partial(warn, options.breaks))
+    return replace(table, warnings=messages)
 
 
-def _grid(
-    path: File, options: TableOptions, known: IsHeader, warn: Warn
+def _join_breaks(
+    table: Table, path: File, breaks: File, options: TableOptions, warn: Warn
+) -> Table:
+    """Add the breaks. A name that is no file and has no suffix is a sheet of the file `path`."""
+    source, sheet = breaks, None
+    if not Path(breaks).exists() and not Path(breaks).suffix:
+        source, sheet = path, str(breaks)
+    options = replace(options, sheet=sheet, delimiter=None)
+    with naming(breaks):
+        grid, find_separator = _read_grid(source, options, cache(is_break_header), warn)
+        return with_breaks(table, grid, find_separator, warn)
+
+
+def _read_grid(
+    path: File, options: TableOptions, is_header: IsHeader, warn: Warn
 ) -> tuple[Grid, FindSeparator]:
-    """The cells below the header, and what finds their decimal mark. Content decides the format."""
-    data, delimiter = read_bytes(path, limits.TABLE_BYTES), None
-    if data.startswith(ZIP_SIGNATURE):
-        from jels.files import workbook  # Here, as openpyxl loads slowly.
-
-        rows = workbook.read_rows(data, options.sheet, warn, known)
-    else:
-        if options.sheet is not None:
-            warn("--sheet is ignored, because this is not a workbook")
-        text = decode(data, options.encoding, warn)
-        rows, delimiter = delimited.read_rows(text, options.delimiter, known, warn)
-    if form := transposed_form(rows, known):
+    """Return the cells below a file's header, and the function that finds their separator."""
+    rows, delimiter = _read_rows(path, options, is_header, warn)
+    if form := header_row.transposed_form(rows, is_header):
         warn("its names run down a column, so each column beside them is read as a row")
         rows = form
-    header, rows, numbers = _under_header(rows, known, warn)
+    header, rows, numbers = _split_at_header(rows, is_header, warn)
     faults = delimited.overlong_rows(header, rows, numbers, warn) if delimiter else {}
 
     def find_separator(
-        figures: Sequence[NumericColumn], numbers: Sequence[int]
+        columns: Sequence[NumericColumn], row_numbers: Sequence[int]
     ) -> tuple[str | None, bool]:
         if options.decimal:
-            return _MARKS[options.decimal], True
-        return infer_separator(figures, numbers, delimiter, warn), False
+            return _SEPARATORS[options.decimal], True
+        return infer_separator(columns, row_numbers, delimiter, warn), False
 
-    width = max(len(header), max(map(len, rows)))
-    limits.check_shape(columns=width, cells=width * len(rows))
-    grid = Grid({}, {}, np.array(numbers), {numbers[at]: fault for at, fault in faults.items()})
-    for place, column in enumerate(zip_longest(header, *rows, fillvalue="")):
-        if not is_blank_row(column):
-            name = first = tidy(str(column[0])) or f"column {letter(place)}"
-            if name in grid.cells:
-                name = f"{name} (column {letter(place)})"
-                if not exact_column(first, []):
-                    warn(f"two columns are named {first!r}; the later is now {name!r}")
-            grid.cells[name], grid.places[name] = np.fromiter(column[1:], object), place
-    return grid, find_separator
+    return _as_grid(header, rows, numbers, faults, warn), find_separator
 
 
-def _under_header(rows: list[Row], known: IsHeader, warn: Warn) -> tuple[Row, list[Row], list[int]]:
-    """The header, the rows below it that are not blank, and their numbers."""
-    header = find_header(rows, known)
-    if not header.known_names:
-        top_rows = rows[: limits.HEADER_ROWS]
-        words = ([c for c in row if isinstance(c, str) and c[:1].isalpha()] for row in top_rows)
-        seen: list[str] = max(words, key=len, default=[])
-        advice = f"say what each holds, as in {option('HEADER', 'demand per month')}"
-        if len(seen) < 2:
-            advice += "; if that is not the header, try --delimiter or --encoding"
-        raise InputError(
-            f"no header names a parameter such as demand or order_cost (jels example lists them): "
-            f"the columns seem to be {listed(seen) or 'unnamed'}; {advice}"
-        )
-    last, names = joined_header(rows, header.position, known)
+def _read_rows(
+    path: File, options: TableOptions, is_header: IsHeader, warn: Warn
+) -> tuple[list[Row], str | None]:
+    """Return all of a file's rows, and its delimiter, which is None for a workbook."""
+    data = read_bytes(path, limits.TABLE_BYTES)
+    if data.startswith(ZIP_SIGNATURE):
+        from jels.files import workbook  # Imported here because openpyxl loads slowly.
+
+        has_breaks = options.breaks is not None
+        return workbook.read_rows(data, options.sheet, warn, is_header, has_breaks), None
+    if options.sheet is not None:
+        warn("--sheet is ignored, because this is not a workbook")
+    text = decode(data, options.encoding, warn)
+    return delimited.read_rows(text, options.delimiter, is_header, warn)
+
+
+def _split_at_header(
+    rows: list[Row], is_header: IsHeader, warn: Warn
+) -> tuple[Row, list[Row], list[int]]:
+    """Return the header, the rows below it that are not blank, and their numbers from 1."""
+    found = header_row.find_header(rows, is_header)
+    if not found.known_names:
+        raise InputError(_no_header_message(rows))
+    first, last, header = header_row.joined_header(rows, found.position, is_header)
     top = last + 1
-    if not all(map(is_blank_row, rows[: last - (names is not rows[last])])):
+    if not all(map(is_blank_row, rows[:first])):
         warn(f"the header is row {top}; what is above it is not read")
     numbers = [n for n, row in enumerate(rows[top:], start=top + 1) if not is_blank_row(row)]
     if not numbers:
         raise InputError(f"there are no rows below the header in row {top}")
-    return names, [rows[number - 1] for number in numbers], numbers
+    return header, [rows[number - 1] for number in numbers], numbers
+
+
+def _no_header_message(rows: list[Row]) -> str:
+    """Say that no header was found, and quote the row near the top that has the most words."""
+    top_rows = rows[: limits.HEADER_ROWS]
+    words = ([c for c in row if isinstance(c, str) and c[:1].isalpha()] for row in top_rows)
+    seen: list[str] = max(words, key=len, default=[])
+    advice = f"say what each holds, as in {option('HEADER', 'demand per month')}"
+    if len(seen) < 2:
+        advice += "; if that is not the header, try --delimiter or --encoding"
+    return (
+        f"no header names a parameter such as demand or order_cost (jels example lists them): "
+        f"the columns seem to be {listed(seen) or 'unnamed'}; {advice}"
+    )
+
+
+def _as_grid(
+    header: Row, rows: list[Row], numbers: list[int], faults: dict[int, str], warn: Warn
+) -> Grid:
+    """Turn rows into columns under unique headers, and leave out the wholly blank columns."""
+    width = max(len(header), max(map(len, rows)))
+    limits.check_shape(columns=width, cells=width * len(rows))
+    cells, places = {}, {}
+    for place, column in enumerate(zip_longest(header, *rows, fillvalue="")):
+        if is_blank_row(column):
+            continue
+        name = written = tidy(str(column[0])) or f"column {column_letter(place)}"
+        if name in cells:
+            name = with_letter(written, column_letter(place))
+            # A repeated parameter is reported later, with the option that chooses between them.
+            if not exact_column(written, []):
+                warn(f"two columns are named {written!r}; the later is now {name!r}")
+        cells[name], places[name] = np.fromiter(column[1:], object), place
+    return Grid(cells, places, np.array(numbers), faults)

@@ -1,129 +1,164 @@
 """Columns whose figures have two readings."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from jels.errors import InputError
 from jels.modelling.pair import field_named
 from jels.sheets.cells import Cells
 from jels.sheets.columns import IGNORE, Column, Warn, option
-from jels.sheets.headers import ColumnOptions, Headers
-from jels.sheets.names import TODAY
+from jels.sheets.headers import Headers
+from jels.sheets.names import HOLDING_COST, HOLDING_RATE, TODAY
+from jels.sheets.numeric import Numbers
+from jels.sheets.options import ColumnOptions
 
-HOLDING_COST, HOLDING_RATE = "retailer_holding_cost", "retailer_holding_rate"
+#: The numeric columns, by the name of what they give.
+_ByName = Mapping[str, Column]
+
 _PACKAGES = ("case", "pack", "box", "carton")
+#: A period with no unit is always questioned above this many years. A higher limit lets more
+#: long periods through, and more weeks or months pass for years.
+_MOST_YEARS = 2
+#: A yearly rate under a `%` header is questioned below this fraction, since 0.25 may mean 25%.
+#: A lower limit accepts more rates that are truly small, and misses more fractions.
+_LEAST_YEARLY_RATE = 0.01
 
 
-def find_ambiguities(
-    headers: Headers,
-    parsed: Mapping[str, Cells],
-    money: Container[str],
-    choices: ColumnOptions,
-    warn: Warn,
-) -> Iterator[str]:
-    """Each doubt with the option that settles it. A mere suspicion is a warning.
-
-    `money` has the headers of the columns whose cells show a currency.
-    """
-    yield from headers.ambiguities
-    read = {column.name: column for column in headers.columns if column.header in parsed}
-    for column in read.values():
-        is_new = column.source != "exact" or headers.is_contract or column.name.startswith(TODAY)
-        if is_new and not column.has_stated_unit and len(bare := _bare(parsed[column.header])):
-            yield from _of_unit(column, bare, warn)
-        if is_new and column.is_count and column.header in money and column.source != "mapped":
-            yield (
-                f"the column {column.header!r} shows money, but {column.name} counts units; if it "
-                f"holds units, give {option(column.header, column.name)}, or else convert it, or "
-                f"give {option(column.header, IGNORE)}"
-            )
+def check_ambiguities(
+    headers: Headers, numbers: Numbers, options: ColumnOptions, warn: Warn
+) -> None:
+    """Raise one InputError that lists every ambiguity in the headers and the numbers."""
+    found = list(headers.ambiguities.values())
+    columns = {c.name: c for c in headers.columns if c.header in numbers.parsed}
+    for column in columns.values():
+        # Outside contracts, a parameter's exact name is trusted to be in that parameter's unit.
+        if column.source != "exact" or headers.is_contract or column.name.startswith(TODAY):
+            found += _check_unit(column, numbers.parsed[column.header], warn)
+            found += _check_money_as_count(column, numbers)
     if headers.is_contract:
-        shared = {field_named(headers.models[0], key) for key in choices.defaults}
-        yield from _of_contract(read, parsed, shared, warn)
+        given = {*columns, *(field_named(headers.models[0], key) for key in options.defaults)}
+        found += _check_holding_cost(columns, numbers.parsed, given, warn)
+        found += _check_case_pack(columns)
+        _warn_of_holding_period(columns, warn)
+        found += _check_setup_cost(columns, given)
+    if found:
+        raise InputError(*found)
 
 
-def _bare(parsed: Cells) -> Cells:
-    """The figures above 0 that name no unit of their own."""
-    numbers = (
-        np.array([c for c in parsed if isinstance(c, float)]) if parsed.dtype == object else parsed
-    )
-    return np.asarray(numbers[numbers > 0])
+def _unitless(cells: Cells) -> Cells:
+    """Return the numbers above 0 of a parsed column that have no unit in their own cells."""
+    if cells.dtype == object:
+        cells = np.array([cell for cell in cells if isinstance(cell, float)])
+    return np.asarray(cells[cells > 0])
 
 
-def _of_unit(column: Column, bare: Cells, warn: Warn) -> Iterator[str]:
-    kind, unit = column.parameters[0].kind, column.unit
-    # Under the parameter's very name, an odd row is a slip, and gets a note of its own.
-    is_literal = column.source == "exact" and column.header in (
-        column.name,
-        column.parameters[0].symbol,
-    )
-    high = float(np.median(bare) if is_literal else bare.max())
-
-    def doubt(example: float, cause: str, *units: str) -> str:
-        first = option(column.header, f"{column.name} {units[0]}")
-        return (
-            f"the column {column.header!r} has {example:g}, {cause}; say which with {first}, or "
-            f"the same with {' or '.join(units[1:])}"
-        )
-
-    per = f" per {unit.per}" * bool(unit.per)
+def _check_unit(column: Column, cells: Cells, warn: Warn) -> Iterator[str]:
+    """Question a period, a rate or a demand whose numbers suggest another unit than is assumed."""
+    if column.has_stated_unit or not len(numbers := _unitless(cells)):
+        return
+    parameter, unit = column.parameters[0], column.unit
+    kind = parameter.kind
+    # Under the parameter's very name, one odd row is a slip and gets a note of its own. There
+    # the median decides, and elsewhere the largest number.
+    is_literal = column.source == "exact" and column.header in (column.name, parameter.symbol)
+    high = float(np.median(numbers) if is_literal else numbers.max())
     if kind.days and not unit.lasts:
-        if high > 2 or (high >= 1 and (not is_literal or column.name == "lead_time")):
-            yield doubt(high, "with no unit of time", "days", "weeks", "months", "years")
+        if high > _MOST_YEARS or (high >= 1 and (not is_literal or column.name == "lead_time")):
+            units = ("days", "weeks", "months", "years")
+            yield _ask_for_unit(column, high, "with no unit of time", units)
     elif kind.percent and not unit.share:
         if high > 1 and kind.unit in ("per year", "share") and (kind.slip or not is_literal):
-            cause = f"which may be {high:g}% or {100 * high:g}%"
-            yield doubt(high, cause, f"%{per}", f"fraction{per}")
+            yield _ask_percent_or_fraction(column, high)
     elif unit.share == "percent":
-        low = float(bare.min())
-        cause = f"which may be {low:g}% or {100 * low:g}%"
-        if kind.unit == "per year" and unit.standard(low) < 0.01:
-            yield doubt(low, cause, f"%{per}", f"fraction{per}")
+        low = float(numbers.min())
+        if kind.unit == "per year" and unit.standard(low) < _LEAST_YEARLY_RATE:
+            yield _ask_percent_or_fraction(column, low)
         elif kind.unit != "per year" and high < 1:
             fraction = option(column.header, f"{column.name} fraction")
             warn(
                 f"{low:g} in {column.header!r} is read as {low:g}%; for {low:.0%}, give {fraction}"
             )
     elif column.name == "demand" and column.source == "names" and not unit.per:
-        cause = "for a period that is not stated"
-        yield doubt(high, cause, "per year", "per month", "per week", "per day")
+        units = ("per year", "per month", "per week", "per day")
+        yield _ask_for_unit(column, high, "for a period that is not stated", units)
 
 
-def _of_contract(
-    read: Mapping[str, Column], parsed: Mapping[str, Cells], shared: set[str | None], warn: Warn
+def _ask_for_unit(column: Column, example: float, cause: str, units: tuple[str, ...]) -> str:
+    first = option(column.header, f"{column.name} {units[0]}")
+    return (
+        f"the column {column.header!r} has {example:g}, {cause}; say which with {first}, or "
+        f"the same with {' or '.join(units[1:])}"
+    )
+
+
+def _ask_percent_or_fraction(column: Column, example: float) -> str:
+    per = f" per {column.unit.per}" if column.unit.per else ""
+    cause = f"which may be {example:g}% or {100 * example:g}%"
+    return _ask_for_unit(column, example, cause, (f"%{per}", f"fraction{per}"))
+
+
+def _check_money_as_count(column: Column, numbers: Numbers) -> Iterator[str]:
+    """Question a count of goods that shows a currency, such as a usage in dollars."""
+    if column.is_count and column.header in numbers.money_headers and column.source != "mapped":
+        yield (
+            f"the column {column.header!r} shows money, but {column.name} counts units; if it "
+            f"holds units, give {option(column.header, column.name)}, or else convert it, or "
+            f"give {option(column.header, IGNORE)}"
+        )
+
+
+def _check_holding_cost(
+    columns: _ByName, parsed: Mapping[str, Cells], given: set[str | None], warn: Warn
 ) -> Iterator[str]:
-    cost, rate, setup = read.get(HOLDING_COST), read.get(HOLDING_RATE), read.get("setup_cost")
-    given = {*read, *shared}
+    """Question a holding cost and rate in one row, and warn of a cost that looks like a rate.
+
+    `given` has the names that the numeric columns or the defaults give.
+    """
+    cost, rate = columns.get(HOLDING_COST), columns.get(HOLDING_RATE)
     if cost and rate and "names" in (cost.source, rate.source):
-        both = [[cell == cell and cell != 0 for cell in parsed[c.header]] for c in (cost, rate)]
-        if np.all(both, axis=0).any():
+        is_set = [[cell == cell and cell != 0 for cell in parsed[c.header]] for c in (cost, rate)]
+        if np.all(is_set, axis=0).any():
             yield (
                 f"the columns {cost.header!r} and {rate.header!r} may be one holding cost stated "
                 f"twice, or two that add up; give {option(cost.header, IGNORE)} for the first, or "
                 f"{option(cost.header, cost.name)} {option(rate.header, rate.name)} for the second"
             )
     elif cost and cost.source == "names" and not any(cost.unit):
-        bare = _bare(parsed[cost.header])
-        if len(bare) and bare.max() < 1 and "wholesale_price" in given:
+        numbers = _unitless(parsed[cost.header])
+        if len(numbers) and numbers.max() < 1 and "wholesale_price" in given:
             warn(
                 f"{cost.header!r} is read as money for a unit and a year; if it is a share of the "
                 f"price, give {option(cost.header, HOLDING_RATE)}"
             )
-    demand = read.get("demand")
-    pack = read.get("pack_size")
+
+
+def _check_case_pack(columns: _ByName) -> Iterator[str]:
+    """Question a pack size beside a demand that is already counted in cases or the like."""
+    demand, pack = columns.get("demand"), columns.get("pack_size")
     if demand and demand.uom in _PACKAGES and pack and pack.source == "names":
         yield (
             f"demand is counted by the {demand.uom}, but {pack.header!r} may count what one "
             f"holds; if so give {option(pack.header, IGNORE)}, or if orders are multiples of that "
             f"many, {option(pack.header, pack.name)}"
         )
+
+
+def _warn_of_holding_period(columns: _ByName, warn: Warn) -> None:
+    """Warn that a holding cost with no period is yearly, where the demand is not."""
+    demand, cost = columns.get("demand"), columns.get(HOLDING_COST)
     period = demand.unit.per if demand else ""
     if cost and period not in ("", "year") and not cost.unit.per and cost.source != "exact":
-        monthly = option(cost.header, f"{cost.name} per {period}")
-        warn(f"{cost.header!r} is read as per year; if it is per {period}, give {monthly}")
-    is_open = not given & {"order_cost", "supplier_holding_cost"}
-    is_buyers = any(column.header != column.name for column in read.values())
-    if setup and is_open and is_buyers and setup.source != "mapped":
+        same_period = option(cost.header, f"{cost.name} per {period}")
+        warn(f"{cost.header!r} is read as per year; if it is per {period}, give {same_period}")
+
+
+def _check_setup_cost(columns: _ByName, given: set[str | None]) -> Iterator[str]:
+    """Question a setup cost with no order cost, since textbooks use either word for the latter."""
+    setup = columns.get("setup_cost")
+    may_be_order_cost = not given & {"order_cost", "supplier_holding_cost"}
+    has_buyers_names = any(column.header != column.name for column in columns.values())
+    if setup and may_be_order_cost and has_buyers_names and setup.source != "mapped":
         yield (
             f"the column {setup.header!r} may be the cost of an order or of the supplier's run; "
             f"give {option(setup.header, 'order_cost')} or {option(setup.header, setup.name)}"

@@ -7,8 +7,16 @@ from numpy.typing import NDArray
 
 from jels.modelling.notation import tidy
 
-#: A column. A blank is "", or NaN in an array of floats.
+#: One column: an array of objects, in which a blank is "", or of floats, in which it is NaN.
+#: A parsed column of objects has NaN for a blank too.
 Cells = NDArray[Any]
+#: One flag for each row.
+Mask = NDArray[np.bool_]
+
+#: The cell of a formula with no saved value, which must not pass for a blank or a zero.
+UNSAVED_FORMULA = "(a formula with no value: open and save the workbook)"
+#: For `str.translate`. Texts that differ only in their digits become equal.
+DIGITS_TO_ONE = str.maketrans("0123456789", "1" * 10)
 
 
 class Formatted(float):
@@ -16,8 +24,9 @@ class Formatted(float):
 
     #: As displayed, but with every digit and a decimal point: `25 %`, `100 /month`, `$ 4.5`.
     text: str
+    #: The number as it is stored, which may be an int.
     stored: float
-    #: The format, if it shows figures of its own, as in `0.00"/100"`. `text` leaves them out.
+    #: The format, if it shows digits of its own, as `0.00"/100"` does. `text` leaves them out.
     unapplied: str
 
     def __new__(cls, stored: float, text: str = "", unapplied: str = "") -> "Formatted":
@@ -36,7 +45,7 @@ class Displayed(str):
     a unit.
     """
 
-    #: What counts in a parameter's column.
+    #: The value to parse if the column gives a parameter.
     number: float | str
 
     def __new__(cls, text: str, number: float | str = 0.0) -> "Displayed":
@@ -58,12 +67,12 @@ def text_of(cell: object) -> str:
     return "" if cell != cell else tidy(str(cell))
 
 
-def is_filled(cells: Cells) -> NDArray[np.bool_]:
+def is_filled(cells: Cells) -> Mask:
     if cells.dtype != object:
         return np.asarray(~np.isnan(cells))
     found = np.asarray(cells != "", dtype=bool)
     try:
         spaces = {cell for cell in set(cells) if cell != "" and is_blank(cell)}
-    except TypeError:  # A DataFrame's cell may be a list.
+    except TypeError:  # A DataFrame's cell may be unhashable, as a list is.
         return found
     return found & ~np.array([cell in spaces for cell in cells]) if spaces else found

@@ -12,11 +12,17 @@ from jels.modelling.notation import tidy
 from jels.modelling.parameters import plain_name
 from jels.sheets.cells import Cells
 from jels.sheets.columns import exact_column
-from jels.sheets.headers import ColumnOptions, no_parameters_message
-from jels.sheets.table import Grid, Table, parse_table
+from jels.sheets.grid import Grid
+from jels.sheets.headers import no_parameters_message
+from jels.sheets.options import ColumnOptions
+from jels.sheets.pipeline import parse_table
+from jels.sheets.table import Table
 
-#: Among a frame's `attrs`, what `read_table` has already settled and said.
-STATED_UNITS, ISSUED_WARNINGS = "jels_settled", "jels_said"
+# Keys of `DataFrame.attrs`, by which `read_table` tells a later `read_frame` what it has done.
+#: A column mapping for the periods whose unit the user stated, which are not questioned again.
+STATED_UNITS = "jels_settled"
+#: The warnings that were given, each after the file's name. They are not repeated.
+ISSUED_WARNINGS = "jels_said"
 
 
 def read_frame(
@@ -30,35 +36,40 @@ def read_frame(
         raise InputError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
     shared = {key: value for key, value in (defaults or {}).items() if plain_name(key) != "model"}
     named = [value for key, value in (defaults or {}).items() if plain_name(key) == "model"]
-    cells, places = {}, {}
-    for place, header in enumerate(map(tidy, map(str, frame.columns))):
-        if header in cells and exact_column(header, []):
-            raise InputError(f"the column {header} appears more than once; keep one")
-        key = f"{header} ({place})" if header in cells else header
-        cells[key], places[key] = _cells(frame.iloc[:, place]), place
-    settled = {key: to for key, to in frame.attrs.get(STATED_UNITS, {}).items() if key in cells}
-    mapping = settled if columns is None else columns
-    choices = ColumnOptions(
-        model=model or next(iter(named), None), columns=mapping, defaults=shared
+    grid = _grid_of(frame)
+    stated = {key: to for key, to in frame.attrs.get(STATED_UNITS, {}).items() if key in grid.cells}
+    options = ColumnOptions(
+        model=model or next(iter(named), None),
+        columns=stated if columns is None else columns,
+        defaults=shared,
     )
-    remarks: list[str] = []
-    grid = Grid(cells, places, np.arange(1, len(frame) + 1))
-    table = parse_table(grid, choices, lambda *_: (None, False), remarks.append)
-    if (
-        cells
-        and table.models
-        and not (table.parameter_columns or shared or "model" in table.values)
-    ):
+    messages: list[str] = []
+    table = parse_table(grid, options, lambda *_: (None, False), messages.append)
+    has_input = table.parameter_columns or shared or "model" in table.values
+    if grid.cells and table.models and not has_input:
         raise InputError(no_parameters_message(list(grid.cells), table.models))
-    said = frame.attrs.get(ISSUED_WARNINGS, ())
-    for remark in (remark for remark in remarks if not any(s.endswith(remark) for s in said)):
-        warnings.warn(remark, stacklevel=3)
+    issued = frame.attrs.get(ISSUED_WARNINGS, ())
+    for message in messages:
+        if not any(earlier.endswith(message) for earlier in issued):
+            warnings.warn(message, stacklevel=3)
     kept = frame.iloc[np.array(table.row_numbers, dtype=int) - 1]
     table.values.index = kept.index
     return kept, table
 
 
-def _cells(column: "pd.Series[Any]") -> Cells:
+def _grid_of(frame: pd.DataFrame) -> Grid:
+    """Return a frame's cells, with its rows numbered from 1 and its headers made unique."""
+    cells, places = {}, {}
+    for place, header in enumerate(map(tidy, map(str, frame.columns))):
+        if header in cells and exact_column(header, []):
+            raise InputError(f"the column {header} appears more than once; keep one")
+        key = f"{header} ({place})" if header in cells else header
+        cells[key], places[key] = _cells_of(frame.iloc[:, place]), place
+    return Grid(cells, places, np.arange(1, len(frame) + 1))
+
+
+def _cells_of(column: "pd.Series[Any]") -> Cells:
+    """Return a column as `Cells`. A sequence becomes text such as `0|500`, or `none` if empty."""
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=float, na_value=np.nan)
     cells = column.to_numpy(dtype=object, copy=True)

@@ -8,7 +8,7 @@ from functools import cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from jels.catalogue import BUILT_IN
+from jels.catalogue import BUILT_IN, model_named
 from jels.modelling.decisions import declared
 from jels.modelling.pair import REGISTRY, Pair, field_named, parameters
 from jels.modelling.parameters import AMOUNT, FRACTION, PERIOD, Kind, Parameter, plain_name
@@ -17,37 +17,65 @@ from jels.modelling.units import MEASURES, Unit, is_yearly, restates, split_unit
 from jels.resources import data_path
 
 Models = Sequence[type[Pair]]
-#: What a column can be read as, by name.
+#: What a column can be read as, by name: a parameter, `unit_volume`, or a decision of today's
+#: policy, such as `today_cycle_time`.
 Targets = Mapping[str, Parameter]
 
+CONTRACT = "contract"
+HOLDING_COST, HOLDING_RATE = "retailer_holding_cost", "retailer_holding_rate"
 UNIT_VOLUME, TODAY = "unit_volume", "today_"
-#: Endings of a header that is passed through, whatever else it says.
+#: Endings that jels adds to a header, so that reading its output again passes the column through.
 IGNORED, AS_WRITTEN = " (ignored)", " (as written)"
 
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
-_GRAMMAR = {"of", "in", "the", "to", "an", "a", "on"}
-# A year, a tax basis or a textbook's symbol, but not the k or M of a scale.
-_REMARK = re.compile(r"20\d\d|exc?l?|excluding|vat|tax|[b-jln-z]|c[cohp]|money|currency")
+_STOP_WORDS = {"of", "in", "the", "to", "an", "a", "on"}
+# Words that leave a header's numbers as they are: a year, a tax basis or a textbook's symbol.
+# The k and M of a scale are not among them.
+_HARMLESS = re.compile(r"20\d\d|exc?l?|excluding|vat|tax|[b-jln-z]|c[cohp]|money|currency")
 _TODAY_KINDS = {"cycle_time": PERIOD, "stock_time": PERIOD, "defect_rate": FRACTION}
+
+#: How many optional words of a header may be dropped. Every subset of them may be tried, so
+#: each one more doubles the time.
+_MOST_OPTIONAL_WORDS = 8
+#: `is_known` takes a cell of this many characters for prose, and does not try to match it.
+_PROSE_LENGTH = 80
 
 
 class Guess(NamedTuple):
+    #: The target that the column would give.
     name: str
+    #: The unit that the header states.
     unit: Unit
-    #: `own` for the parameter's name with a unit, else the table of `headers.toml` that has it.
+    #: `own` for the parameter's own name or symbol with a unit, `mapped` from `read_as`, and
+    #: otherwise the table of `headers.toml` that was searched: `names`, `perhaps` or `breaks`.
     source: str
-    #: What the goods are counted in, if not in units.
+    #: The unit of measure that the header counts goods in, such as `kg`. Empty for plain units.
     uom: str = ""
-    #: The words in brackets that are not understood.
-    odd: str = ""
-    #: Why the parameter cannot be in this unit.
+    #: The words that are not understood, such as a scale in brackets.
+    unknown_words: str = ""
+    #: Why the parameter cannot be in this unit. Empty if it can.
     misfit: str = ""
+    #: Whether the header has the word "unit", or a synonym such as "each".
     is_per_unit: bool = False
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it has no unknown word, no unit of measure, and a unit that fits."""
+        return not (self.unknown_words or self.uom or self.misfit)
 
 
 def known_models() -> list[type[Pair]]:
     """The built-in models, and those that the user has defined."""
     return list(dict.fromkeys([*BUILT_IN, *REGISTRY.values()]))
+
+
+def is_contract(models: Models) -> bool:
+    return list(models) == [model_named(CONTRACT)]
+
+
+def sources_for(models: Models) -> tuple[str, ...]:
+    """Return the sources of the guesses that may be accepted. Buyers' names are for contracts."""
+    return ("own", "names") if is_contract(models) else ("own",)
 
 
 def targets_of(models: Models) -> Targets:
@@ -59,23 +87,30 @@ def targets_of(models: Models) -> Targets:
 def _targets(models: tuple[type[Pair], ...]) -> Targets:
     found = {UNIT_VOLUME: Parameter("", unit="space/unit")}
     for model in reversed(models):
-        for key in policy_keys(model):
-            decision, unit = declared(model).get(key), "units" * (key == "shipment_size")
-            kind = _TODAY_KINDS.get(key) or (decision and decision.kind) or AMOUNT
-            kind = Kind("an option", parse=str) if decision and decision.is_listed else kind
-            found[TODAY + key] = Parameter("", "", unit, dataclasses.replace(kind, unit=unit))
+        found |= {TODAY + key: _today_target(model, key) for key in policy_keys(model)}
         found |= parameters(model)
-    if len(models) > 1:  # A symbol's meaning then depends on the row.
-        found = {name: dataclasses.replace(own, symbol="") for name, own in found.items()}
+    if len(models) > 1:  # A symbol's meaning then depends on the row, so none is matched.
+        found = {name: dataclasses.replace(target, symbol="") for name, target in found.items()}
     return found
+
+
+def _today_target(model: type[Pair], key: str) -> Parameter:
+    """Describe one entry of today's policy as a parameter, so that it is parsed like one."""
+    decision = declared(model).get(key)
+    unit = "units" if key == "shipment_size" else ""
+    if decision and decision.is_listed:
+        kind = Kind("an option", parse=str)
+    else:
+        kind = _TODAY_KINDS.get(key) or (decision and decision.kind) or AMOUNT
+    return Parameter("", "", unit, dataclasses.replace(kind, unit=unit))
 
 
 def is_known(header: str) -> bool:
     """Whether a cell reads like the header of a parameter of any model."""
     if plain_name(header) == "model" or any(field_named(m, header) for m in known_models()):
         return True
-    found = guesses(header, targets_of([])) if len(header) < 80 else []
-    return any(not (guess.odd or guess.misfit) for guess in found)
+    found = guesses(header, targets_of([])) if len(header) < _PROSE_LENGTH else []
+    return any(not (guess.unknown_words or guess.misfit) for guess in found)
 
 
 def guesses(
@@ -85,130 +120,180 @@ def guesses(
     if header.endswith((IGNORED, AS_WRITTEN)):
         return []
     if plain_name(stem(header)) in (UNIT_VOLUME, "volume_per_unit") and UNIT_VOLUME in targets:
-        return [Guess(UNIT_VOLUME, Unit(), "own")]  # In any unit, which its limit shares.
-    unit, words = _words(header)
-    if name := next((n for n, own in targets.items() if own.symbol == (stem(header) or None)), ""):
-        guess = read_as(header.removeprefix(stem(header)), name, targets)._replace(source="own")
-        if stem(header) != header and not guess.odd:
-            return [guess]
-    typed = [word for word in split_unit(header)[1] if word not in _GRAMMAR]
-    bracketed = set(words) - set(_words(stem(header))[1])
-    idle = _data()["idle"].split()
-    spare = [
-        word
-        for word in dict.fromkeys(words)
-        if word in (*bracketed, *idle, *MEASURES, "unit", "quantity", "order") or word[:2] == "20"
-    ][:8]
-    for dropped in (some for count in range(9) for some in combinations(spare, count)):
-        key = frozenset(words) - set(dropped)
-        said = [word for word in dropped if word not in idle]
+        # Any unit will do, because the limit on space is given in the same one.
+        return [Guess(UNIT_VOLUME, Unit(), "own")]
+    if guess := _guess_from_symbol(header, targets):
+        return [guess]
+    return _guesses_from_words(header, targets, sources)
+
+
+def _guess_from_symbol(header: str, targets: Targets) -> Guess | None:
+    """Match a paper's symbol with a unit in brackets, such as `D (per month)`."""
+    symbol = stem(header)
+    if not symbol or symbol == header:
+        return None
+    name = next((name for name, target in targets.items() if target.symbol == symbol), None)
+    if name is None:
+        return None
+    guess = read_as(header.removeprefix(symbol), name, targets)._replace(source="own")
+    return None if guess.unknown_words else guess
+
+
+def _guesses_from_words(header: str, targets: Targets, sources: Sequence[str]) -> list[Guess]:
+    """Match the header's words, dropping ever more of the optional ones."""
+    unit, words = _unit_and_words(header)
+    as_typed = [word for word in split_unit(header)[1] if word not in _STOP_WORDS]
+    bracketed = set(words) - set(_unit_and_words(stem(header))[1])
+    idle = _header_data()["idle"].split()
+    droppable = {*bracketed, *idle, *MEASURES, "unit", "quantity", "order"}
+    optional = [word for word in dict.fromkeys(words) if word in droppable or word[:2] == "20"]
+    for dropped in _subsets(optional[:_MOST_OPTIONAL_WORDS]):
+        kept = frozenset(words) - set(dropped)
+        qualifiers = [word for word in dropped if word not in idle]
         for source in sources:
-            found = [
-                _guess(name, targets[name], unit, source, said, targets)
-                for name in _named(source, key, targets)
-                # An average demand may be that of any period, unlike `demand`.
-                if source != "own"
-                or name.split("_") == [w for w in typed if _spelt_out().get(w, w) not in said]
-            ]
-            found = [guess for guess in found if bracketed.issuperset(guess.odd.split())]
+            matches = _look_up(kept, source, targets)
+            if matches and source == "own":
+                # An own name must be spelt as it is, with no idle word: `demand` is yearly, but
+                # an "average demand" may be that of any period.
+                spelling = [word for word in as_typed if _spelt_out(word) not in qualifiers]
+                matches = [name for name in matches if name.split("_") == spelling]
+            found = [_make_guess(name, unit, qualifiers, source, targets) for name in matches]
+            # Outside brackets, an unknown word makes it another header altogether.
+            found = [guess for guess in found if bracketed.issuperset(guess.unknown_words.split())]
             if found:
-                return [g._replace(is_per_unit="unit" in words) for g in found]
+                return [guess._replace(is_per_unit="unit" in words) for guess in found]
     return []
 
 
-def _named(source: str, words: frozenset[str], targets: Targets) -> list[str]:
-    own = _own_index(tuple(targets)).get(words, []) if source in ("own", "names") else []
-    usual = _index(source).get(words, []) if source != "own" else []
-    return [name for name in dict.fromkeys([*own, *usual]) if name in targets]
+def _subsets(words: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    """Yield every subset of the words, the smallest first."""
+    for size in range(len(words) + 1):
+        yield from combinations(words, size)
+
+
+def _look_up(words: frozenset[str], source: str, targets: Targets) -> list[str]:
+    """Return the targets that have a name of exactly these words. `names` includes own names."""
+    own = _own_name_index(tuple(targets)).get(words, []) if source in ("own", "names") else []
+    listed = _file_index(source).get(words, []) if source != "own" else []
+    return [name for name in dict.fromkeys([*own, *listed]) if name in targets]
 
 
 def read_as(text: str, name: str, targets: Targets) -> Guess:
     """A parameter with the unit that a text gives, whatever else the text says."""
-    unit, words = _words(text)
-    return _guess(name, targets[name], unit, "mapped", words, targets)
+    unit, words = _unit_and_words(text)
+    return _make_guess(name, unit, words, "mapped", targets)
+
+
+def _make_guess(
+    name: str, unit: Unit, qualifiers: list[str], source: str, targets: Targets
+) -> Guess:
+    """Check a header's unit, and its words beyond the name, against the target that it matched.
+
+    The unit may change the target: a holding cost in per cent is a holding rate, and payment
+    terms in any period but days are a credit period.
+    """
+    rate = name.removesuffix("_cost") + "_rate"
+    if unit.share and name.endswith("holding_cost") and rate in targets:
+        name, unit = rate, unit._replace(currency="")
+    if name == "payment_terms" and unit.lasts not in ("", "day"):
+        name = "credit_period"
+    if name.endswith("holding_rate"):  # As in "% of unit cost".
+        qualifiers = [word for word in qualifiers if word not in ("unit", "cost", "price", "value")]
+    parameter = targets[name]
+    if unit.lasts and is_yearly(parameter.unit):
+        # The D of "Annual demand (D)" is a symbol, and the year of "$/unit-year" a period.
+        unit = unit._replace(lasts="", per=unit.per or unit.lasts.replace("day", ""))
+    if parameter.kind.parse or name == UNIT_VOLUME:
+        unit, qualifiers = Unit(), []
+    misfit = unit.misfit(parameter.kind.days, parameter.kind.percent, parameter.unit)
+    if unit.currency and parameter.unit.startswith("units"):
+        misfit = "is money, not a number of units"
+    uom = next((MEASURES[word] for word in qualifiers if word in MEASURES), "")
+    unknown = [word for word in qualifiers if not _is_understood(word, parameter, unit)]
+    return Guess(name, unit, source, uom, " ".join(unknown), misfit)
+
+
+def _is_understood(word: str, parameter: Parameter, unit: Unit) -> bool:
+    """Whether a word beside a parameter's name is a unit of measure, or changes nothing."""
+    if restates(word, parameter.unit) or _HARMLESS.fullmatch(word) or word in MEASURES:
+        return True
+    if word == "k":  # A K is the textbook's order cost, but $K is thousands.
+        return parameter.unit == "money/order" and not unit.currency
+    return word == "order" and parameter.unit == "units"
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell is a unit and no more, as in a row of units."""
-    unit, words = _words(text)
+    unit, words = _unit_and_words(text)
     usual = {*MEASURES, "unit", "order", "shipment", "run", "quantity", "money", "share", "m"}
     return not text[:1].isdigit() and bool(any(unit) or words) and usual.issuperset(words)
 
 
 def label_among(headers: Sequence[str], role: str) -> str | None:
     """The header that is likeliest to name each row's `item` or `supplier`."""
-    keys = {frozenset(_words(header)[1]): header for header in reversed(headers)}
-    named = (key for key, roles in _index("labels").items() if role in roles)
-    return next((keys[key] for key in named if key in keys), None)
+    by_words = {frozenset(_unit_and_words(header)[1]): header for header in reversed(headers)}
+    spellings = (words for words, roles in _file_index("labels").items() if role in roles)
+    return next((by_words[words] for words in spellings if words in by_words), None)
 
 
 def stem(header: str) -> str:
     return _BRACKETS.sub("", header).strip()
 
 
-def _guess(
-    name: str, parameter: Parameter, unit: Unit, source: str, words: list[str], targets: Targets
-) -> Guess:
-    rate = name.removesuffix("_cost") + "_rate"
-    if unit.share and name.endswith("holding_cost") and rate in targets:
-        name, parameter = rate, targets[rate]
-        unit = unit._replace(currency="")
-    if name == "payment_terms" and unit.lasts not in ("", "day"):
-        name, parameter = "credit_period", targets["credit_period"]
-    if name.endswith("holding_rate"):
-        words = [word for word in words if word not in ("unit", "cost", "price", "value")]
-    kind = parameter.kind
-    if unit.lasts and is_yearly(parameter.unit):
-        # The D of "Annual demand (D)" is a symbol, and the year of "$/unit-year" a period.
-        unit = unit._replace(lasts="", per=unit.per or unit.lasts.replace("day", ""))
-    if kind.parse or name == UNIT_VOLUME:
-        unit, words = Unit(), []
-    misfit = unit.misfit(kind.days, kind.percent, parameter.unit)
-    if unit.currency and parameter.unit.startswith("units"):
-        misfit = "is money, not a number of units"
-    uom = next((MEASURES[word] for word in words if word in MEASURES), "")
-    # A K is the textbook's order cost, but $K is thousands.
-    usual = [("order", "units"), *[("k", "money/order")] * (not unit.currency)]
-    odd = [
-        word
-        for word in words
-        if not (restates(word, parameter.unit) or _REMARK.fullmatch(word) or word in MEASURES)
-        and (word, parameter.unit) not in usual
-    ]
-    return Guess(name, unit, source, uom, " ".join(odd), misfit)
+def with_letter(header: str, letter: str) -> str:
+    """Make a repeated header unique by adding its column's letter."""
+    return f"{header} (column {letter})"
 
 
-def _words(text: str) -> tuple[Unit, list[str]]:
+def without_letter(header: str) -> str:
+    """Undo `with_letter`."""
+    return header.partition(" (column ")[0]
+
+
+def as_ignored(header: str) -> str:
+    """Return the header under which a column is passed through when it is read again."""
+    return without_letter(header).removesuffix(IGNORED) + IGNORED
+
+
+def _unit_and_words(text: str) -> tuple[Unit, list[str]]:
+    """Normalise a header or a name: return its unit, and its other words spelt out."""
     unit, words = split_unit(text)
-    return unit, [_spelt_out().get(word, word) for word in words if word not in _GRAMMAR]
+    return unit, [_spelt_out(word) for word in words if word not in _STOP_WORDS]
+
+
+def _spelt_out(word: str) -> str:
+    return _abbreviations().get(word, word)
 
 
 @cache
-def _data() -> dict[str, Any]:
+def _header_data() -> dict[str, Any]:
     return tomllib.loads(data_path("headers.toml").read_text(encoding="utf-8"))
 
 
 @cache
-def _spelt_out() -> dict[str, str]:
-    listed = _data()["abbreviations"].items()
+def _abbreviations() -> dict[str, str]:
+    """Return the full word for each abbreviation."""
+    listed = _header_data()["abbreviations"].items()
     return {short: word for word, shorts in listed for short in shorts.split()}
 
 
-def _indexed(spellings: Iterator[tuple[str, str]]) -> dict[frozenset[str], list[str]]:
+def _index(spellings: Iterator[tuple[str, str]]) -> dict[frozenset[str], list[str]]:
     index: dict[frozenset[str], list[str]] = {}
     for name, spelling in spellings:
-        unit, words = _words(spelling)
+        unit, words = _unit_and_words(spelling)
         if words and not any(unit):
             index.setdefault(frozenset(words), []).append(name)
     return index
 
 
 @cache
-def _index(source: str) -> dict[frozenset[str], list[str]]:
-    listed = _data()[source].items()
-    return _indexed((name, each) for name, text in listed for each in text.split(","))
+def _file_index(table: str) -> dict[frozenset[str], list[str]]:
+    """Index one table of `headers.toml`."""
+    listed = _header_data()[table].items()
+    return _index((name, spelling) for name, text in listed for spelling in text.split(","))
 
 
 @cache
-def _own_index(names: tuple[str, ...]) -> dict[frozenset[str], list[str]]:
-    return _indexed((name, name) for name in names)
+def _own_name_index(names: tuple[str, ...]) -> dict[frozenset[str], list[str]]:
+    """Index the targets by the words of their own names."""
+    return _index((name, name) for name in names)

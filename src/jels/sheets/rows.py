@@ -5,150 +5,172 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
+from jels.errors import InputError
 from jels.sheets import names
-from jels.sheets.cells import Cells, is_filled, text_of
+from jels.sheets.cells import DIGITS_TO_ONE, UNSAVED_FORMULA, Cells, Mask, is_filled, text_of
+from jels.sheets.columns import LABELS, Column, Warn
+from jels.sheets.grid import Grid
 
-Mask = NDArray[np.bool_]
-
-_SUM = r"(?:(?:grand|sub)[ -]?)?totals?|sum|(?:zwischen|gesamt)?summe|gesamt|(?:sous-)?total"
-_ONLY_TOTAL = re.compile(rf"\W*(?:{_SUM})\W*", re.IGNORECASE)
-_SURE_TOTAL = re.compile(r".*\b(?:grand|sub)[ -]?totals?\b.*|average:?|avg\.?|mean", re.IGNORECASE)
-_TOTAL = re.compile(rf"\b(?:{_SUM}|average|avg|mean)\b", re.IGNORECASE)
+# How a footnote, a rule or a report's footer begins.
 _NOTE = re.compile(
     r"[*†#]+ ?[a-z]|-{3}|={3}|(?:notes?|source|nb|legend|assumptions?)\b ?\d?[:.]|page \d|end of\b"
     r"|(?:report |print |run )?date\b|as (?:of|at)\b"
     r"|(?:prepared|printed|generated|exported|updated|approved|checked) ?(?:by|on|at|:)",
     re.IGNORECASE,
 )
-# Unlike the units $/100 and 000s.
-_FIGURE = re.compile(r"[^\w/]*(?!000s?\b)\d")
+# The start of a number, but not of the units $/100 and 000s.
+_NOT_A_UNIT = re.compile(r"[^\w/]*(?!000s?\b)\d")
+# The start of a number, perhaps after a currency, or of a workbook's error such as #N/A.
+_NUMBER_START = re.compile(r"[^\w]*(?:[A-Za-z]{1,3}\W*)?\d|#[A-Z]")
 _DATE = re.compile(r"\d+([/-])\d+\1\d")
-_SHAPES = str.maketrans("0123456789", "1" * 10)
+
+#: How many items show what the table's codes look like. More would catch a rare kind of code,
+#: and take longer.
+_CODES_SAMPLED = 1000
+#: How many distinct words of a numeric column are tried as the header of a second table. Each
+#: costs a search of the column.
+_WORDS_TRIED = 50
+#: A cell of this many characters is too long to be a header of that table.
+_PROSE_LENGTH = 40
 
 
-def units_in(
-    row: Mapping[str, object], is_known: Callable[[str], bool] = names.is_known
-) -> dict[str, str]:
+def merge_unit_row(grid: Grid, is_header: Callable[[str], bool]) -> Grid:
+    """If the first row is a row of units, move them into the headers, as in `Lead time (days)`.
+
+    `is_header` recognises the headers that are looked for. Labels keep their headers.
+    """
+    first = {header: cells[0] for header, cells in grid.cells.items() if len(cells)}
+    if not (units := units_in(first, is_header)):
+        return grid
+    labels = {names.label_among([h], role) for h in units for role in ("item", "supplier")}
+    kept = {h for h in grid.cells if h not in units or h in labels or h.lower() in LABELS}
+    renamed = {h: h if h in kept else f"{h} ({units[h]})" for h in grid.cells}
+    cells = {renamed[header]: column[1:] for header, column in grid.cells.items()}
+    places = {renamed[header]: place for header, place in grid.places.items()}
+    return Grid(cells, places, grid.row_numbers[1:], grid.faults)
+
+
+def units_in(row: Mapping[str, object], is_header: Callable[[str], bool]) -> dict[str, str]:
     """By header, the units that a row gives, if it is a row of units."""
     texts = {header: text for header, cell in row.items() if (text := text_of(cell).strip("()[]-"))}
-    known = {header: text for header, text in texts.items() if is_known(header)}
-    units = sum(map(names.is_unit, known.values()))
-    has_figures = any(_FIGURE.match(text) for text in known.values())
-    return texts if units and 2 * units >= len(known) and not has_figures else {}
+    known = [text for header, text in texts.items() if is_header(header)]
+    units = sum(map(names.is_unit, known))
+    has_numbers = any(map(_NOT_A_UNIT.match, known))
+    return texts if units and 2 * units >= len(known) and not has_numbers else {}
 
 
-def note_rows(cells: Mapping[str, Cells], figures: Sequence[str], has_own: Mask) -> Mask:
-    """The headings, footnotes and repeated headers. `has_own` rows name their model."""
-    found = np.zeros(len(has_own), dtype=bool)
-    if not figures:
-        return found
-    labels = [header for header in cells if header not in figures]
-    first = cells[next(iter(cells))]
-    doubtful = ~found
-    for header in figures:
-        doubtful[doubtful] = ~_starts_as_number(cells[header][doubtful])
-    codes = _codes(cells, labels, ~doubtful) if doubtful.any() else {}
-    for at in np.flatnonzero(doubtful):
-        row = {header: text for header in cells if (text := text_of(cells[header][at]))}
-        own = [header for header in row if header in figures]
-        if own and all(row[header] in (header, names.stem(header)) for header in own):
-            found[at] = True
-        elif has_own[at] or not row:
-            found[at] = not row and bool(labels)
-        elif _NOTE.match(next(iter(row.values()))):
-            found[at] = True
-        elif len(row) == 1 and not own:
-            ((header, text),) = row.items()
-            found[at] = len(text) > 2 and _shape(text) not in codes[header]
-        elif len(row) == 1:
-            found[at] = len(figures) > 1 and bool(text_of(first[at]))
-        else:  # A sentence that its commas have spread over some cells.
-            is_spread = len(row) < len(cells) and all(str(cells[h][at])[0] == " " for h in own)
-            found[at] = bool(own) and is_spread and " " in text_of(first[at])
-    return found
+def drop_notes(
+    grid: Grid, value_headers: Sequence[str], warn: Warn, model_header: str | None = None
+) -> Grid:
+    """Drop the headings, footnotes and repeated headers, with a warning.
 
-
-def total_rows(
-    cells: Mapping[str, Cells], figures: Mapping[str, Cells], terms: Sequence[str]
-) -> tuple[Mask, Mask]:
-    """The rows that sum others, and those that are named so but do not.
-
-    `terms` are the headers of all parameters: a blank list or payment term leaves no row unnamed.
+    Only a row with no number under any of `value_headers` can be one. If it names its model,
+    under `model_header`, it is dropped only as a repeated header.
     """
-    count = len(next(iter(cells.values())))
-    found, named = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-    texts = [figures.get(header, own) for header, own in cells.items()]
-    labels = [own for header, own in cells.items() if header not in (*figures, *terms)]
-    if not figures or count < 2:
-        return found, named
-    said: dict[int, str] = {}
-    for own in (own for own in texts if own.dtype == object and _has_total(own)):
-        said |= {at: text_of(cell) for at, cell in enumerate(own) if _TOTAL.search(str(cell))}
-    unnamed = ~np.logical_or.reduce([is_filled(own) for own in labels]) if labels else found
-    if 2 * unnamed.sum() < count:
-        said |= dict.fromkeys(np.flatnonzero(unnamed).tolist(), "")
-    if not said:
-        return found, named
-    numbers = np.array([pd.to_numeric(own, errors="coerce") for own in figures.values()], float).T
-    is_item = ~np.isin(np.arange(count), list(said))
-    usual = np.median(np.isfinite(numbers[is_item]).sum(axis=1)) if is_item.any() else 0
-    start = 0
-    for at, label in sorted(said.items()):
-        given = np.isfinite(numbers[at]).sum()
-        is_bare = bool(_ONLY_TOTAL.fullmatch(label))
-        is_sure = bool(_SURE_TOTAL.fullmatch(label)) and (given < usual or "total" in label.lower())
-        below = next((n for n in range(at + 1, count) if not is_item[n]), count)
-        groups = [numbers[start:at][is_item[start:at]], numbers[at + 1 : below]]
-        groups += [numbers[is_item]] if is_bare or not label else []
-        is_named = is_bare or label.lower().rstrip(":").endswith(" total")
-        least = 1 if is_named or (label and given < usual) else 2
-        # Among thousands of rows, one figure is now and then a sum of its neighbours by chance.
-        needed = 1 if label else max(np.count_nonzero(np.nan_to_num(numbers[at])) / 2, 1)
-        found[at] = (
-            is_sure
-            or (bool(label) and given < (usual if is_bare else 1))
-            or any(_sums(numbers[at], group, least) >= needed for group in groups)
-        )
-        named[at] = not found[at] and is_named
-        is_item[at], start = not found[at], at + 1 if found[at] else start
-    return found, named
+    if not value_headers:
+        return grid
+    cells, count = grid.cells, len(grid.row_numbers)
+    no_numbers = np.ones(count, dtype=bool)
+    for header in value_headers:
+        no_numbers[no_numbers] = ~_starts_as_number(cells[header][no_numbers])
+    if not no_numbers.any():
+        return grid
+    codes = {h: _code_shapes(cells[h][~no_numbers]) for h in cells if h not in value_headers}
+    is_note = np.zeros(count, dtype=bool)
+    has_model = np.zeros(count, bool) if model_header is None else is_filled(cells[model_header])
+    for at in np.flatnonzero(no_numbers):
+        row = {header: column[at] for header, column in cells.items()}
+        is_note[at] = _is_note(row, value_headers, codes, has_model[at])
+    if is_note.any():
+        warn(f"left out as headings or notes, with no figures: {grid.describe_rows(is_note)}")
+    return grid.without(is_note)
 
 
-def _has_total(cells: Cells) -> bool:
-    text = "\n".join(cell for cell in cells if isinstance(cell, str)).lower()
-    return any(word in text for word in ("total", "sum", "gesamt", "average", "avg", "mean"))
+def _is_note(
+    row: Mapping[str, object],
+    value_headers: Sequence[str],
+    codes: Mapping[str, set[str]],
+    has_model: bool,
+) -> bool:
+    """Whether a row with no numbers is a note, and not an item that the defaults must fill.
 
-
-def _sums(row: Cells, group: Cells, least: int) -> int:
-    """In how many columns a row sums a group of at least so many."""
-    matches = np.isclose(row, np.nansum(group, axis=0), rtol=1e-3, atol=0)
-    matches &= (row != 0) & ((np.nan_to_num(group) != 0).sum(axis=0) >= least)
-    return int(matches.sum())
+    `codes` has the `_code_shapes` of every column that is not among `value_headers`.
+    """
+    texts = {header: text for header, cell in row.items() if (text := text_of(cell))}
+    if not texts:  # In a table with no labels, an item that takes every default looks like this.
+        return bool(codes)
+    values = [header for header in texts if header in value_headers]
+    if values and all(texts[header] in (header, names.stem(header)) for header in values):
+        return True  # The header is repeated.
+    if has_model:
+        return False
+    if _NOTE.match(next(iter(texts.values()))):
+        return True
+    first_cell = text_of(next(iter(row.values())))
+    if len(texts) == 1 and not values:  # A lone label is a heading, unless it is like the codes.
+        ((header, text),) = texts.items()
+        return len(text) > 2 and _shape(text) not in codes[header]
+    if len(texts) == 1:
+        return len(value_headers) > 1 and bool(first_cell)
+    # A sentence that its commas have spread over some cells, each beginning with a space.
+    is_spread = len(texts) < len(row) and all(str(row[header])[0] == " " for header in values)
+    return bool(values) and is_spread and " " in first_cell
 
 
 def _starts_as_number(cells: Cells) -> Mask:
     if cells.dtype != object:
         return is_filled(cells)
-    number = re.compile(r"[^\w]*(?:[A-Za-z]{1,3}\W*)?\d|#[A-Z]|\(a formula").match
     return np.array(
         [
-            bool(number(c) and not _DATE.match(c))
-            if isinstance(c, str)
-            else not isinstance(c, date)
-            for c in cells
+            bool(_NUMBER_START.match(cell) and not _DATE.match(cell)) or cell == UNSAVED_FORMULA
+            if isinstance(cell, str)
+            else not isinstance(cell, date)
+            for cell in cells
         ],
         dtype=bool,
     )
 
 
-def _codes(cells: Mapping[str, Cells], labels: Sequence[str], items: Mask) -> dict[str, set[str]]:
-    """The shapes of the items' codes, by which an item with no figures differs from a heading."""
-    shapes = {h: {_shape(text_of(cell)) for cell in cells[h][items][:1000]} for h in labels}
-    return {header: {shape for shape in own if "1" in shape} for header, own in shapes.items()}
+def _code_shapes(labels: Cells) -> set[str]:
+    """Return the shapes of those labels that have a digit, as an item's code does."""
+    shapes = {_shape(text_of(cell)) for cell in labels[:_CODES_SAMPLED]}
+    return {shape for shape in shapes if "1" in shape}
 
 
 def _shape(text: str) -> str:
-    return re.sub("1+", "1", re.sub(r"[^\W\d]+", "a", text.translate(_SHAPES)))
+    return re.sub("1+", "1", re.sub(r"[^\W\d]+", "a", text.translate(DIGITS_TO_ONE)))
+
+
+def refuse_break_table(grid: Grid, columns: Sequence[Column]) -> None:
+    """Raise InputError if some row is the header of a table of price breaks.
+
+    The breaks below it would otherwise be read as items.
+    """
+    targets = names.targets_of([])
+
+    def break_column(cell: object) -> str:
+        is_words = isinstance(cell, str) and cell[:1].isalpha() and len(cell) < _PROSE_LENGTH
+        found = names.guesses(str(cell), targets, ("breaks",)) if is_words else []
+        return found[0].name if found else ""
+
+    numeric = (grid.cells[column.header] for column in columns if column.is_numeric)
+    for cells in (cells for cells in numeric if cells.dtype == object):
+        words = {cell for cell in cells if isinstance(cell, str) and cell[:3].isalpha()}
+        for word in sorted(words)[:_WORDS_TRIED]:
+            at = cells.tolist().index(word)
+            named = {break_column(other[at]) for other in grid.cells.values()} - {""}
+            if "break_quantities" in named and len(named) > 1:
+                raise InputError(
+                    f"row {grid.row_numbers[at]} begins a table of price breaks; move it to a "
+                    "file or sheet of its own, and name that with --breaks"
+                )
+
+
+def warn_of_empty_rows(grid: Grid, value_headers: Sequence[str], warn: Warn) -> None:
+    """Warn of the items that are blank under all of `value_headers`."""
+    is_empty = np.full(len(grid.row_numbers), bool(value_headers))
+    for header in value_headers:
+        is_empty[is_empty] = ~is_filled(grid.cells[header][is_empty])
+    if is_empty.any():
+        warn(f"only the defaults give figures for {grid.describe_rows(is_empty)}")

@@ -1,151 +1,97 @@
 """What a sheet says beside its figures: columns of units, and a second table."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from numbers import Number
-from typing import Any
-
-import numpy as np
+from difflib import get_close_matches
 
 from jels.modelling.parameters import plain_name
-from jels.modelling.units import MEASURES, currency_named, is_yearly, split_unit
 from jels.sheets import names
-from jels.sheets.cells import Cells, Displayed, Formatted, text_of
-from jels.sheets.columns import IGNORE, Column, Warn, listed
+from jels.sheets.columns import Warn, option
+from jels.sheets.headers import Headers, absent_targets
+from jels.sheets.names import Guess, Targets
+from jels.sheets.options import ColumnOptions
 
-_OF_UNITS = re.compile(r"(?:(.+)(?<!per)_)?(?:units?|uom|u/m|unit_of_measure|per|period|basis)")
-_PRICE = re.compile(r"price|pricing|cost")
-# A price list's C and M are a hundred and a thousand.
-_MANY = re.compile(r"(?:per |/)?(?:10+(?:\.0)?|1[,.]000|c|m|hundred|thousand)(?: ?(?:ea|pcs))?")
-_PACK = re.compile(
-    r"(?i)(\d+) ?(?:pk|ct|count|-?pack|(?:/|per )(?:cs|case|box|bx|pk|pack|carton|ctn))"
-    r"|(?:case|box|pack|carton|cs|bx|pk)(?: of |/| )(\d+)|ea|each"
+_BREAKS = "break_quantities"
+# Terms that no option can map. Each has the nearest parameter, a pattern for its headers, and
+# what the user can do.
+_UNMAPPABLE = (
+    (
+        _BREAKS,
+        r"(break|tier)\D*\d|\d.*(break|tier)"
+        r"|(?=.*(price|cost)).*(\d ?\+|[@>≥]=? ?\d|\d-\d+ ?(pcs|units))",
+        "price breaks are read from a table with one a row, given with --breaks",
+    ),
+    (
+        _BREAKS,
+        r"^(trade |supplier |vendor |volume )?disc(ount)?\b\W*(pct|percent|rate)?\W*$",
+        "take a flat discount off the price, or give one that depends on quantity with --breaks",
+    ),
+    (
+        "min_shipment",
+        r"^mov$|\bmin(imum)?\b.*\b(order|po)\b.*\b(value|amount|spend)",
+        "to apply a minimum in money, divide it by the price and give that as the MOQ",
+    ),
 )
 
+#: How alike a header and a parameter's name must be, as difflib measures it, to suggest a
+#: misspelling. A lower cutoff catches more slips, and warns of more of the user's own columns.
+_MISSPELT_HEADER = 0.88
 
-def apply_unit_columns(
-    cells: Mapping[str, Cells], columns: Sequence[Column], warn: Warn
-) -> tuple[dict[str, Cells], dict[str, str]]:
-    """The cells with the periods from a column such as `Lead time unit`, and packs as numbers.
 
-    Also, by the header of each column that took periods, the header of the one that gave them.
-    Any other column that seems to change what the figures mean gets a warning.
+def warn_of_unapplied_columns(headers: Headers, options: ColumnOptions, warn: Warn) -> None:
+    """Warn of each unmatched column that may give something that no other column does."""
+    if not headers.describes_pairs:
+        return
+    targets = names.targets_of(headers.models)
+    absent = absent_targets(headers.columns, headers.models)
+    for header in headers.unmatched:
+        if advice := _advice(header, absent, targets, has_breaks=options.breaks is not None):
+            warn(f"the column {header!r} is only passed through{advice}")
+
+
+def _advice(header: str, absent: Targets, targets: Targets, has_breaks: bool) -> str:
+    """Return the rest of a column's warning, from its punctuation on, or nothing if it needs none.
+
+    `has_breaks` says that the user has given a table of price breaks, and needs no advice to.
     """
-    found, periods = dict(cells), {}
-    read = [column for column in columns if column.is_numeric]
-    settled = {c.header for c in columns if c.name != IGNORE or c.source == "mapped"}
-    for header in (h for h in cells if h not in settled and read):
-        name = plain_name(header)
-        if not ((match := _OF_UNITS.fullmatch(name)) or re.search("curr|ccy", name)):
-            continue
-        texts = sorted({text_of(cell) for cell in cells[header]} - {""})
-        subject = (match[1] or "") if match else ""
-        owner = _owner(subject, read)
-        if owner and _takes_period(owner) and texts and all(map(_period, texts)):
-            found[owner.header] = _with_periods(cells[owner.header], cells[header], owner)
-            periods[owner.header] = header
-            warn(f"{owner.header!r} is read in the units that {header!r} gives")
-        else:
-            for cause in _unapplied(name, subject, owner, texts, read):
-                warn(f"the column {header!r} is only passed through, though {cause}")
-    is_by_unit = not any(column.uom for column in read)
-    for column in read:
-        if column.name == "pack_size" and is_by_unit and cells[column.header].dtype == object:
-            found[column.header] = np.array(list(map(_pack, cells[column.header])), dtype=object)
-    return found, periods
+    found = names.guesses(header, targets, ("own", "names", "perhaps"))
+    if found := [guess for guess in found if guess.name in absent]:
+        return _advice_on_guesses(header, found, absent, targets)
+    for name, pattern, advice in _UNMAPPABLE:
+        is_relevant = name in (absent if name == _BREAKS else targets)
+        if is_relevant and re.search(pattern, header.replace("_", " "), re.IGNORECASE):
+            return "" if name == _BREAKS and has_breaks else f"; {advice}"
+    # A result file keeps the results of an earlier run as `input_NAME`.
+    if not header.startswith("input_") and (name := _misspelt_target(header, absent)):
+        return f"; did you mean {name}? If so, give {option(header, name)}"
+    return ""
 
 
-def _owner(subject: str, read: Sequence[Column]) -> Column | None:
-    meant = {guess.name for guess in names.guesses(subject, names.targets_of([]))}
-    return next(
-        (c for c in read if c.name in meant or plain_name(names.stem(c.header)) == subject), None
-    )
+def _advice_on_guesses(header: str, found: list[Guess], absent: Targets, targets: Targets) -> str:
+    """Say why the first guess was rejected, or else offer the option for each guess."""
+    first = found[0]
+    if first.misfit or first.unknown_words:
+        cause = first.misfit or f"has the unknown unit {first.unknown_words!r}"
+        return f": it is not read as {first.name}, since it {cause}"
+    meant = [guess.name for guess in found]
+    if meant == ["wholesale_price"] and "price" in header.lower() and "retail_price" in absent:
+        meant.append("retail_price")
+    return "; " + "; ".join(_offer_option(header, name, targets) for name in meant)
 
 
-def _takes_period(column: Column) -> bool:
-    """Whether it needs one, and neither its header nor the user has given it."""
-    is_timed = column.parameters[0].kind.days or is_yearly(column.parameters[0].unit)
-    return is_timed and not (column.unit.per or column.unit.lasts)
+def _offer_option(header: str, name: str, targets: Targets) -> str:
+    """Describe a target, with its unit if the header states none, and the option that maps it."""
+    meaning, unit = targets[name].meaning or name.replace("_", " "), targets[name].unit
+    if name == "pack_size":
+        meaning = "the pack, of which orders are multiples"
+    stated = names.read_as(header, name, targets).unit
+    unit = f" ({unit})" if unit and not (stated.per or stated.lasts or stated.share) else ""
+    return f"if it is {meaning[0].lower()}{meaning[1:]}{unit}, give {option(header, name)}"
 
 
-def _period(text: str) -> str:
-    unit, words = split_unit(text)
-    return "" if set(words) - {"unit"} else unit.per or unit.lasts
-
-
-def _lacks_period(cell: object) -> bool:
-    """Whether it is a figure with no period of its own, as `100 pcs` and `2%` are."""
-    if not isinstance(cell, str | Number):
-        return False
-    text = cell.text if isinstance(cell, Formatted) else str(cell)
-    own, _ = split_unit(text)
-    return any(map(str.isdigit, text)) and not (own.per or own.lasts)
-
-
-def _with_periods(cells: Cells, units: Cells, column: Column) -> Cells:
-    form = " {}s" if column.parameters[0].kind.days else " /{}"
-    endings = {unit: form.format(_period(text_of(unit))) for unit in set(units) if text_of(unit)}
-
-    def joined(cell: Any, ending: str) -> object:
-        cell = cell.number if isinstance(cell, Displayed) else cell
-        if not ending or not _lacks_period(cell):
-            return "" if cell != cell else cell
-        if isinstance(cell, Formatted):
-            return Formatted(cell.stored, cell.text + ending, cell.unapplied)
-        return cell + ending if isinstance(cell, str) else Formatted(cell, f"{cell}{ending}")
-
-    both = zip(cells.tolist(), units, strict=True)
-    return np.array([joined(cell, endings.get(unit, "")) for cell, unit in both], dtype=object)
-
-
-def _unapplied(
-    name: str, subject: str, owner: Column | None, texts: Sequence[str], read: Sequence[Column]
-) -> Iterator[str]:
-    def having(some: Sequence[str]) -> str:
-        return f"it has {listed(some, 4)}"
-
-    currencies = sorted({currency_named(text) for text in texts} - {""})
-    is_of_price = name == "per" or bool(_PRICE.search(subject))
-    many = [text for text in texts if _MANY.fullmatch(text.lower())]
-    measures = [text for text in texts if text.lower() in MEASURES]
-    periods = [text for text in texts if _period(text) not in ("", "year")]
-    demand = next((c for c in read if c.name == "demand" and not c.unit.per), None)
-    if len(currencies) > 1:
-        yield f"it mixes currencies ({', '.join(currencies)}); none is converted"
-    elif is_of_price and many:
-        yield f"{having(many)}; each price is read as that of one unit, so divide any that is not"
-    elif measures and (is_of_price or (owner and owner.name != "demand")):
-        yield f"{having(measures)}; convert any figure that is not counted as the demand is"
-    elif periods and demand and not subject:
-        yield (
-            f"{having(periods)}; if those are the periods of {demand.header!r}, which is read as "
-            "per year, rename the column 'Demand period'"
-        )
-
-
-def _pack(cell: object) -> object:
-    """`12/cs` and `Box of 12` are 12."""
-    text = cell.number if isinstance(cell, Displayed) else cell
-    text = text.text if isinstance(text, Formatted) and not text.unapplied else text
-    found = _PACK.fullmatch(text.strip()) if isinstance(text, str) else None
-    return (found[1] or found[2] or "1") if found else cell
-
-
-def break_table_at(cells: Mapping[str, Cells], columns: Sequence[Column]) -> int | None:
-    """The position of a row that is the header of a table of price breaks."""
-    own = [cells[c.header] for c in columns if c.is_numeric and cells[c.header].dtype == object]
-    targets = names.targets_of([])
-
-    def meaning(cell: object) -> str:
-        is_words = isinstance(cell, str) and cell[:1].isalpha() and len(cell) < 40
-        found = names.guesses(str(cell), targets, ("breaks",)) if is_words else []
-        return found[0].name if found else ""
-
-    for column in own:
-        words = {cell for cell in column if isinstance(cell, str) and cell[:3].isalpha()}
-        for word in sorted(words)[:50]:
-            at = column.tolist().index(word)
-            said = {meaning(other[at]) for other in cells.values()} - {""}
-            if "break_quantities" in said and len(said) > 1:
-                return int(at)
-    return None
+def _misspelt_target(header: str, absent: Targets) -> str:
+    """Return the name that a header nearly is, or whose symbol it is in other letter case."""
+    candidates = [name for name in absent if not name.startswith(names.TODAY)]
+    close = get_close_matches(plain_name(header), candidates, n=1, cutoff=_MISSPELT_HEADER)
+    if len(header) > 1:
+        close += [name for name in candidates if absent[name].symbol.lower() == header.lower()]
+    return close[0] if close else ""
