@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import jels
-from jels.files.pairs import example_path, read_values
+from jels.files.examples import example_path
+from jels.files.pairs import read_values
 
 TOML = example_path("two-warehouse").read_text(encoding="utf-8")
 VALUES = tomllib.loads(TOML)
