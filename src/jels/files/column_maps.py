@@ -22,9 +22,9 @@ _TITLES = ("parameter", "meaning", "name", "field")
 
 
 def read_columns(path: str | PathLike[str]) -> dict[str, str]:
-    """A file of what columns hold: JSON, or lines such as `Usage = demand per month`.
+    """Return the meanings by header, from JSON or from lines such as `Usage = demand per month`.
 
-    The lines may be TOML, or two cells of a CSV file.
+    The lines may also be TOML, or two cells of a CSV or TSV file.
     """
     with naming(path):
         text = decode(read_bytes(path, limits.PAIR_BYTES)).translate(PLAIN_QUOTES)

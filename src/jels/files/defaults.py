@@ -1,4 +1,4 @@
-"""What all the rows of a table share: a defaults file, overridden by single settings."""
+"""The values that fill a table's blank cells: a `--defaults` file, overridden by `--set`."""
 
 from collections.abc import Mapping
 from itertools import combinations
@@ -18,11 +18,12 @@ from jels.sheets.table import Table
 def read_defaults(
     path: str | PathLike[str] | None, warn: Warn
 ) -> tuple[str | None, dict[str, Any]]:
-    """The model that a defaults file names, if any, and its other values."""
+    """Return the model that a defaults file names, if any, and its other values."""
     return without_model(read_values(path, warn) if path else {})
 
 
 def without_model(values: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]]:
+    """Split a mapping into its `model`, or None if it has none, and its other values."""
     models = [str(value) for name, value in values.items() if plain_name(name) == "model"]
     if len(models) > 1:
         raise InputError(f"model is given twice, as {models[0]!r} and {models[1]!r}; keep one")
@@ -33,10 +34,15 @@ def without_model(values: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]
 def merged(
     table: Table, from_file: Mapping[str, Any], settings: Mapping[str, str], warn: Warn
 ) -> dict[str, Any]:
-    """The file's values under the settings, whether each uses a name or a symbol."""
+    """Return the file's values overridden by the settings, whether each uses a name or a symbol.
+
+    Raises InputError if either gives one parameter twice, or a setting is ambiguous beside the
+    table's decimal commas.
+    """
     models = table.models or known_models()
 
     def meanings(*names: str) -> set[tuple[str, str]]:
+        """Return every (model, parameter) that the names or symbols stand for."""
         return {(m.model, field) for m in models for n in names if (field := field_named(m, n))}
 
     for given in (from_file, settings):

@@ -1,4 +1,4 @@
-"""CSV and TSV text as rows of cells."""
+"""Splitting CSV or TSV text into rows of cells, and detecting its delimiter."""
 
 import csv
 import io
@@ -46,7 +46,10 @@ def read_rows(
 
 
 def overlong_rows(header: Row, rows: list[Row], numbers: list[int], warn: Warn) -> dict[int, str]:
-    """By position, the fault of each row whose cells may have slid into the wrong columns."""
+    """Return, by row number, the fault of each row whose cells may be in the wrong columns.
+
+    Such a row has more cells than the header. Rows that have fewer only get a warning.
+    """
     width, lengths = len(header), Counter(map(len, rows))
     if set(lengths) <= {width}:
         return {}
@@ -65,6 +68,7 @@ def overlong_rows(header: Row, rows: list[Row], numbers: list[int], warn: Warn) 
 
 
 def _one_character(delimiter: str) -> str:
+    """Return the character that the user's `--delimiter` names."""
     character = _DELIMITERS.get(delimiter.lower(), delimiter.replace("\\t", "\t"))
     if len(character) != 1 or character in '"\r\n':
         names = ", ".join(_DELIMITERS)
@@ -91,6 +95,7 @@ def _has_spaces_after_delimiters(sample: str, delimiter: str, is_header: IsHeade
 
 
 def _sample_rows(sample: str, delimiter: str) -> Iterator[Row]:
+    """Yield the sample's rows without any quotes, as far as they can be read."""
     with suppress(csv.Error):  # Reported when the whole file is read.
         for row in csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter):
             yield [cell.replace('"', "") for cell in row]
@@ -110,6 +115,7 @@ def _split_with_ditto_marks(text: str, delimiter: str) -> list[Row] | None:
 
 
 def _split(text: str, delimiter: str, skip_spaces: bool) -> list[Row]:
+    """Split the text as strict CSV, or else leniently if that can lose no row."""
 
     def reader(strict: bool) -> Iterator[Row]:
         lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
@@ -132,6 +138,7 @@ def _split(text: str, delimiter: str, skip_spaces: bool) -> list[Row]:
 
 
 def _warn_of_swallowed_rows(rows: list[Row], delimiter: str, warn: Warn) -> None:
+    """Warn of the first cell that has a line break and a whole row's worth of delimiters."""
     for number, row in enumerate(rows, start=1):
         for cell in (cell for cell in row if "\n" in cell or "\r" in cell):
             if cell.count(delimiter) >= max(len(row) - 1, 1):

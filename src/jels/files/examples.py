@@ -12,6 +12,7 @@ def example_names() -> list[str]:
 
 
 def example_path(name: str) -> Path:
+    """Return an example's file. Letter case, spaces and underscores in the name do not matter."""
     stem = plain_name(name).replace("_", "-")
     if stem not in example_names():
         raise InputError(not_one_of("the example", name, example_names()))

@@ -1,4 +1,7 @@
-"""Rows of cells as a file holds them, and finding the header among them."""
+"""Finding the header among a file's rows: it is the row near the top with the most known names.
+
+The header may also be spread over two rows, or run down a column as in a form.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice, zip_longest
@@ -16,7 +19,7 @@ IsHeader = Callable[[str], bool]
 
 
 class HeaderCandidate(NamedTuple):
-    """A row that may be the header. Of two, the greater is the likelier."""
+    """The score of a row as the header. Compared as tuples, the greater is the likelier."""
 
     #: Whether it has more than twice as many known names as numbers.
     is_mostly_names: bool = False
@@ -26,6 +29,7 @@ class HeaderCandidate(NamedTuple):
 
     @property
     def position(self) -> int:
+        """The row's index, from 0."""
         return -self.height
 
 
@@ -34,7 +38,7 @@ def is_blank_row(row: Sequence[object]) -> bool:
 
 
 def find_header(rows: Iterable[Row], is_header: IsHeader) -> HeaderCandidate:
-    """The row near the top that names the most parameters. `known_names` is 0 if none does."""
+    """Return the best candidate near the top. Its `known_names` is 0 if no row has any."""
     filled = ((position, row) for position, row in enumerate(rows) if not is_blank_row(row))
     best = HeaderCandidate()
     for position, row in islice(filled, limits.HEADER_ROWS):
@@ -50,7 +54,11 @@ def find_header(rows: Iterable[Row], is_header: IsHeader) -> HeaderCandidate:
 
 
 def joined_header(rows: list[Row], position: int, is_header: IsHeader) -> tuple[int, int, Row]:
-    """The header's last row and its cells, which may be spread over two: Annual above Usage."""
+    """Return the positions of the header's first and last rows, and its cells.
+
+    The row at `position` is joined with the one above or below if that gives more known names,
+    as Annual above Usage does. Neither row may have a number.
+    """
     alone = {tidy(str(cell)) for cell in rows[position]}
     best, found = (sum(map(is_header, alone)), False), (position, position, rows[position])
     for last in (last for last in (position, position + 1) if 0 < last < len(rows)):
@@ -65,7 +73,10 @@ def joined_header(rows: list[Row], position: int, is_header: IsHeader) -> tuple[
 
 
 def transposed_form(rows: list[Row], is_header: IsHeader) -> list[Row] | None:
-    """A form whose names run down a column, as a table. A column of units comes first."""
+    """Transpose a form whose names run down a column. Returns None if the rows are no such form.
+
+    A column of units becomes the first row below the header, where a row of units is expected.
+    """
     if len(rows) > limits.HEADER_ROWS or find_header(rows, is_header).known_names > 1:
         return None
     columns: list[Row] = list(map(list, zip_longest(*rows, fillvalue="")))

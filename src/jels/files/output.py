@@ -1,4 +1,4 @@
-"""Output files: checked before the work starts, and written whole or not at all."""
+"""Output files: checked before the work starts, and written atomically by renaming a draft."""
 
 import os
 import secrets
@@ -60,6 +60,7 @@ def atomic_output(path: str | PathLike[str]) -> Iterator[Path]:
 
 
 def _same_file(first: str | PathLike[str], second: Path) -> bool:
+    """Whether two paths lead to one file. A path that does not exist leads to none."""
     try:
         return os.path.samefile(first, second)
     except OSError:

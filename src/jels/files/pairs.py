@@ -1,4 +1,4 @@
-"""Pairs in TOML and JSON files or a table of one row, and the built-in examples."""
+"""Loading one pair from a TOML or JSON file, or from a table of one row."""
 
 import warnings
 from os import PathLike
@@ -21,19 +21,50 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def load(path: str | PathLike[str]) -> Pair:
-    """The pair in a TOML or JSON file, or in a table of one row."""
+    """Load a pair from a file.
+
+    The file gives the pair's parameters, and its `model` unless that is `contract`. A value may be
+    text with a unit, such as `"45 days"` or `"3%"`. What the reader of a table had to assume is
+    issued as a `UserWarning`.
+
+    Args:
+        path: A flat TOML or JSON file, or a CSV, TSV or xlsx table with one row.
+
+    Returns:
+        An instance of the model that the file names.
+
+    Raises:
+        InputError: The file cannot be read, it is a table of several rows, it names an unknown
+            model, or a parameter is missing, unknown or invalid. Each fault begins with the path.
+    """
     values = read_values(path)
     with naming(path):
         return from_dict(values)
 
 
 def example(name: str) -> Pair:
-    """A built-in example: a model's name, or `partial-credit-2`."""
+    """Load one of the built-in example pairs.
+
+    Args:
+        name: The name of a built-in model, such as `"two-warehouse"`, or `"partial-credit-2"` for
+            that model's second example.
+
+    Returns:
+        The example, as an instance of its model.
+
+    Raises:
+        InputError: No example has that name. The message lists those that there are.
+
+    Example:
+        >>> import jels
+        >>> jels.example("two-warehouse").model
+        'two-warehouse'
+    """
     return load(example_path(name))
 
 
 def read_values(path: str | PathLike[str], warn: Warn = warnings.warn) -> dict[str, Any]:
-    """The flat mapping in a pair file or a defaults file, its values not yet validated."""
+    """Return the flat mapping in a pair file or a defaults file, its values not yet validated."""
     with naming(path):
         suffix = Path(str(path)).suffix.lower()
         if suffix not in _TABLE_SUFFIXES:

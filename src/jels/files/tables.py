@@ -1,4 +1,8 @@
-"""The one reader of tables of pairs: CSV, TSV and xlsx, as people save them."""
+"""Reading a table of pairs from a CSV, TSV or xlsx file.
+
+Every command reads its table through `open_table`. The file becomes rows of cells, the rows below
+the header become a `Grid`, and `jels.sheets` interprets that.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -36,7 +40,7 @@ _SEPARATORS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions(ColumnOptions):
-    """What settles a table that does not explain itself. None leaves it to the reader."""
+    """All the options for reading a table's file, as `read_table` documents them."""
 
     decimal: str | None = None
     encoding: str | None = None
@@ -61,11 +65,49 @@ def read_table(
     columns: Mapping[str, str] | File | None = None,
     breaks: File | None = None,
 ) -> pd.DataFrame:
-    """A CSV, TSV or xlsx table as a DataFrame for `jels.solve_table` or `jels.solve_portfolio`.
+    r"""Read a table with one pair a row, for `jels.solve_table` or `jels.solve_portfolio`.
 
-    The keywords are the options of `jels batch`. `columns` is a mapping such as
-    `{"Usage": "demand per month"}`, or a file that holds one. What the reader had to assume is
-    raised as a `UserWarning`, and what it cannot settle as an `InputError`.
+    The keywords are the reading options of `jels batch`. Most files need none of them. What the
+    reader had to assume is issued as a `UserWarning`.
+
+    Args:
+        path: A CSV, TSV or xlsx file. Its content decides the format.
+        model: The model of the rows that have none in a `model` column. If no model is named
+            anywhere, a table with a `demand` column and no `breaks` keeps its buyers' names for
+            the function that solves it. Any other is read as contracts, unless its columns fit
+            another model better.
+        decimal: The decimal separator, `"."` or `","`. A cell that is written with the other one
+            then fails its row. By default it is inferred from the cells.
+        encoding: The code page of a text file that is not Unicode, such as `"cp1250"`. By default
+            such a file is read as cp1252, with a warning.
+        delimiter: The delimiter of a text file: one character, or `"comma"`, `"semicolon"`,
+            `"tab"` or `"pipe"`. By default it is detected among those four.
+        sheet: The name of a worksheet, or its number from 1. It is needed where several hold
+            items, or the one that does is hidden.
+        duplicates: Which of two columns for one parameter counts: `"first"` or `"last"`.
+        columns: What columns hold, by header, such as `{"Usage": "demand per month"}`, or the
+            path of a file with such a mapping. A meaning is a parameter and perhaps its unit, or
+            `"model"`, `"item"`, `"supplier"` or `"ignore"`.
+        breaks: A table of price breaks for contracts, with one break a row. It is a file, or the
+            name of a sheet in the same workbook.
+
+    Returns:
+        One row for each item, without headings, notes and totals. The parameters are under names
+        that the model knows, with periods in years, flows per year and rates as fractions. A cell
+        that cannot be read stays text, so that only its row fails when the table is solved. Other
+        columns are passed through.
+
+    Raises:
+        InputError: An option is invalid, the file cannot be read, it has no parameters or no
+            rows, or it can be read in two ways. The message then names the option that settles it.
+
+    Example:
+        >>> import jels, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "items.csv")
+        ...     _ = path.write_text("SKU,Monthly usage,Holding cost (%)\n007,100,25")
+        ...     jels.read_table(path).to_dict("records")
+        [{'SKU': '007', 'demand': 1200.0, 'retailer_holding_rate': 0.25}]
     """
     options = TableOptions(
         model=model,
@@ -93,9 +135,10 @@ def read_table(
 
 
 def open_table(path: File, options: TableOptions | None = None, defer_model: bool = False) -> Table:
-    """Read a table. A bad cell is left for its row to report; a bad file raises InputError.
+    """Read a table and its price breaks, and collect the warnings in `Table.warnings`.
 
-    With `may_wait`, a model can still be named later, so a contract is assumed only if need be.
+    A bad cell is left for its row to report, and a bad file raises InputError. With
+    `defer_model`, a model can still be named later, so a contract is assumed only if need be.
     """
     options = options or TableOptions()
     messages: list[str] = []

@@ -1,4 +1,4 @@
-"""A pair file to fill in, for a model that has no example."""
+"""Writing a pair file for the user to fill in, for a model that has no example."""
 
 import json
 
@@ -6,7 +6,7 @@ from jels.modelling.pair import Pair, parameters
 
 
 def template(model: type[Pair]) -> str:
-    """TOML with each default. A parameter that has none is a comment, so it stays missing."""
+    """Return TOML with each default. A parameter with none is a comment, so it stays missing."""
     lines = [
         f"# {title(model)}",
         '# Rates are per year and periods in years. You may also type "3%" and "45 days".',
@@ -19,8 +19,8 @@ def template(model: type[Pair]) -> str:
             entry = f"# {key} = {'[?, ?]' if parameter.is_list else '?'}"
         else:
             entry = f"{key} = {json.dumps(parameter.read(field.default)).removesuffix('.0')}"
-        symbol = f"{parameter.symbol}: " * (parameter.symbol != name)
-        unit = f" ({parameter.unit})" * bool(parameter.unit)
+        symbol = f"{parameter.symbol}: " if parameter.symbol != name else ""
+        unit = f" ({parameter.unit})" if parameter.unit else ""
         meaning = " ".join((parameter.meaning or parameter.kind.allowed).split())
         lines.append(f"{entry:<35} # {symbol}{meaning}{unit}")
     if any(field.is_required() for field in model.model_fields.values()):
@@ -29,4 +29,5 @@ def template(model: type[Pair]) -> str:
 
 
 def title(model: type[Pair]) -> str:
+    """Return the first line of a model's docstring, or a stand-in if it has none."""
     return (model.__doc__ or "").strip().partition("\n")[0] or "A model of your own."

@@ -1,4 +1,4 @@
-"""From a path to its text, however it was encoded."""
+"""Reading a file's bytes, and decoding them as text in whatever encoding they have."""
 
 import codecs
 import os
@@ -11,9 +11,11 @@ from pathlib import Path
 from jels.errors import InputError
 from jels.files import limits
 
+#: Takes one warning for the user.
 Warn = Callable[[str], None]
 
 ZIP_SIGNATURE = b"PK\x03\x04"
+# By their first bytes, the formats that are refused as text, and what to tell the user.
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook or has a password; save it as plain .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
@@ -29,12 +31,19 @@ _BYTE_ORDER_MARKS = {
 }
 # The five bytes that cp1252 leaves undefined stay as they are, as they do in Windows.
 _WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+# A byte that is not UTF-8, as `surrogateescape` decodes it.
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
+#: How much of a file's start is examined for signs of binary data or of UTF-16.
+_SAMPLE_LENGTH = 4096
+#: Text may have one control character in this many, and two in any case. A higher number catches
+#: more binary files, and refuses more text that has stray bytes.
+_CHARACTERS_PER_CONTROL = 50
 
 
 @contextmanager
 def naming(path: str | PathLike[str]) -> Iterator[None]:
-    """Put the file's name before every fault raised in the block."""
+    """Put the file's path before every fault of an InputError that the block raises."""
     try:
         yield
     except InputError as error:
@@ -42,6 +51,7 @@ def naming(path: str | PathLike[str]) -> Iterator[None]:
 
 
 def read_bytes(path: str | PathLike[str], most: int) -> bytes:
+    """Return a file's content, or raise InputError if it is unreadable or above `most` bytes."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"expected the path of a file, not a {type(path).__name__}")
     if os.path.isdir(path):
@@ -61,21 +71,25 @@ def read_bytes(path: str | PathLike[str], most: int) -> bytes:
 
 
 def decode(data: bytes, encoding: str | None = None, warn: Warn | None = None) -> str:
-    """The text, free of NUL characters. `warn` is told if its encoding had to be assumed."""
+    """Return a file's text, without NUL characters, or raise InputError if it has none.
+
+    A byte-order mark decides the encoding, and else `encoding` does. With neither it is UTF-16 if
+    the bytes look so, then UTF-8, then cp1252. `warn` is told if cp1252 had to be assumed.
+    """
     for signature, what in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"it is {what}")
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data.removeprefix(codecs.BOM_UTF8), None
-    encoding = _marked_encoding(data) or encoding or _wide_encoding(data)
+    encoding = _encoding_from_bom(data) or encoding or _utf16_without_bom(data)
     try:
         text = data.decode(encoding) if encoding else _utf8_or_western(data, warn)
     except LookupError:
         raise InputError(f"--encoding {encoding} is not known; try utf-8 or cp1250") from None
     except UnicodeError as error:
         raise InputError(f"it is not text in {encoding}: {error}") from None
-    start = text[:4096]
-    if len(re.findall("[\x01-\x08\x0e-\x19\x1c-\x1f]", start)) > max(2, len(start) // 50):
+    start = text[:_SAMPLE_LENGTH]
+    if len(_CONTROL.findall(start)) > max(2, len(start) // _CHARACTERS_PER_CONTROL):
         raise InputError("it holds binary data, not text")
     # Old exports pad with NUL, and end with Ctrl-Z.
     text = text.replace("\0", "").lstrip("\ufeff").removesuffix("\x1a")
@@ -84,13 +98,13 @@ def decode(data: bytes, encoding: str | None = None, warn: Warn | None = None) -
     return _without_code_fence(text)
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def _encoding_from_bom(data: bytes) -> str | None:
     return next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 with no mark shows in its zero bytes, which all fall on one side."""
-    start = data[:4096]
+def _utf16_without_bom(data: bytes) -> str | None:
+    """Recognise UTF-16 by its many zero bytes, nearly all at odd or at even offsets."""
+    start = data[:_SAMPLE_LENGTH]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -98,6 +112,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _utf8_or_western(data: bytes, warn: Warn | None) -> str:
+    """Decode UTF-8, or fall back on cp1252 with a warning."""
     try:
         return data.decode()
     except UnicodeDecodeError as error:
@@ -105,7 +120,8 @@ def _utf8_or_western(data: bytes, warn: Warn | None) -> str:
     text, strays = _STRAY_BYTE.subn(
         lambda stray: _WESTERN[ord(stray[0]) - 0xDC00], data.decode(errors="surrogateescape")
     )
-    # If most of the other letters are sound UTF-8, the file was edited on two systems.
+    # If half or more of the non-ASCII characters are valid UTF-8, the file was edited on two
+    # systems, and only the stray bytes are cp1252. Otherwise all of it is.
     if len(text) - len(text.encode("ascii", "ignore")) < 2 * strays:
         text = data.decode("latin-1").translate(_WESTERN)
     if warn:
@@ -118,6 +134,6 @@ def _utf8_or_western(data: bytes, warn: Warn | None) -> str:
 
 
 def _without_code_fence(text: str) -> str:
-    """Blank the fence around text copied from a web page. The lines keep their numbers."""
+    """Remove the Markdown fence around text copied from a web page. Lines keep their numbers."""
     opening = re.match(r"\s*```\w*", text)
     return text[opening.end() :].rstrip().removesuffix("```") if opening else text

@@ -1,4 +1,4 @@
-"""The sheet of an xlsx workbook that holds the table, as rows of cells."""
+"""Choosing the worksheet that holds the table, and reading it as rows of cells."""
 
 from itertools import islice
 
@@ -46,7 +46,10 @@ def read_rows(
 
 
 def _fill_merged(merged: list[str], rows: list[Row], is_header: IsHeader) -> None:
-    """A cell merged down over several rows speaks for each, but is stored only in the first."""
+    """Copy each merged cell below the header down the rows that it spans, in place.
+
+    A workbook stores its value in the first row only.
+    """
     header = find_header(iter(rows), is_header).position if merged else 0
     for reference in merged:
         left, top, _, bottom = ((edge or 1) - 1 for edge in range_boundaries(reference))
@@ -57,6 +60,7 @@ def _fill_merged(merged: list[str], rows: list[Row], is_header: IsHeader) -> Non
 
 
 def _sheet_named(book: Workbook, name: str) -> Sheet:
+    """Find a sheet by its title in any letter case, or else by its number from 1."""
     sheets = {sheet.title.strip().lower(): sheet for sheet in book.sheets}
     numbered = {str(number): sheet for number, sheet in enumerate(book.sheets, start=1)}
     if not (found := (numbered | sheets).get(name.strip().lower())):

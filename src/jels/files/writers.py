@@ -1,4 +1,4 @@
-"""Tables written as CSV, TSV, xlsx or JSON."""
+"""Writing a table as CSV, TSV, xlsx or JSON, with every digit and no text run as a formula."""
 
 import datetime
 import json
@@ -22,8 +22,10 @@ from jels.sheets.cells import Formatted
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 
+#: How many rows are formatted at a time. More take more memory, and fewer more calls to pandas.
 _BLOCK_ROWS = 4000
 _FLOATS = TypeAdapter(list[float])
+# The start of a cell that a spreadsheet would run as a formula, alone and in cells joined by NUL.
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _ANY_FORMULA = re.compile(f"\0{_FORMULA.pattern}")
 _NEGATIVE_NUMBER = re.compile(r"\s*-(?!0[0-9])\.?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%?\s*")
@@ -37,13 +39,14 @@ def write_table(
 ) -> None:
     """Write a table, without its index, in the format of the suffix, and never over `inputs`.
 
-    `readable` gives the further sheets of a workbook.
+    `readable` builds the plan and summary sheets. It is called only if the file is a workbook.
     """
     check_output(path, inputs, SUFFIXES)
     check_fits(frame, path)
     suffix = Path(path).suffix.lower()
     with atomic_output(path) as draft:
         if suffix == ".xlsx":
+            # Imported here so that writing another format does not load XlsxWriter.
             from jels.files.workbook_writer import write_workbook
 
             header = [str(name) for name in frame.columns]
@@ -69,27 +72,30 @@ def check_fits(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
 
 
 def delimited_blocks(frame: pd.DataFrame, delimiter: str = ",") -> Iterator[str]:
-    """A table as CSV in which no text can become a formula, some thousand lines at a time."""
+    """Yield a table as CSV in which no text can become a formula, some thousand lines at a time."""
     # Quoted by the column: csv.writer takes longer, and leaves a carriage return unquoted.
-    yield delimiter.join(_fields([str(name) for name in frame.columns], delimiter)) + "\n"
+    yield delimiter.join(_text_fields([str(name) for name in frame.columns], delimiter)) + "\n"
     for start in range(0, len(frame), _BLOCK_ROWS):
         columns = [
-            _number_fields(column) if column.dtype == float else _fields(_cells(column), delimiter)
+            _number_fields(column)
+            if column.dtype == float
+            else _text_fields(_cells(column), delimiter)
             for _, column in frame.iloc[start : start + _BLOCK_ROWS].items()
         ]
         yield "\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n"
 
 
 def _cells(column: "pd.Series[Any]") -> list[Any]:
-    """A column as plain Python values, with None for whatever is missing."""
+    """Return a column as plain Python values, with None for whatever is missing."""
     cells = column.astype(object).tolist()
     if set(map(type, cells)) == {str}:
         return cells
     gaps = column.isna().tolist()
-    return [None if gap else _plain(cell) for cell, gap in zip(cells, gaps, strict=True)]
+    return [None if gap else _python_value(cell) for cell, gap in zip(cells, gaps, strict=True)]
 
 
-def _plain(cell: object) -> object:
+def _python_value(cell: object) -> object:
+    """Return a cell as a number, a boolean, a date or time with no zone, None, or else text."""
     if type(cell) in (float, str, int):
         return cell
     if isinstance(cell, Formatted):
@@ -104,13 +110,17 @@ def _plain(cell: object) -> object:
 
 
 def _number_fields(column: "pd.Series[float]") -> list[str]:
-    """The shortest text that reads back exactly, as `repr` gives it but several times sooner."""
+    """Return the shortest texts that read back exactly, as `repr` does but several times faster."""
     if np.isinf(column.to_numpy()).any():
-        return _fields(_cells(column), ",")
+        return _text_fields(_cells(column), ",")
     return _FLOATS.dump_json(column.tolist()).decode()[1:-1].replace("null", "").split(",")
 
 
-def _fields(cells: list[Any], delimiter: str) -> list[str]:
+def _text_fields(cells: list[Any], delimiter: str) -> list[str]:
+    """Return a column's cells as CSV fields, quoted and guarded against formulas where needed.
+
+    The whole column is searched first, since most columns need neither.
+    """
     try:
         joined, texts = "\0".join(cells), cells
     except TypeError:
@@ -144,6 +154,7 @@ def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
 
 
 def _write_json(frame: pd.DataFrame, path: Path) -> None:
+    """Write a list of objects, one a line. Blanks and infinities become null."""
     names = [str(name) for name in frame.columns]
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=str).encode
     columns = [

@@ -1,4 +1,8 @@
-"""Columns whose figures have two readings."""
+"""Checks for columns whose numbers have two readings, such as a lead time of 14 with no unit.
+
+Each check yields a message for every ambiguity, with the option that settles it. Where one
+reading is much the likelier, it only warns. To add a check, call it from `check_ambiguities`.
+"""
 
 from collections.abc import Iterator, Mapping
 

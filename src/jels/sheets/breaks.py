@@ -1,4 +1,8 @@
-"""Price breaks from a second table, one break a row."""
+"""Joining a second table, with one price break a row, to a table of contracts.
+
+Each item's breaks become the contract's list parameters: `break_quantities`, and either
+`break_prices` or `break_discounts`. A list is written as in a cell, such as `200|500`.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -36,11 +40,15 @@ Schedule = list[tuple[float, float]]
 
 
 def is_break_header(header: str) -> bool:
+    """Whether a cell reads like the header of a break's quantity, price or discount."""
     return _break_column(header) is not None
 
 
 def with_breaks(table: Table, grid: Grid, find_separator: FindSeparator, warn: Warn) -> Table:
-    """The table with each item's breaks. One from the first unit is the list price."""
+    """Return the table of items with the price breaks in `grid` added to its values.
+
+    An item with no price takes that of its first break, if the smallest order reaches it.
+    """
     if not names.is_contract(table.models):
         raise InputError("price breaks need every row's model to be contract")
     if any(column.name in _TARGETS for column in table.columns):

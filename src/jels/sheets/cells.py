@@ -1,4 +1,4 @@
-"""Cells, as a file or a DataFrame holds them."""
+"""The cells of a column, and the two kinds of cell that carry a workbook's number format."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ DIGITS_TO_ONE = str.maketrans("0123456789", "1" * 10)
 
 
 class Formatted(float):
-    """A workbook's number whose format shows a unit. It is the stored number wherever it goes."""
+    """A workbook's number whose format shows a unit. As a float, it equals the stored number."""
 
     #: As displayed, but with every digit and a decimal point: `25 %`, `100 /month`, `$ 4.5`.
     text: str
@@ -39,10 +39,10 @@ class Formatted(float):
 
 
 class Displayed(str):
-    """A workbook's cell that is this text in a column of the user's own.
+    """A workbook's cell that is text if its column is passed through, and else its `number`.
 
-    That is a number best kept as displayed, such as `007` or `3 days`, or a text whose format adds
-    a unit.
+    It is either a number that is best kept as displayed, such as `007` or `3 days`, or a text
+    whose format adds a unit.
     """
 
     #: The value to parse if the column gives a parameter.
@@ -55,19 +55,22 @@ class Displayed(str):
 
 
 def with_format(stored: float | str, number_format: str) -> str:
-    """A cell as text that no parameter reads, so that its row fails and shows the format."""
+    """Return a cell as text that no parameter accepts, so that its row fails and shows why."""
     return f"{stored} (in the number format {number_format})"
 
 
 def is_blank(cell: object) -> bool:
+    """Whether a cell is text that is empty or only white space. NaN does not count."""
     return isinstance(cell, str) and not tidy(cell)
 
 
 def text_of(cell: object) -> str:
+    """Return a cell as trimmed text, which is empty for NaN."""
     return "" if cell != cell else tidy(str(cell))
 
 
 def is_filled(cells: Cells) -> Mask:
+    """Return which cells of an unparsed column are not blank."""
     if cells.dtype != object:
         return np.asarray(~np.isnan(cells))
     found = np.asarray(cells != "", dtype=bool)

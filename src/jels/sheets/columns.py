@@ -1,4 +1,4 @@
-"""What each column of a table is: a parameter, or one of the user's own."""
+"""`Column`, which records what one column of a table gives, and how messages name columns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +19,8 @@ IGNORE = "ignore"
 
 @dataclass(frozen=True)
 class Column:
+    """A column whose header has been recognised, or mapped by the user."""
+
     header: str
     #: What it gives: one of the models' `Targets`, one of `LABELS`, or `IGNORE`.
     name: str
@@ -37,25 +39,31 @@ class Column:
 
     @property
     def key(self) -> str:
-        """Its header in the table that the solvers take."""
+        """Its header in `Table.values`. A symbol is kept, for each row's model to interpret."""
         return self.header if self.source == "exact" else self.name
 
     @property
     def is_numeric(self) -> bool:
+        """Whether it holds numbers or lists of them, unlike a label or payment terms."""
         return bool(self.parameters) and not any(p.kind.parse for p in self.parameters)
 
     @property
     def is_count(self) -> bool:
+        """Whether it counts goods, as a demand or a pack size does."""
         return self.parameters[0].unit.startswith("units")
 
     @property
     def is_parameter(self) -> bool:
+        """Whether it gives a model's parameter, unlike `unit_volume` and the `today_` columns."""
         is_other = self.name == names.UNIT_VOLUME or self.name.startswith(names.TODAY)
         return bool(self.parameters) and not is_other
 
 
 def exact_column(header: str, models: Models) -> Column | None:
-    """The column as its name or symbol stands. No `models` means that any may use it."""
+    """Return the column if its header is a name or a symbol with nothing added, and else None.
+
+    If `models` is empty, the names of every known model count.
+    """
     fields = [(m, name) for m in models or names.known_models() if (name := field_named(m, header))]
     if fields:
         return Column(header, fields[0][1], "exact", [parameters(m)[name] for m, name in fields])
@@ -66,14 +74,17 @@ def exact_column(header: str, models: Models) -> Column | None:
 
 
 def guessed_column(header: str, guess: Guess, targets: Targets) -> Column:
+    """Return the column that results from accepting a guess at its header."""
     return Column(header, guess.name, guess.source, [targets[guess.name]], guess.unit, guess.uom)
 
 
 def option(header: str, meaning: str) -> str:
+    """Return the `--column` option that maps a header, for a message to suggest."""
     return f'--column "{header}={meaning}"'
 
 
 def listed(texts: Sequence[str], most: int = 30) -> str:
+    """Quote the first `most` texts for a message, and count the others."""
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(map(repr, texts[:most])) + more
 

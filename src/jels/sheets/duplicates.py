@@ -18,7 +18,11 @@ def resolve_duplicates(
     places: Mapping[str, int],
     warn: Warn,
 ) -> list[Column]:
-    """One column for each thing. Of equals, `keep` says which counts: "first" or "last"."""
+    """Return the columns, with all but one of each group of duplicates set to `IGNORE`.
+
+    The column of the highest `_priority` wins. In a tie `keep` decides, which is "first" or
+    "last"; without it a tie raises InputError.
+    """
     faults, losers = [], set()
     for name, group in _duplicate_groups(columns, models):
         best = [column for column in group if _priority(column) == max(map(_priority, group))]

@@ -1,4 +1,4 @@
-"""A user's own DataFrame, read by the same rules as a file."""
+"""Reading a user's own DataFrame by the same rules as a file."""
 
 import warnings
 from collections.abc import Mapping
@@ -31,7 +31,11 @@ def read_frame(
     defaults: Mapping[str, Any] | None,
     columns: Mapping[str, str] | None,
 ) -> tuple[pd.DataFrame, Table]:
-    """The frame's rows that are items, and their reading, whose `values` have the same index."""
+    """Return the frame's rows that are items, and the table whose `values` have the same index.
+
+    No decimal separator is inferred: each cell of text is read on its own. Warnings are issued
+    as `UserWarning`, and point at the caller of the public function that called this one.
+    """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
     shared = {key: value for key, value in (defaults or {}).items() if plain_name(key) != "model"}

@@ -25,13 +25,14 @@ class Grid:
     faults: Mapping[int, str] = field(default_factory=dict)
 
     def without(self, unwanted: Mask) -> "Grid":
+        """Return the grid without the flagged rows."""
         if not unwanted.any():
             return self
         cells = {header: column[~unwanted] for header, column in self.cells.items()}
         return replace(self, cells=cells, row_numbers=self.row_numbers[~unwanted])
 
     def describe_rows(self, wanted: Mask) -> str:
-        """Some rows by their numbers and first words."""
+        """Name the flagged rows for a message, as in `rows 4 ('Bolts'), 9 ('Total')`."""
 
         def describe(at: int) -> str:
             texts = (text_of(column[at]) for column in self.cells.values())

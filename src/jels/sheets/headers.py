@@ -1,4 +1,10 @@
-"""From a table's headers to its models and the columns that they read."""
+"""Matching a table's headers to the parameters of its models.
+
+A header is read as the user maps it (options.py), or else as a parameter's exact name or symbol
+(columns.py), or else as names.py guesses it. model_choice.py says which models apply, and
+duplicates.py chooses between columns that give the same parameter. Every other column is passed
+through to the results.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -31,6 +37,8 @@ _CELLS_SAMPLED = 1000
 
 @dataclass(frozen=True)
 class Headers:
+    """What the headers of a table mean."""
+
     #: The columns that are read or explicitly ignored, from left to right.
     columns: list[Column]
     #: Empty if no model is named, and the contract is not assumed.
@@ -65,7 +73,11 @@ class Headers:
 def read_headers(
     grid: Grid, options: ColumnOptions, warn: Warn, defer_model: bool = False
 ) -> Headers:
-    """With `may_wait`, the model is left open if the table's own names are enough for any."""
+    """Choose the table's models, and find what each column gives.
+
+    With `defer_model`, a table that has a `demand` column and names no model is not assumed to
+    be a contract, so that the caller can name a model later.
+    """
     headers = list(grid.cells)
     models, product_models = named_models(grid.cells, options, warn)
     found = {c.header: c for c in mapped_columns(headers, options.columns, models)}
@@ -104,7 +116,7 @@ def absent_targets(columns: Sequence[Column], models: Models) -> Targets:
 
 
 def no_parameters_message(headers: Sequence[str], models: Models) -> str:
-    """The fault of a table whose headers are not those of its model."""
+    """Return the error message for a table none of whose headers is a parameter of its models."""
     suggested = _suggested_options(headers, models) or [option("HEADER", "demand per month")]
     return (
         f"none of its columns has the name of a parameter of "

@@ -1,4 +1,23 @@
-"""What a header may mean, by a model's own names and by those in `data/headers.toml`."""
+"""Guessing what a header means, from the models' parameter names and `data/headers.toml`.
+
+To accept another name that buyers use, add it to that file, whose comments say where. No code
+changes. A header and the names in the file are normalised alike, in `_unit_and_words`:
+
+1. The unit is taken out: annual, per month, days, %, $. The rest is split into lower-case words.
+2. Words such as "of" and "the" are dropped, and `[abbreviations]` are spelt out.
+
+A header matches a name that has the same set of words, in any order. If none has, `guesses` tries
+again without the header's optional words, dropping as few as it can. Those are the file's `idle`
+words, anything in brackets, units of measure, years, and "unit", "quantity" and "order". So
+"Avg monthly usage (cases)" matches the name "usage", and gives `demand`, per month, by the case:
+
+>>> (guess,) = guesses("Avg monthly usage (cases)", targets_of([]))
+>>> guess.name, guess.unit.per, guess.uom
+('demand', 'month', 'case')
+
+A guess is only a proposal. headers.py decides whether to accept it, and reads buyers' names only
+in a table of contracts.
+"""
 
 import dataclasses
 import re
@@ -42,6 +61,8 @@ _PROSE_LENGTH = 80
 
 
 class Guess(NamedTuple):
+    """One possible meaning of a header."""
+
     #: The target that the column would give.
     name: str
     #: The unit that the header states.
@@ -65,11 +86,12 @@ class Guess(NamedTuple):
 
 
 def known_models() -> list[type[Pair]]:
-    """The built-in models, and those that the user has defined."""
+    """Return the built-in models, and those that the user has defined."""
     return list(dict.fromkeys([*BUILT_IN, *REGISTRY.values()]))
 
 
 def is_contract(models: Models) -> bool:
+    """Whether the contract is the only model."""
     return list(models) == [model_named(CONTRACT)]
 
 
@@ -79,12 +101,13 @@ def sources_for(models: Models) -> tuple[str, ...]:
 
 
 def targets_of(models: Models) -> Targets:
-    """The parameters and today's decisions. No `models` means that any may be used."""
+    """Return what a column can give to these models, or to any known model if there are none."""
     return _targets(tuple(models or known_models()))
 
 
 @cache
 def _targets(models: tuple[type[Pair], ...]) -> Targets:
+    """Collect the models' targets. Where several declare one name, the first model's counts."""
     found = {UNIT_VOLUME: Parameter("", unit="space/unit")}
     for model in reversed(models):
         found |= {TODAY + key: _today_target(model, key) for key in policy_keys(model)}
@@ -106,7 +129,7 @@ def _today_target(model: type[Pair], key: str) -> Parameter:
 
 
 def is_known(header: str) -> bool:
-    """Whether a cell reads like the header of a parameter of any model."""
+    """Whether a cell reads like the header of a `model` column, or of a target of any model."""
     if plain_name(header) == "model" or any(field_named(m, header) for m in known_models()):
         return True
     found = guesses(header, targets_of([])) if len(header) < _PROSE_LENGTH else []
@@ -116,7 +139,11 @@ def is_known(header: str) -> bool:
 def guesses(
     header: str, targets: Targets, sources: Sequence[str] = ("own", "names")
 ) -> list[Guess]:
-    """What the header names in the first of the sources that has it."""
+    """Return the targets that a header may mean, which is usually one or none.
+
+    The match that drops the fewest words wins, and of those the one from the earliest of
+    `sources`. See `Guess.source` for their names.
+    """
     if header.endswith((IGNORED, AS_WRITTEN)):
         return []
     if plain_name(stem(header)) in (UNIT_VOLUME, "volume_per_unit") and UNIT_VOLUME in targets:
@@ -179,7 +206,7 @@ def _look_up(words: frozenset[str], source: str, targets: Targets) -> list[str]:
 
 
 def read_as(text: str, name: str, targets: Targets) -> Guess:
-    """A parameter with the unit that a text gives, whatever else the text says."""
+    """Return the guess that a column gives the target `name`, in the unit that `text` states."""
     unit, words = _unit_and_words(text)
     return _make_guess(name, unit, words, "mapped", targets)
 
@@ -230,13 +257,17 @@ def is_unit(text: str) -> bool:
 
 
 def label_among(headers: Sequence[str], role: str) -> str | None:
-    """The header that is likeliest to name each row's `item` or `supplier`."""
+    """Return the header that is likeliest to name each row's `item` or `supplier`, if any does.
+
+    That is the one that comes first under `[labels]` in `headers.toml`.
+    """
     by_words = {frozenset(_unit_and_words(header)[1]): header for header in reversed(headers)}
     spellings = (words for words, roles in _file_index("labels").items() if role in roles)
     return next((by_words[words] for words in spellings if words in by_words), None)
 
 
 def stem(header: str) -> str:
+    """Return a header without whatever it has in brackets."""
     return _BRACKETS.sub("", header).strip()
 
 
@@ -278,6 +309,7 @@ def _abbreviations() -> dict[str, str]:
 
 
 def _index(spellings: Iterator[tuple[str, str]]) -> dict[frozenset[str], list[str]]:
+    """Index (target, spelling) pairs by the spelling's words. One that has a unit is left out."""
     index: dict[frozenset[str], list[str]] = {}
     for name, spelling in spellings:
         unit, words = _unit_and_words(spelling)

@@ -1,4 +1,9 @@
-"""The numeric columns of a table: finding their decimal mark, and reading them."""
+"""Parsing the numeric columns of a table, and converting them to their parameters' units.
+
+A number takes two steps. `parse_numbers` settles how it is written, and leaves it in the unit of
+the input: `1.500,5` becomes the float 1500.5, and `2,5 weeks` the text `2.5 weeks`. Totals and
+ambiguities are looked for in that form. `to_parameter_unit` then applies the units.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -38,10 +43,10 @@ _PLAIN_SHAPES = {sep: re.compile(rf" *(-?1+([{sep}]1+)?([eE][+-]?1+)? *)?") for 
 
 
 class NumericColumn:
-    """One numeric column.
+    """The unparsed cells of one numeric column.
 
-    A cell's shape is its text with every digit made a 1. A column of any length has few shapes,
-    and they answer most questions about it.
+    A cell's shape is its text with every digit replaced by 1. A column of any length has few
+    shapes, so most questions are put to them and not to the cells.
     """
 
     def __init__(self, column: Column, cells: Sequence[Any]) -> None:
@@ -70,7 +75,10 @@ class NumericColumn:
             self.format_uoms = {MEASURES[word] for word in words & MEASURES.keys()}
 
     def first_implying(self, separator: str) -> int | None:
-        """The position of the first cell that implies a decimal mark, or `EITHER`."""
+        """Return the position of the first cell that implies this decimal separator, if any does.
+
+        With `EITHER`, it is the first cell that has two readings, as `1,500` has.
+        """
         # 0.125 implies a point but has the shape of the ambiguous 1.125. So the shapes can only
         # narrow the search, and the cells themselves decide.
         shapes = {
@@ -86,14 +94,17 @@ class NumericColumn:
         return None
 
     def _may_be_a_list(self, text: str) -> bool:
-        """Thousands are left to the table's mark, but `9,8` must not set that mark itself."""
+        """Whether a text such as `9,8` may be two entries, and so is no sign of a decimal comma.
+
+        One such as `1,500` does not count, and is left to the table's separator.
+        """
         takes_list = any(parameter.is_list for parameter in self.column.parameters)
         return takes_list and may_be_a_list(text) and "," in decimal_marks(text)
 
     def parse(self, separator: str | None, strict: bool) -> Cells:
-        """Floats as they stand, NaN for a blank, and any other cell as text with decimal points.
+        """Return a float for a plain number, NaN for a blank, and else text with decimal points.
 
-        With `insist`, a cell written with the other mark is made unreadable.
+        With `strict`, a cell written with the other separator becomes text that fails its row.
         """
         if not self.cells:
             return np.array([])
@@ -127,9 +138,9 @@ class NumericColumn:
         return with_point
 
     def parse_stored(self, cell: object) -> float | str:
-        """A workbook's number as a float, or as text with the unit that its format adds.
+        """Return a cell that is not text as a float, or as text with the unit that its format adds.
 
-        A date or a boolean becomes text, which no model reads.
+        A date or a boolean becomes text, which no model accepts.
         """
         if isinstance(cell, Formatted):
             is_plain = _restates_uom(_without_number(cell.text), self.uom)
@@ -213,6 +224,7 @@ def _resolve_uom(numeric: Sequence[NumericColumn], columns: Sequence[Column], wa
 
 
 def warn_of_formats(numeric: Sequence[NumericColumn], warn: Warn) -> None:
+    """Warn of each number format whose own digits are not applied, such as `0.00"/100"`."""
     for each in (each for each in numeric if not each.is_all_text):
         examples = {c.unapplied: c for c in each.cells if isinstance(c, Formatted) and c.unapplied}
         for code, cell in examples.items():
@@ -224,7 +236,10 @@ def warn_of_formats(numeric: Sequence[NumericColumn], warn: Warn) -> None:
 
 
 def to_parameter_unit(parsed: Cells, column: Column) -> Cells:
-    """The figures in the parameter's unit. What cannot be read is left for its row to report."""
+    """Convert a parsed column to years, amounts per year and fractions.
+
+    A cell that cannot be converted stays text, for its row to report.
+    """
     if parsed.dtype != object:
         return np.asarray(column.unit.standard(parsed))
     forms = {(p.kind.days, p.kind.percent, p.kind.unit, p.is_list) for p in column.parameters}

@@ -23,7 +23,7 @@ from jels.sheets.names import AS_WRITTEN, IGNORED, Models, Targets
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnOptions:
-    """What the user says of a table's columns."""
+    """The options that decide what a table's columns mean, whatever the table came from."""
 
     #: The model of rows that name none. It decides which columns are parameters.
     model: str | None = None
@@ -46,7 +46,10 @@ class ColumnOptions:
 def mapped_columns(
     headers: Sequence[str], mapping: Mapping[str, str], models: Models
 ) -> list[Column]:
-    """The columns that the user names, as `demand`, `demand per month` or `ignore`."""
+    """Return the columns that the user maps, as to `demand`, `demand per month` or `ignore`.
+
+    Raises one InputError that lists every bad entry of the mapping.
+    """
     targets, found, faults = names.targets_of(models), {}, []
     for key, meaning in mapping.items():
         try:

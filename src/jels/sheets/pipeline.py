@@ -23,9 +23,10 @@ def parse_table(
     warn: Warn,
     defer_model: bool = False,
 ) -> Table:
-    """Read a table. A bad cell is left for its row to report; a doubt raises InputError.
+    """Interpret a grid of cells as a table with one pair a row.
 
-    `find_mark` gives the decimal mark, and whether the user insists on it.
+    A bad cell is left for its row to report, and an ambiguity raises InputError. Warnings go to
+    `warn`, and the table's own `warnings` are left empty. See `read_headers` for `defer_model`.
     """
     mapped = set(map(plain_name, options.columns))
     grid = rows.merge_unit_row(grid, lambda h: plain_name(h) in mapped or names.is_known(h))

@@ -1,4 +1,4 @@
-"""What was read from a table, in a few lines."""
+"""The lines that tell the user how a table was read, so that a misreading can be seen."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -18,7 +18,10 @@ _MOST_DESCRIBED = 8
 
 
 def statement(table: Table, defaults: Mapping[str, Any], model: str | None) -> list[str]:
-    """Which column is which parameter, what is passed through, and what the defaults fill."""
+    """Say which column is which parameter, what is passed through, and what the defaults fill.
+
+    `model` is that of the rows that name none. For contracts, missing costs are pointed out too.
+    """
     read = [column for column in table.columns if column.name != IGNORE]
     lines = [_describe_columns(table, read)]
     if table.from_breaks:

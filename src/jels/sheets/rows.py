@@ -1,4 +1,8 @@
-"""Rows that are not items: units, headings, footnotes and totals."""
+"""Rows that are not items: a row of units, headings, notes, and the start of a second table.
+
+These are told from items by heuristics on their text. Rows of totals need the parsed numbers
+too, and are found in totals.py.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -52,7 +56,11 @@ def merge_unit_row(grid: Grid, is_header: Callable[[str], bool]) -> Grid:
 
 
 def units_in(row: Mapping[str, object], is_header: Callable[[str], bool]) -> dict[str, str]:
-    """By header, the units that a row gives, if it is a row of units."""
+    """Return a row's texts by header if it is a row of units, and else nothing.
+
+    It is one if, of its texts under recognised headers, at least half are units and none is a
+    number.
+    """
     texts = {header: text for header, cell in row.items() if (text := text_of(cell).strip("()[]-"))}
     known = [text for header, text in texts.items() if is_header(header)]
     units = sum(map(names.is_unit, known))
@@ -119,6 +127,7 @@ def _is_note(
 
 
 def _starts_as_number(cells: Cells) -> Mask:
+    """Return which cells seem meant as numbers, however badly written. A date is not one."""
     if cells.dtype != object:
         return is_filled(cells)
     return np.array(
@@ -139,6 +148,7 @@ def _code_shapes(labels: Cells) -> set[str]:
 
 
 def _shape(text: str) -> str:
+    """Reduce each run of letters to `a` and of digits to `1`, so that `AB-007` becomes `a-1`."""
     return re.sub("1+", "1", re.sub(r"[^\W\d]+", "a", text.translate(DIGITS_TO_ONE)))
 
 

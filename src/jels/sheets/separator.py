@@ -16,7 +16,11 @@ from jels.sheets.numeric import NumericColumn
 def infer_separator(
     columns: Sequence[NumericColumn], row_numbers: Sequence[int], delimiter: str | None, warn: Warn
 ) -> str | None:
-    """The decimal mark that the cells show, or None if each cell can be read on its own."""
+    """Return the decimal separator that the cells imply, or None if each can be read on its own.
+
+    `delimiter` is that of a text file, and None for a workbook. Raises InputError if a cell has
+    two readings, and the other cells imply both separators or neither.
+    """
 
     def example(separator: str, among: Sequence[NumericColumn] = columns) -> str | None:
         for each in among:

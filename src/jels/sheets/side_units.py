@@ -119,12 +119,13 @@ def _needs_period(column: Column) -> bool:
 
 
 def _period(text: str) -> str:
+    """Return the period that a text such as `weeks` or `units/month` names, or else nothing."""
     unit, words = split_unit(text)
     return "" if set(words) - {"unit"} else unit.per or unit.lasts
 
 
 def _lacks_period(cell: object) -> bool:
-    """Whether it is a figure with no period of its own, as `100 pcs` and `2%` are."""
+    """Whether a cell is a number with no period of its own, as `100 pcs` and `2%` are."""
     if not isinstance(cell, str | Number):
         return False
     text = cell.text if isinstance(cell, Formatted) else str(cell)
@@ -133,6 +134,7 @@ def _lacks_period(cell: object) -> bool:
 
 
 def _with_periods(cells: Cells, units: Cells, column: Column) -> Cells:
+    """Append each row's period to its number, as `14 days` or `100 /month`, unless it has one."""
     form = " {}s" if column.parameters[0].kind.days else " /{}"
     endings = {unit: form.format(_period(text_of(unit))) for unit in set(units) if text_of(unit)}
 

@@ -1,4 +1,4 @@
-"""A table twice over: as it was written, and as the solvers take it."""
+"""`Table`, the result of reading: the cells as written, and the values that the solvers take."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from jels.sheets.values import has_holding_rates
 
 @dataclass(frozen=True)
 class Table:
+    """A table that has been read. Its rows are the items, without notes and totals."""
+
     #: The cells as they were written, under the user's headers.
     cells: pd.DataFrame
     #: The same rows for the solvers. The parameters are in their own units, under names that the
@@ -45,7 +47,7 @@ class Table:
 
     @property
     def parameter_columns(self) -> list[str]:
-        """Among `values`."""
+        """The columns of `values` that are parameters of the models."""
         found = (exact_column(str(key), self.models) for key in self.values)
         return [column.header for column in found if column and column.is_parameter]
 
@@ -58,10 +60,12 @@ class Table:
         return {role: header for role, header in found.items() if header}
 
     def echo(self, output: str | PathLike[str] | None = None) -> pd.DataFrame:
-        """The input as it should appear in a result file, which reads the same with no option.
+        """Return the input columns for the result file `output`, whose suffix is its format.
 
-        Results have decimal points, beside which a German 30.000 would turn into 30; and where
-        a format has types, a number should not be stored as text.
+        That file must read back with no option and give the same values. So a parameter that an
+        option supplied is added under its own name. Parsed numbers replace the text if the input
+        has decimal commas, because a German 30.000 would turn into 30 beside the results' decimal
+        points. They also do in xlsx and JSON, where a number should not be stored as text.
         """
         is_typed = Path(output or "").suffix.lower() in (".xlsx", ".json")
         echoed = self.cells.copy(deep=False)

@@ -1,4 +1,8 @@
-"""What a sheet says beside its figures: columns of units, and a second table."""
+"""Warnings about unapplied columns: those that are passed through but could change the plan.
+
+Such a column may be a parameter under a doubtful or misspelt name, or a term that no column can
+give, such as a flat discount. Columns of units get their warnings in side_units.py.
+"""
 
 import re
 from difflib import get_close_matches
