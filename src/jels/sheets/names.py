@@ -201,8 +201,8 @@ def _subsets(words: Sequence[str]) -> Iterator[tuple[str, ...]]:
 def _look_up(words: frozenset[str], source: str, targets: Targets) -> list[str]:
     """Return the targets that have a name of exactly these words. `names` includes own names."""
     own = _own_name_index(tuple(targets)).get(words, []) if source in ("own", "names") else []
-    listed = _file_index(source).get(words, []) if source != "own" else []
-    return [name for name in dict.fromkeys([*own, *listed]) if name in targets]
+    entries = _file_index(source).get(words, []) if source != "own" else []
+    return [name for name in dict.fromkeys([*own, *entries]) if name in targets]
 
 
 def read_as(text: str, name: str, targets: Targets) -> Guess:
@@ -304,8 +304,8 @@ def _header_data() -> dict[str, Any]:
 @cache
 def _abbreviations() -> dict[str, str]:
     """Return the full word for each abbreviation."""
-    listed = _header_data()["abbreviations"].items()
-    return {short: word for word, shorts in listed for short in shorts.split()}
+    entries = _header_data()["abbreviations"].items()
+    return {short: word for word, shorts in entries for short in shorts.split()}
 
 
 def _index(spellings: Iterator[tuple[str, str]]) -> dict[frozenset[str], list[str]]:
@@ -321,8 +321,8 @@ def _index(spellings: Iterator[tuple[str, str]]) -> dict[frozenset[str], list[st
 @cache
 def _file_index(table: str) -> dict[frozenset[str], list[str]]:
     """Index one table of `headers.toml`."""
-    listed = _header_data()[table].items()
-    return _index((name, spelling) for name, text in listed for spelling in text.split(","))
+    entries = _header_data()[table].items()
+    return _index((name, spelling) for name, text in entries for spelling in text.split(","))
 
 
 @cache
