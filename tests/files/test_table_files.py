@@ -206,6 +206,11 @@ def test_a_row_that_has_slid_cannot_be_solved(read, last):
     assert [type(cell) for cell in table.values["demand"]] == [str, float]
 
 
+def test_an_overlong_row_does_not_hide_that_no_column_is_a_parameter(read):
+    with pytest.raises(InputError, match="none of its columns has the name of a parameter"):
+        read("SKU,Current order qty\nA,1\nB,2,3\n")
+
+
 def test_an_item_called_total_is_kept(read):
     assert len(read("sku,demand\na,1\nb,2\nTotal,7\n").values) == 3
 

@@ -44,9 +44,9 @@ def invalidate_rows(values: pd.DataFrame, positions: list[int], headers: Headers
 
     Their numbers were not parsed, so a caller could otherwise solve them on the defaults alone.
     """
-    if not positions or not headers.describes_pairs:
+    candidates = [c for c in headers.columns if c.is_parameter or c.name == "model"]
+    if not positions or not candidates:
         return
-    candidates = (c for c in headers.columns if c.is_parameter or c.name == "model")
     key = min(candidates, key=lambda column: column.name != "model").key
     values[key] = values[key].astype(object)
     values.loc[positions, key] = "(the row has more cells than the header)"
