@@ -55,6 +55,14 @@ def test_an_item_master_needs_no_option(run):
     assert "Passed through: 'SKU'." in found.said
 
 
+def test_a_frame_with_no_columns_is_solved_from_the_defaults():
+    defaults = {"demand": 1200, "order_cost": 50, "retailer_holding_cost": 2.5}
+    found = jels.solve_table(pd.DataFrame(index=["x", "y"]), defaults=defaults)
+    assert found["shipment_size"].tolist() == pytest.approx([SIZES[0]] * 2)
+    with pytest.raises(jels.InputError, match="no column for demand"):
+        jels.solve_table(pd.DataFrame())
+
+
 def test_python_reads_as_the_command_does(tmp_path):
     (tmp_path / "items.csv").write_text(MASTER)
     own = pd.read_csv(tmp_path / "items.csv").set_axis(["x", "y"])

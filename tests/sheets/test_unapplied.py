@@ -1,4 +1,4 @@
-"""What a sheet says beside its figures must be applied, or be named in a warning."""
+"""A column or unit that could change the plan must be applied, or be named in a warning."""
 
 import openpyxl
 import pandas as pd

@@ -56,7 +56,7 @@ def _candidates(
     A missing label is a sign only where most rows have one. Text under `value_headers`, such as
     a list or payment terms, is no label.
     """
-    count = len(next(iter(grid.cells.values())))
+    count = len(grid.row_numbers)
     if not parsed or count < 2:
         return {}
     found: dict[int, str] = {}
