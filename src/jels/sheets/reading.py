@@ -78,7 +78,7 @@ def _describe_unit(column: Column, table: Table) -> str:
         unit = unit._replace(per=unit.per or "year")
     if parameter.kind.days:
         unit = unit._replace(lasts=unit.lasts or "year")
-    parsed = table.parsed.get(column.header)
+    parsed = table.written.get(column.header)
     if parsed is None or parsed.dtype != object or parameter.is_list:
         return str(unit)
     if not any(isinstance(cell, float) and cell == cell for cell in parsed):

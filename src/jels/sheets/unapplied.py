@@ -55,7 +55,7 @@ def warn_of_unapplied_columns(headers: Headers, options: ColumnOptions, warn: Wa
 def _advice(header: str, absent: Targets, targets: Targets, has_breaks: bool) -> str:
     """Return the rest of a column's warning, from its punctuation on, or nothing if it needs none.
 
-    `has_breaks` says that the user has given a table of price breaks, and needs no advice to.
+    With `has_breaks`, the user has given a table of price breaks, so none is suggested.
     """
     found = names.guesses(header, targets, ("own", "names", "perhaps"))
     if found := [guess for guess in found if guess.name in absent]:
