@@ -243,7 +243,7 @@ def test_a_sweep(name, options, names, keywords):
     table = jels.sweep(pair, *names, **keywords)
     assert run(f"sweep --example {name} {options}").stdout == jels.report(table, pair) + "\n"
     with pytest.raises(jels.InputError, match="pass the pair that was swept"):
-        jels.report(table, pair.replace(order_cost=7))
+        jels.report(table, pair.replace(order_cost=7, demand=pair.demand / 2))
 
 
 def test_the_published_tables():
