@@ -10,18 +10,18 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from jels.decomposition.hosts import values
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.doubts import doubts_by_block, overlooked_note
-from jels.decomposition.hosts.duals import shadow_prices
-from jels.decomposition.hosts.no_plan import listed, no_plan_error
-from jels.decomposition.hosts.plans import Plan, polished
-from jels.decomposition.hosts.progress import Reporter
-from jels.decomposition.hosts.restarts import searched
-from jels.decomposition.hosts.standing import Report, Standing
+from jels.decomposition.hosts.postsolve import values
+from jels.decomposition.hosts.postsolve.caveats import doubts_by_block, overlooked_note
+from jels.decomposition.hosts.postsolve.duals import shadow_prices
+from jels.decomposition.hosts.postsolve.no_plan import listed, no_plan_error
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.plans import Plan, polished
+from jels.decomposition.hosts.search.progress import Reporter
+from jels.decomposition.hosts.search.restarts import searched
+from jels.decomposition.hosts.search.state import Report, Standing
+from jels.decomposition.hosts.search.warm_start import Start
 from jels.decomposition.hosts.translation.reader import HostReading
 from jels.decomposition.hosts.verification import violations
-from jels.decomposition.hosts.warm_start import Start
 from jels.decomposition.pricing import Market, stacks_of
 from jels.errors import InputError, SolveError
 from jels.modelling.parameters import POSITIVE, SHARE, shown

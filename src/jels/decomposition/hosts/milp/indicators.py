@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from jels.decomposition.highs import Arrays, Solution, rows_of
-from jels.decomposition.hosts.milp import MilpSolver
+from jels.decomposition.hosts.milp.checked import MilpSolver
 from jels.modelling.book import Array, Value
 
 _FENCE, _LARGEST_M = 128.0, 1e5

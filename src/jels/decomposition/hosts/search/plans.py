@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.mixing import Mix, Mixer
-from jels.decomposition.hosts.neighbours import around, drawn_in, moved_onto
 from jels.decomposition.hosts.problem import Host
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.column_generation import Mix, Mixer
+from jels.decomposition.hosts.search.neighbours import around, drawn_in, moved_onto
 from jels.decomposition.primal_recovery import blend
 from jels.decomposition.regions import Policies
 from jels.modelling.book import ROUNDING, Array

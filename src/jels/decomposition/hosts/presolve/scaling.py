@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jels.decomposition.hosts.magnitudes import typical_money
+from jels.decomposition.hosts.presolve.magnitudes import typical_money
 from jels.decomposition.hosts.problem import Host, largest_in_rows
 from jels.modelling.book import Array
 

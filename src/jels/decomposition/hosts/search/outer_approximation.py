@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from jels.decomposition.highs import Programme, Solution, rows_of
-from jels.decomposition.hosts.blocks import Blocks
 from jels.decomposition.hosts.bound_tightening import propagated
-from jels.decomposition.hosts.indicators import Conditional, Milp, Solver, broken
-from jels.decomposition.hosts.milp import MilpSolver
-from jels.decomposition.hosts.parts import joining_columns, long_rows, solve_in_parts
+from jels.decomposition.hosts.milp.checked import MilpSolver
+from jels.decomposition.hosts.milp.components import joining_columns, long_rows, solve_in_parts
+from jels.decomposition.hosts.milp.indicators import Conditional, Milp, Solver, broken
 from jels.decomposition.hosts.problem import ALWAYS
+from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.regions import Policies, Regions, matches
 from jels.modelling.book import Array
 

@@ -8,10 +8,10 @@ from itertools import chain
 import numpy as np
 
 from jels.decomposition.hosts.bound_tightening import column_bounds, implied_limits
-from jels.decomposition.hosts.magnitudes import demands_on_ports, magnitudes
-from jels.decomposition.hosts.presolve import without_loose_limits
+from jels.decomposition.hosts.presolve.loose_limits import without_loose_limits
+from jels.decomposition.hosts.presolve.magnitudes import demands_on_ports, magnitudes
+from jels.decomposition.hosts.presolve.scaling import Scaling
 from jels.decomposition.hosts.problem import Host
-from jels.decomposition.hosts.scaling import Scaling
 from jels.decomposition.pricing import Market, Priced
 from jels.decomposition.primal_recovery import find_steps
 from jels.decomposition.regions import Policies, Regions, distinct

@@ -5,18 +5,18 @@ import time
 import numpy as np
 
 from jels.decomposition.highs import QUICK
-from jels.decomposition.hosts import plans
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.envelope import Choice, Envelope
-from jels.decomposition.hosts.milp import MilpSolver
-from jels.decomposition.hosts.mixing import Mix, Relaxation, relaxation
-from jels.decomposition.hosts.parts import count_parts, joining_columns
+from jels.decomposition.hosts.milp.checked import MilpSolver
+from jels.decomposition.hosts.milp.components import count_parts, joining_columns
 from jels.decomposition.hosts.problem import ALWAYS
-from jels.decomposition.hosts.refining import refine
-from jels.decomposition.hosts.rounding import Alternatives, alternatives, rounded
-from jels.decomposition.hosts.standing import Standing
-from jels.decomposition.hosts.unbounded import limits_in_the_way
-from jels.decomposition.hosts.warm_start import Start
+from jels.decomposition.hosts.search import plans
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.branching import refine
+from jels.decomposition.hosts.search.column_generation import Mix, Relaxation, relaxation
+from jels.decomposition.hosts.search.outer_approximation import Choice, Envelope
+from jels.decomposition.hosts.search.rounding import Alternatives, alternatives, rounded
+from jels.decomposition.hosts.search.state import Standing
+from jels.decomposition.hosts.search.unbounded import limits_in_the_way
+from jels.decomposition.hosts.search.warm_start import Start
 from jels.decomposition.primal_recovery import held
 from jels.decomposition.regions import Regions
 from jels.modelling.book import Array

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jels.decomposition.hosts.problem import Host
-from jels.decomposition.hosts.restarts import searched
+from jels.decomposition.hosts.search.restarts import searched
 from jels.decomposition.pricing import Market
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jels.decomposition.hosts.blocks import Blocks
+from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.primal_recovery import alike
 from jels.decomposition.regions import Policies
 from jels.modelling.book import Array

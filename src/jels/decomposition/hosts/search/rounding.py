@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from jels.decomposition.highs import rows_of
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.milp import MilpSolver
-from jels.decomposition.hosts.mixing import Mix, Mixer
-from jels.decomposition.hosts.parts import joining_columns, long_rows, solve_in_parts
-from jels.decomposition.hosts.plans import Plan
+from jels.decomposition.hosts.milp.checked import MilpSolver
+from jels.decomposition.hosts.milp.components import joining_columns, long_rows, solve_in_parts
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.column_generation import Mix, Mixer
+from jels.decomposition.hosts.search.plans import Plan
 from jels.decomposition.primal_recovery import kinds
 from jels.decomposition.regions import Policies, highest
 from jels.modelling.book import Array

@@ -4,13 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.doubts import overlooked_entry
-from jels.decomposition.hosts.large_integers import around_rounded, with_large_integers_relaxed
+from jels.decomposition.hosts.postsolve.caveats import overlooked_entry
+from jels.decomposition.hosts.presolve.large_integers import (
+    around_rounded,
+    with_large_integers_relaxed,
+)
 from jels.decomposition.hosts.problem import Host
-from jels.decomposition.hosts.search import Search
-from jels.decomposition.hosts.standing import Report, Standing
-from jels.decomposition.hosts.warm_start import Start
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.loop import Search
+from jels.decomposition.hosts.search.state import Report, Standing
+from jels.decomposition.hosts.search.warm_start import Start
 from jels.decomposition.pricing import Market
 
 # Each change of units follows a policy by a factor of up to 1e6.

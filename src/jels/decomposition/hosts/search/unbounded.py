@@ -6,9 +6,9 @@ HiGHS's own verdict is not used: a plan and a direction in which it improves wit
 import numpy as np
 
 from jels.decomposition.highs import Arrays, Programme
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.plans import Plan
 from jels.decomposition.hosts.problem import Host
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.plans import Plan
 from jels.modelling.book import Array
 
 # A step of at most 1 in each column must gain this much, in units of the objective.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.envelope import Choice, Envelope
-from jels.decomposition.hosts.mixing import Mix
-from jels.decomposition.hosts.plans import blended
-from jels.decomposition.hosts.rounding import Alternatives
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.column_generation import Mix
+from jels.decomposition.hosts.search.outer_approximation import Choice, Envelope
+from jels.decomposition.hosts.search.plans import blended
+from jels.decomposition.hosts.search.rounding import Alternatives
 from jels.decomposition.primal_recovery import blend, split_by_case, split_by_range, split_by_step
 from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array

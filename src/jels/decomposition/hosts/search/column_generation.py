@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from jels.decomposition.highs import Programme, Solution, rows_of
-from jels.decomposition.hosts.blocks import FIRST_REACH, LAST_REACH, Blocks
-from jels.decomposition.hosts.neighbours import around
+from jels.decomposition.hosts.search.blocks import FIRST_REACH, LAST_REACH, Blocks
+from jels.decomposition.hosts.search.neighbours import around
 from jels.decomposition.primal_recovery import blend
 from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array, Value

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jels.decomposition.hosts.blocks import Blocks
+from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.translation.reader import HostReading
 from jels.decomposition.pricing import Market
 from jels.decomposition.regions import Policies

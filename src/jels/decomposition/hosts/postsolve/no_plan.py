@@ -2,10 +2,10 @@
 
 import math
 
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.conflicts import conflict
-from jels.decomposition.hosts.doubts import overlooked_note
-from jels.decomposition.hosts.standing import Standing
+from jels.decomposition.hosts.postsolve.caveats import overlooked_note
+from jels.decomposition.hosts.postsolve.iis import conflict
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.state import Standing
 from jels.decomposition.hosts.translation.reader import HostReading
 from jels.errors import NoPlanError
 

@@ -3,7 +3,7 @@
 import sys
 import time
 
-from jels.decomposition.hosts.standing import Report
+from jels.decomposition.hosts.search.state import Report
 
 
 class Reporter:

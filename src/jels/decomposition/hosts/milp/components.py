@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from jels.decomposition.highs import QUICK, Arrays, Solution, rows_of
-from jels.decomposition.hosts.milp import MilpSolver
+from jels.decomposition.hosts.milp.checked import MilpSolver
 from jels.decomposition.hosts.problem import ALWAYS, Host
 from jels.modelling.book import Array
 

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from jels.decomposition.highs import SMALL_MATRIX_VALUE, Programme
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.magnitudes import typical_money
-from jels.decomposition.hosts.plans import Plan
+from jels.decomposition.hosts.presolve.magnitudes import typical_money
 from jels.decomposition.hosts.problem import ALWAYS
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.plans import Plan
+from jels.decomposition.hosts.search.unbounded import recession_cone
 from jels.decomposition.hosts.translation.reader import HostReading
-from jels.decomposition.hosts.unbounded import recession_cone
 from jels.modelling.book import Array
 
 # A scaled term that can never exceed this does not count.

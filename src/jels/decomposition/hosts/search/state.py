@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.milp import Verdict
-from jels.decomposition.hosts.plans import Plan
+from jels.decomposition.hosts.milp.checked import Verdict
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.plans import Plan
 from jels.modelling.result import OPTIMAL_GAP
 
 #: Called with the best objective so far, if there is a plan, and the bound.

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jels.decomposition.hosts.blocks import Blocks
 from jels.decomposition.hosts.problem import Host
+from jels.decomposition.hosts.search.blocks import Blocks
 from jels.modelling.book import ROUNDING, Array
 
 # An integer is large if its range and its magnitude are over these, and a scaled factor is small.

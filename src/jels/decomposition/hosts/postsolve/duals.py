@@ -8,10 +8,10 @@ import time
 
 import numpy as np
 
-from jels.decomposition.hosts.blocks import Blocks
-from jels.decomposition.hosts.mixing import Mixer
-from jels.decomposition.hosts.neighbours import around
-from jels.decomposition.hosts.plans import Plan, blended
+from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.column_generation import Mixer
+from jels.decomposition.hosts.search.neighbours import around
+from jels.decomposition.hosts.search.plans import Plan, blended
 from jels.decomposition.primal_recovery import held
 from jels.decomposition.regions import Policies, Regions
 from jels.modelling.book import Array
