@@ -12,7 +12,7 @@ from test_host_reading import EOQ, host, profit_at
 
 import jels
 from jels.decomposition import highs
-from jels.decomposition.highs import Arrays, Programme, Solution
+from jels.decomposition.highs import MatrixForm, Programme, Solution
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 37, 38, 55, 62, 65, 69])
@@ -196,8 +196,8 @@ def test_a_false_verdict_of_highs_is_not_believed(lie, both_routes, monkeypatch)
             return solve(programme, deadline)
         if lie == "infeasible":
             return Solution(None, -np.inf, -np.inf)
-        bays = np.flatnonzero(programme.arrays().integer & np.isinf(programme.arrays().high))
-        programme.bound(bays, 0, 2)
+        bays = np.flatnonzero(programme.matrices().integer & np.isinf(programme.matrices().high))
+        programme.set_bounds(bays, 0, 2)
         return solve(programme, deadline)
 
     monkeypatch.setattr(Programme, "solve", lying)
@@ -214,10 +214,10 @@ def test_no_entry_is_dropped_in_silence():
     """x <= 1e-10·y lets x reach 100, and 1e-10·z adds nothing."""
     matrix = highs.sparse.csr_array([[1, -1e-10, -1e-10]])
     ends = [np.array(end, float) for end in ([-np.inf], [0], [0, 0, 0], [np.inf, 1e12, 1])]
-    model = Arrays(matrix, *ends, np.array([1.0, 0, 0]), np.array([False, False, True]), 0.0)
-    assert Programme.of(model).solve().bound >= 100
+    model = MatrixForm(matrix, *ends, np.array([1.0, 0, 0]), np.array([False, False, True]), 0.0)
+    assert Programme.from_matrices(model).solve().bound >= 100
     with pytest.raises(jels.SolveError, match="HiGHS refuses"):
-        Programme.of(model._replace(matrix=1e16 * matrix))
+        Programme.from_matrices(model._replace(matrix=1e16 * matrix))
 
 
 def with_duals(*pairs):

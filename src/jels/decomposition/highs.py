@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-8
 _QUICK_ENTRIES = 20_000
 _FEASIBLE = 2
 # On the small programmes that are solved again and again, these cost more than they save.
-QUICK = {
+QUICK_MIP_OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -44,7 +44,7 @@ class Solution:
     bound: float
 
 
-class Arrays(NamedTuple):
+class MatrixForm(NamedTuple):
     matrix: Any
     row_low: Array
     row_high: Array
@@ -58,14 +58,16 @@ class Arrays(NamedTuple):
 class Programme:
     def __init__(self, offset: float = 0.0) -> None:
         self._highs = highspy.Highs()
-        self.set(output_flag=False, small_matrix_value=_SMALLEST, mip_feasibility_tolerance=1e-7)
+        self.set_options(
+            output_flag=False, small_matrix_value=_SMALLEST, mip_feasibility_tolerance=1e-7
+        )
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self._highs.changeObjectiveOffset(offset)
         self._is_integer, self._whole = False, [np.zeros(0, dtype=int)]
         self.presolves, self._status = True, _STATUS.kNotset
 
     @classmethod
-    def of(cls, model: Arrays) -> "Programme":
+    def from_matrices(cls, model: MatrixForm) -> "Programme":
         """With its negligible entries taken out, and each row relaxed by as much."""
         entries = sparse.coo_array(model.matrix)
         terms = entries.data * np.array([model.low, model.high])[:, entries.col]
@@ -77,72 +79,72 @@ class Programme:
         entries.data = np.where(small, 0.0, entries.data)
         programme = cls(model.offset)
         if not np.any((abs(entries.data) <= SMALL_MATRIX_VALUE) & (abs(entries.data) > _SMALLEST)):
-            programme.set(small_matrix_value=SMALL_MATRIX_VALUE)
+            programme.set_options(small_matrix_value=SMALL_MATRIX_VALUE)
         programme.add_columns(model.cost, model.low, model.high)
         programme.add_rows(entries, model.row_low - most, model.row_high - least)
-        programme.make_whole(np.flatnonzero(model.integer))
+        programme.make_integer(np.flatnonzero(model.integer))
         return programme
 
-    def set(self, **options: Any) -> None:
+    def set_options(self, **options: Any) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
     @property
-    def columns(self) -> int:
+    def column_count(self) -> int:
         return int(self._highs.getNumCol())
 
     @property
-    def rows(self) -> int:
+    def row_count(self) -> int:
         return int(self._highs.getNumRow())
 
     def add_columns(self, cost: Array, low: Value, high: Value, matrix: Any = None) -> Array:
-        count, first = len(cost), self.columns
-        entries = sparse.csc_array((self.rows, count) if matrix is None else matrix)
+        count, first = len(cost), self.column_count
+        entries = sparse.csc_array((self.row_count, count) if matrix is None else matrix)
         _add(self._highs.addCols, [count, cost], low, high, entries)
         return np.arange(first, first + count)
 
     def add_rows(self, matrix: Any, low: Value, high: Value) -> Array:
-        entries, first = sparse.csr_array(matrix), self.rows
+        entries, first = sparse.csr_array(matrix), self.row_count
         count = entries.shape[0]
         _add(self._highs.addRows, [count], low, high, entries)
         return np.arange(first, first + count)
 
-    def make_whole(self, columns: Array) -> None:
+    def make_integer(self, columns: Array) -> None:
         kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         self._highs.changeColsIntegrality(len(columns), columns, kinds)
         self._is_integer |= bool(len(columns))
         self._whole.append(columns)
 
-    def price(self, columns: Array, cost: Value) -> None:
+    def set_costs(self, columns: Array, cost: Value) -> None:
         self._highs.changeColsCost(len(columns), columns, np.broadcast_to(cost, len(columns)) + 0.0)
 
-    def bound(self, columns: Array, low: Value, high: Value) -> None:
+    def set_bounds(self, columns: Array, low: Value, high: Value) -> None:
         ends = (np.broadcast_to(end, len(columns)).astype(float) for end in (low, high))
         self._highs.changeColsBounds(len(columns), columns, *ends)
 
-    def bound_row(self, row: int, low: float, high: float) -> None:
+    def set_row_bounds(self, row: int, low: float, high: float) -> None:
         self._highs.changeRowBounds(row, low, high)
 
     def start_from(self, columns: Array, values: Array) -> None:
         self._highs.setSolution(len(columns), columns.astype(np.int32), values)
 
-    def arrays(self) -> "Arrays":
+    def matrices(self) -> "MatrixForm":
         model = self._highs.getLp()
-        held, shape = model.a_matrix_, (self.rows, self.columns)
+        held, shape = model.a_matrix_, (self.row_count, self.column_count)
         by_row = held.format_ == highspy.MatrixFormat.kRowwise
         kind = sparse.csr_array if by_row else sparse.csc_array
-        integer = np.zeros(self.columns, dtype=bool)
+        integer = np.zeros(self.column_count, dtype=bool)
         integer[np.concatenate(self._whole)] = True
         ends = model.row_lower_, model.row_upper_, model.col_lower_, model.col_upper_
         matrix = sparse.csr_array(kind((held.value_, held.index_, held.start_), shape))
-        return Arrays._make(
+        return MatrixForm._make(
             [matrix, *map(np.array, (*ends, model.col_cost_)), integer, model.offset_]
         )
 
     def values(self) -> Array:
         return np.array(self._highs.getSolution().col_value)
 
-    def keeps_basis(self, step: float) -> Array:
+    def basis_is_stable(self, step: float) -> Array:
         """By row, whether the LP's basis stays optimal while its ends move a step either way."""
         model, activity = self._highs.getLp(), np.array(self._highs.getSolution().row_value)
         is_slack = np.minimum(activity - model.row_lower_, model.row_upper_ - activity) > step
@@ -162,24 +164,24 @@ class Programme:
         """An unbounded programme gets a point far out, and an infinite bound."""
         if self._run(deadline) not in _ENDLESS:
             return self._solution()
-        model, every = self._highs.getLp(), np.arange(self.columns)
+        model, every = self._highs.getLp(), np.arange(self.column_count)
         low, high, cost = map(np.array, (model.col_lower_, model.col_upper_, model.col_cost_))
-        self.price(every, 0.0)
+        self.set_costs(every, 0.0)
         self._run(deadline)
         feasible = self._solution()
-        self.price(every, cost)
+        self.set_costs(every, cost)
         if feasible.x is None:
             return Solution(None, -np.inf, -np.inf if feasible.bound == -np.inf else np.inf)
         box = (
             np.maximum(low, np.round(feasible.x) - FAR),
             np.minimum(high, np.round(feasible.x) + FAR),
         )
-        self.bound(
+        self.set_bounds(
             every, np.where(np.isinf(low), box[0], low), np.where(np.isinf(high), box[1], high)
         )
         self._run(deadline)
         found = self._solution()
-        self.bound(every, low, high)
+        self.set_bounds(every, low, high)
         if found.x is None:
             return Solution(feasible.x, -np.inf, np.inf)
         return Solution(found.x, found.value, np.inf)
@@ -191,7 +193,7 @@ class Programme:
             # An LP's time limit counts the earlier runs too.
             earlier = 0.0 if self._is_integer else highs.getRunTime()
             left = max(deadline - time.monotonic(), 1e-3)
-            self.set(time_limit=earlier + left, presolve="choose" if presolves else "off")
+            self.set_options(time_limit=earlier + left, presolve="choose" if presolves else "off")
             is_quick = not self._is_integer and highs.getNumNz() < _QUICK_ENTRIES
             ending = highs.run() if is_quick else _run_in_background(highs)
             self._status = status = highs.getModelStatus()
@@ -263,7 +265,7 @@ def _run_in_background(highs: Any) -> Any:
     return ending[0]
 
 
-def rows_of(columns: Array, entries: Array, width: int) -> Any:
+def sparse_rows(columns: Array, entries: Array, width: int) -> Any:
     """A matrix with a row for each of `entries`, which stand in the same row's `columns`."""
     row, at = np.nonzero(entries)
     return sparse.csr_array((entries[row, at], (row, columns[row, at])), (len(entries), width))

@@ -32,7 +32,7 @@ class Stack:
     #: Ranges that the user gave, which replace the model's search ranges.
     ranges: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
 
-    def provable(self) -> list["Stack"]:
+    def split_for_proof(self) -> list["Stack"]:
         """Itself, or each row alone if the economics take no arrays or mix their rows."""
         if len(self.rows) == 1 or takes_arrays(self.pair):
             return [self]
@@ -67,7 +67,7 @@ def stacks_of(
 
 
 @dataclass
-class Priced:
+class PricingResult:
     """For each cell asked, its best policy and a proved bound."""
 
     policies: Policies
@@ -79,43 +79,43 @@ class Priced:
     caveats: dict[int, list[Reason]]
 
 
-class Market:
+class PricingProblem:
     """`names` are the measures that it keeps: the ports asked for, and then every decision."""
 
     def __init__(self, stacks: Sequence[Stack], ports: Sequence[str]) -> None:
-        self._stacks = stacks = [part for stack in stacks for part in stack.provable()]
+        self._stacks = stacks = [part for stack in stacks for part in stack.split_for_proof()]
         self._provers = [Prover(s.pair, s.fix, rows=len(s.rows), ranges=s.ranges) for s in stacks]
         self._disjunctions = [prover.disjunctions for prover in self._provers]
         self._measures = [set(prover.measures) for prover in self._provers]
-        self.rows = sum(len(stack.rows) for stack in stacks)
+        self.pair_count = sum(len(stack.rows) for stack in stacks)
         more = (name for s in stacks for name in (*declared(s.pair), *s.ranges, *s.fix))
         self.names = list(dict.fromkeys([*ports, *more]))
-        self._stack_of, self._place = np.zeros((2, self.rows), dtype=int)
+        self._stack_of, self._place = np.zeros((2, self.pair_count), dtype=int)
         #: By row and measure: whether the pair has it, and decides it, in steps or whole numbers.
-        flags = np.zeros((4, self.rows, len(self.names)), dtype=bool)
-        self.has, self.decides, self.stepped, self.whole_number = flags
-        self.holds_size = np.zeros(self.rows, dtype=bool)
+        flags = np.zeros((4, self.pair_count, len(self.names)), dtype=bool)
+        self.has_measure, self.is_decision, self.is_discrete, self.is_integer = flags
+        self.has_fixed_size = np.zeros(self.pair_count, dtype=bool)
         for number, stack in enumerate(stacks):
-            self.holds_size[stack.rows] = "shipment_size" in stack.fix
+            self.has_fixed_size[stack.rows] = "shipment_size" in stack.fix
             self._stack_of[stack.rows], self._place[stack.rows] = number, np.arange(len(stack.rows))
-            self.has[stack.rows] = [name in self._measures[number] for name in self.names]
+            self.has_measure[stack.rows] = [name in self._measures[number] for name in self.names]
             for name, decision in declared(stack.pair).items():
                 at = stack.rows, self.names.index(name)
-                self.decides[at], self.whole_number[at] = True, decision.integer
-                self.stepped[at] = decision.integer or decision.is_listed
+                self.is_decision[at], self.is_integer[at] = True, decision.integer
+                self.is_discrete[at] = decision.integer or decision.is_listed
         sizes = [len(cases) for each in self._disjunctions for cases in each.values()]
         self._cases = max(map(len, self._disjunctions), default=0), max(sizes, default=1)
 
-    def whole(self) -> Regions:
+    def root_regions(self) -> Regions:
         """Every policy of each pair, within the ranges that the user gave."""
-        high = np.full((self.rows, len(self.names)), np.inf)
-        cases = np.ones((self.rows, *self._cases), dtype=bool)
-        cells = Regions(np.arange(self.rows), -high, high, cases)
+        high = np.full((self.pair_count, len(self.names)), np.inf)
+        cases = np.ones((self.pair_count, *self._cases), dtype=bool)
+        regions = Regions(np.arange(self.pair_count), -high, high, cases)
         for stack in self._stacks:
             for name, ends in stack.ranges.items():
                 at = stack.rows, self.names.index(name)
-                cells.low[at], cells.high[at] = ends
-        return cells
+                regions.low[at], regions.high[at] = ends
+        return regions
 
     def _parts(self, row: Array) -> Iterator[tuple[int, Array]]:
         """A stack's number, and the positions of some of its rows."""
@@ -129,25 +129,25 @@ class Market:
         cases = np.ones((len(row), *self._cases), dtype=bool)
         return Policies(row.copy(), np.zeros((len(row), len(self.names))), cases)
 
-    def best(
-        self, cells: Regions, prices: Array, implied: Regions | None = None, **budget: Any
-    ) -> Priced:
+    def solve(
+        self, regions: Regions, prices: Array, implied: Regions | None = None, **budget: Any
+    ) -> PricingResult:
         """`prices` has a row for each cell, and a column for each of the first measures.
 
         `implied` has a row for each pair, with limits that the caller enforces itself.
         The `budget` is a question's `deadline` and `effort`.
         """
-        value, bound, stake = np.zeros((3, len(cells)))
-        priced = Priced(self._blank(cells.row), value, bound, stake, {}, {})
-        parts = list(self._parts(cells.row))
+        value, bound, stake = np.zeros((3, len(regions)))
+        priced = PricingResult(self._blank(regions.block), value, bound, stake, {}, {})
+        parts = list(self._parts(regions.block))
         asks = [
             (
                 self._provers[number],
-                self._question(number, cells.take(at), prices[at], implied, budget),
+                self._question(number, regions.take(at), prices[at], implied, budget),
             )
             for number, at in parts
         ]
-        together = len(cells) <= _ROWS_AT_ONCE
+        together = len(regions) <= _ROWS_AT_ONCE
         answers = (
             ask_each(asks) if together else (prover.ask(question) for prover, question in asks)
         )
@@ -164,7 +164,7 @@ class Market:
     def _question(
         self,
         number: int,
-        cells: Regions,
+        regions: Regions,
         prices: Array,
         implied: Regions | None,
         budget: Mapping[str, Any],
@@ -172,21 +172,21 @@ class Market:
         known, paid = self._measures[number], zip(self.names, prices.T, strict=False)
         return Question(
             prices={name: price for name, price in paid if name in known and price.any()},
-            limits=self._limits(cells, known),
-            implied=self._limits(implied.take(cells.row), known) if implied else {},
+            limits=self._limits(regions, known),
+            implied=self._limits(implied.take(regions.block), known) if implied else {},
             cases={
-                name: cells.cases[:, position, : len(cases)].T
+                name: regions.cases[:, position, : len(cases)].T
                 for position, (name, cases) in enumerate(self._disjunctions[number].items())
-                if not cells.cases[:, position].all()
+                if not regions.cases[:, position].all()
             },
-            rows=self._place[cells.row],
+            rows=self._place[regions.block],
             **budget,
         )
 
-    def _limits(self, cells: Regions, known: set[str]) -> dict[str, tuple[Array, Array]]:
-        limited = np.any(np.isfinite(cells.low) | np.isfinite(cells.high), axis=0)
+    def _limits(self, regions: Regions, known: set[str]) -> dict[str, tuple[Array, Array]]:
+        limited = np.any(np.isfinite(regions.low) | np.isfinite(regions.high), axis=0)
         return {
-            name: (cells.low[:, at], cells.high[:, at])
+            name: (regions.low[:, at], regions.high[:, at])
             for at, name in enumerate(self.names)
             if limited[at] and name in known
         }
@@ -218,7 +218,7 @@ class Market:
                 policy[name] = np.round(found).astype(np.int64) if decision.integer else found
             yield at, pair, policy
 
-    def evaluated(self, row: Array, values: Array) -> tuple[Policies, Array]:
+    def evaluate(self, row: Array, values: Array) -> tuple[Policies, Array]:
         """The policies whose decisions are in `values`, and whether each is one that is allowed."""
         policies, valid = self._blank(row), np.ones(len(row), dtype=bool)
         for at, pair, policy in self.decisions(row, values):
@@ -230,13 +230,13 @@ class Market:
             )
         return policies, valid
 
-    def described(self, policies: Policies) -> dict[int, tuple[dict[str, Any], dict[str, float]]]:
+    def describe(self, policies: Policies) -> dict[int, tuple[dict[str, Any], dict[str, float]]]:
         """By row, a policy and all its measures, in Python's own types."""
         found = {}
-        for at, pair, policy in self.decisions(policies.row, policies.values):
+        for at, pair, policy in self.decisions(policies.block, policies.values):
             measures = Accounts(pair, policy).measures()
             figures = {k: np.broadcast_to(v, len(at)).astype(float) for k, v in measures.items()}
-            for k, row in enumerate(policies.row[at].tolist()):
+            for k, row in enumerate(policies.block[at].tolist()):
                 one, other = ({n: v.item(k) for n, v in d.items()} for d in (policy, figures))
                 found[row] = one, other
         return found
@@ -244,13 +244,13 @@ class Market:
     def edge_notes(self, policies: Policies) -> dict[int, list[str]]:
         """By position, where a policy is on an end of one of its model's own search ranges."""
         notes: dict[int, list[str]] = {}
-        for at, pair, policy in self.decisions(policies.row, policies.values):
-            prover = self._provers[self._stack_of[policies.row[at[0]]]]
-            places = self._place[policies.row[at]]
+        for at, pair, policy in self.decisions(policies.block, policies.values):
+            prover = self._provers[self._stack_of[policies.block[at[0]]]]
+            places = self._place[policies.block[at]]
             for k, note in prover.edge_notes(places, Accounts(pair, policy).measures()):
                 notes.setdefault(int(at[k]), []).append(note)
         return notes
 
-    def searched(self) -> Array:
+    def uses_general_proof(self) -> Array:
         """Whether each pair is proved only within its model's own search ranges."""
         return np.array([prover.shape is None for prover in self._provers])[self._stack_of]

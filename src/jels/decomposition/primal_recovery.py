@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jels.decomposition.pricing import Market
-from jels.decomposition.regions import Policies, Regions, distinct, highest, share_cases
+from jels.decomposition.pricing import PricingProblem
+from jels.decomposition.regions import Policies, Regions, highest, share_cases, unique_rows
 from jels.modelling.book import Array
 
 _LITTLE = 1e-7
@@ -12,34 +12,39 @@ _HARMONIC = ("cycle_time", "shipment_size")
 _MARGIN, _LONGEST = 0.05, 5.0
 
 
-def alike(market: Market, one: Policies, other: Policies) -> Array:
+def same_discrete_choice(pricing: PricingProblem, one: Policies, other: Policies) -> Array:
     """Whether two policies are of one pair, and share their cases and stepped decisions."""
-    steps = ((one.values == other.values) | ~market.stepped[one.row]).all(axis=1)
+    steps = ((one.values == other.values) | ~pricing.is_discrete[one.block]).all(axis=1)
     cases = share_cases(one.cases, other.cases)
-    return np.asarray((one.row == other.row) & steps & cases)
+    return np.asarray((one.block == other.block) & steps & cases)
 
 
-def find_steps(market: Market, policies: Policies) -> None:
+def mark_discrete_cycles(pricing: PricingProblem, policies: Policies) -> None:
     """Count as stepped each cycle that cannot move a little, as one of whole packs cannot."""
-    at, decision = np.nonzero((market.decides & ~market.stepped)[policies.row])
-    stuck = np.take(market.names, decision) == "cycle_time"
+    at, decision = np.nonzero((pricing.is_decision & ~pricing.is_discrete)[policies.block])
+    stuck = np.take(pricing.names, decision) == "cycle_time"
     for step in (1 - _LITTLE, 1 + _LITTLE):
         at, decision = at[stuck], decision[stuck]
         values = policies.values[at]
-        values[:, np.isin(market.names, ["cycle_time", "stock_time"])] *= step
-        stuck = ~market.evaluated(policies.row[at], values)[1]
-    stuck &= ~market.holds_size[policies.row[at]]
-    market.stepped[policies.row[at[stuck]], decision[stuck]] = True
+        values[:, np.isin(pricing.names, ["cycle_time", "stock_time"])] *= step
+        stuck = ~pricing.evaluate(policies.block[at], values)[1]
+    stuck &= ~pricing.has_fixed_size[policies.block[at]]
+    pricing.is_discrete[policies.block[at[stuck]], decision[stuck]] = True
 
 
-def kinds(market: Market, policies: Policies) -> Array:
+def discrete_choice_ids(pricing: PricingProblem, policies: Policies) -> Array:
     """A number for each policy, which it shares with those like it."""
-    steps = policies.values * market.stepped[policies.row]
-    return distinct(np.column_stack([policies.row, steps, policies.cases.argmax(axis=2)]))[1]
+    steps = policies.values * pricing.is_discrete[policies.block]
+    return unique_rows(np.column_stack([policies.block, steps, policies.cases.argmax(axis=2)]))[1]
 
 
-def blend(
-    market: Market, policies: Policies, owner: Array, weight: Array, *, across: bool = False
+def recover_policies(
+    pricing: PricingProblem,
+    policies: Policies,
+    owner: Array,
+    weight: Array,
+    *,
+    across: bool = False,
 ) -> tuple[Policies, Array]:
     """One policy for each owner, numbered from 0, and which of the policies went into it.
 
@@ -49,11 +54,11 @@ def blend(
     the mixture does.
     """
     heaviest = policies.take(highest(owner, weight))
-    taken = alike(market, policies, heaviest.take(owner)) | across
+    taken = same_discrete_choice(pricing, policies, heaviest.take(owner)) | across
     share = weight * taken / np.bincount(owner, weight * taken)[owner]
     anchor, values = heaviest.values, heaviest.values.copy()
-    for at in np.flatnonzero((market.decides & ~market.stepped).any(axis=0)).tolist():
-        name, own, first = market.names[at], policies.values[:, at], anchor[owner, at]
+    for at in np.flatnonzero((pricing.is_decision & ~pricing.is_discrete).any(axis=0)).tolist():
+        name, own, first = pricing.names[at], policies.values[:, at], anchor[owner, at]
         ratio = np.divide(own, first, out=np.ones(len(own)), where=(first > 0) & (own > 0))
         if name in _HARMONIC:
             values[:, at] /= 1 + np.bincount(owner, share * (1 / ratio - 1))
@@ -61,52 +66,54 @@ def blend(
             values[:, at] *= np.exp(np.bincount(owner, share * np.log(ratio)))
         else:
             values[:, at] += np.bincount(owner, share * (own - first))
-    if {"stock_time", "cycle_time"} <= set(market.names):
-        stock, cycle = map(market.names.index, ("stock_time", "cycle_time"))
+    if {"stock_time", "cycle_time"} <= set(pricing.names):
+        stock, cycle = map(pricing.names.index, ("stock_time", "cycle_time"))
         part = policies.values[:, stock] / np.maximum(policies.values[:, cycle], 1e-300)
-        follows = market.decides[heaviest.row, cycle] & (values[:, stock] != anchor[:, stock])
+        follows = pricing.is_decision[heaviest.block, cycle] & (
+            values[:, stock] != anchor[:, stock]
+        )
         values[follows, stock] = (np.bincount(owner, share * part) * values[:, cycle])[follows]
     moved = np.flatnonzero((values != anchor).any(axis=1))
-    means, valid = market.evaluated(heaviest.row[moved], values[moved])
-    valid &= alike(market, means, heaviest.take(moved)) | across
+    means, valid = pricing.evaluate(heaviest.block[moved], values[moved])
+    valid &= same_discrete_choice(pricing, means, heaviest.take(moved)) | across
     heaviest.put(moved[valid], means.take(valid))
     return heaviest, taken
 
 
-def held(market: Market, cells: Regions, policies: Policies) -> Regions:
+def fix_discrete_choices(pricing: PricingProblem, regions: Regions, policies: Policies) -> Regions:
     """The part of each cell whose policies are like the one given."""
-    stepped = market.stepped[cells.row]
-    low, high = (np.where(stepped, policies.values, end) for end in (cells.low, cells.high))
-    return Regions(cells.row, low, high, cells.cases & policies.cases)
+    stepped = pricing.is_discrete[regions.block]
+    low, high = (np.where(stepped, policies.values, end) for end in (regions.low, regions.high))
+    return Regions(regions.block, low, high, regions.cases & policies.cases)
 
 
-def split_by_case(cell: Regions, one: Policies, other: Policies) -> Regions | None:
+def split_by_case(region: Regions, one: Policies, other: Policies) -> Regions | None:
     """Two cells out of one, which part two policies by a case if they differ in any."""
-    apart = np.flatnonzero(~(cell.cases & one.cases & other.cases)[0].any(axis=1))
+    apart = np.flatnonzero(~(region.cases & one.cases & other.cases)[0].any(axis=1))
     if not len(apart):
         return None
-    halves, at = Regions.joined([cell, cell]), apart[0]
-    first, second = (np.flatnonzero(p.cases[0, at] & cell.cases[0, at]) for p in (one, other))
+    halves, at = Regions.concatenate([region, region]), apart[0]
+    first, second = (np.flatnonzero(p.cases[0, at] & region.cases[0, at]) for p in (one, other))
     if not (len(first) and len(second)):
         return None
-    early = np.arange(cell.cases.shape[2]) <= (first[0] + second[0] - 1) // 2
+    early = np.arange(region.cases.shape[2]) <= (first[0] + second[0] - 1) // 2
     halves.cases[:, at] &= [early, ~early]
     return halves
 
 
-def split_by_step(
-    market: Market, cell: Regions, one: Policies, other: Policies, mean: Array
+def split_by_discrete_decision(
+    pricing: PricingProblem, region: Regions, one: Policies, other: Policies, mean: Array
 ) -> Regions | None:
     """The same by a whole or listed decision, next to its `mean` in the mixture."""
     ends = np.sort([one.values[0], other.values[0]], axis=0)
-    inside = (cell.low[0] <= ends[0]) & (ends[0] < ends[1]) & (ends[1] <= cell.high[0])
-    apart = np.flatnonzero(market.stepped[cell.row[0]] & inside)
+    inside = (region.low[0] <= ends[0]) & (ends[0] < ends[1]) & (ends[1] <= region.high[0])
+    apart = np.flatnonzero(pricing.is_discrete[region.block[0]] & inside)
     if not len(apart):
         return None
     at = apart[0]
     least, most = ends[:, at]
-    halves = Regions.joined([cell, cell])
-    if market.whole_number[cell.row[0], at]:
+    halves = Regions.concatenate([region, region])
+    if pricing.is_integer[region.block[0], at]:
         last = np.clip(np.floor(mean[at]), least, most - 1)
         halves.high[0, at], halves.low[1, at] = last, last + 1
     else:
@@ -115,9 +122,9 @@ def split_by_step(
     return halves
 
 
-def split_by_range(
-    market: Market,
-    cell: Regions,
+def split_by_continuous_decision(
+    pricing: PricingProblem,
+    region: Regions,
     one: Policies,
     other: Policies,
     mean: Array,
@@ -130,16 +137,16 @@ def split_by_range(
     The cut is near the mixture's `mean`. To split `finely` is to cut on each side of it too.
     """
     mine, theirs = one.values[0], other.values[0]
-    smooth = (market.decides & ~market.stepped)[cell.row[0]]
+    smooth = (pricing.is_decision & ~pricing.is_discrete)[region.block[0]]
     apart = np.flatnonzero(smooth & (abs(mine - theirs) > 1e-10 * abs(mine)))
     if not len(apart):
         return None
     swapped = np.tile(mine, (len(apart), 1))
     swapped[np.arange(len(apart)), apart] = theirs[apart]
-    tried = market.evaluated(np.repeat(cell.row, len(apart)), swapped)[0]
+    tried = pricing.evaluate(np.repeat(region.block, len(apart)), swapped)[0]
     moved = abs(tried.values - mine)[:, : len(scale)] * scale
     # The stock time follows the cycle, and would break the policy if it moved alone.
-    moved[np.take(market.names, apart) == "stock_time"] *= 1e-3 if len(apart) > 1 else 1
+    moved[np.take(pricing.names, apart) == "stock_time"] *= 1e-3 if len(apart) > 1 else 1
     at = apart[np.nan_to_num(moved).sum(axis=1).argmax()]
     ends = np.array([mine[at], theirs[at], mean[at]])
     by_ratio = ends.min() > 0
@@ -149,6 +156,6 @@ def split_by_range(
     share = np.clip((middle - start) / way, _MARGIN, 1 - _MARGIN)
     shares = [0.7 * share, share, 0.85 * share + 0.15, (1 + share) / 2] if finely else [share]
     cuts = np.sort(start + way * np.array(shares))
-    parts = Regions.joined([cell] * (len(cuts) + 1))
+    parts = Regions.concatenate([region] * (len(cuts) + 1))
     parts.high[:-1, at] = parts.low[1:, at] = np.exp(cuts) if by_ratio else cuts
     return parts

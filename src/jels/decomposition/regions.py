@@ -15,10 +15,10 @@ _ROUNDING = 1e-12
 @dataclass
 class _Entries:
     #: The pair that each entry belongs to.
-    row: Array
+    block: Array
 
     def __len__(self) -> int:
-        return len(self.row)
+        return len(self.block)
 
     def take(self, index: Array) -> Self:
         return type(self)(**{name: array[index] for name, array in vars(self).items()})
@@ -28,7 +28,7 @@ class _Entries:
             array[index] = vars(others)[name]
 
     @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
         return cls(**{k: np.concatenate([vars(p)[k] for p in parts]) for k in vars(parts[0])})
 
 
@@ -50,13 +50,13 @@ class Regions(_Entries):
     high: Array
     cases: Array
 
-    def hold(self, policies: Policies) -> Array:
+    def contain(self, policies: Policies) -> Array:
         """Whether each cell holds the policy in the same position."""
         values = policies.values
         room = _ROUNDING * abs(values)
         within = (values + room >= self.low) & (values - room <= self.high)
         in_case = share_cases(self.cases, policies.cases)
-        return np.asarray((self.row == policies.row) & within.all(axis=1) & in_case)
+        return np.asarray((self.block == policies.block) & within.all(axis=1) & in_case)
 
 
 def share_cases(one: Array, other: Array) -> Array:
@@ -64,13 +64,13 @@ def share_cases(one: Array, other: Array) -> Array:
     return np.asarray(np.all(np.any(one & other, axis=2), axis=1))
 
 
-def distinct(table: Array) -> tuple[Array, Array]:
+def unique_rows(table: Array) -> tuple[Array, Array]:
     """The position of the first of each set of equal rows, and the number of each row's set."""
     keys = np.ascontiguousarray(table + 0.0).view(f"V{table.shape[1] * 8}").ravel()
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
-def matches(left: Array, right: Array) -> tuple[Array, Array]:
+def equal_pairs(left: Array, right: Array) -> tuple[Array, Array]:
     """The positions of every pairing of equal entries, one from each array."""
     order = np.argsort(right, kind="stable")
     first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))

@@ -60,7 +60,7 @@ class Host:
         """Which columns are in any of some limits."""
         return np.asarray(limits.any(axis=0) @ abs(self.limits()[0]) > 0)
 
-    def broken(self, x: Array, least_size: Array) -> Array:
+    def violated_limits(self, x: Array, least_size: Array) -> Array:
         """Which limits a point breaks. Each variable's term counts as at least `least_size`."""
         matrix, ends = self.limits()
         terms = abs(matrix) @ (
@@ -69,10 +69,10 @@ class Host:
         in_force = np.append(self.in_force(x), np.ones(len(x), dtype=bool))
         return np.asarray(in_force & (np.outer([-1, 1], matrix @ x) - ends > terms))
 
-    def holding(self, choice: Array) -> "Host":
+    def with_integers_fixed(self, assignment: Array) -> "Host":
         """The same with the integers held at their values in `choice`."""
-        low, high = (np.where(self.integer, choice, end) for end in (self.low, self.high))
-        gate = np.where(self.in_force(choice), ALWAYS, self.gate)
+        low, high = (np.where(self.integer, assignment, end) for end in (self.low, self.high))
+        gate = np.where(self.in_force(assignment), ALWAYS, self.gate)
         return dataclasses.replace(self, low=low, high=high, gate=gate)
 
     def with_rows(self, rows: Array) -> "Host":

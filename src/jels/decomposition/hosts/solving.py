@@ -11,18 +11,18 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from jels.decomposition.hosts.postsolve import values
-from jels.decomposition.hosts.postsolve.caveats import doubts_by_block, overlooked_note
+from jels.decomposition.hosts.postsolve.caveats import caveats_by_block, tiny_coefficient_note
 from jels.decomposition.hosts.postsolve.duals import shadow_prices
 from jels.decomposition.hosts.postsolve.no_plan import listed, no_plan_error
 from jels.decomposition.hosts.search.blocks import Blocks
-from jels.decomposition.hosts.search.plans import Plan, polished
+from jels.decomposition.hosts.search.plans import Plan, polish_plan
 from jels.decomposition.hosts.search.progress import Reporter
-from jels.decomposition.hosts.search.restarts import searched
-from jels.decomposition.hosts.search.state import Report, Standing
-from jels.decomposition.hosts.search.warm_start import Start
+from jels.decomposition.hosts.search.restarts import search_host
+from jels.decomposition.hosts.search.state import Report, SearchState
+from jels.decomposition.hosts.search.warm_start import WarmStart
 from jels.decomposition.hosts.translation.reader import HostReading
 from jels.decomposition.hosts.verification import violations
-from jels.decomposition.pricing import Market, stacks_of
+from jels.decomposition.pricing import PricingProblem, stacks_of
 from jels.errors import InputError, SolveError
 from jels.modelling.parameters import POSITIVE, SHARE, shown
 from jels.modelling.result import status_of
@@ -106,51 +106,55 @@ def solved(
     gap, time_limit = _read_arguments(gap, time_limit)
     suffix = _dual_suffix(model)
     reading = HostReading(model)
-    market, deadline = _market(reading), started + time_limit
-    start = Start.of(reading, market) if warmstart else None
+    pricing, deadline = _pricing_problem(reading), started + time_limit
+    start = WarmStart.of(reading, pricing) if warmstart else None
 
     values.clear(reading)
     if suffix is not None:
         suffix.clear()
     report = Reporter(reading.sense, started, tee, progress)
-    blocks, standing = searched(
-        market, reading.host, gap, deadline, deadline + _GRACE, report, start
+    blocks, state = search_host(
+        pricing, reading.host, gap, deadline, deadline + _GRACE, report, start
     )
-    if standing.plan is None or standing.is_unbounded:
-        raise no_plan_error(reading, blocks, standing, time_limit, deadline + _GRACE / 2)
-    standing.plan = plan = polished(blocks, standing.plan, standing.precision)
+    if state.incumbent is None or state.is_unbounded:
+        raise no_plan_error(reading, blocks, state, time_limit, deadline + _GRACE / 2)
+    state.incumbent = plan = polish_plan(blocks, state.incumbent, state.precision)
 
-    doubts, is_unproved = doubts_by_block(blocks, plan)
+    caveats, is_unproved = caveats_by_block(blocks, plan)
     x = blocks.unscaled(plan.x) + blocks.original.origin
-    values.load(reading, market, x, plan.policies, doubts)
+    values.load(reading, pricing, x, plan.policies, caveats)
     money = blocks.scaling.money
-    _verify(model, reading, plan.value * money, standing.precision * money)
-    notes = [f"{reading.members[row].block.name}: {note}" for row in doubts for note in doubts[row]]
-    notes += [overlooked_note(reading, *standing.overlooked)] if standing.overlooked else []
-    status = "feasible" if is_unproved or standing.was_interrupted else status_of(standing.gap)
+    _verify(model, reading, plan.value * money, state.precision * money)
+    notes = [
+        f"{reading.members[row].block.name}: {note}" for row in caveats for note in caveats[row]
+    ]
+    notes += (
+        [tiny_coefficient_note(reading, *state.tiny_coefficient)] if state.tiny_coefficient else []
+    )
+    status = "feasible" if is_unproved or state.was_interrupted else status_of(state.gap)
     stop: Stop = "solved" if status == "optimal" or not notes else "unproved"
-    if standing.was_interrupted or standing.gap > max(gap, 1e-9):
-        stop, cause = _cause(standing, time_limit, status)
-        notes.append(f"the search stopped at {cause}, with a gap of {standing.gap:.2g}")
+    if state.was_interrupted or state.gap > max(gap, 1e-9):
+        stop, cause = _cause(state, time_limit, status)
+        notes.append(f"the search stopped at {cause}, with a gap of {state.gap:.2g}")
 
     duals: Duals = []
     if suffix is not None or wants_duals:
-        duals, missing = _duals(reading, blocks, standing, plan)
+        duals, missing = _duals(reading, blocks, state, plan)
         notes += missing
         if suffix is not None:
             suffix.update(duals)
     objective = float(pyo.value(reading.objective)) if reading.objective is not None else 0.0
-    bound = objective + reading.sense * (standing.bound - plan.value) * money
+    bound = objective + reading.sense * (state.dual_bound - plan.value) * money
     seconds = time.monotonic() - started
-    return HostOutcome(status, objective, bound, standing.gap, seconds, notes), stop, duals
+    return HostOutcome(status, objective, bound, state.gap, seconds, notes), stop, duals
 
 
-def _market(reading: HostReading) -> Market:
+def _pricing_problem(reading: HostReading) -> PricingProblem:
     forms = [(member.contents.form, member.contents.given_ranges) for member in reading.members]
     ranges = [{name: form.spans[name] for name in given} for form, given in forms]
     stacks = stacks_of([form.pair for form, _ in forms], [form.fix for form, _ in forms], ranges)
     # A warm start may give a size, whether or not the host uses it.
-    return Market(stacks, [*reading.ports, "shipment_size"])
+    return PricingProblem(stacks, [*reading.ports, "shipment_size"])
 
 
 def _verify(model: Any, reading: HostReading, value: float, tolerance: float) -> None:
@@ -162,23 +166,25 @@ def _verify(model: Any, reading: HostReading, value: float, tolerance: float) ->
         )
 
 
-def _cause(standing: Standing, time_limit: float, status: str) -> tuple[Stop, str]:
+def _cause(state: SearchState, time_limit: float, status: str) -> tuple[Stop, str]:
     """Why the search stopped short of the gap that was asked for."""
-    if standing.was_interrupted:
+    if state.was_interrupted:
         return "interrupted", "Ctrl-C"
-    if standing.ran_out_of_time:
+    if state.ran_out_of_time:
         return "time_limit", f"the time limit of {time_limit:g} s"
     return "solved" if status == "optimal" else "unproved", "the limit of its precision"
 
 
 def _duals(
-    reading: HostReading, blocks: Blocks, standing: Standing, plan: Plan
+    reading: HostReading, blocks: Blocks, state: SearchState, plan: Plan
 ) -> tuple[Duals, list[str]]:
     """Each constraint's shadow price in the user's units, and a note on any that has none."""
     prices = None
     with suppress(KeyboardInterrupt):
-        if not standing.was_interrupted:
-            prices = shadow_prices(blocks, plan, max(standing.latest, time.monotonic() + _GRACE))
+        if not state.was_interrupted:
+            prices = shadow_prices(
+                blocks, plan, max(state.hard_deadline, time.monotonic() + _GRACE)
+            )
     if prices is None:
         return [], ["the shadow prices were not found, so the suffix dual is empty"]
     prices = prices * reading.sense * blocks.scaling.money / blocks.scaling.row_unit

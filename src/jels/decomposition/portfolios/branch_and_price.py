@@ -8,14 +8,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jels.decomposition.portfolios.column_generation import Problem, Relaxation
-from jels.decomposition.portfolios.items import Choices, Plan
+from jels.decomposition.portfolios.column_generation import Node, Problem
+from jels.decomposition.portfolios.items import Domain, Plan
 from jels.decomposition.primal_recovery import (
-    alike,
-    kinds,
+    discrete_choice_ids,
+    same_discrete_choice,
     split_by_case,
-    split_by_range,
-    split_by_step,
+    split_by_continuous_decision,
+    split_by_discrete_decision,
 )
 from jels.decomposition.regions import Policies, highest
 from jels.modelling.book import Array
@@ -40,11 +40,9 @@ class BranchAndPrice:
         self.profit = -np.inf
         self.bound = bound
         self.prices = np.zeros(len(problem.limits))
-        self.root = Relaxation(
-            problem, problem.items.all_choices(), [problem.free], self.prices, bound
-        )
+        self.root = Node(problem, problem.items.root_domain(), [problem.free], self.prices, bound)
         self._precision = max(min(gap / 20, 1e-8) * abs(bound), 1e-9 * problem.stake)
-        self._waiting: list[tuple[float, int, Choices, list[Plan], Array]] = []
+        self._waiting: list[tuple[float, int, Domain, list[Plan], Array]] = []
         self._closed, self._work = -np.inf, 0
         self._order = itertools.count()
 
@@ -72,8 +70,8 @@ class BranchAndPrice:
             self._update_bound()
             if not self._waiting or self._good_enough(self.bound) or self.late:
                 return
-            negated, _, choices, plans, prices = heapq.heappop(self._waiting)
-            node = Relaxation(self._problem, choices, plans, prices, -negated)
+            negated, _, domain, plans, prices = heapq.heappop(self._waiting)
+            node = Node(self._problem, domain, plans, prices, -negated)
             self._explore(node, rounding=self.plan is None or visit % _ROUND_EVERY == 0)
 
     def _finish(self) -> None:
@@ -95,11 +93,11 @@ class BranchAndPrice:
 
     def _held(
         self, plan: Plan, shift: float | Array, known: list[Plan], prices: Array
-    ) -> Relaxation | None:
+    ) -> Node | None:
         if self.late:
             return None
-        choices = self._problem.items.only(plan.policies)
-        node = Relaxation(self._problem.shifted(shift), choices, known, prices, np.inf)
+        domain = self._problem.items.only(plan.policies)
+        node = Node(self._problem.shifted(shift), domain, known, prices, np.inf)
         cut_short = any(self.late for _ in node.rounds(1e-9 * self._problem.stake))
         return None if cut_short or node.exceeds else node
 
@@ -108,14 +106,14 @@ class BranchAndPrice:
         self.bound = max(self._closed, self.profit, *waiting, *exploring)
         self._report(None if self.plan is None else self.profit, self.bound)
 
-    def _converge(self, node: Relaxation, parent: Relaxation) -> bool:
+    def _converge(self, node: Node, parent: Node) -> bool:
         """Run a node's rounds. False if they were cut short, as time is up or it cannot win."""
         for plan in node.rounds(self._precision):
             self._work += len(plan.profit) + _WORK_PER_ROUND
             self._offer(plan)
             self._update_bound(parent.bound)
             if self.late and not node.exceeds:
-                self._offer(node.whole_groups())
+                self._offer(node.integer_plan())
             if self.late and self.plan is not None:
                 return False
             if node is not self.root and self._good_enough(node.bound) and node is parent:
@@ -124,35 +122,35 @@ class BranchAndPrice:
                 return False
         return not node.exceeds
 
-    def _explore(self, node: Relaxation, *, rounding: bool) -> None:
-        halves: Sequence[Choices] = ()
+    def _explore(self, node: Node, *, rounding: bool) -> None:
+        halves: Sequence[Domain] = ()
         if self._converge(node, node):
-            blend, torn = node.blend()
+            blend, fractional = node.blend()
             self._offer(blend)
-            if rounding and torn:
+            if rounding and fractional:
                 self._round(node, blend)
-            elif not (torn or self._good_enough(node.bound)):
+            elif not (fractional or self._good_enough(node.bound)):
                 self._mend(blend, node)
-            exact = not torn and self.profit >= node.bound - 100 * self._precision
+            exact = not fractional and self.profit >= node.bound - 100 * self._precision
             if not (exact or self._good_enough(node.bound)):
-                halves = self._halves(node, blend, torn=torn)
+                halves = self._halves(node, blend, fractional=fractional)
         if not halves:
             self._closed = max(self._closed, node.bound)
             return
         used = np.asarray(node.weights().any(axis=1))
         plans = [plan for plan, kept in zip(node.plans, used, strict=True) if kept]
-        for choices in halves:
-            entry = -node.bound, next(self._order), choices, plans, node.prices
+        for domain in halves:
+            entry = -node.bound, next(self._order), domain, plans, node.prices
             heapq.heappush(self._waiting, entry)
 
-    def _round(self, node: Relaxation, blend: Plan) -> None:
+    def _round(self, node: Node, blend: Plan) -> None:
         """An integer solve picks each item's row, cases and steps; the rest is re-optimised."""
-        choices = self._problem.items.only(self._integer_choices(node, blend))
-        dive = Relaxation(self._problem, choices, [blend], node.prices, node.bound)
+        domain = self._problem.items.only(self._integer_choices(node, blend))
+        dive = Node(self._problem, domain, [blend], node.prices, node.bound)
         if self._converge(dive, node):
             self._mend(dive.blend()[0], dive)
 
-    def _mend(self, blend: Plan, node: Relaxation) -> None:
+    def _mend(self, blend: Plan, node: Node) -> None:
         """Offer a blend. Only in the closed form is it sure to fit, so aim lower if it does not."""
         problem, shift = self._problem, np.zeros(len(node.prices))
         for _ in range(_MOST_MENDS):
@@ -164,20 +162,22 @@ class BranchAndPrice:
             blend = inside.blend()[0]
         self._offer(blend)
 
-    def _integer_choices(self, node: Relaxation, blend: Plan) -> Policies:
-        problem, plans, market = self._problem, node.stacked(), self._problem.items.market
+    def _integer_choices(self, node: Node, blend: Plan) -> Policies:
+        problem, plans, pricing = self._problem, node.stacked(), self._problem.items.pricing
         item = np.arange(len(plans.profit)) % problem.items.count
         gain, extra = plans.profit - blend.profit[item], plans.use - blend.use[:, item]
-        differs = ~alike(market, plans.policies, blend.policies.take(item))
-        at = np.flatnonzero(differs & node.choices.allow(plans))
+        differs = ~same_discrete_choice(pricing, plans.policies, blend.policies.take(item))
+        at = np.flatnonzero(differs & node.domain.allow(plans))
         at = at[np.argsort(node.prices @ extra[:, at] - gain[at], kind="stable")]
-        first = np.unique(kinds(market, plans.policies.take(at)), return_index=True)[1]
+        first = np.unique(discrete_choice_ids(pricing, plans.policies.take(at)), return_index=True)[
+            1
+        ]
         at = at[np.sort(first)[:_ALTERNATIVES]]
 
         items, owner = np.unique(item[at], return_inverse=True)
         master = problem.master(len(items), problem.limits - blend.use.sum(axis=1))
         # Other items can absorb an excess at about its price, except where nothing is continuous.
-        master.penalise(np.where(problem.smooth, 1.2 * node.prices, np.inf))
+        master.set_penalty(np.where(problem.smooth, 1.2 * node.prices, np.inf))
         master.add(owner, gain[at], extra[:, at])
         master.add(
             np.arange(len(items)), np.zeros(len(items)), np.zeros((len(blend.use), len(items)))
@@ -189,15 +189,19 @@ class BranchAndPrice:
             chosen.put(item[at], plans.policies.take(at))
         return chosen
 
-    def _halves(self, node: Relaxation, blend: Plan, *, torn: bool) -> Sequence[Choices]:
+    def _halves(self, node: Node, blend: Plan, *, fractional: bool) -> Sequence[Domain]:
         """Split the choices of the item whose mixture lies furthest from one policy."""
-        problem, items, choices = self._problem, self._problem.items, node.choices
+        problem, items, domain = self._problem, self._problem.items, node.domain
         used, item, weight = node.mixture()
         first = used.policies.take(highest(item, weight))
         worth = node.prices + 1e-9 * problem.stake / problem.units
-        if torn:
+        if fractional:
             distance = node.prices @ abs(used.use - blend.use[:, item]) + 1e-9 * problem.stake
-            score = weight * distance * ~alike(items.market, used.policies, first.take(item))
+            score = (
+                weight
+                * distance
+                * ~same_discrete_choice(items.pricing, used.policies, first.take(item))
+            )
         else:
             use = np.array([np.bincount(item, weight * each) for each in used.use])
             miss = abs(np.bincount(item, weight * used.profit) - blend.profit)
@@ -207,18 +211,20 @@ class BranchAndPrice:
             return ()
         at = score.argmax(keepdims=True)
         one, other = first.take(item[at]), used.policies.take(at)
-        if one.row != other.row:
+        if one.block != other.block:
             rows = np.arange(len(items.item))
-            rivals = (items.item == item[at]) & (rows != one.row)
+            rivals = (items.item == item[at]) & (rows != one.block)
             return [
-                dataclasses.replace(choices, rows=choices.rows & ~out)
-                for out in (rows == one.row, rivals)
+                dataclasses.replace(domain, rows=domain.rows & ~out)
+                for out in (rows == one.block, rivals)
             ]
-        market, cell = items.market, choices.cells.take(one.row)
+        pricing, region = items.pricing, domain.regions.take(one.block)
         mean = (one.values[0] + other.values[0]) / 2
         halves = (
-            split_by_case(cell, one, other)
-            or split_by_step(market, cell, one, other, mean)
-            or split_by_range(market, cell, one, other, mean, items.port_prices(one.row, worth)[0])
+            split_by_case(region, one, other)
+            or split_by_discrete_decision(pricing, region, one, other, mean)
+            or split_by_continuous_decision(
+                pricing, region, one, other, mean, items.port_prices(one.block, worth)[0]
+            )
         )
-        return [choices.with_cells(halves.take(half)) for half in np.c_[:2]] if halves else ()
+        return [domain.with_regions(halves.take(half)) for half in np.c_[:2]] if halves else ()

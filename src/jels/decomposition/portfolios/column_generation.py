@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jels.decomposition.portfolios.items import Choices, Items, Plan
-from jels.decomposition.portfolios.master import Master, Mix
-from jels.decomposition.primal_recovery import blend
+from jels.decomposition.portfolios.items import Domain, Items, Plan
+from jels.decomposition.portfolios.master import Master, MasterSolution
+from jels.decomposition.primal_recovery import recover_policies
 from jels.decomposition.regions import Policies
 from jels.modelling.book import Array
 
@@ -51,17 +51,17 @@ class Problem:
         return bool(np.all(plan.use.sum(axis=1) <= self.limits * (1 + _ROUNDING)))
 
 
-class Relaxation:
+class Node:
     """One node of the search: the choices left open, and the plans that pricing has offered."""
 
     def __init__(
-        self, problem: Problem, choices: Choices, plans: Sequence[Plan], prices: Array, bound: float
+        self, problem: Problem, domain: Domain, plans: Sequence[Plan], prices: Array, bound: float
     ) -> None:
-        self._problem, self.choices = problem, choices
+        self._problem, self.domain = problem, domain
         #: The lowest bound so far, and the prices that prove it.
         self.bound, self.prices = bound, prices
         self.plans: list[Plan] = []
-        self.mix: Mix | None = None
+        self.mix: MasterSolution | None = None
         self._columns: list[Array] = []
         self._master = problem.master(problem.groups, problem.limits)
         self._offset = float(problem.free.profit.sum())
@@ -74,7 +74,7 @@ class Relaxation:
         return gain, np.array([np.bincount(group, use) for use in plan.use]).reshape(-1, len(gain))
 
     def _add(self, plan: Plan) -> None:
-        allowed = np.bincount(self._problem.group_of, ~self.choices.allow(plan)) == 0
+        allowed = np.bincount(self._problem.group_of, ~self.domain.allow(plan)) == 0
         gain, use = self._totals(plan)
         self._master.add(np.flatnonzero(allowed), gain[allowed], use[:, allowed])
         self.plans.append(plan)
@@ -91,7 +91,7 @@ class Relaxation:
         penalty = max(_FIRST_PENALTY, 2 * float(np.max(prices / usual)))
         lowest, last = np.inf, None
         for _ in range(_MOST_ROUNDS):
-            best = problem.items.best(prices, self.choices)
+            best = problem.items.best(prices, self.domain)
             if (plan := best.plan) is None:
                 self.bound, self.mix = min(self.bound, best.bound + prices @ problem.limits), None
                 return
@@ -100,7 +100,7 @@ class Relaxation:
             if bound < lowest:
                 lowest, self.prices, self.bound = bound, prices, min(bound, self.bound)
             self._add(plan)
-            self._master.penalise(penalty * usual)
+            self._master.set_penalty(penalty * usual)
             self.mix = mix = self._master.relaxed()
             yield plan
 
@@ -110,7 +110,7 @@ class Relaxation:
                 if not self.exceeds or penalty >= _LAST_PENALTY:
                     return
                 penalty *= _PENALTY_STEP
-                self._master.penalise(penalty * usual)
+                self._master.set_penalty(penalty * usual)
                 self.mix = mix = self._master.relaxed()
             prices = last = mix.prices
 
@@ -123,26 +123,28 @@ class Relaxation:
 
     def stacked(self) -> Plan:
         """All the plans as one, one after another."""
-        return self._problem.items.plan(Policies.joined([plan.policies for plan in self.plans]))
+        return self._problem.items.plan(
+            Policies.concatenate([plan.policies for plan in self.plans])
+        )
 
     def mixture(self) -> tuple[Plan, Array, Array]:
         """The policies in use, with the item and the weight of each."""
         weights = self.weights()
         parts = [p.policies.take(own > 0) for p, own in zip(self.plans, weights, strict=True)]
-        used = self._problem.items.plan(Policies.joined(parts))
+        used = self._problem.items.plan(Policies.concatenate(parts))
         return used, np.nonzero(weights > 0)[1], weights[weights > 0]
 
     def blend(self) -> tuple[Plan, bool]:
         """One policy for each item, and whether some item mixes rows, cases or steps."""
         used, item, weight = self.mixture()
-        policies, taken = blend(self._problem.items.market, used.policies, item, weight)
+        policies, taken = recover_policies(self._problem.items.pricing, used.policies, item, weight)
         return self._problem.items.plan(policies), not taken.all()
 
-    def whole_groups(self) -> Plan | None:
+    def integer_plan(self) -> Plan | None:
         """A plan within the limits from the columns as they are: rough, but needs no pricing."""
         problem = self._problem
         master = problem.master(problem.groups, problem.limits)
-        master.penalise(np.full(len(problem.limits), np.inf))
+        master.set_penalty(np.full(len(problem.limits), np.inf))
         for plan, allowed in zip(self.plans, self._columns, strict=True):
             gain, use = self._totals(plan)
             master.add(np.flatnonzero(allowed), gain[allowed], use[:, allowed])

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jels.decomposition.pricing import Market, Stack
-from jels.decomposition.primal_recovery import find_steps, held
+from jels.decomposition.pricing import PricingProblem, Stack
+from jels.decomposition.primal_recovery import fix_discrete_choices, mark_discrete_cycles
 from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array
 from jels.modelling.measures import USAGE
@@ -26,24 +26,24 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Choices:
+class Domain:
     """What a branch leaves open: some rows, and a cell of each row's policies."""
 
     rows: Array
-    cells: Regions
+    regions: Regions
 
     def allow(self, plan: Plan) -> Array:
-        row = plan.policies.row
-        return np.asarray(self.rows[row] & self.cells.take(row).hold(plan.policies))
+        row = plan.policies.block
+        return np.asarray(self.rows[row] & self.regions.take(row).contain(plan.policies))
 
-    def with_cells(self, cells: Regions) -> "Choices":
-        copy = self.cells.take(np.arange(len(self.cells)))
-        copy.put(cells.row, cells)
-        return dataclasses.replace(self, cells=copy)
+    def with_regions(self, regions: Regions) -> "Domain":
+        copy = self.regions.take(np.arange(len(self.regions)))
+        copy.put(regions.block, regions)
+        return dataclasses.replace(self, regions=copy)
 
 
 @dataclass(frozen=True)
-class Best:
+class PricedItems:
     #: None if some item has no policy.
     plan: Plan | None
     #: On the sum over the items, which is -inf if one has surely no policy.
@@ -66,7 +66,7 @@ class Items:
     ) -> None:
         used = ["shipment_size" if name == "space" else name for name in resources]
         ports = list(dict.fromkeys([*objective, *used]))
-        self.market = Market(stacks, ports)
+        self.pricing = PricingProblem(stacks, ports)
         self._has_steps = False
         self.item, self.count = item, int(item.max()) + 1
         self._reward = np.array([objective.get(name, 0.0) for name in ports])
@@ -78,14 +78,16 @@ class Items:
             else np.zeros((0, len(item)))
         )
 
-    def all_choices(self) -> Choices:
-        return Choices(np.ones(len(self.item), dtype=bool), self.market.whole())
+    def root_domain(self) -> Domain:
+        return Domain(np.ones(len(self.item), dtype=bool), self.pricing.root_regions())
 
-    def only(self, policies: Policies) -> Choices:
+    def only(self, policies: Policies) -> Domain:
         """The policies of the same rows, cases and stepped decisions as these."""
-        every = self.all_choices()
-        cells = held(self.market, every.cells.take(policies.row), policies)
-        return Choices(np.isin(every.cells.row, policies.row), every.with_cells(cells).cells)
+        every = self.root_domain()
+        regions = fix_discrete_choices(self.pricing, every.regions.take(policies.block), policies)
+        return Domain(
+            np.isin(every.regions.block, policies.block), every.with_regions(regions).regions
+        )
 
     def port_prices(self, row: Array, prices: Array) -> Array:
         """What each row pays for a unit of each port."""
@@ -93,20 +95,20 @@ class Items:
         paid[:, self._port] = (prices[:, None] * self._takes[:, row]).T
         return paid
 
-    def best(self, prices: Array, choices: Choices, *, profit_counts: bool = True) -> Best:
+    def best(self, prices: Array, domain: Domain, *, profit_counts: bool = True) -> PricedItems:
         """The proofs, on profit less the price of what is used."""
-        row = np.flatnonzero(choices.rows)
+        row = np.flatnonzero(domain.rows)
         net = profit_counts * self._reward - self.port_prices(row, prices)
-        priced, item = self.market.best(choices.cells.take(row), net), self.item[row]
+        priced, item = self.pricing.solve(domain.regions.take(row), net), self.item[row]
         if not self._has_steps:
-            find_steps(self.market, priced.policies.take(priced.value > -np.inf))
+            mark_discrete_cycles(self.pricing, priced.policies.take(priced.value > -np.inf))
             self._has_steps = True
         bound = np.full(self.count, -np.inf)
         np.maximum.at(bound, item, priced.bound)
         best = highest(item, np.where(priced.bound == np.inf, np.inf, priced.value))
         failures = {int(row[at]): priced.failures[at] for at in best if at in priced.failures}
         found = np.all(priced.value[best] > -np.inf)
-        return Best(
+        return PricedItems(
             self.plan(priced.policies.take(best)) if found else None,
             -np.inf if -np.inf in bound else float(bound.sum()),
             float(priced.stake[best].sum()),
@@ -115,4 +117,6 @@ class Items:
 
     def plan(self, policies: Policies) -> Plan:
         profit = policies.values[:, : len(self._reward)] @ self._reward
-        return Plan(policies, profit, policies.values.T[self._port] * self._takes[:, policies.row])
+        return Plan(
+            policies, profit, policies.values.T[self._port] * self._takes[:, policies.block]
+        )

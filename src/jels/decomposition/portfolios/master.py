@@ -10,7 +10,7 @@ from jels.modelling.book import Array
 
 
 @dataclass(frozen=True)
-class Mix:
+class MasterSolution:
     """An optimum of the master. `value` is net of the penalty on any `excess` over the limits."""
 
     value: float
@@ -56,7 +56,7 @@ class Master:
         entries = np.column_stack([use.T / self._units, np.ones(len(owner))])
         self._add_columns(profit / self._money, rows, entries)
 
-    def penalise(self, penalties: Array) -> None:
+    def set_penalty(self, penalties: Array) -> None:
         """Set the price of a unit of excess on each limit. An infinite one forbids any."""
         hard, columns = np.isinf(penalties), np.arange(self._limits)
         costs = np.where(hard, 0.0, -penalties * self._units / self._money)
@@ -64,7 +64,7 @@ class Master:
         most = np.where(hard, 0.0, np.inf)
         self._highs.changeColsBounds(self._limits, columns, np.zeros(self._limits), most)
 
-    def relaxed(self) -> Mix:
+    def relaxed(self) -> MasterSolution:
         highs = self._highs
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -75,7 +75,7 @@ class Master:
             status = highs.modelStatusToString(highs.getModelStatus())
             raise SolveError(f"HiGHS could not solve the master problem: {status}")
         values, duals = np.array(solution.col_value), np.array(solution.row_dual[: self._limits])
-        return Mix(
+        return MasterSolution(
             value=highs.getObjectiveValue() * self._money,
             weights=np.maximum(values[self._limits :], 0),
             excess=np.maximum(values[: self._limits], 0) * self._units,

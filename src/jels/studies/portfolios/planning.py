@@ -153,7 +153,7 @@ def plan_rows(
         stacks if is_joint else retailer.stacks(), item_of_row, volume, list(given), {aim: 1.0}
     )
     notes += _absent(items, given)
-    free = items.best(np.zeros(len(given)), items.all_choices())
+    free = items.best(np.zeros(len(given)), items.root_domain())
     for row, failure in free.failures.items():
         reason = failure if is_joint else stage_failure("retailer", failure)
         raise reason.prefixed(f"row {labels[row]}: ").error()
@@ -181,9 +181,9 @@ def plan_rows(
     if is_let_down:
         bound = min(bound, retailer.ceiling())
     reached = max(relative_gap(bound, profit), 0.0)
-    edges = items.market.edge_notes(tree.plan.policies)
+    edges = items.pricing.edge_notes(tree.plan.policies)
     for at in sorted(edges)[:_MOST_FAULTS]:
-        notes += [f"row {labels[tree.plan.policies.row[at]]}: {note}" for note in edges[at]]
+        notes += [f"row {labels[tree.plan.policies.block[at]]}: {note}" for note in edges[at]]
     notes += retailer.caveats[:_MOST_FAULTS]
     status = "feasible" if edges or retailer.caveats else status_of(reached)
     results["status"] = np.where(results["chosen"], status, "not chosen")
@@ -264,11 +264,12 @@ def _volumes(frame: pd.DataFrame, faults: dict[int, str]) -> tuple[Array, list[s
 
 
 def _absent(items: Items, limits: Mapping[str, float]) -> list[str]:
-    market = items.market
+    pricing = items.pricing
     return [
         f"{lacking:,} rows are of a model that reports no {name}, and count as using none"
         for name in limits
-        if name not in RESOURCES and (lacking := np.sum(~market.has[:, market.names.index(name)]))
+        if name not in RESOURCES
+        and (lacking := np.sum(~pricing.has_measure[:, pricing.names.index(name)]))
     ]
 
 
@@ -286,8 +287,8 @@ def _results(
         for at, position in enumerate(batch.positions.tolist())
     }
     parts = []
-    for at, _, policy in items.market.decisions(plan.policies.row, plan.policies.values):
-        positions = plan.policies.row[at]
+    for at, _, policy in items.pricing.decisions(plan.policies.block, plan.policies.values):
+        positions = plan.policies.block[at]
         batches, places = zip(*map(home.__getitem__, positions.tolist()), strict=True)
         batch = batches[0].take(np.array(places))
         if retailer is not None:
@@ -310,7 +311,7 @@ def _why_no_plan(problem: Problem, tree: BranchAndPrice, names: list[str]) -> st
 
     def least(prices: Array) -> float:
         """A proved floor under `prices @ use`, over all plans."""
-        return -items.best(prices, items.all_choices(), profit_counts=False).bound
+        return -items.best(prices, items.root_domain(), profit_counts=False).bound
 
     def over(at: int, use: float) -> str:
         excess = use - limits[at]

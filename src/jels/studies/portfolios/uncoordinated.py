@@ -41,7 +41,7 @@ class Retailer:
     def _parts(self, wanted: Array) -> Iterator[Stack]:
         for batch in self.rows.batches:
             for part in batch.take(wanted[batch.positions]).chunks(_ROWS_AT_ONCE):
-                yield from Stack(part.as_pair(), part.positions).provable()
+                yield from Stack(part.as_pair(), part.positions).split_for_proof()
 
     def stacks(self) -> list[Stack]:
         """The first stage: nobody invests, and what only the supplier feels is held."""

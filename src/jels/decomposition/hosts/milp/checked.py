@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jels.decomposition.highs import QUICK, Arrays, Programme, Solution
+from jels.decomposition.highs import QUICK_MIP_OPTIONS, MatrixForm, Programme, Solution
 from jels.modelling.book import Array
 
 # The second route gets this many seconds, and this many times as long as the first took.
@@ -20,8 +20,8 @@ _TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Verdict:
-    model: Arrays
+class BoundClaim:
+    model: MatrixForm
     options: dict[str, Any]
     found: Solution
     seconds: float
@@ -30,43 +30,45 @@ class Verdict:
         """Whether the other route finds a solution that this bound rules out."""
         started, x, bound = time.monotonic(), self.found.x, self.found.bound
         until = min(deadline, started + _TIMES_AS_LONG * self.seconds) + _LEAST_SECONDS
-        programme = Programme.of(self.model)
+        programme = Programme.from_matrices(self.model)
         programme.presolves = not self.options["presolves"]
-        programme.set(**{k: v for k, v in self.options.items() if k != "presolves"}, random_seed=1)
+        programme.set_options(
+            **{k: v for k, v in self.options.items() if k != "presolves"}, random_seed=1
+        )
         if x is not None:
-            programme.set(**QUICK)
+            programme.set_options(**QUICK_MIP_OPTIONS)
             programme.start_from(np.arange(len(x)), x)
         other = programme.solve(until)
         margin = max(self.options.get("mip_abs_gap", 0.0) / 4, _TOLERANCE)
         return other.x is not None and other.value > bound + margin
 
 
-class MilpSolver:
+class CheckedMilpSolver:
     """Keeps each verdict until it is collected."""
 
     def __init__(self) -> None:
         self.presolves = True
-        self._verdicts: list[Verdict] = []
+        self._claims: list[BoundClaim] = []
 
     def solve(
         self,
-        model: Arrays,
+        model: MatrixForm,
         deadline: float,
         start: tuple[Array, Array] | None = None,
         **options: Any,
     ) -> Solution:
-        started, programme = time.monotonic(), Programme.of(model)
+        started, programme = time.monotonic(), Programme.from_matrices(model)
         programme.presolves = self.presolves
-        programme.set(**options)
+        programme.set_options(**options)
         if start is not None:
             programme.start_from(*start)
         found = programme.solve(deadline)
         if found.bound < np.inf:
             options["presolves"] = self.presolves
-            self._verdicts.append(Verdict(model, options, found, time.monotonic() - started))
+            self._claims.append(BoundClaim(model, options, found, time.monotonic() - started))
         return found
 
-    def collect(self) -> list[Verdict]:
+    def collect(self) -> list[BoundClaim]:
         """The verdicts since this was last called."""
-        verdicts, self._verdicts = self._verdicts, []
-        return verdicts
+        claims, self._claims = self._claims, []
+        return claims

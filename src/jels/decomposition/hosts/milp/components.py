@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from jels.decomposition.highs import QUICK, Arrays, Solution, rows_of
-from jels.decomposition.hosts.milp.checked import MilpSolver
+from jels.decomposition.highs import QUICK_MIP_OPTIONS, MatrixForm, Solution, sparse_rows
+from jels.decomposition.hosts.milp.checked import CheckedMilpSolver
 from jels.decomposition.hosts.problem import ALWAYS, Host
 from jels.modelling.book import Array
 
@@ -15,7 +15,7 @@ _FEW, _MOST_NODES = 8, 200
 _MOST_ROWS, _MOST_BLOCKS = 2, 0.6
 
 
-def joining_columns(host: Host) -> Array:
+def linking_columns(host: Host) -> Array:
     """The whole variables, such as a contract, that tie many parts of a host together."""
     joins = host.integer & (np.bincount(host.matrix.indices, minlength=len(host.cost)) > _MOST_ROWS)
     joins[host.switch] = False
@@ -23,24 +23,24 @@ def joining_columns(host: Host) -> Array:
     return np.asarray(joins)
 
 
-def long_rows(host: Host) -> Array:
+def linking_rows(host: Host) -> Array:
     """The rows, such as a budget, that reach most blocks and have no whole variable to them."""
-    ports, whole = np.zeros(len(host.cost)), host.integer & ~joining_columns(host)
+    ports, whole = np.zeros(len(host.cost)), host.integer & ~linking_columns(host)
     ports[host.port[host.used]], whole[host.switch] = 1, False
     has = 1.0 * (host.matrix != 0)
     return np.asarray((has @ ports > _MOST_BLOCKS * len(host.switch)) & (has @ whole == 0))
 
 
-def count_parts(host: Host) -> int:
+def count_components(host: Host) -> int:
     """Into how many parts of any size the host falls without what joins them."""
     has = host.used
     ties = np.column_stack([host.port[has], host.switch[np.nonzero(has)[0]]])
     matrix = sparse.vstack(
-        [host.matrix, rows_of(ties, np.ones(ties.shape), len(host.cost))], format="csr"
+        [host.matrix, sparse_rows(ties, np.ones(ties.shape), len(host.cost))], format="csr"
     )
-    held, whole = joining_columns(host), np.zeros(len(host.cost), dtype=bool)
+    held, whole = linking_columns(host), np.zeros(len(host.cost), dtype=bool)
     whole[host.port[host.used]] = True
-    model = Arrays(
+    model = MatrixForm(
         matrix,
         host.row_low,
         host.row_high,
@@ -50,11 +50,11 @@ def count_parts(host: Host) -> int:
         whole,
         0.0,
     )
-    column = parts_of(model, np.pad(long_rows(host), (0, len(ties))))[1]
+    column = label_components(model, np.pad(linking_rows(host), (0, len(ties))))[1]
     return len(np.unique(column[whole]))
 
 
-def parts_of(model: Arrays, priced: Array) -> tuple[Array, Array]:
+def label_components(model: MatrixForm, priced: Array) -> tuple[Array, Array]:
     """The number of each row's part and of each column's. Held columns and priced rows have -1."""
     free = model.low < model.high
     joins = sparse.diags_array(1.0 * ~priced) @ abs(model.matrix) @ sparse.diags_array(1.0 * free)
@@ -70,15 +70,20 @@ def parts_of(model: Arrays, priced: Array) -> tuple[Array, Array]:
     )
 
 
-def solve_in_parts(
-    solver: MilpSolver, model: Arrays, duals: Array, priced: Array, gap: float, deadline: float
+def solve_by_component(
+    solver: CheckedMilpSolver,
+    model: MatrixForm,
+    duals: Array,
+    priced: Array,
+    gap: float,
+    deadline: float,
 ) -> Solution:
     """The `priced` rows are left out, and paid for at their `duals`, so `x` may break them."""
     paid = np.where(duals > 0, model.row_high, model.row_low)
     duals = np.where(priced & np.isfinite(paid), duals, 0.0)
     cost = model.cost - duals @ model.matrix
     cost[abs(cost) < 1e-9 * (abs(duals) @ abs(model.matrix))] = 0.0
-    row, column = parts_of(model, priced)
+    row, column = label_components(model, priced)
     x = np.where(column < 0, model.low, 0.0)
     taken = model.matrix @ x
     value = bound = model.offset + cost @ x + duals @ np.nan_to_num(paid, posinf=0, neginf=0)
@@ -87,10 +92,10 @@ def solve_in_parts(
         rows, columns = np.flatnonzero(row == part), np.flatnonzero(column == part)
         ends = [end[rows] - taken[rows] for end in (model.row_low, model.row_high)]
         ends += [each[columns] for each in (model.low, model.high, cost, whole)]
-        own = Arrays._make([model.matrix[rows][:, columns], *ends, 0.0])
+        own = MatrixForm._make([model.matrix[rows][:, columns], *ends, 0.0])
         share = whole[columns].sum() / max(whole.sum(), 1)
         limits = {"mip_rel_gap": 0.0, "mip_abs_gap": gap * share, "mip_max_nodes": _MOST_NODES}
-        found = solver.solve(own, deadline, None, **limits, **QUICK)
+        found = solver.solve(own, deadline, None, **limits, **QUICK_MIP_OPTIONS)
         if found.bound == -np.inf:
             return found
         value, bound = value + found.value, bound + found.bound

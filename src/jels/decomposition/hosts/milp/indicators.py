@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jels.decomposition.highs import Arrays, Solution, rows_of
-from jels.decomposition.hosts.milp.checked import MilpSolver
+from jels.decomposition.highs import MatrixForm, Solution, sparse_rows
+from jels.decomposition.hosts.milp.checked import CheckedMilpSolver
 from jels.modelling.book import Array, Value
 
 _FENCE, _LARGEST_M = 128.0, 1e5
@@ -23,7 +23,7 @@ _MOST_NODES = 400
 
 
 @dataclass
-class Conditional:
+class IndicatorRows:
     """`matrix · x <= end` in each row whose `binary` column has the value `when`."""
 
     matrix: Any
@@ -31,8 +31,8 @@ class Conditional:
     binary: Array
     when: Array
 
-    def take(self, index: Array) -> "Conditional":
-        return Conditional(*(part[index] for part in vars(self).values()))
+    def take(self, index: Array) -> "IndicatorRows":
+        return IndicatorRows(*(part[index] for part in vars(self).values()))
 
     def big_m(self, low: Array, high: Array) -> Array:
         entries = self.matrix.tocoo()
@@ -41,7 +41,7 @@ class Conditional:
 
 
 @dataclass
-class Milp:
+class IndicatorMilp:
     offset: float
     cost: Array
     low: Array
@@ -52,7 +52,7 @@ class Milp:
     cap: Array
     owner: Array
     rows: list[tuple[Any, Value, Value]] = field(default_factory=list)
-    conditions: list[Conditional] = field(default_factory=list)
+    conditions: list[IndicatorRows] = field(default_factory=list)
 
     @property
     def width(self) -> int:
@@ -68,18 +68,18 @@ class Milp:
     def require(self, columns: Array, sign: Value, end: Value, binary: Array, when: int) -> None:
         """`sign × column <= end` whenever its binary has the value `when`."""
         ones = np.ones(len(columns))
-        matrix = rows_of(columns[:, None], (sign * ones)[:, None], self.width)
-        self.conditions.append(Conditional(matrix, end * ones, binary, when * ones))
+        matrix = sparse_rows(columns[:, None], (sign * ones)[:, None], self.width)
+        self.conditions.append(IndicatorRows(matrix, end * ones, binary, when * ones))
 
-    def copy(self) -> "Milp":
+    def copy(self) -> "IndicatorMilp":
         return dataclasses.replace(self, rows=[*self.rows], conditions=[*self.conditions])
 
-    def all_conditions(self) -> Conditional:
+    def all_conditions(self) -> IndicatorRows:
         matrices, *rest = zip(*(vars(part).values() for part in self.conditions), strict=True)
         matrix = sparse.vstack([_widened(part, self.width) for part in matrices], format="csr")
-        return Conditional(matrix, *map(np.concatenate, rest))
+        return IndicatorRows(matrix, *map(np.concatenate, rest))
 
-    def arrays(self, *, fenced: bool = False) -> tuple[Arrays, Conditional]:
+    def arrays(self, *, fenced: bool = False) -> tuple[MatrixForm, IndicatorRows]:
         """With the conditional rows that it has to leave out."""
         every = self.all_conditions()
         room = every.big_m(np.maximum(self.floor, self.low), np.minimum(self.cap, self.high))
@@ -88,7 +88,7 @@ class Milp:
         room = np.where(decided, 0.0, np.maximum(room, 0))
         stated = applies & ((room <= _LARGEST_M) | fenced)
         some, room = every.take(stated), room[stated]
-        gates = rows_of(some.binary[:, None], (room * (2 * some.when - 1))[:, None], self.width)
+        gates = sparse_rows(some.binary[:, None], (room * (2 * some.when - 1))[:, None], self.width)
         rows = [*self.rows, (some.matrix + gates, -np.inf, some.end + room * some.when)]
         matrix = sparse.vstack([_widened(part[0], self.width) for part in rows], format="csr")
         row_low, row_high = (
@@ -96,7 +96,7 @@ class Milp:
             for end in (1, 2)
         )
         columns = self.low.copy(), self.high.copy(), self.cost, self.integer
-        return Arrays(matrix, row_low, row_high, *columns, self.offset), every.take(
+        return MatrixForm(matrix, row_low, row_high, *columns, self.offset), every.take(
             applies & ~stated
         )
 
@@ -107,15 +107,15 @@ def _widened(matrix: Any, width: int) -> Any:
 
 
 @dataclass
-class Solver:
+class IndicatorSolver:
     """Remembers whether leaving rows out has ever mattered."""
 
-    milp_solver: MilpSolver
+    milp_solver: CheckedMilpSolver
     options: dict[str, Any] = field(default_factory=dict)
     needs_fence: bool = False
 
     def solve(
-        self, milp: Milp, floor: float, deadline: float, start: tuple[Array, Array] | None
+        self, milp: IndicatorMilp, floor: float, deadline: float, start: tuple[Array, Array] | None
     ) -> Solution:
         """The bound holds for every solution worth more than `floor`."""
         found, left_out = self._run(milp, deadline, start, wanted=not self.needs_fence)
@@ -140,12 +140,12 @@ class Solver:
         crosses = outside.add_columns(len(column), binary=True)
         outside.require(column, -sign, -fence, crosses, 1)
         outside.rows.append(
-            (rows_of(crosses[None], np.ones((1, len(column))), outside.width), 1, 1)
+            (sparse_rows(crosses[None], np.ones((1, len(column))), outside.width), 1, 1)
         )
         owned = milp.owner[column] >= 0
         pairs = np.column_stack([crosses, milp.owner[column]])[owned]
         outside.rows.append(
-            (rows_of(pairs, np.tile([1.0, -1], (len(pairs), 1)), outside.width), -np.inf, 0)
+            (sparse_rows(pairs, np.tile([1.0, -1], (len(pairs), 1)), outside.width), -np.inf, 0)
         )
         beyond = self._branch(outside, max(floor, within.bound), deadline)
         best = beyond if beyond.x is not None and beyond.value > within.value else within
@@ -154,19 +154,19 @@ class Solver:
 
     def _run(
         self,
-        milp: Milp,
+        milp: IndicatorMilp,
         deadline: float,
         start: tuple[Array, Array] | None = None,
         *,
         fenced: bool = False,
         wanted: bool = True,
-    ) -> tuple[Solution, Conditional]:
+    ) -> tuple[Solution, IndicatorRows]:
         model, left_out = milp.arrays(fenced=fenced)
         if not wanted:
             return Solution(None, -np.inf, np.inf), left_out
         return self.milp_solver.solve(model, deadline, start, **self.options), left_out
 
-    def _branch(self, milp: Milp, floor: float, deadline: float) -> Solution:
+    def _branch(self, milp: IndicatorMilp, floor: float, deadline: float) -> Solution:
         """Depth first, until a solution worth more than the floor keeps every row."""
         if floor > -np.inf:
             milp.rows.append((sparse.csr_array(milp.cost[None]), floor - milp.offset, np.inf))
@@ -192,7 +192,7 @@ class Solver:
         return Solution(best.x, best.value, max([closed, *(above for above, _ in waiting)]))
 
 
-def broken(rows: Conditional, x: Array) -> int | None:
+def broken(rows: IndicatorRows, x: Array) -> int | None:
     """The binary of the row that a solution breaks most, if it breaks any."""
     excess = (rows.matrix @ x - rows.end) * (abs(x[rows.binary] - rows.when) < 0.5)
     return int(rows.binary[excess.argmax()]) if excess.max(initial=0.0) > _BROKEN else None

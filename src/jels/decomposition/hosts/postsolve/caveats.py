@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from jels.decomposition.highs import SMALL_MATRIX_VALUE, Programme
-from jels.decomposition.hosts.presolve.magnitudes import typical_money
+from jels.decomposition.hosts.presolve.magnitudes import typical_objective_term
 from jels.decomposition.hosts.problem import ALWAYS
 from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.plans import Plan
@@ -18,43 +18,45 @@ _NEGLIGIBLE = 1e-7
 _NEARLY_FREE = 1e-6
 
 
-def doubts_by_block(blocks: Blocks, plan: Plan) -> tuple[dict[int, list[str]], bool]:
+def caveats_by_block(blocks: Blocks, plan: Plan) -> tuple[dict[int, list[str]], bool]:
     """The notes on each block, and whether any of them keeps the plan from being optimal."""
-    rows, far = plan.policies.row, blocks.far_out(plan.x, plan.policies)
-    doubts = {int(rows[at]): notes for at, notes in blocks.market.edge_notes(plan.policies).items()}
-    doubts |= _kept_off_by_ranges(blocks, rows)
+    rows, far = plan.policies.block, blocks.diverging_decisions(plan.x, plan.policies)
+    caveats = {
+        int(rows[at]): notes for at, notes in blocks.pricing.edge_notes(plan.policies).items()
+    }
+    caveats |= _kept_off_by_ranges(blocks, rows)
     # A defect rate next to 0 is still a policy to follow, unlike a cycle next to 0.
-    is_unproved = bool(doubts) or any(name != "defect_rate" for _, name in far)
+    is_unproved = bool(caveats) or any(name != "defect_rate" for _, name in far)
     for at, name in far:
-        doubts.setdefault(int(rows[at]), []).append(
+        caveats.setdefault(int(rows[at]), []).append(
             f"there is no best policy, as the host gains ever less the further {name} goes: "
             "give it a limit"
         )
-    return dict(sorted(doubts.items())), is_unproved
+    return dict(sorted(caveats.items())), is_unproved
 
 
 def _kept_off_by_ranges(blocks: Blocks, on: Array) -> dict[int, list[str]]:
     """The blocks whose model's search range ends before a port reaches the host's limit on it."""
-    market, limits = blocks.market, blocks.implied
-    may_be_on = market.searched() & (blocks.host.high[blocks.host.switch] > 0)
+    pricing, limits = blocks.pricing, blocks.implied
+    may_be_on = pricing.uses_general_proof() & (blocks.host.high[blocks.host.switch] > 0)
     may_be_on[on] = False
     if limits is None or not may_be_on.any():
         return {}
     needed = np.array([limits.low, -limits.high])
     side, row, port = np.nonzero(np.isfinite(needed) & may_be_on[:, None])
-    prices = np.eye(len(market.names))[port] * (1 - 2 * side)[:, None]
-    extremes = market.best(blocks.whole.take(row), prices, deadline=blocks.deadline)
+    prices = np.eye(len(pricing.names))[port] * (1 - 2 * side)[:, None]
+    extremes = pricing.solve(blocks.root_regions.take(row), prices, deadline=blocks.deadline)
     short = np.flatnonzero((extremes.bound < needed[side, row, port]) & (extremes.value > -np.inf))
     return {
         int(row[at]): [
             f"it is off, as no policy in its model's search ranges meets the limits on "
-            f"{market.names[port[at]]}: build(..., ranges=) can widen them"
+            f"{pricing.names[port[at]]}: build(..., ranges=) can widen them"
         ]
-        for at in short[list(market.edge_notes(extremes.policies.take(short)))]
+        for at in short[list(pricing.edge_notes(extremes.policies.take(short)))]
     }
 
 
-def overlooked_entry(blocks: Blocks, *, has_plan: bool) -> tuple[int, int] | None:
+def find_tiny_coefficient(blocks: Blocks, *, has_plan: bool) -> tuple[int, int] | None:
     """The row and column of a factor too small for HiGHS, whose term may grow until it counts.
 
     An LP on the recession cone seeks a ray that loosens the row, and costs next to nothing.
@@ -69,10 +71,10 @@ def overlooked_entry(blocks: Blocks, *, has_plan: bool) -> tuple[int, int] | Non
     if not len(small):
         return None
     cone, every = recession_cone(host, host.gate == ALWAYS), np.arange(len(host.cost))
-    gain = np.clip(host.cost / typical_money(host, host.cost), -1e6, 1e6)
+    gain = np.clip(host.cost / typical_objective_term(host, host.cost), -1e6, 1e6)
     # A step of 1 in a small factor's column may need a far longer one in others.
     longest = np.where(np.isin(every, entries.col[small]), 1.0, 1e9)
-    programme = Programme.of(
+    programme = Programme.from_matrices(
         cone._replace(
             low=cone.low * longest,
             high=cone.high * longest,
@@ -84,13 +86,13 @@ def overlooked_entry(blocks: Blocks, *, has_plan: bool) -> tuple[int, int] | Non
     for entry in small:
         row, column = int(entries.row[entry]), int(entries.col[entry])
         for sign, end in ((-1, host.row_high[row]), (1, host.row_low[row])):
-            programme.price(every, sign * np.sign(entries.data[entry]) * (every == column))
+            programme.set_costs(every, sign * np.sign(entries.data[entry]) * (every == column))
             if np.isfinite(end) and programme.solve().bound > 0.5:
                 return row, column
     return None
 
 
-def overlooked_note(reading: HostReading, row: int, column: int) -> str:
+def tiny_coefficient_note(reading: HostReading, row: int, column: int) -> str:
     names = {at: variable.name for variable, at in reading.variables.values()}
     source = reading.sources[row]
     return (

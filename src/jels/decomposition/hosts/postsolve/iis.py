@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from jels.decomposition.hosts.problem import Host
-from jels.decomposition.hosts.search.restarts import searched
-from jels.decomposition.pricing import Market
+from jels.decomposition.hosts.search.restarts import search_host
+from jels.decomposition.pricing import PricingProblem
 
 
-def conflict(market: Market, host: Host, sources: Sequence[Any], deadline: float) -> list[Any]:
+def find_iis(
+    pricing: PricingProblem, host: Host, sources: Sequence[Any], deadline: float
+) -> list[Any]:
     """The components behind some rows, none of which can be spared if there was time to tell.
 
     The method is Junker's QuickXplain. A set counts as conflicting only once that is proved.
@@ -26,10 +28,10 @@ def conflict(market: Market, host: Host, sources: Sequence[Any], deadline: float
             return False
         until = now + (deadline - now) / 4
         rows = np.flatnonzero(np.isin(owner, [-1, *some]))
-        standing = searched(market, host.with_rows(rows), 1.0, until, until, lambda *_: None)[1]
-        if standing.was_interrupted:
+        state = search_host(pricing, host.with_rows(rows), 1.0, until, until, lambda *_: None)[1]
+        if state.was_interrupted:
             raise KeyboardInterrupt
-        return bool(standing.bound == -np.inf)
+        return bool(state.dual_bound == -np.inf)
 
     def needed(kept: list[int], doubtful: list[int], *, grew: bool) -> list[int]:
         if grew and conflicts(kept):

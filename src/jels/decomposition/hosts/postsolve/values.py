@@ -5,7 +5,7 @@ from typing import Any
 
 from jels.decomposition.hosts.translation.domains import nearest
 from jels.decomposition.hosts.translation.reader import HostReading, Member
-from jels.decomposition.pricing import Market
+from jels.decomposition.pricing import PricingProblem
 from jels.decomposition.regions import Policies
 from jels.modelling.book import Array
 from jels.programs.readback.planned import Parameters, Planned, own_values, record_plan
@@ -43,7 +43,7 @@ def clear(reading: HostReading) -> None:
 
 def load(
     reading: HostReading,
-    market: Market,
+    pricing: PricingProblem,
     x: Array,
     policies: Policies,
     notes: Mapping[int, list[str]],
@@ -59,7 +59,7 @@ def load(
             _set(variable, value if variable.is_continuous() else nearest(variable, value))
     for variable in reading.nearly_whole:
         variable.set_value(round(variable.value), skip_validation=True)
-    chosen = market.described(policies)
+    chosen = pricing.describe(policies)
     parameters = Parameters.of(reading.parameters)
     for row, member in enumerate(reading.members):
         policy, figures = chosen.get(row, (None, {}))

@@ -27,7 +27,7 @@ def magnitudes(host: Host, port_unit: Array, low: Array, high: Array, binding: A
     forced, limit = _from_limits(host, binding)
     evidence = [_spread(host, from_ports), forced]
     size = settled(_geometric_mean(evidence))
-    money = typical_money(host, host.cost * np.where(host.integer, 1.0, size), default=0.0)
+    money = typical_objective_term(host, host.cost * np.where(host.integer, 1.0, size), default=0.0)
     priced = np.divide(money, abs(host.cost), out=np.zeros(len(size)), where=host.cost != 0)
     size = _spread(host, settled(_geometric_mean([*evidence, priced * ~host.integer])))
     size = settled(_geometric_mean([size, limit * ((size == 0) | (limit < size))]))
@@ -35,7 +35,7 @@ def magnitudes(host: Host, port_unit: Array, low: Array, high: Array, binding: A
     return np.where(host.integer, np.maximum(size, 1.0), size)
 
 
-def typical_money(host: Host, terms: Array, default: float = 1.0) -> float:
+def typical_objective_term(host: Host, terms: Array, default: float = 1.0) -> float:
     """A small term of the objective, on a port if possible: the host's own may be penalties."""
     for some in (terms[host.port[host.used]], terms[~host.integer], terms):
         if some.any():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jels.decomposition.hosts.presolve.magnitudes import typical_money
+from jels.decomposition.hosts.presolve.magnitudes import typical_objective_term
 from jels.decomposition.hosts.problem import Host, largest_in_rows
 from jels.modelling.book import Array
 
@@ -56,7 +56,7 @@ class Scaling:
 
 def _money(host: Host, cost: Array, size: Array) -> float:
     """A typical term of the objective, or less if HiGHS would then overlook a small cost."""
-    money, is_own = typical_money(host, cost), cost != 0
+    money, is_own = typical_objective_term(host, cost), cost != 0
     is_own[host.port[host.used]] = False
     own = abs(cost[is_own])
     counts = own * ((host.high - host.low) / size)[is_own] > _LEAST_COST * money

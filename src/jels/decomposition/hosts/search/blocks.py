@@ -12,9 +12,9 @@ from jels.decomposition.hosts.presolve.loose_limits import without_loose_limits
 from jels.decomposition.hosts.presolve.magnitudes import demands_on_ports, magnitudes
 from jels.decomposition.hosts.presolve.scaling import Scaling
 from jels.decomposition.hosts.problem import Host
-from jels.decomposition.pricing import Market, Priced
-from jels.decomposition.primal_recovery import find_steps
-from jels.decomposition.regions import Policies, Regions, distinct
+from jels.decomposition.pricing import PricingProblem, PricingResult
+from jels.decomposition.primal_recovery import mark_discrete_cycles
+from jels.decomposition.regions import Policies, Regions, unique_rows
 from jels.modelling.book import Array
 from jels.proofs.closed_form.regions import LONGEST_CYCLE, SHORTEST_CYCLE
 from jels.proofs.reasons import Cause
@@ -33,7 +33,7 @@ _OFF_SCALE = 16.0
 
 
 @dataclass
-class Offers:
+class PricedColumns:
     """For each cell, a policy that HiGHS can use, and a bound on all the cell's policies."""
 
     policies: Policies
@@ -52,24 +52,24 @@ class Blocks:
 
     def __init__(
         self,
-        market: Market,
+        pricing: PricingProblem,
         original: Host,
         binding: Array,
         deadline: float,
         centre: Policies | None = None,
     ) -> None:
-        self.market, self.original, self.deadline = market, original, deadline
+        self.pricing, self.original, self.deadline = pricing, original, deadline
         #: The boxes that the general proof may spend on one question.
-        self.effort, self.was_hurried = _FIRST_EFFORT, False
-        self.whole = market.whole()
+        self.node_limit, self.hit_node_limit = _FIRST_EFFORT, False
+        self.root_regions = pricing.root_regions()
         count, width = original.port.shape
-        self.is_profit = np.array([name.endswith("_profit") for name in market.names[:width]])
-        self.reach = np.full(count, FIRST_REACH)
+        self.is_profit = np.array([name.endswith("_profit") for name in pricing.names[:width]])
+        self.box_factor = np.full(count, FIRST_REACH)
         self.implied: Regions | None = None
-        self.effort *= 100
+        self.node_limit *= 100
         usual = self._usual()
-        self.effort /= 100
-        find_steps(market, usual.policies.take(usual.value > -np.inf))
+        self.node_limit /= 100
+        mark_discrete_cycles(pricing, usual.policies.take(usual.value > -np.inf))
         #: Why each pair that has no policy at all has none.
         self.faults = {k: why for k, why in usual.failures.items() if usual.bound[k] == -np.inf}
 
@@ -77,9 +77,9 @@ class Blocks:
         bounds, limits = column_bounds(original, *ends), implied_limits(original, *ends)
         self._follow(usual, limits, demands_on_ports(original, *bounds, binding))
         if centre is not None:
-            moved = centre.values - usual.policies.values[centre.row]
-            usual.stake[centre.row] += abs(moved[:, self._joint])
-            usual.policies.put(centre.row, centre)
+            moved = centre.values - usual.policies.values[centre.block]
+            usual.stake[centre.block] += abs(moved[:, self._joint])
+            usual.policies.put(centre.block, centre)
         self._centre = usual.policies.values
         base, unit = self._centre[:, :width] * self.is_profit, self._units(usual, limits, ends)
         # A loose row says nothing of its variables' magnitudes, so they are found again without.
@@ -89,7 +89,7 @@ class Blocks:
         self.scaling = Scaling(host, base, unit, size)
         self.host = self.scaling.host
         self._presolved, self.implied = host, self._within(*implied_limits(host, *ends))
-        self._last_choice: tuple[bytes, Regions] | None = None
+        self._last_assignment: tuple[bytes, Regions] | None = None
         self._seen = [usual.policies.take(np.zeros(0, dtype=int))]
 
     def _port_ranges(self) -> tuple[Array, Array]:
@@ -98,7 +98,7 @@ class Blocks:
         # The floor of a profit is seldom there, and would be slow to seek.
         block, side, port = np.nonzero(used[:, None] & [np.ones(width, bool), ~self.is_profit])
         prices = np.eye(width)[port] * (1 - 2 * side)[:, None]
-        extremes = self._ask(self.whole.take(block), prices)
+        extremes = self._ask(self.root_regions.take(block), prices)
         ends = np.full((2, count, width), np.inf)
         extremes.bound[list(extremes.failures)] = np.inf
         ends[1] = np.where(self._is_positive, 0, np.inf)
@@ -109,12 +109,12 @@ class Blocks:
 
     def _within(self, least: Array, most: Array) -> Regions:
         """Limits on each block's ports, and none on its other measures."""
-        cells, width = self.market.whole(), least.shape[1]
-        cells.low[:], cells.high[:] = -np.inf, np.inf
-        cells.low[:, :width], cells.high[:, :width] = least, most
-        return cells
+        regions, width = self.pricing.root_regions(), least.shape[1]
+        regions.low[:], regions.high[:] = -np.inf, np.inf
+        regions.low[:, :width], regions.high[:, :width] = least, most
+        return regions
 
-    def _follow(self, usual: Priced, limits: tuple[Array, Array], demand: Array) -> None:
+    def _follow(self, usual: PricingResult, limits: tuple[Array, Array], demand: Array) -> None:
         """Move each usual policy that is far from where the host will have it."""
         figures, most = usual.policies.values[:, : demand.shape[1]], limits[1]
         least = np.maximum(limits[0], np.where(demand > 0, np.minimum(demand, most), -np.inf))
@@ -123,9 +123,13 @@ class Blocks:
         below, above = below & is_size, above & is_size & (most > 0)
         at = np.flatnonzero((below | above).any(axis=1))
         wanted = self._within(np.where(below, least, -np.inf), np.where(above, most, np.inf))
-        prices = np.eye(len(self.market.names))[np.full(len(at), self._joint)]
-        moved = self.market.best(
-            self.whole.take(at), prices, wanted, deadline=self.deadline, effort=self.effort
+        prices = np.eye(len(self.pricing.names))[np.full(len(at), self._joint)]
+        moved = self.pricing.solve(
+            self.root_regions.take(at),
+            prices,
+            wanted,
+            deadline=self.deadline,
+            effort=self.node_limit,
         )
         found = moved.value > -np.inf
         found[list(moved.failures)] = False
@@ -133,7 +137,7 @@ class Blocks:
         usual.stake[at[found]] = moved.stake[found]
 
     def _units(
-        self, usual: Priced, limits: tuple[Array, Array], ends: tuple[Array, Array]
+        self, usual: PricingResult, limits: tuple[Array, Array], ends: tuple[Array, Array]
     ) -> Array:
         """By block and port, its size at the usual policy. A profit's is the money at stake."""
         figures = self._centre[:, : len(self.is_profit)]
@@ -145,13 +149,13 @@ class Blocks:
         unit = np.where(unit > 0, unit, np.where(np.isfinite(other), other, 1.0))
         return np.where(self.is_profit, stake, unit)
 
-    def implied_by(self, choice: Array) -> Regions:
+    def implied_by(self, assignment: Array) -> Regions:
         """The limits that the rows put on each block's ports once the integers are chosen."""
-        key = choice[self.host.integer].tobytes()
-        if self._last_choice is None or self._last_choice[0] != key:
-            limits = implied_limits(self._presolved.holding(choice), *self._ends)
-            self._last_choice = key, self._within(*limits)
-        return self._last_choice[1]
+        key = assignment[self.host.integer].tobytes()
+        if self._last_assignment is None or self._last_assignment[0] != key:
+            limits = implied_limits(self._presolved.with_integers_fixed(assignment), *self._ends)
+            self._last_assignment = key, self._within(*limits)
+        return self._last_assignment[1]
 
     @contextmanager
     def pricing_within(self, implied: Regions | None) -> Iterator[None]:
@@ -166,153 +170,155 @@ class Blocks:
         """A point of the scaled host as one of the original."""
         return self.scaling.original(x)[: len(self.original.cost)]
 
-    def broken(self, x: Array) -> Array:
+    def violated_limits(self, x: Array) -> Array:
         """Which of the original host's limits a point of the scaled one breaks."""
         host, unit = self.original, self.scaling.column_unit
         # A port that can cross 0 is known only to a share of its unit.
         crossing = host.port[host.used & ~self._is_positive]
         least_size = np.zeros(len(host.cost))
         least_size[crossing] = unit[crossing]
-        return host.broken(self.unscaled(x), least_size)
+        return host.violated_limits(self.unscaled(x), least_size)
 
-    def gains_without_end(self, choice: Array, rows: Array, prices: Array) -> bool:
+    def is_any_unbounded(self, assignment: Array, rows: Array, prices: Array) -> bool:
         """Whether one of these blocks has no best policy, within the limits a choice implies."""
-        with self.pricing_within(self.implied_by(choice)):
-            priced = self._ask(self.whole.take(rows), (prices / self.scaling.unit)[rows])
+        with self.pricing_within(self.implied_by(assignment)):
+            priced = self._ask(self.root_regions.take(rows), (prices / self.scaling.unit)[rows])
         has_no_best = priced.value[list(priced.failures)] > -np.inf
         return bool(has_no_best.any() or np.any(priced.bound == np.inf))
 
     @property
     def _is_positive(self) -> Array:
-        return np.isin(self.market.names[: len(self.is_profit)], _NEVER_NEGATIVE)
+        return np.isin(self.pricing.names[: len(self.is_profit)], _NEVER_NEGATIVE)
 
     @property
     def _joint(self) -> int:
-        return self.market.names.index("joint_profit")
+        return self.pricing.names.index("joint_profit")
 
     @property
     def _is_money(self) -> Array:
-        names = self.market.names[: len(self.is_profit)]
+        names = self.pricing.names[: len(self.is_profit)]
         return np.isin(names, ["investment", "credit_outstanding"])
 
-    def _ask(self, cells: Regions, prices: Array) -> Priced:
-        return self.market.best(
-            cells, prices, self.implied, deadline=self.deadline, effort=self.effort
+    def _ask(self, regions: Regions, prices: Array) -> PricingResult:
+        return self.pricing.solve(
+            regions, prices, self.implied, deadline=self.deadline, effort=self.node_limit
         )
 
-    def _usual(self) -> Priced:
+    def _usual(self) -> PricingResult:
         """Each pair's own optimum, or an ordinary policy where it has none."""
-        prices = np.zeros(self.whole.low.shape)
+        prices = np.zeros(self.root_regions.low.shape)
         prices[:, self._joint] = 1
-        usual = self._ask(self.whole, prices)
+        usual = self._ask(self.root_regions, prices)
         endless = np.array([k for k in usual.failures if usual.value[k] > -np.inf], dtype=int)
         self._centre = usual.policies.values.copy()
-        for name in set(_USUAL) & set(self.market.names):
-            at = endless, self.market.names.index(name)
+        for name in set(_USUAL) & set(self.pricing.names):
+            at = endless, self.pricing.names.index(name)
             self._centre[at] = np.clip(self._centre[at], *_USUAL[name])
-        near = self._ask(self._within_reach(self.whole.take(endless)), prices[endless])
+        near = self._ask(self._within_reach(self.root_regions.take(endless)), prices[endless])
         usual.policies.put(endless, near.policies)
         usual.stake[endless] = near.stake
         return usual
 
-    def _within_reach(self, cells: Regions) -> Regions:
-        low, high, reach = cells.low.copy(), cells.high.copy(), self.reach[cells.row]
-        for name in set(_OPEN_ENDED) & set(self.market.names):
-            at = self.market.names.index(name)
-            centre = np.clip(self._centre[cells.row, at], low[:, at], high[:, at])
-            moves = self.market.decides[cells.row, at] & (centre > 0)
+    def _within_reach(self, regions: Regions) -> Regions:
+        low, high, reach = regions.low.copy(), regions.high.copy(), self.box_factor[regions.block]
+        for name in set(_OPEN_ENDED) & set(self.pricing.names):
+            at = self.pricing.names.index(name)
+            centre = np.clip(self._centre[regions.block, at], low[:, at], high[:, at])
+            moves = self.pricing.is_decision[regions.block, at] & (centre > 0)
             low[moves, at] = np.maximum(low[:, at], centre / reach)[moves]
             high[moves, at] = np.minimum(high[:, at], centre * reach)[moves]
-        return Regions(cells.row, low, high, cells.cases)
+        return Regions(regions.block, low, high, regions.cases)
 
-    def far_out(self, choice: Array, policies: Policies) -> list[tuple[int, str]]:
+    def diverging_decisions(self, assignment: Array, policies: Policies) -> list[tuple[int, str]]:
         """(position, decision) wherever a policy has followed a reach that was widened twice.
 
         One that has gone as far as a limit on it, or on a profit, lets it does not count.
         """
-        centre, values = self._centre[policies.row], policies.values
+        centre, values = self._centre[policies.block], policies.values
         ratio = np.maximum(
             abs(values) / (abs(centre) + 1e-300), abs(centre) / (abs(values) + 1e-300)
         )
-        far = (ratio > FIRST_REACH**1.9) & (self.reach[policies.row, None] > FIRST_REACH**2)
+        far = (ratio > FIRST_REACH**1.9) & (self.box_factor[policies.block, None] > FIRST_REACH**2)
         if far.any():
-            limits = self.implied_by(choice).take(policies.row)
+            limits = self.implied_by(assignment).take(policies.block)
             is_near = np.isclose(values, [limits.low, limits.high], 1e-6, 0)
             is_on_limit = is_near[0] | is_near[1]
             is_on_profit_limit = is_on_limit[:, np.flatnonzero(self.is_profit)].any(axis=1)
             far[(far & is_on_limit).any(axis=1) | is_on_profit_limit] = False
         return [
-            (at, self.market.names[measure])
+            (at, self.pricing.names[measure])
             for measure, at in zip(*(each.tolist() for each in np.nonzero(far.T)), strict=True)
-            if self.market.names[measure] in _OPEN_ENDED
+            if self.pricing.names[measure] in _OPEN_ENDED
         ]
 
     def ports(self, policies: Policies) -> Array:
-        return self.scaling.ports(policies.row, policies.values)
+        return self.scaling.ports(policies.block, policies.values)
 
-    def bounds(self, cells: Regions, prices: Array) -> Array:
+    def bounds(self, regions: Regions, prices: Array) -> Array:
         """A ceiling on `prices · ports` in each cell: infinite if none, and -inf if it is empty."""
-        return self._offers(cells, prices).bound
+        return self._offers(regions, prices).bound
 
-    def best(self, cells: Regions, prices: Array) -> Offers:
-        offers = self._offers(cells, prices)
-        left = np.flatnonzero(offers.beyond)
+    def price(self, regions: Regions, prices: Array) -> PricedColumns:
+        priced_columns = self._offers(regions, prices)
+        left = np.flatnonzero(priced_columns.beyond)
         while len(left):
-            near = self._offers(self._within_reach(cells.take(left)), prices[left])
-            offers.policies.put(left, near.policies)
-            offers.found[left], offers.value[left] = near.found, near.value
-            left = left[(near.bound == -np.inf) & (self.reach[cells.row[left]] < LAST_REACH)]
-            self.reach[cells.row[left]] *= FIRST_REACH
-        return offers
+            near = self._offers(self._within_reach(regions.take(left)), prices[left])
+            priced_columns.policies.put(left, near.policies)
+            priced_columns.found[left], priced_columns.value[left] = near.found, near.value
+            left = left[
+                (near.bound == -np.inf) & (self.box_factor[regions.block[left]] < LAST_REACH)
+            ]
+            self.box_factor[regions.block[left]] *= FIRST_REACH
+        return priced_columns
 
-    def _offers(self, cells: Regions, prices: Array) -> Offers:
-        real = prices / self.scaling.unit[cells.row]
+    def _offers(self, regions: Regions, prices: Array) -> PricedColumns:
+        real = prices / self.scaling.unit[regions.block]
         # Where the host does not care, the pair may as well earn.
         free, asked = ~prices.any(axis=1), real.copy()
         asked[free, self._joint] = 1
-        priced = self._ask(cells, asked)
-        bound = priced.bound - (real * self.scaling.base[cells.row]).sum(axis=1)
+        priced = self._ask(regions, asked)
+        bound = priced.bound - (real * self.scaling.base[regions.block]).sum(axis=1)
         bound[free & (bound > -np.inf)] = 0.0
         largest_finite = np.where(self._is_capped_by_cycle_range(priced), 1.0, _LARGEST)
         bound[bound > largest_finite * abs(prices).max(axis=1, initial=1e-300)] = np.inf
         ports = self.ports(priced.policies)
         found = (priced.value > -np.inf) & (abs(ports).max(axis=1, initial=0) < _LARGEST)
         found[list(priced.failures)] = False
-        self.keep(priced.policies.take(found))
-        self.was_hurried |= any(
+        self.add_to_pool(priced.policies.take(found))
+        self.hit_node_limit |= any(
             why.cause is Cause.NODE_LIMIT
             for why in chain(priced.failures.values(), *priced.caveats.values())
         )
         value = np.where(found, (prices * ports).sum(axis=1), -np.inf)
-        return Offers(priced.policies, found, value, bound, ~found & (bound > -np.inf))
+        return PricedColumns(priced.policies, found, value, bound, ~found & (bound > -np.inf))
 
-    def _is_capped_by_cycle_range(self, priced: Priced) -> Array:
+    def _is_capped_by_cycle_range(self, priced: PricingResult) -> Array:
         """Where an unbounded cell's bound is finite only because proofs search a range of cycles.
 
         Such a bound is usually past `_LARGEST`, but not if the usual cycle is near that end.
         """
         at_end = np.zeros(len(priced.value), dtype=bool)
-        if priced.failures and "cycle_time" in self.market.names:
-            at, column = list(priced.failures), self.market.names.index("cycle_time")
+        if priced.failures and "cycle_time" in self.pricing.names:
+            at, column = list(priced.failures), self.pricing.names.index("cycle_time")
             cycle = priced.policies.values[at, column]
-            centre = self._centre[priced.policies.row[at], column]
+            centre = self._centre[priced.policies.block[at], column]
             at_end[at] = (cycle > LONGEST_CYCLE / 2) & (cycle < 10 * _LARGEST * centre)
             at_end[at] |= (cycle < 2 * SHORTEST_CYCLE) & (centre < 10 * _LARGEST * cycle)
         return at_end
 
-    def try_harder(self) -> bool:
+    def raise_node_limit(self) -> bool:
         """Give the general proof more boxes, if it has lacked some."""
-        lacked, self.was_hurried = self.was_hurried and self.effort < 1e7, False
-        self.effort *= 8 if lacked else 1
+        lacked, self.hit_node_limit = self.hit_node_limit and self.node_limit < 1e7, False
+        self.node_limit *= 8 if lacked else 1
         return lacked
 
-    def keep(self, policies: Policies) -> None:
+    def add_to_pool(self, policies: Policies) -> None:
         self._seen.append(policies)
 
     @property
-    def seen(self) -> Policies:
+    def pool(self) -> Policies:
         if len(self._seen) > 1:
-            every = Policies.joined(self._seen)
-            key = np.column_stack([every.row, every.values.astype(np.float32)])
-            self._seen = [every.take(distinct(key)[0])]
+            every = Policies.concatenate(self._seen)
+            key = np.column_stack([every.block, every.values.astype(np.float32)])
+            self._seen = [every.take(unique_rows(key)[0])]
         return self._seen[0]

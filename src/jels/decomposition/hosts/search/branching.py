@@ -3,11 +3,16 @@
 import numpy as np
 
 from jels.decomposition.hosts.search.blocks import Blocks
-from jels.decomposition.hosts.search.column_generation import Mix
-from jels.decomposition.hosts.search.outer_approximation import Choice, Envelope
-from jels.decomposition.hosts.search.plans import blended
-from jels.decomposition.hosts.search.rounding import Alternatives
-from jels.decomposition.primal_recovery import blend, split_by_case, split_by_range, split_by_step
+from jels.decomposition.hosts.search.column_generation import MasterSolution
+from jels.decomposition.hosts.search.outer_approximation import Assignment, OuterApproximation
+from jels.decomposition.hosts.search.plans import recover_blocks
+from jels.decomposition.hosts.search.rounding import Candidates
+from jels.decomposition.primal_recovery import (
+    recover_policies,
+    split_by_case,
+    split_by_continuous_decision,
+    split_by_discrete_decision,
+)
 from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array
 
@@ -19,22 +24,22 @@ _FEW_BLOCKS = 8
 _HEIRS = 4
 
 
-def refine(
+def branch(
     blocks: Blocks,
-    envelope: Envelope,
-    choice: Choice,
-    mix: Mix,
-    known: Alternatives,
+    outer: OuterApproximation,
+    assignment: Assignment,
+    mix: MasterSolution,
+    known: Candidates,
     gap: float,
     allowance: float,
 ) -> bool:
     """`gap` is how far the best plan is from the mixture. False if no cell could be split."""
     policies = mix.policies
-    centre, owner, taken = blended(blocks, mix)
-    miss = blocks.host.at_ports(mix.x)[centre.row] - blocks.ports(centre)
-    loss, distance = (mix.prices[centre.row] * miss).sum(axis=1), abs(miss).sum(axis=1)
-    torn = np.bincount(owner, ~taken) > 0
-    little = allowance / (10 + 5 * torn.sum())
+    centre, owner, taken = recover_blocks(blocks, mix)
+    miss = blocks.host.at_ports(mix.x)[centre.block] - blocks.ports(centre)
+    loss, distance = (mix.prices[centre.block] * miss).sum(axis=1), abs(miss).sum(axis=1)
+    fractional = np.bincount(owner, ~taken) > 0
+    little = allowance / (10 + 5 * fractional.sum())
     blamed = loss > little
     if loss[blamed].sum() < gap / 10:
         blamed |= distance > max(0.3 * distance.max(initial=0.0), 1e-9)
@@ -45,63 +50,65 @@ def refine(
     mean = np.zeros(first.values.shape)
     np.add.at(mean, owner, mix.weights[:, None] * policies.values)
 
-    count = (torn & blamed).sum()
+    count = (fractional & blamed).sum()
     at, rivals = _heirs(blocks, mix, known, first, ~blamed, 2 * gap / max(count, 1), little)
     at, rivals = at[: _HEIRS * count], rivals.take(np.arange(len(at))[: _HEIRS * count])
     second.put(at, rivals)
     mean[at] = (first.values[at] + rivals.values) / 2
 
-    cell_of = dict(zip(envelope.cells.row[choice.cells], choice.cells, strict=True))
+    region_of = dict(zip(outer.regions.block[assignment.regions], assignment.regions, strict=True))
     parents, parts = [], []
     for k in np.append(np.flatnonzero(blamed), at)[:, None]:
-        parent = cell_of[centre.row[k[0]]]
-        cell = envelope.cells.take(np.array([parent]))
+        parent = region_of[centre.block[k[0]]]
+        region = outer.regions.take(np.array([parent]))
         one, other = first.take(k), second.take(k)
-        if cell.hold(other)[0] and (found := _parts(blocks, cell, one, other, mean[k[0]])):
+        if region.contain(other)[0] and (found := _parts(blocks, region, one, other, mean[k[0]])):
             parents += [parent] * len(found)
             parts.append(found)
     if parts:
-        envelope.split(np.array(parents), Regions.joined(parts))
+        outer.split(np.array(parents), Regions.concatenate(parts))
     return bool(parts)
 
 
 def _heirs(
     blocks: Blocks,
-    mix: Mix,
-    known: Alternatives,
+    mix: MasterSolution,
+    known: Candidates,
     first: Policies,
     eligible: Array,
     most_regret: float,
     little: float,
 ) -> tuple[Array, Policies]:
     """The blocks likeliest to be torn once the torn ones are split, and the rival kind in each."""
-    at = known.best[np.isin(known.policies.row[known.best], first.row[eligible])]
-    at = at[known.regret[at] < most_regret]
+    at = known.best[np.isin(known.policies.block[known.best], first.block[eligible])]
+    at = at[known.reduced_cost[at] < most_regret]
     rivals = known.policies.take(at)
-    place = np.searchsorted(first.row, rivals.row)
-    both, pair = Policies.joined([first.take(place), rivals]), np.tile(np.arange(len(at)), 2)
-    halfway = blend(blocks.market, both, pair, np.repeat([0.51, 0.49], len(at)), across=True)[0]
-    worth = (mix.prices[rivals.row] * blocks.ports(halfway)).sum(axis=1)
-    hollow = mix.worth[rivals.row] - known.regret[at] / 2 - worth
-    merit = np.where(hollow > little, hollow / (known.regret[at] + little), 0.0)
+    place = np.searchsorted(first.block, rivals.block)
+    both, pair = Policies.concatenate([first.take(place), rivals]), np.tile(np.arange(len(at)), 2)
+    halfway = recover_policies(
+        blocks.pricing, both, pair, np.repeat([0.51, 0.49], len(at)), across=True
+    )[0]
+    worth = (mix.prices[rivals.block] * blocks.ports(halfway)).sum(axis=1)
+    hollow = mix.convexity_duals[rivals.block] - known.reduced_cost[at] / 2 - worth
+    merit = np.where(hollow > little, hollow / (known.reduced_cost[at] + little), 0.0)
     best = highest(place, merit)
     best = best[np.argsort(-merit[best])][: np.count_nonzero(merit[best])]
     return place[best], rivals.take(best)
 
 
 def _parts(
-    blocks: Blocks, cell: Regions, one: Policies, other: Policies, mean: Array
+    blocks: Blocks, region: Regions, one: Policies, other: Policies, mean: Array
 ) -> Regions | None:
-    market, row = blocks.market, cell.row[0]
-    smooth = (market.decides & ~market.stepped)[row]
+    pricing, row = blocks.pricing, region.block[0]
+    smooth = (pricing.is_decision & ~pricing.is_discrete)[row]
     sizes = np.sort(abs(np.array([one.values[0], other.values[0]]))[:, smooth], axis=0)
     scale = (blocks.host.used / blocks.scaling.unit)[row]
-    finely = market.rows <= _FEW_BLOCKS
+    finely = pricing.pair_count <= _FEW_BLOCKS
     far = np.any((sizes[1] > _FAR * sizes[0]) & (sizes[0] > 0))
     if far and abs(blocks.ports(other) - blocks.ports(one)).max() > _FAR:
-        return split_by_range(market, cell, one, other, mean, scale, finely=finely)
+        return split_by_continuous_decision(pricing, region, one, other, mean, scale, finely=finely)
     return (
-        split_by_case(cell, one, other)
-        or split_by_step(market, cell, one, other, mean)
-        or split_by_range(market, cell, one, other, mean, scale, finely=finely)
+        split_by_case(region, one, other)
+        or split_by_discrete_decision(pricing, region, one, other, mean)
+        or split_by_continuous_decision(pricing, region, one, other, mean, scale, finely=finely)
     )

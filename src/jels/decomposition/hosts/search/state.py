@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jels.decomposition.hosts.milp.checked import Verdict
+from jels.decomposition.hosts.milp.checked import BoundClaim
 from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.plans import Plan
 from jels.modelling.result import OPTIMAL_GAP
@@ -20,116 +20,130 @@ _ZERO, _SIZE_OF_ZERO = 1e-7, 0.01
 _BEATEN = 1e-6
 
 
-class Standing:
+class SearchState:
     """Values are in the units of `blocks.host`. With no plan, the deadline moves to `latest`."""
 
     def __init__(
         self, blocks: Blocks, gap: float, deadline: float, latest: float, report: Report
     ) -> None:
         self._blocks, self._gap, self._report = blocks, gap, report
-        self._deadline, self.latest = deadline, latest
-        self.plan: Plan | None = None
+        self._deadline, self.hard_deadline = deadline, latest
+        self.incumbent: Plan | None = None
         self.rounds = 0
         self.is_unbounded = self.ran_out_of_time = self.was_interrupted = False
         #: The bound from weak duality alone, and the best from MILPs, with its verdicts.
-        self._dual_bound = self._milp_bound = np.inf
-        self._verdicts: Sequence[Verdict] = ()
+        self._lagrangian_bound = self._milp_bound = np.inf
+        self._claims: Sequence[BoundClaim] = ()
         #: The limits that a solution has broken or is heading for. The search starts again.
-        self.broken = blocks.original.no_limits()
+        self.violated_limits = blocks.original.no_limits()
         #: The row and column of a factor that HiGHS may have overlooked, which voids its bound.
-        self.overlooked: tuple[int, int] | None = None
+        self.tiny_coefficient: tuple[int, int] | None = None
         #: A guess at the objective until there is a plan, and the seconds that a plan takes.
-        self.guess, self.reserve = 1.0, 0.0
+        self.objective_estimate, self.reserved_seconds = 1.0, 0.0
 
     @property
-    def value(self) -> float:
-        return -np.inf if self.plan is None else self.plan.value
+    def incumbent_value(self) -> float:
+        return -np.inf if self.incumbent is None else self.incumbent.value
 
     @property
-    def bound(self) -> float:
-        return max(min(self._dual_bound, self._milp_bound), self.value)
+    def dual_bound(self) -> float:
+        return max(min(self._lagrangian_bound, self._milp_bound), self.incumbent_value)
 
     @property
     def _size(self) -> float:
-        size = abs(self.value if self.plan else self.guess)
+        size = abs(self.incumbent_value if self.incumbent else self.objective_estimate)
         return size if size > _ZERO else _SIZE_OF_ZERO
 
     @property
     def gap(self) -> float:
-        return max(0.0, self.bound - self.value) / self._size if self.plan else np.inf
+        return (
+            max(0.0, self.dual_bound - self.incumbent_value) / self._size
+            if self.incumbent
+            else np.inf
+        )
 
     @property
-    def allowance(self) -> float:
+    def target_gap(self) -> float:
         """The gap that is wanted, in the objective's units."""
-        small = self._blocks.market.rows <= _SMALL and self.rounds <= _SMALL_ROUNDS
+        small = self._blocks.pricing.pair_count <= _SMALL and self.rounds <= _SMALL_ROUNDS
         return max(min(self._gap, OPTIMAL_GAP) if small else self._gap, 1e-9) * self._size
 
     @property
     def precision(self) -> float:
-        return max(self.allowance / 50, 1e-11)
+        return max(self.target_gap / 50, 1e-11)
 
     @property
     def deadline(self) -> float:
-        return self.latest if self.plan is None else self._deadline
+        return self.hard_deadline if self.incumbent is None else self._deadline
 
     @property
-    def late(self) -> bool:
+    def is_late(self) -> bool:
         return time.monotonic() > self.deadline
 
     @property
-    def is_settled(self) -> bool:
-        closed = self.bound == -np.inf or self.bound - self.value <= 0.99 * self.allowance
-        return closed or self.is_unbounded or bool(self.broken.any())
+    def is_finished(self) -> bool:
+        closed = (
+            self.dual_bound == -np.inf
+            or self.dual_bound - self.incumbent_value <= 0.99 * self.target_gap
+        )
+        return closed or self.is_unbounded or bool(self.violated_limits.any())
 
     @property
     def must_stop(self) -> bool:
-        return self.is_settled or self.late
+        return self.is_finished or self.is_late
 
-    def until(self, share: float = 1.0) -> float:
+    def step_deadline(self, share: float = 1.0) -> float:
         """When a MILP must stop, to leave time for its choice to be made real."""
         now = time.monotonic()
         left = (self.deadline if now > self._deadline else self._deadline) - now
         # A first plan from a MILP that was stopped at once would be worth little.
-        least = min(2 * self.reserve, (self.latest - now) / 2) if self.plan is None else 0.0
-        return now + max(share * max(left - self.reserve, left / 4), least)
+        least = (
+            min(2 * self.reserved_seconds, (self.hard_deadline - now) / 2)
+            if self.incumbent is None
+            else 0.0
+        )
+        return now + max(share * max(left - self.reserved_seconds, left / 4), least)
 
-    def offer(self, plan: Plan | None) -> None:
-        if plan is None or plan.value <= self.value:
+    def update_incumbent(self, plan: Plan | None) -> None:
+        if plan is None or plan.value <= self.incumbent_value:
             return
         if plan.breaks.any():
-            self.broken |= plan.breaks
+            self.violated_limits |= plan.breaks
         else:
-            self.plan = plan
+            self.incumbent = plan
             self._tell()
 
-    def prove(self, bound: float, verdicts: Sequence[Verdict] | None = None) -> None:
+    def update_bound(self, bound: float, claims: Sequence[BoundClaim] | None = None) -> None:
         """`verdicts` are those that the bound rests on, if it comes from MILPs."""
-        if verdicts is None:
-            self._dual_bound = min(self._dual_bound, bound)
+        if claims is None:
+            self._lagrangian_bound = min(self._lagrangian_bound, bound)
         elif bound < self._milp_bound:
-            self._milp_bound, self._verdicts = bound, verdicts
+            self._milp_bound, self._claims = bound, claims
         self._tell()
 
     def replace_bound(self, bound: float) -> None:
         """Drop what was proved here for a bound from elsewhere, unless the plan refutes that."""
-        self._dual_bound = np.inf if self._beats(bound) else bound
-        self._milp_bound, self._verdicts = np.inf, ()
+        self._lagrangian_bound = np.inf if self._beats(bound) else bound
+        self._milp_bound, self._claims = np.inf, ()
 
     def _beats(self, bound: float) -> bool:
-        return bound < self.value - max(self.allowance, _BEATEN)
+        return bound < self.incumbent_value - max(self.target_gap, _BEATEN)
 
-    def confirm(self) -> bool:
+    def confirm_bound(self) -> bool:
         """Withdraw the MILPs' bound, and return False, if a plan or a second route refutes it."""
-        if self._milp_bound >= self._dual_bound:
+        if self._milp_bound >= self._lagrangian_bound:
             return True
         is_beaten = self._beats(self._milp_bound)
-        is_needed = not self.late or self.is_settled or self.gap <= OPTIMAL_GAP
-        checked = self._verdicts if is_needed else ()
+        is_needed = not self.is_late or self.is_finished or self.gap <= OPTIMAL_GAP
+        checked = self._claims if is_needed else ()
         if is_beaten or any(verdict.is_refuted(self.deadline) for verdict in checked):
-            self._milp_bound, self._verdicts = np.inf, ()
+            self._milp_bound, self._claims = np.inf, ()
             return False
         return True
 
     def _tell(self) -> None:
         money = self._blocks.scaling.money
-        self._report(None if self.plan is None else self.value * money, self.bound * money)
+        self._report(
+            None if self.incumbent is None else self.incumbent_value * money,
+            self.dual_bound * money,
+        )

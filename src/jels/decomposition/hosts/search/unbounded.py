@@ -5,7 +5,7 @@ HiGHS's own verdict is not used: a plan and a direction in which it improves wit
 
 import numpy as np
 
-from jels.decomposition.highs import Arrays, Programme
+from jels.decomposition.highs import MatrixForm, Programme
 from jels.decomposition.hosts.problem import Host
 from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.plans import Plan
@@ -19,7 +19,7 @@ _FAR_OUT = 500.0
 _TIGHT, _LARGE_TERM = 1e-6, 1e-3
 
 
-def limits_in_the_way(blocks: Blocks, plan: Plan, prices: Array) -> Array | None:
+def limits_blocking_ray(blocks: Blocks, plan: Plan, prices: Array) -> Array | None:
     """The limits that would stop the plan's endless improvement. None if it has none.
 
     So a mask with nothing in it means that the host is unbounded.
@@ -28,8 +28,8 @@ def limits_in_the_way(blocks: Blocks, plan: Plan, prices: Array) -> Array | None
         matrix, step = blocks.original.limits()[0], blocks.unscaled(ray)
         rises = np.outer([-1, 1], matrix @ step) > 1e-9 * (abs(matrix) @ abs(step))
         return np.asarray(blocks.left_out & rises)
-    if blocks.far_out(plan.x, plan.policies) and blocks.gains_without_end(
-        plan.x, plan.policies.row, prices
+    if blocks.diverging_decisions(plan.x, plan.policies) and blocks.is_any_unbounded(
+        plan.x, plan.policies.block, prices
     ):
         return _approached(blocks, plan)
     return None
@@ -61,16 +61,16 @@ def _ray(blocks: Blocks, plan: Plan) -> Array | None:
 
     Integers may move too: with rational figures, such a ray holds whole points.
     """
-    programme = Programme.of(recession_cone(blocks.host, blocks.host.in_force(plan.x)))
-    programme.set(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-9)
+    programme = Programme.from_matrices(recession_cone(blocks.host, blocks.host.in_force(plan.x)))
+    programme.set_options(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-9)
     found = programme.solve()
     return found.x if found.value > _LEAST_GAIN else None
 
 
-def recession_cone(host: Host, rows: Array) -> Arrays:
+def recession_cone(host: Host, rows: Array) -> MatrixForm:
     """The directions in which the host's own variables can go without end, within some rows."""
     row_low, row_high = (np.where(np.isinf(e), e, 0.0)[rows] for e in (host.row_low, host.row_high))
     low, high = -1.0 * np.isinf(host.low), 1.0 * np.isinf(host.high)
     low[host.port[host.used]] = high[host.port[host.used]] = 0.0
     continuous = np.zeros(len(low), dtype=bool)
-    return Arrays(host.matrix[rows], row_low, row_high, low, high, host.cost, continuous, 0.0)
+    return MatrixForm(host.matrix[rows], row_low, row_high, low, high, host.cost, continuous, 0.0)
