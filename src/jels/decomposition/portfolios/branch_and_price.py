@@ -182,7 +182,7 @@ class BranchAndPrice:
         master.add(
             np.arange(len(items)), np.zeros(len(items)), np.zeros((len(blend.use), len(items)))
         )
-        taken = master.whole(within=self._gap * abs(node.bound) / 4)
+        taken = master.solve_integer(gap=self._gap * abs(node.bound) / 4)
         chosen = blend.policies.take(np.arange(problem.items.count))
         if taken is not None:
             at = at[taken[taken < len(at)]]

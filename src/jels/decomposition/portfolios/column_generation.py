@@ -101,7 +101,7 @@ class Node:
                 lowest, self.prices, self.bound = bound, prices, min(bound, self.bound)
             self._add(plan)
             self._master.set_penalty(penalty * usual)
-            self.mix = mix = self._master.relaxed()
+            self.mix = mix = self._master.solve_lp()
             yield plan
 
             fined = float(penalty * usual @ mix.excess)
@@ -111,7 +111,7 @@ class Node:
                     return
                 penalty *= _PENALTY_STEP
                 self._master.set_penalty(penalty * usual)
-                self.mix = mix = self._master.relaxed()
+                self.mix = mix = self._master.solve_lp()
             prices = last = mix.prices
 
     def weights(self) -> Array:
@@ -148,7 +148,7 @@ class Node:
         for plan, allowed in zip(self.plans, self._columns, strict=True):
             gain, use = self._totals(plan)
             master.add(np.flatnonzero(allowed), gain[allowed], use[:, allowed])
-        taken = master.whole(within=0.01 * problem.stake)
+        taken = master.solve_integer(gap=0.01 * problem.stake)
         if taken is None:
             return None
         source, group = (index[taken] for index in np.nonzero(self._columns))
