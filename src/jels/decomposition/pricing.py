@@ -1,4 +1,9 @@
-"""Pairs of any models behind one question: the best policy in each cell, at some prices."""
+"""The pricing subproblem. For given duals, return each region's best column and an upper bound.
+
+Each pair is one block of the decomposition, and a column is one of its policies. The pairs may be
+of any mix of models. Those of one model are stacked, so that one `Prover` prices them all at once.
+Arrays that are "by measure" follow `PricingProblem.names`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,30 +22,32 @@ from jels.proofs.prover import Prover, ask_each
 from jels.proofs.question import Question
 from jels.proofs.reasons import Reason
 
-# Memory goes with the rows of a question times their cases.
+#: The rows of one question. Fewer mean more calls, and memory grows with rows times cases.
 _ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
 class Stack:
-    """Pairs that one proof can take together."""
+    """Pairs that one `Prover` can take together, as one pair whose fields are arrays."""
 
     pair: Pair
-    #: Their numbers in the market.
+    #: The number of each row's block in the pricing problem.
     rows: Array
+    #: The decisions that are fixed, with their values.
     fix: Mapping[str, Value] = field(default_factory=dict)
     #: Ranges that the user gave, which replace the model's search ranges.
     ranges: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
 
     def split_for_proof(self) -> list["Stack"]:
-        """Itself, or each row alone if the economics take no arrays or mix their rows."""
+        """Return this stack, or each row alone if the economics take no arrays or mix the rows."""
         if len(self.rows) == 1 or takes_arrays(self.pair):
             return [self]
         return [
             Stack(
                 rows_of(self.pair, at),
                 self.rows[at : at + 1],
-                *({k: at_rows(v, at) for k, v in d.items()} for d in (self.fix, self.ranges)),
+                {name: at_rows(value, at) for name, value in self.fix.items()},
+                {name: at_rows(ends, at) for name, ends in self.ranges.items()},
             )
             for at in range(len(self.rows))
         ]
@@ -51,6 +58,7 @@ def stacks_of(
     fixes: Sequence[Mapping[str, Value]],
     ranges: Sequence[Mapping[str, Span]],
 ) -> list[Stack]:
+    """Stack the pairs that share a model, fixed values and the names of their given ranges."""
     groups: dict[object, list[int]] = {}
     for row, pair in enumerate(pairs):
         key = stack_key(pair), frozenset(fixes[row].items()), frozenset(ranges[row])
@@ -68,33 +76,39 @@ def stacks_of(
 
 @dataclass
 class PricingResult:
-    """For each cell asked, its best policy and a proved bound."""
+    """The best policy and a proved upper bound, for each region that was priced."""
 
     policies: Policies
-    #: -inf where there is no policy, and then the policy means nothing.
+    #: The policy's worth at the prices. -inf where none was found, and the policy means nothing.
     value: Array
+    #: No policy in the region is worth more. -inf where the region is proved empty.
     bound: Array
+    #: The size of the terms that the decisions trade against each other, at the policy.
     stake: Array
+    #: By position, why a region has no best policy, and why its policy is not proved the best.
     failures: dict[int, Reason]
     caveats: dict[int, list[Reason]]
 
 
 class PricingProblem:
-    """`names` are the measures that it keeps: the ports asked for, and then every decision."""
+    """Prices and evaluates the policies of many pairs, which are numbered from 0 as blocks."""
 
     def __init__(self, stacks: Sequence[Stack], ports: Sequence[str]) -> None:
         self._stacks = stacks = [part for stack in stacks for part in stack.split_for_proof()]
         self._provers = [Prover(s.pair, s.fix, rows=len(s.rows), ranges=s.ranges) for s in stacks]
         self._disjunctions = [prover.disjunctions for prover in self._provers]
         self._measures = [set(prover.measures) for prover in self._provers]
-        self.pair_count = sum(len(stack.rows) for stack in stacks)
+        self.pair_count = count = sum(len(stack.rows) for stack in stacks)
         more = (name for s in stacks for name in (*declared(s.pair), *s.ranges, *s.fix))
+        #: The measures that are kept of each policy: the `ports` first, and then every decision.
         self.names = list(dict.fromkeys([*ports, *more]))
-        self._stack_of, self._place = np.zeros((2, self.pair_count), dtype=int)
-        #: By row and measure: whether the pair has it, and decides it, in steps or whole numbers.
-        flags = np.zeros((4, self.pair_count, len(self.names)), dtype=bool)
+        #: By block, the number of its stack and its row there.
+        self._stack_of, self._place = np.zeros((2, count), dtype=int)
+        #: Masks by block and measure. A discrete decision is an integer, one of a list of options,
+        #: or a cycle that `mark_discrete_cycles` has found to move in steps.
+        flags = np.zeros((4, count, len(self.names)), dtype=bool)
         self.has_measure, self.is_decision, self.is_discrete, self.is_integer = flags
-        self.has_fixed_size = np.zeros(self.pair_count, dtype=bool)
+        self.has_fixed_size = np.zeros(count, dtype=bool)
         for number, stack in enumerate(stacks):
             self.has_fixed_size[stack.rows] = "shipment_size" in stack.fix
             self._stack_of[stack.rows], self._place[stack.rows] = number, np.arange(len(stack.rows))
@@ -104,12 +118,22 @@ class PricingProblem:
                 self.is_decision[at], self.is_integer[at] = True, decision.integer
                 self.is_discrete[at] = decision.integer or decision.is_listed
         sizes = [len(cases) for each in self._disjunctions for cases in each.values()]
-        self._cases = max(map(len, self._disjunctions), default=0), max(sizes, default=1)
+        #: The most disjunctions of any pair, and the most cases of any disjunction.
+        self._case_shape = max(map(len, self._disjunctions), default=0), max(sizes, default=1)
+
+    @property
+    def is_continuous(self) -> Array:
+        """By block and measure, whether it is a continuous decision."""
+        return np.asarray(self.is_decision & ~self.is_discrete)
+
+    def uses_general_proof(self) -> Array:
+        """By block, whether it has no closed form, and is proved only within its search ranges."""
+        return np.array([prover.shape is None for prover in self._provers])[self._stack_of]
 
     def root_regions(self) -> Regions:
-        """Every policy of each pair, within the ranges that the user gave."""
+        """Return a new region for each block, with every policy within the user's ranges."""
         high = np.full((self.pair_count, len(self.names)), np.inf)
-        cases = np.ones((self.pair_count, *self._cases), dtype=bool)
+        cases = np.ones((self.pair_count, *self._case_shape), dtype=bool)
         regions = Regions(np.arange(self.pair_count), -high, high, cases)
         for stack in self._stacks:
             for name, ends in stack.ranges.items():
@@ -117,49 +141,57 @@ class PricingProblem:
                 regions.low[at], regions.high[at] = ends
         return regions
 
-    def _parts(self, row: Array) -> Iterator[tuple[int, Array]]:
-        """A stack's number, and the positions of some of its rows."""
-        stack = self._stack_of[row]
-        order = np.argsort(stack, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(stack[order])) + 1):
-            for start in range(0, len(own), _ROWS_AT_ONCE):
-                yield stack[own[0]], own[start : start + _ROWS_AT_ONCE]
-
-    def _blank(self, row: Array) -> Policies:
-        cases = np.ones((len(row), *self._cases), dtype=bool)
-        return Policies(row.copy(), np.zeros((len(row), len(self.names))), cases)
-
     def solve(
-        self, regions: Regions, prices: Array, implied: Regions | None = None, **budget: Any
+        self,
+        regions: Regions,
+        prices: Array,
+        implied: Regions | None = None,
+        *,
+        deadline: float = np.inf,
+        node_limit: float = np.inf,
     ) -> PricingResult:
-        """`prices` has a row for each cell, and a column for each of the first measures.
+        """Maximise `prices · measures` in each region.
 
-        `implied` has a row for each pair, with limits that the caller enforces itself.
-        The `budget` is a question's `deadline` and `effort`.
+        `prices` is by region and measure, and may stop short of the last measures. `implied` has
+        an entry for each block, with limits that the caller enforces itself: the bound holds
+        within them, but the policy may break them. At the `deadline`, or after `node_limit` boxes
+        for a region, the general proof stops with the bound that it has.
         """
         value, bound, stake = np.zeros((3, len(regions)))
-        priced = PricingResult(self._blank(regions.block), value, bound, stake, {}, {})
-        parts = list(self._parts(regions.block))
+        result = PricingResult(self._blank_policies(regions.block), value, bound, stake, {}, {})
+        chunks = list(self._chunks(regions.block))
         asks = [
             (
                 self._provers[number],
-                self._question(number, regions.take(at), prices[at], implied, budget),
+                self._question(number, regions.take(at), prices[at], implied, deadline, node_limit),
             )
-            for number, at in parts
+            for number, at in chunks
         ]
         together = len(regions) <= _ROWS_AT_ONCE
         answers = (
             ask_each(asks) if together else (prover.ask(question) for prover, question in asks)
         )
-        for (_, at), answer in zip(parts, answers, strict=True):
-            priced.value[at], priced.bound[at] = answer.value, answer.bound
-            priced.stake[at] = answer.stake
-            priced.failures |= {int(at[k]): reason for k, reason in answer.failures.items()}
-            priced.caveats |= {int(at[k]): caveats for k, caveats in answer.caveats.items()}
+        for (_, at), answer in zip(chunks, answers, strict=True):
+            result.value[at], result.bound[at] = answer.value, answer.bound
+            result.stake[at] = answer.stake
+            result.failures |= {int(at[k]): reason for k, reason in answer.failures.items()}
+            result.caveats |= {int(at[k]): caveats for k, caveats in answer.caveats.items()}
             if (answer.value > -np.inf).any():
-                self._enter(priced.policies, at, answer.accounts, answer.measures)
-        priced.policies.values[priced.value == -np.inf] = 0.0
-        return priced
+                self._store(result.policies, at, answer.accounts, answer.measures)
+        result.policies.values[result.value == -np.inf] = 0.0
+        return result
+
+    def _chunks(self, block: Array) -> Iterator[tuple[int, Array]]:
+        """Group some blocks by stack. Yield a stack's number, and positions in `block`."""
+        stack = self._stack_of[block]
+        order = np.argsort(stack, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(stack[order])) + 1):
+            for start in range(0, len(own), _ROWS_AT_ONCE):
+                yield stack[own[0]], own[start : start + _ROWS_AT_ONCE]
+
+    def _blank_policies(self, block: Array) -> Policies:
+        cases = np.ones((len(block), *self._case_shape), dtype=bool)
+        return Policies(block.copy(), np.zeros((len(block), len(self.names))), cases)
 
     def _question(
         self,
@@ -167,8 +199,10 @@ class PricingProblem:
         regions: Regions,
         prices: Array,
         implied: Regions | None,
-        budget: Mapping[str, Any],
+        deadline: float,
+        node_limit: float,
     ) -> Question:
+        """Restate regions and prices of the stack with this `number` for its `Prover`."""
         known, paid = self._measures[number], zip(self.names, prices.T, strict=False)
         return Question(
             prices={name: price for name, price in paid if name in known and price.any()},
@@ -180,10 +214,12 @@ class PricingProblem:
                 if not regions.cases[:, position].all()
             },
             rows=self._place[regions.block],
-            **budget,
+            deadline=deadline,
+            effort=node_limit,
         )
 
     def _limits(self, regions: Regions, known: set[str]) -> dict[str, tuple[Array, Array]]:
+        """Return the ranges of the `known` measures that some region limits, by name."""
         limited = np.any(np.isfinite(regions.low) | np.isfinite(regions.high), axis=0)
         return {
             name: (regions.low[:, at], regions.high[:, at])
@@ -191,9 +227,10 @@ class PricingProblem:
             if limited[at] and name in known
         }
 
-    def _enter(
+    def _store(
         self, policies: Policies, at: Array, accounts: Accounts, measures: Mapping[str, Value]
     ) -> None:
+        """Write the measures and cases of evaluated policies into `policies`, at some positions."""
         for column, name in enumerate(self.names):
             policies.values[at, column] = measures.get(name, 0.0)
         for position, (cases, _) in enumerate(accounts.chosen.values()):
@@ -202,11 +239,15 @@ class PricingProblem:
                 policies.cases[at, position, index] = accounts.applies(case)
 
     def decisions(
-        self, row: Array, values: Array
+        self, block: Array, values: Array
     ) -> Iterator[tuple[Array, Pair, dict[str, Array]]]:
-        """Some positions at a time, with their pairs as a stack and their policies by name."""
-        for number, at in self._parts(row):
-            pair, policy = rows_of(self._provers[number].pair, self._place[row[at]]), {}
+        """Read the decisions out of `values`, which is by position in `block` and by measure.
+
+        Yields some positions at a time, with their pairs as a stack and their decisions by name.
+        An integer is rounded, and a listed decision becomes the nearest of its options.
+        """
+        for number, at in self._chunks(block):
+            pair, policy = rows_of(self._provers[number].pair, self._place[block[at]]), {}
             for name, decision in declared(pair).items():
                 found = values[at, self.names.index(name)]
                 if decision.is_listed:
@@ -218,31 +259,31 @@ class PricingProblem:
                 policy[name] = np.round(found).astype(np.int64) if decision.integer else found
             yield at, pair, policy
 
-    def evaluate(self, row: Array, values: Array) -> tuple[Policies, Array]:
-        """The policies whose decisions are in `values`, and whether each is one that is allowed."""
-        policies, valid = self._blank(row), np.ones(len(row), dtype=bool)
-        for at, pair, policy in self.decisions(row, values):
+    def evaluate(self, block: Array, values: Array) -> tuple[Policies, Array]:
+        """Evaluate the decisions in `values`. Return the policies, and a mask of the valid ones."""
+        policies, valid = self._blank_policies(block), np.ones(len(block), dtype=bool)
+        for at, pair, policy in self.decisions(block, values):
             accounts = Accounts(pair, policy)
-            measures, number = accounts.measures(), self._stack_of[row[at[0]]]
-            self._enter(policies, at, accounts, measures)
-            valid[at] = accounts.is_valid() & self._provers[number].allows(
-                self._place[row[at]], measures
-            )
+            measures, prover = accounts.measures(), self._provers[self._stack_of[block[at[0]]]]
+            self._store(policies, at, accounts, measures)
+            valid[at] = accounts.is_valid() & prover.allows(self._place[block[at]], measures)
         return policies, valid
 
     def describe(self, policies: Policies) -> dict[int, tuple[dict[str, Any], dict[str, float]]]:
-        """By row, a policy and all its measures, in Python's own types."""
+        """By block, return a policy's decisions and all its measures, in Python's own types."""
         found = {}
         for at, pair, policy in self.decisions(policies.block, policies.values):
             measures = Accounts(pair, policy).measures()
             figures = {k: np.broadcast_to(v, len(at)).astype(float) for k, v in measures.items()}
-            for k, row in enumerate(policies.block[at].tolist()):
-                one, other = ({n: v.item(k) for n, v in d.items()} for d in (policy, figures))
-                found[row] = one, other
+            for k, block in enumerate(policies.block[at].tolist()):
+                found[block] = (
+                    {name: values.item(k) for name, values in policy.items()},
+                    {name: values.item(k) for name, values in figures.items()},
+                )
         return found
 
     def edge_notes(self, policies: Policies) -> dict[int, list[str]]:
-        """By position, where a policy is on an end of one of its model's own search ranges."""
+        """By position, return a note for each end of a model's search range that a policy is on."""
         notes: dict[int, list[str]] = {}
         for at, pair, policy in self.decisions(policies.block, policies.values):
             prover = self._provers[self._stack_of[policies.block[at[0]]]]
@@ -250,7 +291,3 @@ class PricingProblem:
             for k, note in prover.edge_notes(places, Accounts(pair, policy).measures()):
                 notes.setdefault(int(at[k]), []).append(note)
         return notes
-
-    def uses_general_proof(self) -> Array:
-        """Whether each pair is proved only within its model's own search ranges."""
-        return np.array([prover.shape is None for prover in self._provers])[self._stack_of]

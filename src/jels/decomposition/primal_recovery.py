@@ -1,4 +1,9 @@
-"""From a weighted mixture of a pair's policies to one real policy, or to two smaller cells."""
+"""Primal recovery: from a convex combination of a pair's policies to one real policy.
+
+A policy's *discrete choice* is its cases together with its discrete decisions, such as the number
+of shipments. Policies that share a discrete choice can be averaged. A combination that spans
+several is *fractional*, and must be rounded or branched on.
+"""
 
 import numpy as np
 
@@ -6,24 +11,40 @@ from jels.decomposition.pricing import PricingProblem
 from jels.decomposition.regions import Policies, Regions, highest, share_cases, unique_rows
 from jels.modelling.book import Array
 
-_LITTLE = 1e-7
+#: The relative step that tests whether a cycle can move: over rounding error, and under a pack.
+_PROBE_STEP = 1e-7
+#: The decisions that are averaged by their harmonic mean.
 _HARMONIC = ("cycle_time", "shipment_size")
-# A cut stays this share of the way from either policy, so that both halves shrink.
-_MARGIN, _LONGEST = 0.05, 5.0
 
 
 def same_discrete_choice(pricing: PricingProblem, one: Policies, other: Policies) -> Array:
-    """Whether two policies are of one pair, and share their cases and stepped decisions."""
-    steps = ((one.values == other.values) | ~pricing.is_discrete[one.block]).all(axis=1)
-    cases = share_cases(one.cases, other.cases)
-    return np.asarray((one.block == other.block) & steps & cases)
+    """By position, whether two policies are of one block, and share their discrete choice."""
+    decisions = ((one.values == other.values) | ~pricing.is_discrete[one.block]).all(axis=1)
+    return np.asarray((one.block == other.block) & decisions & share_cases(one.cases, other.cases))
+
+
+def discrete_choice_ids(pricing: PricingProblem, policies: Policies) -> Array:
+    """Number the policies from 0, with one number for each block and discrete choice."""
+    discrete = policies.values * pricing.is_discrete[policies.block]
+    table = np.column_stack([policies.block, discrete, policies.cases.argmax(axis=2)])
+    return unique_rows(table)[1]
+
+
+def fix_discrete_choices(pricing: PricingProblem, regions: Regions, policies: Policies) -> Regions:
+    """Narrow each region to the discrete choice of the policy in the same position."""
+    discrete = pricing.is_discrete[regions.block]
+    low, high = (np.where(discrete, policies.values, end) for end in (regions.low, regions.high))
+    return Regions(regions.block, low, high, regions.cases & policies.cases)
 
 
 def mark_discrete_cycles(pricing: PricingProblem, policies: Policies) -> None:
-    """Count as stepped each cycle that cannot move a little, as one of whole packs cannot."""
-    at, decision = np.nonzero((pricing.is_decision & ~pricing.is_discrete)[policies.block])
+    """Mark in `pricing.is_discrete` each cycle that cannot move a little either way.
+
+    A shipment of whole packs has such a cycle. Pairs whose shipment size is fixed are left out.
+    """
+    at, decision = np.nonzero(pricing.is_continuous[policies.block])
     stuck = np.take(pricing.names, decision) == "cycle_time"
-    for step in (1 - _LITTLE, 1 + _LITTLE):
+    for step in (1 - _PROBE_STEP, 1 + _PROBE_STEP):
         at, decision = at[stuck], decision[stuck]
         values = policies.values[at]
         values[:, np.isin(pricing.names, ["cycle_time", "stock_time"])] *= step
@@ -32,32 +53,44 @@ def mark_discrete_cycles(pricing: PricingProblem, policies: Policies) -> None:
     pricing.is_discrete[policies.block[at[stuck]], decision[stuck]] = True
 
 
-def discrete_choice_ids(pricing: PricingProblem, policies: Policies) -> Array:
-    """A number for each policy, which it shares with those like it."""
-    steps = policies.values * pricing.is_discrete[policies.block]
-    return unique_rows(np.column_stack([policies.block, steps, policies.cases.argmax(axis=2)]))[1]
-
-
 def recover_policies(
     pricing: PricingProblem,
     policies: Policies,
     owner: Array,
     weight: Array,
     *,
-    across: bool = False,
+    across_choices: bool = False,
 ) -> tuple[Policies, Array]:
-    """One policy for each owner, numbered from 0, and which of the policies went into it.
+    """Average each owner's policies into one.
 
-    Those are the ones like its heaviest, or `across` kinds all of them.
-    Where profit is `c - a/T - b·T`, the harmonic mean of
-    their cycles and the geometric mean of their defect rates earn no less and use no more than
-    the mixture does.
+    `owner` numbers the combination that each policy is in, from 0, and `weight` is its weight
+    there. Only the policies that share the heaviest one's discrete choice are averaged, unless
+    `across_choices`. Where the average is not a valid policy, the heaviest stands in for it.
+
+    Returns a policy for each owner, and a mask of the `policies` that were averaged.
     """
-    heaviest = policies.take(highest(owner, weight))
-    taken = same_discrete_choice(pricing, policies, heaviest.take(owner)) | across
-    share = weight * taken / np.bincount(owner, weight * taken)[owner]
+    recovered = policies.take(highest(owner, weight))
+    averaged = same_discrete_choice(pricing, policies, recovered.take(owner)) | across_choices
+    share = weight * averaged / np.bincount(owner, weight * averaged)[owner]
+    values = _mean_decisions(pricing, policies, owner, share, recovered)
+    moved = np.flatnonzero((values != recovered.values).any(axis=1))
+    means, valid = pricing.evaluate(recovered.block[moved], values[moved])
+    valid &= same_discrete_choice(pricing, means, recovered.take(moved)) | across_choices
+    recovered.put(moved[valid], means.take(valid))
+    return recovered, averaged
+
+
+def _mean_decisions(
+    pricing: PricingProblem, policies: Policies, owner: Array, share: Array, heaviest: Policies
+) -> Array:
+    """Return the heaviest policies' values, with each continuous decision replaced by its mean.
+
+    Where profit is `c - a/T - b·T`, the harmonic mean of the cycles and the geometric mean of the
+    defect rates earn no less, and use no more, than the convex combination does. Each mean is
+    taken relative to the heaviest policy, so that equal values keep every digit.
+    """
     anchor, values = heaviest.values, heaviest.values.copy()
-    for at in np.flatnonzero((pricing.is_decision & ~pricing.is_discrete).any(axis=0)).tolist():
+    for at in np.flatnonzero(pricing.is_continuous.any(axis=0)).tolist():
         name, own, first = pricing.names[at], policies.values[:, at], anchor[owner, at]
         ratio = np.divide(own, first, out=np.ones(len(own)), where=(first > 0) & (own > 0))
         if name in _HARMONIC:
@@ -67,95 +100,10 @@ def recover_policies(
         else:
             values[:, at] += np.bincount(owner, share * (own - first))
     if {"stock_time", "cycle_time"} <= set(pricing.names):
+        # The stock time is averaged as a share of the cycle.
         stock, cycle = map(pricing.names.index, ("stock_time", "cycle_time"))
         part = policies.values[:, stock] / np.maximum(policies.values[:, cycle], 1e-300)
-        follows = pricing.is_decision[heaviest.block, cycle] & (
-            values[:, stock] != anchor[:, stock]
-        )
+        follows = pricing.is_decision[heaviest.block, cycle]
+        follows &= values[:, stock] != anchor[:, stock]
         values[follows, stock] = (np.bincount(owner, share * part) * values[:, cycle])[follows]
-    moved = np.flatnonzero((values != anchor).any(axis=1))
-    means, valid = pricing.evaluate(heaviest.block[moved], values[moved])
-    valid &= same_discrete_choice(pricing, means, heaviest.take(moved)) | across
-    heaviest.put(moved[valid], means.take(valid))
-    return heaviest, taken
-
-
-def fix_discrete_choices(pricing: PricingProblem, regions: Regions, policies: Policies) -> Regions:
-    """The part of each cell whose policies are like the one given."""
-    stepped = pricing.is_discrete[regions.block]
-    low, high = (np.where(stepped, policies.values, end) for end in (regions.low, regions.high))
-    return Regions(regions.block, low, high, regions.cases & policies.cases)
-
-
-def split_by_case(region: Regions, one: Policies, other: Policies) -> Regions | None:
-    """Two cells out of one, which part two policies by a case if they differ in any."""
-    apart = np.flatnonzero(~(region.cases & one.cases & other.cases)[0].any(axis=1))
-    if not len(apart):
-        return None
-    halves, at = Regions.concatenate([region, region]), apart[0]
-    first, second = (np.flatnonzero(p.cases[0, at] & region.cases[0, at]) for p in (one, other))
-    if not (len(first) and len(second)):
-        return None
-    early = np.arange(region.cases.shape[2]) <= (first[0] + second[0] - 1) // 2
-    halves.cases[:, at] &= [early, ~early]
-    return halves
-
-
-def split_by_discrete_decision(
-    pricing: PricingProblem, region: Regions, one: Policies, other: Policies, mean: Array
-) -> Regions | None:
-    """The same by a whole or listed decision, next to its `mean` in the mixture."""
-    ends = np.sort([one.values[0], other.values[0]], axis=0)
-    inside = (region.low[0] <= ends[0]) & (ends[0] < ends[1]) & (ends[1] <= region.high[0])
-    apart = np.flatnonzero(pricing.is_discrete[region.block[0]] & inside)
-    if not len(apart):
-        return None
-    at = apart[0]
-    least, most = ends[:, at]
-    halves = Regions.concatenate([region, region])
-    if pricing.is_integer[region.block[0], at]:
-        last = np.clip(np.floor(mean[at]), least, most - 1)
-        halves.high[0, at], halves.low[1, at] = last, last + 1
-    else:
-        # No option lies on this cut, so each is in one half only.
-        halves.high[0, at] = halves.low[1, at] = least + (most - least) / np.pi
-    return halves
-
-
-def split_by_continuous_decision(
-    pricing: PricingProblem,
-    region: Regions,
-    one: Policies,
-    other: Policies,
-    mean: Array,
-    scale: Array,
-    *,
-    finely: bool = False,
-) -> Regions | None:
-    """The same by the continuous decision that moves the first measures most, for their `scale`.
-
-    The cut is near the mixture's `mean`. To split `finely` is to cut on each side of it too.
-    """
-    mine, theirs = one.values[0], other.values[0]
-    smooth = (pricing.is_decision & ~pricing.is_discrete)[region.block[0]]
-    apart = np.flatnonzero(smooth & (abs(mine - theirs) > 1e-10 * abs(mine)))
-    if not len(apart):
-        return None
-    swapped = np.tile(mine, (len(apart), 1))
-    swapped[np.arange(len(apart)), apart] = theirs[apart]
-    tried = pricing.evaluate(np.repeat(region.block, len(apart)), swapped)[0]
-    moved = abs(tried.values - mine)[:, : len(scale)] * scale
-    # The stock time follows the cycle, and would break the policy if it moved alone.
-    moved[np.take(pricing.names, apart) == "stock_time"] *= 1e-3 if len(apart) > 1 else 1
-    at = apart[np.nan_to_num(moved).sum(axis=1).argmax()]
-    ends = np.array([mine[at], theirs[at], mean[at]])
-    by_ratio = ends.min() > 0
-    start, end, middle = np.log(ends) if by_ratio else ends
-    # Beside a policy that is far out, a share of the way would be far out too.
-    way = np.clip(end - start, -_LONGEST, _LONGEST) if by_ratio else end - start
-    share = np.clip((middle - start) / way, _MARGIN, 1 - _MARGIN)
-    shares = [0.7 * share, share, 0.85 * share + 0.15, (1 + share) / 2] if finely else [share]
-    cuts = np.sort(start + way * np.array(shares))
-    parts = Regions.concatenate([region] * (len(cuts) + 1))
-    parts.high[:-1, at] = parts.low[1:, at] = np.exp(cuts) if by_ratio else cuts
-    return parts
+    return values

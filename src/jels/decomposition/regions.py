@@ -1,4 +1,9 @@
-"""Policies of many pairs, and sets of them, as arrays with one entry for each."""
+"""Columns and regions of many pairs, as arrays with one entry for each.
+
+A column of the decomposition is a policy. A *region* is a set of one pair's policies, which is
+what branching splits and what pricing searches. The functions at the end group and match the
+entries of such arrays without a Python loop.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,22 +13,26 @@ import numpy as np
 
 from jels.modelling.book import Array
 
-# A policy that a proof puts on the end of a range may be past it by rounding.
+#: The share by which a policy that a proof puts on the end of a range may be past it by rounding.
 _ROUNDING = 1e-12
 
 
 @dataclass
 class _Entries:
-    #: The pair that each entry belongs to.
+    """Parallel arrays, whose first axis runs over the entries."""
+
+    #: The number of each entry's pair: a block of a host, or a row of a portfolio.
     block: Array
 
     def __len__(self) -> int:
         return len(self.block)
 
     def take(self, index: Array) -> Self:
+        """Return the entries at some positions, or under a mask."""
         return type(self)(**{name: array[index] for name, array in vars(self).items()})
 
     def put(self, index: Array, others: Self) -> None:
+        """Overwrite the entries at some positions, in place."""
         for name, array in vars(self).items():
             array[index] = vars(others)[name]
 
@@ -34,9 +43,9 @@ class _Entries:
 
 @dataclass
 class Policies(_Entries):
-    """Real policies, evaluated exactly."""
+    """Real policies, evaluated exactly: the columns of a master problem."""
 
-    #: By entry and by the market's measure. A measure that the pair lacks is 0.
+    #: By entry and by the pricing problem's measure. A measure that the pair lacks is 0.
     values: Array
     #: By entry, disjunction and case, whether it applies. On a boundary two may.
     cases: Array
@@ -44,34 +53,39 @@ class Policies(_Entries):
 
 @dataclass
 class Regions(_Entries):
-    """Sets of policies: a range of each measure, and some cases of each disjunction."""
+    """Sets of policies, each with a range of every measure and some cases of every disjunction."""
 
+    #: By entry and measure. The ends belong to the range, and may be infinite.
     low: Array
     high: Array
+    #: By entry, disjunction and case, whether it is allowed.
     cases: Array
 
     def contain(self, policies: Policies) -> Array:
-        """Whether each cell holds the policy in the same position."""
+        """By position, whether the region contains the policy."""
         values = policies.values
-        room = _ROUNDING * abs(values)
-        within = (values + room >= self.low) & (values - room <= self.high)
+        slack = _ROUNDING * abs(values)
+        within = (values + slack >= self.low) & (values - slack <= self.high)
         in_case = share_cases(self.cases, policies.cases)
         return np.asarray((self.block == policies.block) & within.all(axis=1) & in_case)
 
 
 def share_cases(one: Array, other: Array) -> Array:
-    """Whether two entries have a case in common in every disjunction."""
+    """By position, whether two masks of cases have a case in common in every disjunction."""
     return np.asarray(np.all(np.any(one & other, axis=2), axis=1))
 
 
 def unique_rows(table: Array) -> tuple[Array, Array]:
-    """The position of the first of each set of equal rows, and the number of each row's set."""
+    """Group the equal rows of a table of floats.
+
+    Returns the position of each group's first row, and the number of each row's group.
+    """
     keys = np.ascontiguousarray(table + 0.0).view(f"V{table.shape[1] * 8}").ravel()
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
 def equal_pairs(left: Array, right: Array) -> tuple[Array, Array]:
-    """The positions of every pairing of equal entries, one from each array."""
+    """Return the positions (i, j) of every pair with `left[i] == right[j]`, as two arrays."""
     order = np.argsort(right, kind="stable")
     first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
     one = np.repeat(np.arange(len(left)), last - first)
@@ -79,7 +93,7 @@ def equal_pairs(left: Array, right: Array) -> tuple[Array, Array]:
 
 
 def highest(owner: Array, key: Array, count: int = 1) -> Array:
-    """The positions of each owner's `count` highest keys, in the owners' order."""
+    """Return the positions of each owner's `count` highest keys, by owner and then highest first."""
     order = np.lexsort((-key, owner))
     ranked = owner[order]
     return np.asarray(order[np.arange(len(owner)) - np.searchsorted(ranked, ranked) < count])

@@ -8,14 +8,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from jels.decomposition.branching import split_region
 from jels.decomposition.portfolios.column_generation import Node, Problem
 from jels.decomposition.portfolios.items import Domain, Plan
 from jels.decomposition.primal_recovery import (
     discrete_choice_ids,
     same_discrete_choice,
-    split_by_case,
-    split_by_continuous_decision,
-    split_by_discrete_decision,
 )
 from jels.decomposition.regions import Policies, highest
 from jels.modelling.book import Array
@@ -220,11 +218,7 @@ class BranchAndPrice:
             ]
         pricing, region = items.pricing, domain.regions.take(one.block)
         mean = (one.values[0] + other.values[0]) / 2
-        halves = (
-            split_by_case(region, one, other)
-            or split_by_discrete_decision(pricing, region, one, other, mean)
-            or split_by_continuous_decision(
-                pricing, region, one, other, mean, items.port_prices(one.block, worth)[0]
-            )
+        halves = split_region(
+            pricing, region, one, other, mean, items.port_prices(one.block, worth)[0]
         )
         return [domain.with_regions(halves.take(half)) for half in np.c_[:2]] if halves else ()

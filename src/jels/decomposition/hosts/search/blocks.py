@@ -129,7 +129,7 @@ class Blocks:
             prices,
             wanted,
             deadline=self.deadline,
-            effort=self.node_limit,
+            node_limit=self.node_limit,
         )
         found = moved.value > -np.inf
         found[list(moved.failures)] = False
@@ -201,7 +201,7 @@ class Blocks:
 
     def _ask(self, regions: Regions, prices: Array) -> PricingResult:
         return self.pricing.solve(
-            regions, prices, self.implied, deadline=self.deadline, effort=self.node_limit
+            regions, prices, self.implied, deadline=self.deadline, node_limit=self.node_limit
         )
 
     def _usual(self) -> PricingResult:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jels.decomposition.branching import split_by_continuous_decision, split_region
 from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.column_generation import MasterSolution
 from jels.decomposition.hosts.search.outer_approximation import Assignment, OuterApproximation
@@ -9,9 +10,6 @@ from jels.decomposition.hosts.search.plans import recover_blocks
 from jels.decomposition.hosts.search.rounding import Candidates
 from jels.decomposition.primal_recovery import (
     recover_policies,
-    split_by_case,
-    split_by_continuous_decision,
-    split_by_discrete_decision,
 )
 from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array
@@ -86,7 +84,7 @@ def _heirs(
     place = np.searchsorted(first.block, rivals.block)
     both, pair = Policies.concatenate([first.take(place), rivals]), np.tile(np.arange(len(at)), 2)
     halfway = recover_policies(
-        blocks.pricing, both, pair, np.repeat([0.51, 0.49], len(at)), across=True
+        blocks.pricing, both, pair, np.repeat([0.51, 0.49], len(at)), across_choices=True
     )[0]
     worth = (mix.prices[rivals.block] * blocks.ports(halfway)).sum(axis=1)
     hollow = mix.convexity_duals[rivals.block] - known.reduced_cost[at] / 2 - worth
@@ -107,8 +105,4 @@ def _parts(
     far = np.any((sizes[1] > _FAR * sizes[0]) & (sizes[0] > 0))
     if far and abs(blocks.ports(other) - blocks.ports(one)).max() > _FAR:
         return split_by_continuous_decision(pricing, region, one, other, mean, scale, finely=finely)
-    return (
-        split_by_case(region, one, other)
-        or split_by_discrete_decision(pricing, region, one, other, mean)
-        or split_by_continuous_decision(pricing, region, one, other, mean, scale, finely=finely)
-    )
+    return split_region(pricing, region, one, other, mean, scale, finely=finely)
