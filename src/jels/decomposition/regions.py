@@ -53,7 +53,7 @@ class Policies(_Entries):
 
 @dataclass
 class Regions(_Entries):
-    """Sets of policies, each with a range of every measure and some cases of every disjunction."""
+    """Sets of policies, each with a range of every measure and some cases of each disjunction."""
 
     #: By entry and measure. The ends belong to the range, and may be infinite.
     low: Array
@@ -71,7 +71,7 @@ class Regions(_Entries):
 
 
 def share_cases(one: Array, other: Array) -> Array:
-    """By position, whether two masks of cases have a case in common in every disjunction."""
+    """By position, whether two masks of cases share a case in every disjunction."""
     return np.asarray(np.all(np.any(one & other, axis=2), axis=1))
 
 
@@ -93,7 +93,7 @@ def equal_pairs(left: Array, right: Array) -> tuple[Array, Array]:
 
 
 def highest(owner: Array, key: Array, count: int = 1) -> Array:
-    """Return the positions of each owner's `count` highest keys, by owner and then highest first."""
+    """Return the positions of each owner's `count` highest keys, by owner and highest first."""
     order = np.lexsort((-key, owner))
     ranked = owner[order]
     return np.asarray(order[np.arange(len(owner)) - np.searchsorted(ranked, ranked) < count])

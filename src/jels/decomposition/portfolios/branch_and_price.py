@@ -1,224 +1,291 @@
-"""Branch and price: from the relaxation to a plan whose gap is proved."""
+"""Branch and price for a portfolio, best bound first.
+
+Column generation solves each node's relaxation, and primal recovery turns its solution into a
+plan. If some item is fractional, a small integer programme rounds it, and a dive re-optimises the
+continuous decisions. What gap is left is closed by branching on one item's row, case or decision.
+"""
 
 import dataclasses
 import heapq
 import itertools
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from jels.decomposition.branching import split_region
 from jels.decomposition.portfolios.column_generation import Node, Problem
 from jels.decomposition.portfolios.items import Domain, Plan
-from jels.decomposition.primal_recovery import (
-    discrete_choice_ids,
-    same_discrete_choice,
-)
+from jels.decomposition.primal_recovery import discrete_choice_ids, same_discrete_choice
 from jels.decomposition.regions import Policies, highest
+from jels.decomposition.stopping import GAP_MARGIN, Report, StoppingRule
 from jels.modelling.book import Array
-from jels.modelling.result import OPTIMAL_GAP, relative_gap
+from jels.modelling.result import relative_gap
 
-#: Called with the best profit so far, if there is a plan, and the bound.
-Report = Callable[[float | None, float], None]
-# The integer solve weighs this many of the most promising changes of case, supplier or step.
-_ALTERNATIVES = 120
-_ROUND_EVERY, _MOST_MENDS = 8, 3
-# While the work is small (about 300 rounds of pricing on a small portfolio), the search goes on
-# past the gap asked for, to the one that counts as optimal.
-_SMALL_WORK, _WORK_PER_ROUND = 60_000, 200
+#: Work counts the items priced, and this much overhead for each round of pricing.
+_WORK_PER_ROUND = 200
+#: Up to this much work (about 300 rounds on a small portfolio), the search goes on past the gap
+#: that was asked for, to the one that counts as optimal.
+_CHEAP_WORK = 60_000
+#: A node's column generation converges to the target gap over the first, and at least to the second
+#: as a share of the bound. A finer precision gives tighter bounds, and takes more rounds.
+_PRECISIONS_PER_GAP, _COARSEST_PRECISION = 20, 1e-8
+#: Amounts of money under this share of the stake are not told apart.
+_NEGLIGIBLE = 1e-9
+#: A node that is not fractional is closed if the incumbent is within this many precisions of it.
+_CLOSED_WITHIN = 100
+#: Once there is an incumbent, one node in this many is rounded, as each rounding costs a dive.
+_ROUND_EVERY = 8
+#: Rounding weighs this many changes of row or discrete choice: more give a better, slower MILP.
+_MOST_CANDIDATES = 120
+#: In rounding, an excess costs this many times its limit's dual. Other items can absorb it at
+#: about that dual, but at a rising cost.
+_EXCESS_MARKUP = 1.2
+#: Rounding may lose the target gap divided by this, which leaves the rest for the dive.
+_ROUNDING_GAP_DIVISOR = 4
+#: A plan over its limits is sought again this many times, each with the limits lowered by the
+#: second times its excess. Lowering them more is surer to fit, and loses more profit.
+_MOST_REPAIRS, _REPAIR_OVERSHOOT = 3, 2
+#: The last plan is sought this share inside the limits, so that rounding cannot put it over them.
+#: It is kept if that loses less than the second number of precisions.
+_INSIDE, _MOST_LOSS_INSIDE = 2e-9, 10
+#: Shadow prices are taken this share above the limits, so that at a kink a price is that of one
+#: more unit.
+_ABOVE = 1e-6
+
+
+class _OpenNode(NamedTuple):
+    """A node in the queue, which sorts by highest bound and then by age."""
+
+    negated_bound: float
+    number: int
+    domain: Domain
+    plans: list[Plan]
+    prices: Array
 
 
 class BranchAndPrice:
-    def __init__(
-        self, problem: Problem, bound: float, gap: float, deadline: float, report: Report
-    ) -> None:
-        self._problem, self._gap, self._deadline, self._report = problem, gap, deadline, report
-        self.plan: Plan | None = None
-        self.profit = -np.inf
-        self.bound = bound
-        self.prices = np.zeros(len(problem.limits))
-        self.root = Node(problem, problem.items.root_domain(), [problem.free], self.prices, bound)
-        self._precision = max(min(gap / 20, 1e-8) * abs(bound), 1e-9 * problem.stake)
-        self._waiting: list[tuple[float, int, Domain, list[Plan], Array]] = []
-        self._closed, self._work = -np.inf, 0
-        self._order = itertools.count()
+    """The search of a portfolio, which starts from the dual `bound` of its unconstrained plan."""
 
-    @property
-    def late(self) -> bool:
-        return time.monotonic() > self._deadline
-
-    def _good_enough(self, bound: float) -> bool:
-        wanted = self._gap if self._work > _SMALL_WORK else min(self._gap, OPTIMAL_GAP)
-        return self.plan is not None and relative_gap(bound, self.profit) <= 0.99 * wanted
-
-    def _offer(self, plan: Plan | None) -> None:
-        if plan is not None and self._problem.fits(plan) and plan.profit.sum() > self.profit:
-            self.plan, self.profit = plan, float(plan.profit.sum())
+    def __init__(self, problem: Problem, bound: float, rule: StoppingRule, report: Report) -> None:
+        self._problem, self._rule, self._report = problem, rule, report
+        self.incumbent: Plan | None = None
+        self.incumbent_value, self.dual_bound = -np.inf, bound
+        #: By limit, once `run` has ended.
+        self.shadow_prices = prices = np.zeros(len(problem.limits))
+        self.root = Node(
+            problem, problem.items.root_domain(), [problem.unconstrained], prices, bound
+        )
+        share = min(rule.gap / _PRECISIONS_PER_GAP, _COARSEST_PRECISION)
+        self._precision = max(share * abs(bound), _NEGLIGIBLE * problem.stake)
+        self._open: list[_OpenNode] = []
+        self._numbers = itertools.count()
+        #: The highest bound of any node that was closed without branching.
+        self._closed_bound = -np.inf
+        self._work = 0
 
     def run(self) -> None:
-        self._offer(self._problem.free)
-        if self.plan is None:
-            self._branch()
-            self._finish()
+        """Search until the gap closes or time is up. `incumbent` stays None if no plan is found."""
+        self._update_incumbent(self._problem.unconstrained)
+        if self.incumbent is None:
+            self._search_tree()
+            self._polish_and_price()
 
-    def _branch(self) -> None:
-        self._explore(self.root, rounding=True)
+    def _is_within_gap(self, bound: float) -> bool:
+        """Whether the incumbent is within the target gap of a bound."""
+        if self.incumbent is None:
+            return False
+        target = self._rule.target_gap(is_cheap=self._work <= _CHEAP_WORK)
+        return bool(relative_gap(bound, self.incumbent_value) <= GAP_MARGIN * target)
+
+    def _update_incumbent(self, plan: Plan | None, *, may_lose: float = 0.0) -> None:
+        """Take a plan that is within the limits and beats the incumbent, less `may_lose`."""
+        if plan is None or not self._problem.is_feasible(plan):
+            return
+        if plan.profit.sum() > self.incumbent_value - may_lose:
+            self.incumbent, self.incumbent_value = plan, float(plan.profit.sum())
+
+    def _update_bound(self, *in_progress: float) -> None:
+        """Recompute and report the dual bound, given that of any node that is being solved."""
+        best_open = [-node.negated_bound for node in self._open[:1]]
+        self.dual_bound = max(self._closed_bound, self.incumbent_value, *best_open, *in_progress)
+        self._report(None if self.incumbent is None else self.incumbent_value, self.dual_bound)
+
+    def _search_tree(self) -> None:
+        """Solve the root, and then the open node with the highest bound, until it can stop."""
+        self._process(self.root, rounding=True)
         for visit in itertools.count(1):
             self._update_bound()
-            if not self._waiting or self._good_enough(self.bound) or self.late:
+            if not self._open or self._is_within_gap(self.dual_bound) or self._rule.is_late:
                 return
-            negated, _, domain, plans, prices = heapq.heappop(self._waiting)
-            node = Node(self._problem, domain, plans, prices, -negated)
-            self._explore(node, rounding=self.plan is None or visit % _ROUND_EVERY == 0)
+            best = heapq.heappop(self._open)
+            node = Node(self._problem, best.domain, best.plans, best.prices, -best.negated_bound)
+            self._process(node, rounding=self.incumbent is None or visit % _ROUND_EVERY == 0)
 
-    def _finish(self) -> None:
-        """With the plan's discrete choices held, move it strictly inside and price the limits."""
-        self.prices = self.root.prices
-        if self.plan is None:
+    def _process(self, node: Node, *, rounding: bool) -> None:
+        """Solve a node, seek a plan from it, and then either close it or queue its children."""
+        children: Sequence[Domain] = ()
+        if self._converge(node, node):
+            plan, is_fractional = node.recover_plan()
+            self._update_incumbent(plan)
+            if rounding and is_fractional:
+                self._dive(node, plan)
+            elif not (is_fractional or self._is_within_gap(node.bound)):
+                self._repair(plan, node)
+            is_attained = self.incumbent_value >= node.bound - _CLOSED_WITHIN * self._precision
+            if (is_fractional or not is_attained) and not self._is_within_gap(node.bound):
+                children = self._branch(node, plan, is_fractional=is_fractional)
+        if not children:
+            self._closed_bound = max(self._closed_bound, node.bound)
             return
-        inside = self._held(self.plan, -2e-9, [self.plan], self.prices)
-        if inside is not None:
-            plan = inside.blend()[0]
-            if self._problem.fits(plan) and plan.profit.sum() > self.profit - 10 * self._precision:
-                self.plan, self.profit = plan, float(plan.profit.sum())
-        # A little above the limits, so that at a kink the price is that of one more unit.
-        known = ([self.plan], self.prices) if inside is None else (inside.plans, inside.prices)
-        above = self._held(self.plan, 1e-6, *known)
-        if above is not None:
-            # A limit that moves in steps has no price while they are held, and keeps the root's.
-            self.prices = np.where(self._problem.smooth, above.prices, self.prices)
+        plans = [node.plans[at] for at in np.flatnonzero(node.weights().any(axis=1))]
+        for domain in children:
+            child = _OpenNode(-node.bound, next(self._numbers), domain, plans, node.prices)
+            heapq.heappush(self._open, child)
 
-    def _held(
-        self, plan: Plan, shift: float | Array, known: list[Plan], prices: Array
-    ) -> Node | None:
-        if self.late:
-            return None
-        domain = self._problem.items.only(plan.policies)
-        node = Node(self._problem.shifted(shift), domain, known, prices, np.inf)
-        cut_short = any(self.late for _ in node.rounds(1e-9 * self._problem.stake))
-        return None if cut_short or node.exceeds else node
+    def _converge(self, node: Node, tree_node: Node) -> bool:
+        """Generate columns at `node`, which is `tree_node` itself or a dive from it.
 
-    def _update_bound(self, *exploring: float) -> None:
-        waiting = [-entry[0] for entry in self._waiting[:1]]
-        self.bound = max(self._closed, self.profit, *waiting, *exploring)
-        self._report(None if self.plan is None else self.profit, self.bound)
-
-    def _converge(self, node: Node, parent: Node) -> bool:
-        """Run a node's rounds. False if they were cut short, as time is up or it cannot win."""
+        Returns whether the master converged within the limits. It stops short if time is up, or
+        if the node cannot beat the incumbent.
+        """
+        may_prune = node is tree_node and node is not self.root
         for plan in node.rounds(self._precision):
             self._work += len(plan.profit) + _WORK_PER_ROUND
-            self._offer(plan)
-            self._update_bound(parent.bound)
-            if self.late and not node.exceeds:
-                self._offer(node.integer_plan())
-            if self.late and self.plan is not None:
+            self._update_incumbent(plan)
+            self._update_bound(tree_node.bound)
+            if self._rule.is_late and not node.exceeds_limits:
+                self._update_incumbent(node.integer_plan())
+            if self._rule.is_late and self.incumbent is not None:
                 return False
-            if node is not self.root and self._good_enough(node.bound) and node is parent:
+            if node.bound < self.incumbent_value or (may_prune and self._is_within_gap(node.bound)):
                 return False
-            if node.bound < self.profit:
-                return False
-        return not node.exceeds
+        return not node.exceeds_limits
 
-    def _explore(self, node: Node, *, rounding: bool) -> None:
-        halves: Sequence[Domain] = ()
-        if self._converge(node, node):
-            blend, fractional = node.blend()
-            self._offer(blend)
-            if rounding and fractional:
-                self._round(node, blend)
-            elif not (fractional or self._good_enough(node.bound)):
-                self._mend(blend, node)
-            exact = not fractional and self.profit >= node.bound - 100 * self._precision
-            if not (exact or self._good_enough(node.bound)):
-                halves = self._halves(node, blend, fractional=fractional)
-        if not halves:
-            self._closed = max(self._closed, node.bound)
-            return
-        used = np.asarray(node.weights().any(axis=1))
-        plans = [plan for plan, kept in zip(node.plans, used, strict=True) if kept]
-        for domain in halves:
-            entry = -node.bound, next(self._order), domain, plans, node.prices
-            heapq.heappush(self._waiting, entry)
-
-    def _round(self, node: Node, blend: Plan) -> None:
-        """An integer solve picks each item's row, cases and steps; the rest is re-optimised."""
-        domain = self._problem.items.only(self._integer_choices(node, blend))
-        dive = Node(self._problem, domain, [blend], node.prices, node.bound)
+    def _dive(self, node: Node, plan: Plan) -> None:
+        """Round each item to one row and discrete choice, and re-optimise the rest."""
+        domain = self._problem.items.domain_fixed_to(self._round(node, plan))
+        dive = Node(self._problem, domain, [plan], node.prices, node.bound)
         if self._converge(dive, node):
-            self._mend(dive.blend()[0], dive)
+            self._repair(dive.recover_plan()[0], dive)
 
-    def _mend(self, blend: Plan, node: Node) -> None:
-        """Offer a blend. Only in the closed form is it sure to fit, so aim lower if it does not."""
-        problem, shift = self._problem, np.zeros(len(node.prices))
-        for _ in range(_MOST_MENDS):
-            if problem.fits(blend):
-                break
-            shift -= 2 * np.maximum(blend.use.sum(axis=1) - problem.limits, 0) / problem.units
-            if (inside := self._held(blend, shift, [blend, *node.plans], node.prices)) is None:
-                break
-            blend = inside.blend()[0]
-        self._offer(blend)
+    def _round(self, node: Node, plan: Plan) -> Policies:
+        """Return the plan's policies, with the changes that a small integer programme picks.
 
-    def _integer_choices(self, node: Node, blend: Plan) -> Policies:
-        problem, plans, pricing = self._problem, node.stacked(), self._problem.items.pricing
-        item = np.arange(len(plans.profit)) % problem.items.count
-        gain, extra = plans.profit - blend.profit[item], plans.use - blend.use[:, item]
-        differs = ~same_discrete_choice(pricing, plans.policies, blend.policies.take(item))
-        at = np.flatnonzero(differs & node.domain.allow(plans))
+        The candidates are the node's columns of another row or discrete choice than the plan's,
+        best reduced cost first, with one for each such choice.
+        """
+        problem, columns, pricing = self._problem, node.all_columns(), self._problem.items.pricing
+        item = np.arange(len(columns.profit)) % problem.items.count
+        gain, extra = columns.profit - plan.profit[item], columns.use - plan.use[:, item]
+        differs = ~same_discrete_choice(pricing, columns.policies, plan.policies.take(item))
+        at = np.flatnonzero(differs & node.domain.allows(columns))
         at = at[np.argsort(node.prices @ extra[:, at] - gain[at], kind="stable")]
-        first = np.unique(discrete_choice_ids(pricing, plans.policies.take(at)), return_index=True)[
-            1
-        ]
-        at = at[np.sort(first)[:_ALTERNATIVES]]
+        choice = discrete_choice_ids(pricing, columns.policies.take(at))
+        at = at[np.sort(np.unique(choice, return_index=True)[1])[:_MOST_CANDIDATES]]
 
         items, owner = np.unique(item[at], return_inverse=True)
-        master = problem.master(len(items), problem.limits - blend.use.sum(axis=1))
-        # Other items can absorb an excess at about its price, except where nothing is continuous.
-        master.set_penalty(np.where(problem.smooth, 1.2 * node.prices, np.inf))
+        count = len(items)
+        master = problem.new_master(count, problem.limits - plan.use.sum(axis=1))
+        # Other items can absorb an excess, except of a limit whose use is not continuous.
+        master.set_penalty(np.where(problem.is_continuous, _EXCESS_MARKUP * node.prices, np.inf))
         master.add(owner, gain[at], extra[:, at])
-        master.add(
-            np.arange(len(items)), np.zeros(len(items)), np.zeros((len(blend.use), len(items)))
-        )
-        taken = master.solve_integer(gap=self._gap * abs(node.bound) / 4)
-        chosen = blend.policies.take(np.arange(problem.items.count))
-        if taken is not None:
-            at = at[taken[taken < len(at)]]
-            chosen.put(item[at], plans.policies.take(at))
+        # Each item may also stay as it is.
+        master.add(np.arange(count), np.zeros(count), np.zeros((len(plan.use), count)))
+        picked = master.solve_integer(self._rule.gap * abs(node.bound) / _ROUNDING_GAP_DIVISOR)
+        chosen = plan.policies.take(np.arange(problem.items.count))
+        if picked is not None:
+            at = at[picked[picked < len(at)]]
+            chosen.put(item[at], columns.policies.take(at))
         return chosen
 
-    def _halves(self, node: Node, blend: Plan, *, fractional: bool) -> Sequence[Domain]:
-        """Split the choices of the item whose mixture lies furthest from one policy."""
+    def _repair(self, plan: Plan, node: Node) -> None:
+        """Try a recovered plan as the incumbent, aiming under any limit that it exceeds.
+
+        Only in the closed form is an average sure to use no more than the convex combination.
+        """
+        problem, shift = self._problem, np.zeros(len(node.prices))
+        for _ in range(_MOST_REPAIRS):
+            if problem.is_feasible(plan):
+                break
+            excess = np.maximum(plan.use.sum(axis=1) - problem.limits, 0)
+            shift -= _REPAIR_OVERSHOOT * excess / problem.units
+            inside = self._solve_fixed(plan, shift, [plan, *node.plans], node.prices)
+            if inside is None:
+                break
+            plan = inside.recover_plan()[0]
+        self._update_incumbent(plan)
+
+    def _solve_fixed(
+        self, plan: Plan, shift: float | Array, known: list[Plan], prices: Array
+    ) -> Node | None:
+        """Solve with a plan's rows and discrete choices fixed, and the limits raised by a share.
+
+        It starts from the `known` plans. Returns None if time is up or the limits cannot be met.
+        """
+        if self._rule.is_late:
+            return None
+        domain = self._problem.items.domain_fixed_to(plan.policies)
+        node = Node(self._problem.shifted(shift), domain, known, prices, np.inf)
+        cut_short = any(self._rule.is_late for _ in node.rounds(_NEGLIGIBLE * self._problem.stake))
+        return None if cut_short or node.exceeds_limits else node
+
+    def _branch(self, node: Node, plan: Plan, *, is_fractional: bool) -> Sequence[Domain]:
+        """Return two domains that separate two columns of one item, or none if that cannot be."""
         problem, items, domain = self._problem, self._problem.items, node.domain
-        used, item, weight = node.mixture()
-        first = used.policies.take(highest(item, weight))
-        worth = node.prices + 1e-9 * problem.stake / problem.units
-        if fractional:
-            distance = node.prices @ abs(used.use - blend.use[:, item]) + 1e-9 * problem.stake
-            score = (
-                weight
-                * distance
-                * ~same_discrete_choice(items.pricing, used.policies, first.take(item))
-            )
+        # A limit with no price still counts a little.
+        worth = node.prices + _NEGLIGIBLE * problem.stake / problem.units
+        columns = self._columns_to_separate(node, plan, worth, is_fractional=is_fractional)
+        if columns is None:
+            return ()
+        one, other = columns
+        if one.block != other.block:
+            is_own = np.arange(len(items.item)) == one.block
+            is_rival = (items.item == items.item[one.block]) & ~is_own
+            return [
+                dataclasses.replace(domain, rows=domain.rows & ~out) for out in (is_own, is_rival)
+            ]
+        region, mean = domain.regions.take(one.block), (one.values[0] + other.values[0]) / 2
+        scale = items.port_prices(one.block, worth)[0]
+        halves = split_region(items.pricing, region, one, other, mean, scale)
+        if halves is None:
+            return ()
+        return [domain.with_regions(halves.take(np.array([half]))) for half in range(2)]
+
+    def _columns_to_separate(
+        self, node: Node, plan: Plan, worth: Array, *, is_fractional: bool
+    ) -> tuple[Policies, Policies] | None:
+        """Find the item whose convex combination lies furthest from its policy in the `plan`.
+
+        Returns its heaviest column and one other. `worth` weights the use of each resource.
+        """
+        problem, (used, item, weight) = self._problem, node.used_columns()
+        heaviest = used.policies.take(highest(item, weight)).take(item)
+        if is_fractional:
+            distance = node.prices @ abs(used.use - plan.use[:, item]) + _NEGLIGIBLE * problem.stake
+            differs = ~same_discrete_choice(problem.items.pricing, used.policies, heaviest)
+            score = weight * distance * differs
         else:
             use = np.array([np.bincount(item, weight * each) for each in used.use])
-            miss = abs(np.bincount(item, weight * used.profit) - blend.profit)
-            own = item == (miss + worth @ abs(use - blend.use)).argmax()
-            score = own * weight * abs(used.policies.values - first.values[item]).any(axis=1)
+            miss = abs(np.bincount(item, weight * used.profit) - plan.profit)
+            is_worst = item == (miss + worth @ abs(use - plan.use)).argmax()
+            score = is_worst * weight * abs(used.policies.values - heaviest.values).any(axis=1)
         if not score.any():
-            return ()
+            return None
         at = score.argmax(keepdims=True)
-        one, other = first.take(item[at]), used.policies.take(at)
-        if one.block != other.block:
-            rows = np.arange(len(items.item))
-            rivals = (items.item == item[at]) & (rows != one.block)
-            return [
-                dataclasses.replace(domain, rows=domain.rows & ~out)
-                for out in (rows == one.block, rivals)
-            ]
-        pricing, region = items.pricing, domain.regions.take(one.block)
-        mean = (one.values[0] + other.values[0]) / 2
-        halves = split_region(
-            pricing, region, one, other, mean, items.port_prices(one.block, worth)[0]
-        )
-        return [domain.with_regions(halves.take(half)) for half in np.c_[:2]] if halves else ()
+        return heaviest.take(at), used.policies.take(at)
+
+    def _polish_and_price(self) -> None:
+        """With its discrete choices fixed, move the incumbent strictly inside, and price limits."""
+        self.shadow_prices = prices = self.root.prices
+        if self.incumbent is None:
+            return
+        known = [self.incumbent]
+        if (inside := self._solve_fixed(self.incumbent, -_INSIDE, known, prices)) is not None:
+            may_lose = _MOST_LOSS_INSIDE * self._precision
+            self._update_incumbent(inside.recover_plan()[0], may_lose=may_lose)
+            known, prices = inside.plans, inside.prices
+        if (above := self._solve_fixed(self.incumbent, _ABOVE, known, prices)) is not None:
+            # A limit that moves in steps has no price while they are fixed, and keeps the root's.
+            is_continuous = self._problem.is_continuous
+            self.shadow_prices = np.where(is_continuous, above.prices, self.shadow_prices)

@@ -1,4 +1,4 @@
-"""`solve_portfolio`: many pairs under shared limits."""
+"""`solve_portfolio`: plan a table of pairs under shared limits, by branch and price."""
 
 import json
 import math
@@ -10,53 +10,93 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jels.decomposition.portfolios.branch_and_price import BranchAndPrice, Report
+from jels.decomposition.portfolios.branch_and_price import BranchAndPrice
 from jels.decomposition.portfolios.column_generation import Problem
 from jels.decomposition.portfolios.items import RESOURCES, Items, Plan
 from jels.decomposition.pricing import Stack
+from jels.decomposition.stopping import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    Report,
+    StoppingRule,
+    read_argument,
+)
 from jels.errors import InputError, SolveError, not_one_of
 from jels.modelling.book import Array
 from jels.modelling.measures import PROFITS, USAGE
-from jels.modelling.parameters import AMOUNT, POSITIVE, SHARE, shown
+from jels.modelling.parameters import AMOUNT, shown
 from jels.modelling.policy import name_among
 from jels.modelling.result import check_objective, relative_gap, status_of
 from jels.proofs.bilevel.stages import stage_failure
 from jels.proofs.prover import Prover
 from jels.sheets.frames import read_frame
+from jels.studies.portfolios.infeasibility import why_no_plan
+from jels.studies.portfolios.retailer_losses import loss_notes
 from jels.studies.portfolios.rivals import item_numbers
+from jels.studies.portfolios.rows import PortfolioRows
 from jels.studies.portfolios.today import items_against_today
-from jels.studies.portfolios.uncoordinated import Retailer
+from jels.studies.portfolios.uncoordinated import Uncoordinated
 from jels.studies.tables.batches import Rows, blanks, column_named, read_rows
 from jels.studies.tables.cells import numbers
 from jels.studies.tables.results import assembled, beside, evaluated
 
-DEFAULT_GAP, DEFAULT_TIME_LIMIT = 1e-5, 120.0
-_MOST_FAULTS = 50
+#: The rows that an error, or one kind of note, names.
+_MOST_NAMED = 50
+#: A limit is scaled by its own size, but by at least this share of the unconstrained plan's use,
+#: so that a limit near 0 does not give the master huge entries.
+_LEAST_UNIT = 1e-3
+#: The suppliers' replies have cost the retailer something if its profit falls by over this share.
+_REPLY_TOLERANCE = 1e-9
+#: A reply may use this share more than the search's policy, which rounding could else rule out.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
 class Portfolio:
-    """A plan within the limits. Money is per year."""
+    """A plan for a table of pairs within shared limits, as `solve_portfolio` returns it.
 
-    #: `optimal` if the gap is within 1e-6, else `feasible`.
+    Money is per year, and every profit is evaluated exactly at the plan's policies.
+
+    Attributes:
+        status: `"optimal"` if the gap is within 1e-6 and no note casts doubt on the bound, as a
+            model's search range that binds does. Otherwise `"feasible"`.
+        joint_profit: The chosen pairs' total joint profit.
+        upper_bound: A proved bound on the objective of any plan within the limits.
+        gap: How far the bound lies above the plan's objective, as a share of that objective.
+        limits: The limits that were given, by resource.
+        usage: The plan's use of `space`, `deliveries`, `investment` and `credit_outstanding`, and
+            of any other figure that is limited.
+        shadow_prices: By limit, the rate at which the objective would rise with it, while the
+            plan's suppliers and discrete choices stay fixed. Credit outstanding moves in steps,
+            so its price is that of the relaxation.
+        notes: Sentences on anything that needs attention, such as a search that stopped early.
+        plan: The input's rows with their results. A rival that is not `chosen` has zeros.
+        objective: `"joint"` or `"retailer"`: whose profit `status`, `upper_bound`, `gap` and
+            `shadow_prices` are about.
+        supplier_profit: The suppliers' part of the joint profit.
+        retailer_profit: The retailer's part of the joint profit.
+    """
+
     status: str
     joint_profit: float
     upper_bound: float
     gap: float
     limits: dict[str, float]
     usage: dict[str, float]
-    #: The rate at which profit would rise with each limit.
     shadow_prices: dict[str, float]
     notes: list[str]
-    #: The input's rows with their results. A rival that is not `chosen` has zeros.
     plan: pd.DataFrame = field(repr=False)
-    #: Whose profit `status`, `upper_bound`, `gap` and `shadow_prices` are about.
     objective: str = "joint"
     supplier_profit: float = math.nan
     retailer_profit: float = math.nan
 
     def to_dict(self) -> dict[str, Any]:
-        """The portfolio as plain data, ready for JSON."""
+        """Convert the portfolio to plain data, ready for JSON.
+
+        Returns:
+            Each attribute by name. `plan` is a list with a dict for each row, in which a missing
+            value is None.
+        """
         plan = self.plan.astype(object).where(self.plan.notna(), None)
         rows = [dict(zip(map(str, plan), row, strict=True)) for row in plan.to_numpy().tolist()]
         return vars(self) | {"plan": json.loads(json.dumps(rows, default=str))}
@@ -79,14 +119,18 @@ def solve_portfolio(
     progress: Report | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Portfolio:
-    """The plan with the highest total joint profit that keeps within the limits.
+    """Find the plan with the highest total profit that keeps within shared limits.
+
+    The method is branch and price. For any constraint other than an upper limit on a total, use
+    `solve_host`.
 
     Args:
         frame: One pair to a row, as for `solve_table`. Rows that share an `item` value are rival
             suppliers, of which exactly one is chosen. `unit_volume` is the space that a unit takes.
-        limits: Any of `space`, `deliveries`, `investment` and `credit_outstanding`, and any figure
-            that a row's model reports.
-        objective: `"retailer"` plans for the retailer's profit with no coordination, as in `solve`.
+        limits: Upper limits on the totals of any of `space`, `deliveries`, `investment` and
+            `credit_outstanding`, and of any figure that a row's model reports.
+        objective: `"joint"` plans for the joint profit. `"retailer"` plans for the retailer's
+            profit with no coordination, as in `solve`.
         model: The model of each row that does not name one in a `model` column.
         defaults: Values for the parameters that a row leaves blank or the table lacks.
         gap: Stop once the plan is proved to be within this share of the best.
@@ -94,13 +138,25 @@ def solve_portfolio(
         progress: Called with the best profit so far (None before the first plan) and the bound.
         columns: What columns hold, as for `read_table`, whose rules for headers and rows apply.
 
+    Returns:
+        The plan, with its proved bound, its use of each resource and the limits' shadow prices.
+
     Raises:
-        InputError: A row or an argument is wrong. A plan without that row would mislead.
-        SolveError: The limits cannot be met, or a pair has no best policy.
+        InputError: A row or an argument is wrong. A bad row is not skipped, as a plan without it
+            would mislead.
+        SolveError: The limits cannot be met, no plan was found in time, or a pair has no best
+            policy.
+
+    Example:
+        >>> import jels, pandas as pd
+        >>> pairs = [jels.example("two-warehouse"), jels.example("two-part-credit")]
+        >>> frame = pd.DataFrame([pair.to_dict() for pair in pairs])
+        >>> portfolio = jels.solve_portfolio(frame, {"space": 1000})
+        >>> portfolio.status, round(portfolio.usage["space"])
+        ('optimal', 1000)
     """
     limits = {} if limits is None else limits
     frame, table = read_frame(frame, model, defaults, columns)
-    numbers = table.row_numbers
     found = plan_rows(
         table.values,
         limits,
@@ -109,7 +165,7 @@ def solve_portfolio(
         gap,
         time_limit,
         progress,
-        numbers,
+        table.row_numbers,
         objective=objective,
     )
     return replace(found, plan=beside(frame, found.plan))
@@ -128,9 +184,10 @@ def plan_rows(
     objective: str = "joint",
     total_loss: bool = False,
 ) -> Portfolio:
-    """A portfolio whose plan has the result columns alone.
+    """Do `solve_portfolio` on a table whose headers are read. The plan has only result columns.
 
-    `total_loss` notes what the retailer loses in every item, and not only by a choice of supplier.
+    `row_numbers` are those by which messages name the rows. With `total_loss`, a note says what
+    the retailer loses over all the items, and not only by a choice of supplier.
     """
     check_objective(objective)
     started = time.monotonic()
@@ -138,116 +195,87 @@ def plan_rows(
     stacks = [Stack(batch.as_pair(), batch.positions) for batch in rows.batches]
     reported = list(dict.fromkeys(name for s in stacks for name in Prover(s.pair).reported))
     resources = list(dict.fromkeys([*RESOURCES, *reported]))
-    given, gap, time_limit = _read_arguments(limits, resources, gap, time_limit)
-    labels = range(1, len(frame) + 1) if row_numbers is None else row_numbers
-    volume, notes = _volumes(frame, rows.faults)
-    if rows.faults or frame.empty:
-        faults = [f"row {labels[at]}: {fault}" for at, fault in sorted(rows.faults.items())]
-        more = [f"and {len(faults) - _MOST_FAULTS:,} more rows"] * (len(faults) > _MOST_FAULTS)
-        raise InputError(*(faults[:_MOST_FAULTS] + more or ["the portfolio has no rows"]))
+    given, rule = _read_arguments(limits, resources, gap, time_limit, started)
+    table, notes = _checked_table(frame, rows, given, row_numbers)
 
-    item_of_row = item_numbers(frame, rows.batches, notes)
-    retailer, is_joint = Retailer(rows, item_of_row, volume, given, labels), objective == "joint"
-    aim = f"{objective}_profit"
-    items = Items(
-        stacks if is_joint else retailer.stacks(), item_of_row, volume, list(given), {aim: 1.0}
-    )
-    notes += _absent(items, given)
-    free = items.best(np.zeros(len(given)), items.root_domain())
-    for row, failure in free.failures.items():
-        reason = failure if is_joint else stage_failure("retailer", failure)
-        raise reason.prefixed(f"row {labels[row]}: ").error()
-    plan = free.plan
-    assert plan is not None
-    caps, used = np.array(list(given.values())), plan.use.sum(axis=1)
-    problem = Problem(
-        items=items,
-        limits=caps,
-        smooth=np.array([name != "credit_outstanding" for name in given], dtype=bool),
-        units=np.maximum(caps, np.where(used > 0, 1e-3 * used, 1.0)),
-        free=plan,
-        stake=free.stake,
-    )
-    report = progress or (lambda profit, bound: None)
-    tree = BranchAndPrice(problem, free.bound, gap, started + time_limit, report)
-    tree.run()
-    if tree.plan is None:
-        raise SolveError(_why_no_plan(problem, tree, list(given)))
+    bilevel = None if objective == "joint" else Uncoordinated(table)
+    stacks = stacks if bilevel is None else bilevel.leader_stacks()
+    items = Items(stacks, table.item, table.volume, list(given), {f"{objective}_profit": 1.0})
+    notes += _unreported_notes(items, given)
+    plan, search = _search(table, items, objective, rule, progress)
 
-    results = _results(frame, rows, items, tree.plan, reported, None if is_joint else retailer)
-    profit, bound = math.fsum(results[aim]), tree.bound
-    hoped = math.fsum(tree.plan.profit)
-    is_let_down = not is_joint and relative_gap(hoped, profit) > 1e-9
-    if is_let_down:
-        bound = min(bound, retailer.ceiling())
-    reached = max(relative_gap(bound, profit), 0.0)
-    edges = items.pricing.edge_notes(tree.plan.policies)
-    for at in sorted(edges)[:_MOST_FAULTS]:
-        notes += [f"row {labels[tree.plan.policies.block[at]]}: {note}" for note in edges[at]]
-    notes += retailer.caveats[:_MOST_FAULTS]
-    status = "feasible" if edges or retailer.caveats else status_of(reached)
+    results = _results(frame.index, table, items, plan, reported, bilevel)
+    profit = math.fsum(results[f"{objective}_profit"])
+    caveats = _caveats(table, items, plan, bilevel)
+    bound, reached, gap_notes = _final_gap(plan, profit, search.dual_bound, rule, bilevel)
+    status = "feasible" if caveats else status_of(reached)
     results["status"] = np.where(results["chosen"], status, "not chosen")
-    if reached > gap and is_let_down:
-        notes.append(
-            "the bound assumes that suppliers reply as the retailer would like, and some do not, "
-            f"which leaves a gap of {reached:.2g}"
-        )
-    elif reached > gap:
-        cause = f"the time limit of {time_limit:g} s" if tree.late else "the limit of its precision"
-        notes.append(f"the search stopped at {cause}, with a gap of {reached:.2g}")
-    if tree.late and given:
+    notes += caveats + gap_notes
+    if rule.is_late and given:
         notes.append("time ran out, so the shadow prices are rough")
-    if is_joint:
-        notes += retailer.losses(frame, results, in_all=total_loss)
+    if bilevel is None:
+        notes += loss_notes(table, frame, results, with_total=total_loss)
     else:
         results.insert(list(results).index("case"), "objective", objective)
-    space = math.fsum(results["shipment_size"].to_numpy() * volume)
     return Portfolio(
         status=status,
         objective=objective,
         joint_profit=math.fsum(results["joint_profit"]),
         supplier_profit=math.fsum(results["supplier_profit"]),
         retailer_profit=math.fsum(results["retailer_profit"]),
-        upper_bound=max(bound, profit),
+        upper_bound=bound,
         gap=reached,
         limits=given,
-        usage={
-            name: space if name == "space" else math.fsum(results.get(name, pd.Series()).dropna())
-            # Other figures, such as a reorder point, may mean nothing as a sum.
-            for name in dict.fromkeys([*RESOURCES, *given])
-        },
-        shadow_prices=dict(zip(given, tree.prices.tolist(), strict=True)),
+        usage=_usage(table, results),
+        shadow_prices=dict(zip(given, search.shadow_prices.tolist(), strict=True)),
         notes=notes,
-        plan=items_against_today(frame, rows, results, item_of_row, labels, objective),
+        plan=items_against_today(frame, rows, results, table.item, table.labels, objective),
     )
 
 
 def _read_arguments(
-    limits: Mapping[str, Any], resources: Sequence[str], gap: object, time_limit: object
-) -> tuple[dict[str, float], float, float]:
+    limits: Mapping[str, Any],
+    resources: Sequence[str],
+    gap: object,
+    time_limit: object,
+    started: float,
+) -> tuple[dict[str, float], StoppingRule]:
+    """Return the limits by resource, and the stopping rule. Raises with every fault found."""
     if not isinstance(limits, Mapping):
         raise InputError(f"limits are a mapping such as {{'space': 50000}}, not {shown(limits)}")
-    faults, given = [], {}
-    wanted = [("gap", gap, SHARE), ("time_limit", time_limit, POSITIVE)]
+    faults, named = [], {}
     for key, value in limits.items():
         name = name_among(key, resources)
         if name is None:
             faults.append(not_one_of("the limit", key, resources))
-        elif name in (entry[0] for entry in wanted):
+        elif name in named:
             faults.append(f"the limit {name} is given twice; keep one")
         else:
-            wanted.append((name, value, AMOUNT))
-    for name, value, kind in wanted:
-        try:
-            given[name] = kind.read(value)
-        except ValueError as reason:
-            faults.append(f"{name} = {shown(value)} {reason}")
+            named[name] = value
+    rule = StoppingRule.read(gap, time_limit, started, faults)
+    given = {name: read_argument(name, value, AMOUNT, faults) for name, value in named.items()}
     if faults:
         raise InputError(*faults)
-    return given, given.pop("gap"), given.pop("time_limit")
+    return given, rule
+
+
+def _checked_table(
+    frame: pd.DataFrame, rows: Rows, limits: dict[str, float], row_numbers: Sequence[int] | None
+) -> tuple[PortfolioRows, list[str]]:
+    """Read each row's volume and item, with notes on them. Raises if any row has a fault."""
+    labels = range(1, len(frame) + 1) if row_numbers is None else row_numbers
+    volume, volume_notes = _volumes(frame, rows.faults)
+    faults = [f"row {labels[at]}: {fault}" for at, fault in sorted(rows.faults.items())]
+    if len(faults) > _MOST_NAMED:
+        faults[_MOST_NAMED:] = [f"and {len(faults) - _MOST_NAMED:,} more rows"]
+    if faults or frame.empty:
+        raise InputError(*(faults or ["the portfolio has no rows"]))
+    item, item_notes = item_numbers(frame, rows.batches)
+    return PortfolioRows(rows, item, volume, limits, labels), volume_notes + item_notes
 
 
 def _volumes(frame: pd.DataFrame, faults: dict[int, str]) -> tuple[Array, list[str]]:
+    """Return each row's `unit_volume`, 1 by default, and any note. Bad cells go into `faults`."""
     volume = np.ones(len(frame))
     column = column_named(frame, "unit_volume")
     if column is None:
@@ -263,83 +291,116 @@ def _volumes(frame: pd.DataFrame, faults: dict[int, str]) -> tuple[Array, list[s
     return volume, [note] if empty.any() else []
 
 
-def _absent(items: Items, limits: Mapping[str, float]) -> list[str]:
-    pricing = items.pricing
+def _unreported_notes(items: Items, limits: Mapping[str, float]) -> list[str]:
+    """Note each limited figure that some rows' models do not report."""
+    names, lacks = items.pricing.names, ~items.pricing.has_measure
     return [
         f"{lacking:,} rows are of a model that reports no {name}, and count as using none"
         for name in limits
-        if name not in RESOURCES
-        and (lacking := np.sum(~pricing.has_measure[:, pricing.names.index(name)]))
+        if name not in RESOURCES and (lacking := np.sum(lacks[:, names.index(name)]))
     ]
+
+
+def _search(
+    table: PortfolioRows, items: Items, objective: str, rule: StoppingRule, progress: Report | None
+) -> tuple[Plan, BranchAndPrice]:
+    """Return the best plan, and the search that found it. Raises `SolveError` if there is none."""
+    free = items.price(np.zeros(len(table.limits)), items.root_domain())
+    for row, failure in free.failures.items():
+        reason = failure if objective == "joint" else stage_failure("retailer", failure)
+        raise reason.prefixed(f"{table.label(row)}: ").error()
+    assert free.plan is not None
+    limits, used = np.array(list(table.limits.values())), free.plan.use.sum(axis=1)
+    problem = Problem(
+        items=items,
+        limits=limits,
+        is_continuous=np.array([name != "credit_outstanding" for name in table.limits], dtype=bool),
+        units=np.maximum(limits, np.where(used > 0, _LEAST_UNIT * used, 1.0)),
+        unconstrained=free.plan,
+        stake=free.stake,
+    )
+    search = BranchAndPrice(problem, free.bound, rule, progress or (lambda profit, bound: None))
+    search.run()
+    if search.incumbent is None:
+        names = list(table.limits)
+        raise SolveError(why_no_plan(problem, search.root, names, timed_out=rule.is_late))
+    return search.incumbent, search
 
 
 def _results(
-    frame: pd.DataFrame,
-    rows: Rows,
+    index: "pd.Index[Any]",
+    table: PortfolioRows,
     items: Items,
     plan: Plan,
     reported: list[str],
-    retailer: Retailer | None,
+    bilevel: Uncoordinated | None,
 ) -> pd.DataFrame:
-    home = {
+    """Evaluate the plan into a row of results for each row of the table.
+
+    In a `bilevel` plan the suppliers reply first. Each row may then use what the plan gives it,
+    and an equal share of what the plan leaves of each limit.
+    """
+    batch_and_place = {
         position: (batch, at)
-        for batch in rows.batches
+        for batch in table.rows.batches
         for at, position in enumerate(batch.positions.tolist())
     }
+    spare = np.maximum([*table.limits.values()] - plan.use.sum(axis=1), 0) / items.count
     parts = []
     for at, _, policy in items.pricing.decisions(plan.policies.block, plan.policies.values):
         positions = plan.policies.block[at]
-        batches, places = zip(*map(home.__getitem__, positions.tolist()), strict=True)
-        batch = batches[0].take(np.array(places))
-        if retailer is not None:
-            spare = np.maximum([*retailer.limits.values()] - plan.use.sum(axis=1), 0) / items.count
-            allowed = plan.use[:, at] * (1 + 1e-13) + spare[:, None]
-            policy = retailer.replied(
-                batch, policy, dict(zip(retailer.limits, allowed, strict=True))
-            )
+        batches, places = zip(*(batch_and_place[row] for row in positions.tolist()), strict=True)
+        batch = batches[0].take(np.array(places))  # The rows of a stack are all of one batch.
+        if bilevel is not None:
+            use = plan.use[:, at] * (1 + _ROUNDING) + spare[:, None]
+            policy = bilevel.with_replies(batch, policy, dict(zip(table.limits, use, strict=True)))
         parts.append((positions, evaluated(batch, policy)))
-    results = assembled(parts, rows.models, frame.index).drop(columns=["upper_bound", "gap"])
+    results = assembled(parts, table.rows.models, index).drop(columns=["upper_bound", "gap"])
     results.insert(2, "chosen", chosen := results["joint_profit"].notna())
     figures = [name for name in reported if name in results]
-    idle = [*PROFITS, "shipments", "cycle_time", "shipment_size", *USAGE, *figures]
-    results.loc[~chosen.to_numpy(), idle] = 0
+    zeroed = [*PROFITS, "shipments", "cycle_time", "shipment_size", *USAGE, *figures]
+    results.loc[~chosen.to_numpy(), zeroed] = 0
     return results
 
 
-def _why_no_plan(problem: Problem, tree: BranchAndPrice, names: list[str]) -> str:
-    items, limits = problem.items, problem.limits
+def _caveats(
+    table: PortfolioRows, items: Items, plan: Plan, bilevel: Uncoordinated | None
+) -> list[str]:
+    """Return the notes that keep a plan from being optimal, whatever its gap."""
+    edges, notes = items.pricing.edge_notes(plan.policies), []
+    for at in sorted(edges)[:_MOST_NAMED]:
+        notes += [f"{table.label(plan.policies.block[at])}: {note}" for note in edges[at]]
+    return notes if bilevel is None else notes + bilevel.caveats[:_MOST_NAMED]
 
-    def least(prices: Array) -> float:
-        """A proved floor under `prices @ use`, over all plans."""
-        return -items.best(prices, items.root_domain(), profit_counts=False).bound
 
-    def over(at: int, use: float) -> str:
-        excess = use - limits[at]
-        share = f" ({excess / limits[at]:.2%})" if limits[at] else ""
-        return f"{use:,.7g}, which is {excess:,.6g}{share} over its limit of {limits[at]:,.7g}"
+def _final_gap(
+    plan: Plan, profit: float, bound: float, rule: StoppingRule, bilevel: Uncoordinated | None
+) -> tuple[float, float, list[str]]:
+    """Return the upper bound, the gap, and a note if that is wider than was asked for.
 
-    floors = [least(alone) for alone in np.eye(len(names))]
-    alone = [
-        f"the limit on {name} cannot be met: the least possible is {over(at, floor)}"
-        if floor > 1e-6 * problem.units[at]
-        else f"the limit on {name} cannot be met: every plan needs more than {limits[at]:g}"
-        for at, (name, floor) in enumerate(zip(names, floors, strict=True))
-        if floor > limits[at]
-    ]
-    if alone:
-        return "; ".join(alone)
-    root = tree.root
-    if root.mix is None or not root.exceeds:
-        cause = "before the time limit" if tree.late else "although a mixture of policies would fit"
-        return f"no plan was found that meets {' and '.join(names)} together, {cause}"
-    # The limits that clash are priced at the penalty, and the others only at their worth.
-    weight = root.prices * problem.units
-    prices = np.where(weight > 1e-5 * weight.max(), root.prices, 0.0)
-    proved = least(prices) > prices @ limits
-    clashing = [name for name, price in zip(names, prices, strict=True) if price > 0]
-    nearest = "; ".join(
-        f"{names[at]} of {over(at, limits[at] + root.mix.excess[at])}"
-        for at in np.flatnonzero(root.mix.excess).tolist()
-    )
-    verdict = "cannot be met" if proved else "could not be met"
-    return f"the limits on {' and '.join(clashing)} {verdict} together: the nearest needs {nearest}"
+    `plan` and `bound` are the search's, and `profit` is what is left once suppliers have replied.
+    """
+    replies_cost = False
+    if bilevel is not None and relative_gap(math.fsum(plan.profit), profit) > _REPLY_TOLERANCE:
+        replies_cost, bound = True, min(bound, bilevel.upper_bound())
+    gap, notes = max(relative_gap(bound, profit), 0.0), []
+    if gap > rule.gap and replies_cost:
+        notes.append(
+            "the bound assumes that suppliers reply as the retailer would like, and some do not, "
+            f"which leaves a gap of {gap:.2g}"
+        )
+    elif gap > rule.gap:
+        notes.append(rule.note(gap, timed_out=rule.is_late))
+    return max(bound, profit), gap, notes
+
+
+def _usage(table: PortfolioRows, results: pd.DataFrame) -> dict[str, float]:
+    """Total the four resources, and whatever else is limited.
+
+    Other figures, such as a reorder point, may mean nothing as a sum.
+    """
+    space = math.fsum(results["shipment_size"].to_numpy() * table.volume)
+    return {
+        name: space if name == "space" else math.fsum(results.get(name, pd.Series()).dropna())
+        for name in dict.fromkeys([*RESOURCES, *table.limits])
+    }
