@@ -1,4 +1,8 @@
-"""A host as matrices."""
+"""A host as matrices: a MILP with indicator constraints, some of whose columns are ports.
+
+A *limit* is one side of a row or of a column's bounds. A mask over the limits has the shape
+(2, rows + columns), with the lower limits first and the upper ones second.
+"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -9,26 +13,31 @@ from scipy import sparse
 
 from jels.modelling.book import Array, Value
 
+#: In place of a column's number: a row that has no indicator, and a port that has no column.
 ALWAYS = UNUSED = -1
-# A plan may miss a row by this share of its continuous terms, and by the second of all its terms.
+#: A plan may miss a row by this share of its continuous terms, plus the second of all its terms.
 _TOLERANCE, _ROUNDING = 1e-9, 1e-14
 
 
 @dataclass(frozen=True)
 class Host:
-    """Maximise `cost · x + offset`. Each block's ports are a policy's, or 0 if its switch is."""
+    """Maximise `cost · x + offset`, with `row_low <= matrix · x <= row_high`, `low <= x <= high`.
+
+    The columns under the mask `integer` are integers. Each block's ports must take the values of
+    one of its policies if its switch is 1, and be 0 otherwise.
+    """
 
     matrix: Any
     row_low: Array
     row_high: Array
-    #: For each row, the binary column that must be 1 for it to apply, or ALWAYS.
+    #: For each row, the binary column that must be 1 for it to apply (its indicator), or ALWAYS.
     gate: Array
     low: Array
     high: Array
     integer: Array
     cost: Array
     offset: float
-    #: The binary column of each block.
+    #: For each block, the binary column that says whether it is on.
     switch: Array
     #: By block and by port, its column, or UNUSED where the host does not mention it.
     port: Array
@@ -37,31 +46,45 @@ class Host:
 
     @property
     def used(self) -> Array:
+        """By block and port, whether it has a column."""
         return np.asarray(self.port != UNUSED)
 
+    @property
+    def port_columns(self) -> Array:
+        """The columns of all the ports that are used, in the order of `used`."""
+        return np.asarray(self.port[self.used])
+
     def in_force(self, x: Array) -> Array:
+        """By row, whether it applies at a point: it has no indicator, or its indicator is 1."""
         return np.asarray((self.gate == ALWAYS) | (x[self.gate] > 0.5))
 
     def at_ports(self, by_column: Array) -> Array:
+        """Rearrange an array over the columns by block and port, with 0 for an unused port."""
         return np.where(self.used, by_column[self.port], 0.0)
 
     def limits(self) -> tuple[Any, Array]:
-        """The rows and then the bounds, as `-matrix · x <= ends[0]` and `matrix · x <= ends[1]`."""
+        """Return the rows and then the bounds as one `matrix`, and their `ends`.
+
+        The limits read `-matrix · x <= ends[0]` and `matrix · x <= ends[1]`.
+        """
         matrix = sparse.vstack([self.matrix, sparse.eye_array(len(self.cost))], format="csr")
         return matrix, np.array(
             [-np.append(self.row_low, self.low), np.append(self.row_high, self.high)]
         )
 
     def no_limits(self) -> Array:
-        """A mask over the limits."""
+        """Return a mask over the limits that is all False."""
         return np.zeros((2, sum(self.matrix.shape)), dtype=bool)
 
     def columns_of(self, limits: Array) -> Array:
-        """Which columns are in any of some limits."""
+        """By column, whether it is in any of the limits under a mask."""
         return np.asarray(limits.any(axis=0) @ abs(self.limits()[0]) > 0)
 
     def violated_limits(self, x: Array, least_size: Array) -> Array:
-        """Which limits a point breaks. Each variable's term counts as at least `least_size`."""
+        """Return a mask of the limits that a point violates, relative to the size of their terms.
+
+        For that size, each column counts as at least its entry in `least_size`.
+        """
         matrix, ends = self.limits()
         terms = abs(matrix) @ (
             _TOLERANCE * np.maximum(abs(x), least_size) * ~self.integer + _ROUNDING * abs(x)
@@ -70,13 +93,13 @@ class Host:
         return np.asarray(in_force & (np.outer([-1, 1], matrix @ x) - ends > terms))
 
     def with_integers_fixed(self, assignment: Array) -> "Host":
-        """The same with the integers held at their values in `choice`."""
+        """Return this host with its integers fixed at their values in `assignment`."""
         low, high = (np.where(self.integer, assignment, end) for end in (self.low, self.high))
         gate = np.where(self.in_force(assignment), ALWAYS, self.gate)
         return dataclasses.replace(self, low=low, high=high, gate=gate)
 
     def with_rows(self, rows: Array) -> "Host":
-        """The same with some rows only, and nothing to maximise."""
+        """Return the feasibility problem that has only these rows, and no objective."""
         matrix = self.matrix[rows]
         mentioned = np.bincount(matrix.indices, minlength=len(self.cost)) > 0
         return dataclasses.replace(
@@ -92,7 +115,7 @@ class Host:
 
 
 def largest_in_rows(matrix: Any, weight: Array) -> Array:
-    """Each row's largest absolute entry, once each is multiplied by its column's weight."""
+    """Return each row's largest absolute entry, once each is times its column's weight."""
     entries, largest = matrix.tocoo(), np.zeros(matrix.shape[0])
     np.maximum.at(largest, entries.row, abs(entries.data) * weight[entries.col])
     return largest

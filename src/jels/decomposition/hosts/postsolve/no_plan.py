@@ -1,60 +1,73 @@
-"""Why a host has no plan: it is unbounded, infeasible or was not solved."""
+"""Word the error for a host that has no plan: it is unbounded, infeasible or was not solved."""
 
 import math
+from itertools import compress
 
 from jels.decomposition.hosts.postsolve.caveats import tiny_coefficient_note
 from jels.decomposition.hosts.postsolve.iis import find_iis
 from jels.decomposition.hosts.search.blocks import Blocks
+from jels.decomposition.hosts.search.plans import Plan
 from jels.decomposition.hosts.search.state import SearchState
+from jels.decomposition.hosts.search.unbounded import diverging_decisions
 from jels.decomposition.hosts.translation.reader import HostReading
+from jels.decomposition.stopping import StoppingRule
 from jels.errors import NoPlanError
 
-_MOST_NAMES = 20
+#: The names that a message lists: of its causes, and of the blocks in a remark beside them.
+_MOST_CAUSES, _MOST_BLOCKS = 20, 3
+#: The search for an IIS may run past the deadline, by this share of the grace for a first plan.
+_SHARE_OF_GRACE = 0.5
 
 
 def no_plan_error(
-    reading: HostReading, blocks: Blocks, state: SearchState, time_limit: float, deadline: float
+    reading: HostReading, blocks: Blocks, state: SearchState, rule: StoppingRule
 ) -> NoPlanError:
-    """The search for an infeasible host's conflict stops at the `deadline`."""
-    pricing, pairs = blocks.pricing, [member.block.name for member in reading.members]
+    """Return the error for a search that ended unbounded, or with no incumbent."""
     if state.incumbent is not None:
-        policies = state.incumbent.policies
-        far = [
-            f"{pairs[policies.block[at]]}.{n}"
-            for at, n in blocks.diverging_decisions(state.incumbent.x, policies)
-        ]
-        go = "goes" if len(far) == 1 else "go"
-        what = f" as {listed(far)} {go} ever further" if far else " in the host's own variables"
-        message = f"the host is unbounded: its objective improves without end{what}; add a limit"
-        return NoPlanError(message, "unbounded")
-    if state.dual_bound > -math.inf:
-        if state.ran_out_of_time:
-            message = f"no plan was found within the time limit of {time_limit:g} s; give it longer"
-            return NoPlanError(message, "time_limit")
-        advice = "loosen the host's tightest limits"
-        if state.tiny_coefficient:
-            advice = tiny_coefficient_note(reading, *state.tiny_coefficient)
-        return NoPlanError(f"no plan was found, though none was ruled out: {advice}", "unsolved")
+        return _unbounded_error(reading, blocks, state.incumbent)
+    if state.dual_bound == -math.inf:
+        return _infeasible_error(reading, blocks, rule.deadline + _SHARE_OF_GRACE * rule.grace)
+    if state.ran_out_of_time:
+        limit = f"the time limit of {rule.time_limit:g} s"
+        return NoPlanError(f"no plan was found within {limit}; give it longer", "time_limit")
+    advice = "loosen the host's tightest limits"
+    if state.tiny_coefficient:
+        advice = tiny_coefficient_note(reading, *state.tiny_coefficient)
+    return NoPlanError(f"no plan was found, though none was ruled out: {advice}", "unsolved")
 
-    parts = find_iis(pricing, reading.host, reading.sources, deadline)
-    names = [part.name for part in parts]
-    told = [f"{'the limit on ' * part.is_variable_type()}{part.name}" for part in parts]
-    together = "cannot hold" if len(names) == 1 else "cannot all hold"
-    causes = [f"{listed(told)} {together}, within the variables' bounds"] * bool(names)
-    causes += [f"for {pairs[row]}, {why}" for row, why in blocks.faults.items()]
+
+def _unbounded_error(reading: HostReading, blocks: Blocks, plan: Plan) -> NoPlanError:
+    """Name the decisions that diverge in the plan, if it is not the host's own variables."""
+    diverging = diverging_decisions(blocks, plan)
+    names = [f"{reading.members[block].block.name}.{name}" for block, name in diverging]
+    where = "in the host's own variables"
+    if names:
+        where = f"as {listed(names)} {'goes' if len(names) == 1 else 'go'} ever further"
+    message = f"the host is unbounded: its objective improves without end {where}; add a limit"
+    return NoPlanError(message, "unbounded")
+
+
+def _infeasible_error(reading: HostReading, blocks: Blocks, deadline: float) -> NoPlanError:
+    """Name an IIS, the blocks that have no policy, and the ranges that the proof assumed."""
+    pricing, pairs = blocks.pricing, [member.block.name for member in reading.members]
+    iis, causes = find_iis(pricing, reading.host, reading.sources, deadline), []
+    if iis:
+        told = [f"the limit on {c.name}" if c.is_variable_type() else c.name for c in iis]
+        cannot = "cannot hold" if len(iis) == 1 else "cannot all hold"
+        causes.append(f"{listed(told)} {cannot}, within the variables' bounds")
+    causes += [f"for {pairs[at]}, {why}" for at, why in blocks.presolved.infeasible_blocks.items()]
     message = f"the host is infeasible: {'; '.join(causes) or 'the bounds of a variable cross'}"
     if ranged := [m.block.name for m in reading.members if m.contents.given_ranges]:
-        message += f". The ranges given to {listed(ranged, 3)} apply"
-    if searched := [
-        name for name, own in zip(pairs, pricing.uses_general_proof(), strict=True) if own
-    ]:
+        message += f". The ranges given to {listed(ranged, _MOST_BLOCKS)} apply"
+    if general := list(compress(pairs, pricing.uses_general_proof())):
         message += (
-            f". For {listed(searched, 3)} that is proved only within the model's search ranges, "
-            "which build(..., ranges=) can widen"
+            f". For {listed(general, _MOST_BLOCKS)} that is proved only within the model's search "
+            "ranges, which build(..., ranges=) can widen"
         )
-    return NoPlanError(message, "infeasible", names)
+    return NoPlanError(message, "infeasible", [component.name for component in iis])
 
 
-def listed(names: list[str], most: int = _MOST_NAMES) -> str:
-    more = f" and {len(names) - most:,} more" * (len(names) > most)
+def listed(names: list[str], most: int = _MOST_CAUSES) -> str:
+    """Join the first few names with commas, and count the rest."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

@@ -1,4 +1,4 @@
-"""Putting a plan into the user's model, or taking the last one out."""
+"""Load a plan into the user's Pyomo model, or clear the last one from it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,32 +10,34 @@ from jels.decomposition.regions import Policies
 from jels.modelling.book import Array
 from jels.programs.readback.planned import Parameters, Planned, own_values, record_plan
 
-# The variables of an exact block that `build_model`'s objective is written in.
+#: The variables of an exact block that `build_model`'s objective is written in.
 _GAINS = ("supplier_gain", "retailer_gain")
 
 
-def variables_of(reading: HostReading) -> list[Any]:
-    """All that a solve gives a value."""
-    found = [*(variable for variable, _ in reading.variables.values()), *_tied(reading)]
+def _solved_variables(reading: HostReading) -> list[Any]:
+    """Return every variable that a solve gives a value."""
+    found = [*(variable for variable, _ in reading.variables.values()), *_booleans(reading)]
     for member in reading.members:
-        found += [member.block.switch, *member.contents.ports.values(), *_linked(member)]
+        found += [member.block.switch, *member.contents.ports.values(), *_linked_variables(member)]
     return [variable for variable in found if not variable.fixed]
 
 
-def _tied(reading: HostReading) -> list[Any]:
-    """The Booleans whose binaries a solve gives a value, or finds fixed."""
+def _booleans(reading: HostReading) -> list[Any]:
+    """Return the Booleans whose binaries a solve gives a value, or finds fixed."""
     known = {*reading.variables, *(id(member.block.switch) for member in reading.members)}
     binaries = ((boolean, boolean.get_associated_binary()) for boolean in reading.tied.values())
     return [boolean for boolean, binary in binaries if id(binary) in known or binary.fixed]
 
 
-def _linked(member: Member) -> list[Any]:
+def _linked_variables(member: Member) -> list[Any]:
+    """Return those of a block's inner variables that are a linear function of one of its ports."""
     inner = (member.block.component(name) for name in (*_GAINS, "scaled_cycle"))
     return [variable for variable in inner if variable is not None and member.inner_link(variable)]
 
 
 def clear(reading: HostReading) -> None:
-    for variable in variables_of(reading):
+    """Set those variables to None, and forget each block's policy."""
+    for variable in _solved_variables(reading):
         variable.set_value(None)
     for member in reading.members:
         record_plan(member.block, None)
@@ -48,7 +50,10 @@ def load(
     policies: Policies,
     notes: Mapping[int, list[str]],
 ) -> None:
-    """`notes` are by the number of the block."""
+    """Set the host's variables from `x`, and each block's ports from its policy, or to 0 if off.
+
+    `x` is by column, in the user's units. `notes` are by block, and are recorded with its policy.
+    """
     for variable, column in reading.variables.values():
         value = float(x[column]) + 0.0
         if variable.is_logical_type():
@@ -61,21 +66,22 @@ def load(
         variable.set_value(round(variable.value), skip_validation=True)
     chosen = pricing.describe(policies)
     parameters = Parameters.of(reading.parameters)
-    for row, member in enumerate(reading.members):
-        policy, figures = chosen.get(row, (None, {}))
+    for at, member in enumerate(reading.members):
+        policy, figures = chosen.get(at, (None, {}))
         _set(member.block.switch, int(policy is not None))
         for name, port in member.contents.ports.items():
             _set(port, figures.get(name, 0.0))
-        for variable in _linked(member):
+        for variable in _linked_variables(member):
             name, factor, constant = member.inner_link(variable) or ("", 0.0, 0.0)
             _set(variable, factor * figures.get(name, 0.0) + constant)
         values = own_values(member.contents)
-        record_plan(member.block, Planned(policy, notes.get(row, []), values, parameters))
-    for boolean in _tied(reading):
+        record_plan(member.block, Planned(policy, notes.get(at, []), values, parameters))
+    for boolean in _booleans(reading):
         _set(boolean, boolean.get_associated_binary().value == 1)
 
 
 def _set(variable: Any, value: float) -> None:
+    """Give a variable a value, unless it is fixed."""
     # A port's own bounds are those of its form's default ranges, which do not apply here.
     if not variable.fixed:
         variable.set_value(value, skip_validation=True)

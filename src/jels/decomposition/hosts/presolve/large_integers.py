@@ -1,7 +1,8 @@
-"""Integers in the millions and more, such as a loan in whole units of a small currency.
+"""Relax and round the integers that count millions, such as a loan in a small currency.
 
-An integer cannot be rescaled, so its factors are too small for HiGHS, which then reports a false
-bound. Such a variable is made continuous to bound the host, and rounded to find a plan.
+An integer cannot be rescaled, so its coefficients are too small for HiGHS, which then reports a
+false bound. Such a variable is made continuous to bound the host. A second search, near its
+rounded value, finds the plan.
 """
 
 import dataclasses
@@ -9,49 +10,59 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jels.decomposition.hosts.presolve.presolved import PresolvedHost
 from jels.decomposition.hosts.problem import Host
-from jels.decomposition.hosts.search.blocks import Blocks
 from jels.modelling.book import ROUNDING, Array
 
-# An integer is large if its range and its magnitude are over these, and a scaled factor is small.
-_WIDE, _LARGE, _SMALL_FACTOR = 1e5, 1e3, 1e-7
-# It is sought within the steps that HiGHS cannot tell apart, kept to this range.
-_STEPS = (8, 0.4 * _WIDE)
+#: An integer is large if its range and its magnitude are over the first two, and one of its scaled
+#: coefficients is under the third. Relaxing one that is not large would weaken the bound.
+_WIDE_RANGE, _LARGE_MAGNITUDE, _SMALL_COEFFICIENT = 1e5, 1e3, 1e-7
+#: The second search covers the steps each way that HiGHS cannot tell apart, kept between these.
+#: More would make the range wide again.
+_FEWEST_STEPS, _MOST_STEPS = 8, 0.4 * _WIDE_RANGE
 
 
-def with_large_integers_relaxed(host: Host, scaled: Callable[[Host], Blocks]) -> Blocks:
-    blocks, wide = scaled(host), host.integer & (host.high - host.low > _WIDE)
-    if not np.any(wide & _has_small_factor(blocks)):
-        return blocks
-    large = wide & (scaled(_relaxed(host, wide)).scaling.column_unit[: len(wide)] > _LARGE)
-    # Rescaling one may shrink the factors of others in its rows.
-    while np.any(more := large & blocks.original.integer & _has_small_factor(blocks)):
-        blocks = scaled(_relaxed(blocks.original, more))
-    # A factor that is still small shows that the magnitudes were put too low.
-    return scaled(_relaxed(host, wide)) if np.any(large & _has_small_factor(blocks)) else blocks
+def with_large_integers_relaxed(
+    host: Host, presolve: Callable[[Host], PresolvedHost]
+) -> PresolvedHost:
+    """Presolve a host, with as few of its integers made continuous as HiGHS needs."""
+    found, wide = presolve(host), host.integer & (host.high - host.low > _WIDE_RANGE)
+    if not np.any(wide & _has_small_coefficient(found)):
+        return found
+    magnitude = presolve(_relaxed(host, wide)).scaling.column_unit[: len(wide)]
+    large = wide & (magnitude > _LARGE_MAGNITUDE)
+    # Rescaling one may shrink the coefficients of others in its rows.
+    while np.any(more := large & found.original.integer & _has_small_coefficient(found)):
+        found = presolve(_relaxed(found.original, more))
+    # A coefficient that is still small shows that the magnitudes were put too low.
+    if np.any(large & _has_small_coefficient(found)):
+        return presolve(_relaxed(host, wide))
+    return found
 
 
-def _has_small_factor(blocks: Blocks) -> Array:
-    entries = blocks.host.matrix.tocoo()
-    small = entries.col[abs(entries.data) < _SMALL_FACTOR]
-    return np.isin(np.arange(len(blocks.original.cost)), small)
+def _has_small_coefficient(presolved: PresolvedHost) -> Array:
+    """By column of the original host."""
+    entries = presolved.host.matrix.tocoo()
+    small = entries.col[abs(entries.data) < _SMALL_COEFFICIENT]
+    return np.isin(np.arange(len(presolved.original.cost)), small)
 
 
 def _relaxed(host: Host, columns: Array) -> Host:
     return dataclasses.replace(host, integer=host.integer & ~columns)
 
 
-def around_rounded(host: Host, large: Array, x: Array) -> Host:
-    """The host with each `large` column measured from its rounded value, and kept near it."""
+def near_rounded_values(host: Host, large: Array, x: Array) -> Host:
+    """Return the host with each `large` column measured from `round(x)`, and kept near it."""
     origin = np.where(large, np.round(x), 0.0)
-    reach = np.where(large, np.clip(np.round(_SMALL_FACTOR * abs(x)), *_STEPS), np.inf)
-    taken, error = host.matrix @ origin, ROUNDING * (abs(host.matrix) @ abs(origin))
+    steps = np.clip(np.round(_SMALL_COEFFICIENT * abs(x)), _FEWEST_STEPS, _MOST_STEPS)
+    radius = np.where(large, steps, np.inf)
+    shift, error = host.matrix @ origin, ROUNDING * (abs(host.matrix) @ abs(origin))
     return dataclasses.replace(
         host,
-        row_low=host.row_low - taken - error,
-        row_high=host.row_high - taken + error,
-        low=np.maximum(host.low - origin, -reach),
-        high=np.minimum(host.high - origin, reach),
+        row_low=host.row_low - shift - error,
+        row_high=host.row_high - shift + error,
+        low=np.maximum(host.low - origin, -radius),
+        high=np.minimum(host.high - origin, radius),
         offset=host.offset + host.cost @ origin,
         origin=origin,
     )

@@ -1,4 +1,4 @@
-"""The typical magnitude of each of a host's variables, from which its scaling is chosen.
+"""Estimate the typical magnitude of each of a host's variables, to choose its scaling from.
 
 A limit says only how large a variable may be, and it may be 1e30. So the evidence is what forces
 a variable from 0, the ports in its rows, and the amount at which it matters to the objective.
@@ -10,43 +10,56 @@ import numpy as np
 from jels.decomposition.hosts.problem import Host, largest_in_rows
 from jels.modelling.book import Array
 
-# How many rows a magnitude is handed on through.
+#: The longest chain of rows along which a magnitude is passed on. Each pass reads the whole matrix.
 _PASSES = 6
+#: The quantile of the objective's terms that is typical. A low one keeps most terms clear of
+#: HiGHS's tolerances, while the smallest of all may be a mere tie-break.
+_TYPICAL_QUANTILE = 0.25
 
 
 def magnitudes(host: Host, port_unit: Array, low: Array, high: Array, binding: Array) -> Array:
-    """`low` and `high` are the bounds that the rows imply, and `binding` the limits in force."""
+    """Return a positive magnitude for each column: the geometric mean of the evidence on it.
+
+    `port_unit` is by block and port. `low` and `high` are the columns' bounds that the rows imply,
+    and `binding` is a mask of the limits that are known to bind.
+    """
     from_ports = np.zeros(len(host.cost))
-    from_ports[host.port[host.used]] = port_unit[host.used]
+    from_ports[host.port_columns] = port_unit[host.used]
     least, most = abs(np.clip(0, low, high)), np.maximum(-low, high)
 
-    def settled(size: Array) -> Array:
+    def within_bounds(size: Array) -> Array:
         size = np.maximum(np.where(most > 0, np.minimum(size, most), size), least)
         return np.where(from_ports > 0, from_ports, size)
 
     forced, limit = _from_limits(host, binding)
     evidence = [_spread(host, from_ports), forced]
-    size = settled(_geometric_mean(evidence))
-    money = typical_objective_term(host, host.cost * np.where(host.integer, 1.0, size), default=0.0)
-    priced = np.divide(money, abs(host.cost), out=np.zeros(len(size)), where=host.cost != 0)
-    size = _spread(host, settled(_geometric_mean([*evidence, priced * ~host.integer])))
-    size = settled(_geometric_mean([size, limit * ((size == 0) | (limit < size))]))
+    size = within_bounds(_geometric_mean(evidence))
+    term = typical_objective_term(host, host.cost * np.where(host.integer, 1.0, size), default=0.0)
+    from_cost = np.divide(term, abs(host.cost), out=np.zeros(len(size)), where=host.cost != 0)
+    size = _spread(host, within_bounds(_geometric_mean([*evidence, from_cost * ~host.integer])))
+    size = within_bounds(_geometric_mean([size, limit * ((size == 0) | (limit < size))]))
     size = np.where(size > 0, size, 1.0)
     return np.where(host.integer, np.maximum(size, 1.0), size)
 
 
 def typical_objective_term(host: Host, terms: Array, default: float = 1.0) -> float:
-    """A small term of the objective, on a port if possible: the host's own may be penalties."""
-    for some in (terms[host.port[host.used]], terms[~host.integer], terms):
+    """Return a small one of the objective's `terms`, which are by column.
+
+    It is taken from the ports if possible, as the host's own terms may be penalties.
+    """
+    for some in (terms[host.port_columns], terms[~host.integer], terms):
         if some.any():
-            return float(np.quantile(abs(some[some != 0]), 0.25, method="lower"))
+            return float(np.quantile(abs(some[some != 0]), _TYPICAL_QUANTILE, method="lower"))
     return default
 
 
 def demands_on_ports(host: Host, low: Array, high: Array, binding: Array) -> Array:
-    """By block and port, about how large the host's rows drive it, as a flow drives a volume."""
+    """By block and port, estimate how large the host's rows drive it, as a flow drives a volume.
+
+    The arguments are as for `magnitudes`. The estimate is 0 where nothing drives the port.
+    """
     is_port = np.zeros(len(host.cost), dtype=bool)
-    is_port[host.port[host.used]] = True
+    is_port[host.port_columns] = True
     own = np.minimum(_from_limits(host, binding)[0], np.maximum(-low, high))
     own = _spread(host, own * ~is_port, ~is_port) * ~host.integer
     demand = np.zeros(len(own))
@@ -65,9 +78,11 @@ def demands_on_ports(host: Host, low: Array, high: Array, binding: Array) -> Arr
 
 
 def _from_limits(host: Host, binding: Array) -> tuple[Array, Array]:
-    """By column, the least that would meet a row that 0 breaks, and the least that reaches one.
+    """By column, return two magnitudes that the limits suggest, each 0 where there is none.
 
-    Each integer is taken within a step of 0, at its worst for the row and then at its best.
+    The first is the least value at which the column alone would meet a row that 0 violates. The
+    second is the least at which it alone would reach a limit. Each integer is taken within a step
+    of 0, at its worst for the row and then at its best.
     """
     matrix, ends = host.limits()
     entries = matrix.tocoo()
@@ -89,9 +104,10 @@ def _from_limits(host: Host, binding: Array) -> tuple[Array, Array]:
 
 
 def _spread(host: Host, size: Array, among: Array | bool = True) -> Array:
-    """Give each variable of unknown size that of the largest term in one of its rows.
+    """Give each column of unknown size the size at which it matches one of its rows' largest term.
 
-    An integer hands on nothing, as its factor may be a big-M.
+    Only the columns `among` a mask get one. An integer passes none on, as its coefficient may be a
+    big-M.
     """
     entries = host.matrix.tocoo()
     for _ in range(_PASSES):
@@ -106,6 +122,7 @@ def _spread(host: Host, size: Array, among: Array | bool = True) -> Array:
 
 
 def _geometric_mean(sizes: list[Array]) -> Array:
+    """By column, return the geometric mean of the sizes that are known, or 0 if none is."""
     known = np.array(sizes) > 0
     logs = np.log(np.where(known, sizes, 1.0)).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     return np.asarray(np.exp(logs) * known.any(axis=0))

@@ -1,108 +1,157 @@
-"""Splitting the cells in which a mixture is worth more than any one policy."""
+"""Choose the regions to split: those in which a convex combination beats any one policy.
+
+Cuts can only describe a region's convex hull, so that gap closes only by splitting the region.
+There is no tree. The children replace their parent in the MILP's disjunction, and HiGHS does the
+enumeration. Many regions may be split in one round, each by `jels.decomposition.branching`.
+"""
 
 import numpy as np
 
 from jels.decomposition.branching import split_by_continuous_decision, split_region
 from jels.decomposition.hosts.search.blocks import Blocks
-from jels.decomposition.hosts.search.column_generation import MasterSolution
-from jels.decomposition.hosts.search.outer_approximation import Assignment, OuterApproximation
+from jels.decomposition.hosts.search.cuts import CutPool
+from jels.decomposition.hosts.search.master import FEASIBILITY_TOLERANCE, MasterSolution
+from jels.decomposition.hosts.search.outer_approximation import Assignment
 from jels.decomposition.hosts.search.plans import recover_blocks
 from jels.decomposition.hosts.search.rounding import Candidates
-from jels.decomposition.primal_recovery import (
-    recover_policies,
-)
+from jels.decomposition.primal_recovery import recover_policies
 from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array
 
-# A policy this many times as far from 0 as another stands for a direction, whatever its kind.
+#: A block's loss is negligible if it is under the target gap divided by the first, plus the second
+#: for each fractional block. So such losses stay small together, and are not worth a region each.
+_LOSS_DIVISOR, _LOSS_DIVISOR_PER_BLOCK = 10, 5
+#: If the losses explain under one part in this many of the gap, the rest is infeasibility. Then
+#: blocks are also split if their ports miss by over the second share of the largest miss.
+_EXPLAINED_DIVISOR, _SHARE_OF_LARGEST_MISS = 10, 0.3
+#: A column of the heaviest one's discrete choice has this weight as the one to part from it, so
+#: that a column of another choice is preferred.
+_SAME_CHOICE_WEIGHT = 1e-3
+#: For each fractional block that is split, this many that are nearly fractional are split too. That
+#: saves the rounds in which each would turn fractional, and enlarges the MILP.
+_LOOKAHEAD = 4
+#: A block is nearly fractional only if its competing choice loses under this many times the gap
+#: per fractional block.
+_LOOKAHEAD_LOSS = 2
+#: The weights that average two policies about evenly, with the first as the heaviest.
+_HALFWAY = (0.51, 0.49)
+#: A policy this many times as far from 0 as another stands for a ray, whatever its discrete choice.
 _FAR = 30
-# In a host this small, a round costs more than a few more cells do.
+#: In a host of so few blocks a round costs more than a few more regions do, so splits are fine.
 _FEW_BLOCKS = 8
-# For each block that is torn between two kinds, this many that are nearly so are split too.
-_HEIRS = 4
 
 
 def branch(
     blocks: Blocks,
-    outer: OuterApproximation,
+    cuts: CutPool,
     assignment: Assignment,
-    mix: MasterSolution,
-    known: Candidates,
+    solution: MasterSolution,
+    candidates: Candidates,
     gap: float,
-    allowance: float,
+    target_gap: float,
 ) -> bool:
-    """`gap` is how far the best plan is from the mixture. False if no cell could be split."""
-    policies = mix.policies
-    centre, owner, taken = recover_blocks(blocks, mix)
-    miss = blocks.host.at_ports(mix.x)[centre.block] - blocks.ports(centre)
-    loss, distance = (mix.prices[centre.block] * miss).sum(axis=1), abs(miss).sum(axis=1)
-    fractional = np.bincount(owner, ~taken) > 0
-    little = allowance / (10 + 5 * fractional.sum())
-    blamed = loss > little
-    if loss[blamed].sum() < gap / 10:
-        blamed |= distance > max(0.3 * distance.max(initial=0.0), 1e-9)
+    """Split the assignment's regions that account for its gap. False if none could be split.
 
-    first = policies.take(highest(owner, mix.weights))
-    apart = abs(blocks.ports(policies) - blocks.ports(first)[owner]).sum(axis=1) * mix.weights
-    second = policies.take(highest(owner, apart * np.where(taken, 1e-3, 1.0)))
-    mean = np.zeros(first.values.shape)
-    np.add.at(mean, owner, mix.weights[:, None] * policies.values)
+    `solution` is the assignment's master solution, and `gap` is how far its bound is above the
+    incumbent. Arrays here have an entry for each block that has columns in the solution.
+    """
+    recovered, owner, averaged = recover_blocks(blocks, solution)
+    is_fractional = np.bincount(owner, ~averaged) > 0
+    negligible = target_gap / (_LOSS_DIVISOR + _LOSS_DIVISOR_PER_BLOCK * is_fractional.sum())
+    is_chosen = _blocks_with_gap(blocks, solution, recovered, gap, negligible)
+    first, second, mean = _columns_to_separate(blocks, solution, owner, averaged)
 
-    count = (fractional & blamed).sum()
-    at, rivals = _heirs(blocks, mix, known, first, ~blamed, 2 * gap / max(count, 1), little)
-    at, rivals = at[: _HEIRS * count], rivals.take(np.arange(len(at))[: _HEIRS * count])
-    second.put(at, rivals)
-    mean[at] = (first.values[at] + rivals.values) / 2
+    count = (is_fractional & is_chosen).sum()
+    most_loss = _LOOKAHEAD_LOSS * gap / max(count, 1)
+    ahead, competing = _nearly_fractional(
+        blocks, solution, candidates, first, ~is_chosen, most_loss, negligible
+    )
+    ahead = ahead[: _LOOKAHEAD * count]
+    competing = competing.take(np.arange(len(ahead)))
+    second.put(ahead, competing)
+    mean[ahead] = (first.values[ahead] + competing.values) / 2
 
-    region_of = dict(zip(outer.regions.block[assignment.regions], assignment.regions, strict=True))
-    parents, parts = [], []
-    for k in np.append(np.flatnonzero(blamed), at)[:, None]:
-        parent = region_of[centre.block[k[0]]]
-        region = outer.regions.take(np.array([parent]))
-        one, other = first.take(k), second.take(k)
-        if region.contain(other)[0] and (found := _parts(blocks, region, one, other, mean[k[0]])):
+    region_of = dict(zip(cuts.regions.block[assignment.regions], assignment.regions, strict=True))
+    parents, children = [], []
+    for at in np.append(np.flatnonzero(is_chosen), ahead):
+        parent = region_of[recovered.block[at]]
+        region = cuts.regions.take(np.array([parent]))
+        one, other = first.take(np.array([at])), second.take(np.array([at]))
+        if region.contain(other)[0] and (found := _split(blocks, region, one, other, mean[at])):
             parents += [parent] * len(found)
-            parts.append(found)
-    if parts:
-        outer.split(np.array(parents), Regions.concatenate(parts))
-    return bool(parts)
+            children.append(found)
+    if children:
+        cuts.split(np.array(parents), Regions.concatenate(children))
+    return bool(children)
 
 
-def _heirs(
+def _blocks_with_gap(
+    blocks: Blocks, solution: MasterSolution, recovered: Policies, gap: float, negligible: float
+) -> Array:
+    """By block, whether its `recovered` policy earns less than the solution, or misses it."""
+    miss = blocks.host.at_ports(solution.x)[recovered.block] - blocks.ports(recovered)
+    loss, distance = (solution.prices[recovered.block] * miss).sum(axis=1), abs(miss).sum(axis=1)
+    has_gap = loss > negligible
+    if loss[has_gap].sum() < gap / _EXPLAINED_DIVISOR:
+        largest = distance.max(initial=0.0)
+        has_gap |= distance > max(_SHARE_OF_LARGEST_MISS * largest, FEASIBILITY_TOLERANCE)
+    return np.asarray(has_gap)
+
+
+def _columns_to_separate(
+    blocks: Blocks, solution: MasterSolution, owner: Array, averaged: Array
+) -> tuple[Policies, Policies, Array]:
+    """By block, return its heaviest column, the one that pulls furthest from it, and the mean."""
+    columns, weights = solution.policies, solution.weights
+    first = columns.take(highest(owner, weights))
+    pull = abs(blocks.ports(columns) - blocks.ports(first)[owner]).sum(axis=1) * weights
+    second = columns.take(highest(owner, pull * np.where(averaged, _SAME_CHOICE_WEIGHT, 1.0)))
+    mean = np.zeros(first.values.shape)
+    np.add.at(mean, owner, weights[:, None] * columns.values)
+    return first, second, mean
+
+
+def _nearly_fractional(
     blocks: Blocks,
-    mix: MasterSolution,
-    known: Candidates,
+    solution: MasterSolution,
+    candidates: Candidates,
     first: Policies,
     eligible: Array,
-    most_regret: float,
-    little: float,
+    most_loss: float,
+    negligible: float,
 ) -> tuple[Array, Policies]:
-    """The blocks likeliest to be torn once the torn ones are split, and the rival kind in each."""
-    at = known.best[np.isin(known.policies.block[known.best], first.block[eligible])]
-    at = at[known.reduced_cost[at] < most_regret]
-    rivals = known.policies.take(at)
-    place = np.searchsorted(first.block, rivals.block)
-    both, pair = Policies.concatenate([first.take(place), rivals]), np.tile(np.arange(len(at)), 2)
-    halfway = recover_policies(
-        blocks.pricing, both, pair, np.repeat([0.51, 0.49], len(at)), across_choices=True
-    )[0]
-    worth = (mix.prices[rivals.block] * blocks.ports(halfway)).sum(axis=1)
-    hollow = mix.convexity_duals[rivals.block] - known.reduced_cost[at] / 2 - worth
-    merit = np.where(hollow > little, hollow / (known.reduced_cost[at] + little), 0.0)
-    best = highest(place, merit)
-    best = best[np.argsort(-merit[best])][: np.count_nonzero(merit[best])]
-    return place[best], rivals.take(best)
+    """Find the blocks most likely to turn fractional next, each with its competing discrete choice.
+
+    A choice competes if it loses little, and an even combination of it with the block's column in
+    `first` beats the policy halfway between them. Returns positions in `first`, likeliest first,
+    and the competing policies.
+    """
+    at = candidates.best
+    at = at[np.isin(candidates.policies.block[at], first.block[eligible])]
+    at = at[candidates.loss[at] < most_loss]
+    competing, loss = candidates.policies.take(at), candidates.loss[at]
+    place = np.searchsorted(first.block, competing.block)
+    both = Policies.concatenate([first.take(place), competing])
+    owner, weights = np.tile(np.arange(len(at)), 2), np.repeat(_HALFWAY, len(at))
+    halfway = recover_policies(blocks.pricing, both, owner, weights, across_choices=True)[0]
+    combined = solution.convexity_duals[competing.block] - loss / 2
+    nonconvexity = combined - blocks.worth(halfway, solution.prices)
+    score = np.where(nonconvexity > negligible, nonconvexity / (loss + negligible), 0.0)
+    best = highest(place, score)
+    best = best[np.argsort(-score[best])][: np.count_nonzero(score[best])]
+    return place[best], competing.take(best)
 
 
-def _parts(
+def _split(
     blocks: Blocks, region: Regions, one: Policies, other: Policies, mean: Array
 ) -> Regions | None:
-    pricing, row = blocks.pricing, region.block[0]
-    smooth = (pricing.is_decision & ~pricing.is_discrete)[row]
-    sizes = np.sort(abs(np.array([one.values[0], other.values[0]]))[:, smooth], axis=0)
-    scale = (blocks.host.used / blocks.scaling.unit)[row]
+    """Split one region between two policies: on a continuous decision if one stands for a ray."""
+    pricing, block = blocks.pricing, region.block[0]
+    values = np.array([one.values[0], other.values[0]])[:, pricing.is_continuous[block]]
+    smaller, larger = np.sort(abs(values), axis=0)
+    is_far = np.any((larger > _FAR * smaller) & (smaller > 0))
+    is_ray = is_far and abs(blocks.ports(other) - blocks.ports(one)).max() > _FAR
+    split = split_by_continuous_decision if is_ray else split_region
+    scale = (blocks.host.used / blocks.presolved.scaling.unit)[block]
     finely = pricing.pair_count <= _FEW_BLOCKS
-    far = np.any((sizes[1] > _FAR * sizes[0]) & (sizes[0] > 0))
-    if far and abs(blocks.ports(other) - blocks.ports(one)).max() > _FAR:
-        return split_by_continuous_decision(pricing, region, one, other, mean, scale, finely=finely)
-    return split_region(pricing, region, one, other, mean, scale, finely=finely)
+    return split(pricing, region, one, other, mean, scale, finely=finely)

@@ -1,159 +1,78 @@
-"""Column generation: the best mixture of real policies that the host's rows allow."""
+"""Column generation for a host: the best convex combination of policies in given regions.
+
+The restricted master starts with penalised artificial variables. If they are still in use when it
+converges, the penalty is raised once. After that, phase one minimises them alone, and either
+proves the regions infeasible or hands a feasible solution to phase two. Outside phase one, every
+round gives a Lagrangian dual bound.
+"""
 
 import time
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
-from scipy import sparse
 
-from jels.decomposition.highs import Programme, Solution, sparse_rows
-from jels.decomposition.hosts.search.blocks import FIRST_REACH, LAST_REACH, Blocks
+from jels.decomposition.hosts.search.blocks import Blocks, PricedColumns
+from jels.decomposition.hosts.search.master import (
+    FEASIBILITY_TOLERANCE,
+    MasterSolution,
+    RestrictedMaster,
+)
 from jels.decomposition.hosts.search.neighbours import neighbours_of
-from jels.decomposition.primal_recovery import recover_policies
+from jels.decomposition.hosts.search.plans import recover_blocks
 from jels.decomposition.regions import Policies, Regions, highest
 from jels.modelling.book import Array, Value
 
-#: How far a port may be from its policies' mixture, in its own units.
-ROUNDING = 1e-9
-_OPEN_STEP = 1e-6
-_PENALTIES = (16.0, 1024.0)
+#: A guard against tailing off. The bound so far is still valid when it is reached.
 _MOST_ROUNDS = 120
-_FIRST_COLUMNS, _FEW_CELLS, _MOST_STEPS = 10, 40, 8
-_RADII = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4)
+#: The second penalty. It is tried before phase one, whose rounds give no bound.
+_HIGH_PENALTY = 1024.0
+#: Phase one has converged when new columns could cut the infeasibility by no more than this.
+_PHASE_ONE_PRECISION = FEASIBILITY_TOLERANCE / 10
+#: Phase one proves infeasibility once all the policies together could remove under this share of
+#: it. Any share under 1 would do, but for tolerances.
+_REMOVABLE_SHARE = 0.5
+#: By region, how far a proof's bound may lie above its policy because of an open boundary.
+_OPEN_BOUNDARY_STEP = 1e-6
+#: A column enters if its reduced cost is over the precision, divided by this many times the number
+#: of regions. So those left out add up to a fraction of the precision.
+_ENTRY_DIVISOR = 4
+#: The master starts with about this many columns from the pool, and at least the second number for
+#: each region. More save rounds of pricing, and make each LP larger.
+_POOL_COLUMNS, _POOL_COLUMNS_EACH = 3000, 10
+#: Heuristic pricing is used on up to this many regions. It pays where a proof's time is nearly all
+#: overhead, and far more than an evaluation's.
+_FEW_REGIONS = 40
+#: Its most rounds between two calls to the proofs, and the columns that a round adds for a block.
+_HEURISTIC_ROUNDS, _HEURISTIC_COLUMNS = 8, 4
+#: The relative steps that it tries in each continuous decision.
+_HEURISTIC_STEPS = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4)
 
 
-@dataclass(frozen=True)
-class MasterSolution:
-    x: Array
-    #: Net of the penalty on the excess.
-    value: float
-    is_unbounded: bool
-    #: The policies in use, and their weights.
-    policies: Policies
-    weights: Array
-    #: By block and port.
-    prices: Array
-    #: By block: the worth of its mixture at those prices, and how far its ports are from it.
-    convexity_duals: Array
-    excess: Array
-    row_duals: Array
-    column_duals: Array
+class _Stage(Enum):
+    """How the master treats its artificial variables."""
 
-    @property
-    def is_feasible(self) -> bool:
-        return bool(self.excess.max(initial=0.0) <= ROUNDING)
-
-
-class RestrictedMaster:
-    """The host as a linear programme, whose ports are mixtures of policies.
-
-    A port may leave its mixture at a penalty, which keeps the programme feasible and caps its
-    price. With a `choice`, the whole variables that are not `free` are held at its values.
-    The others are relaxed.
-    """
-
-    def __init__(self, blocks: Blocks, assignment: Array | None, free: Value = False) -> None:
-        self._blocks, self._host = blocks, (host := blocks.host)
-        low, high = host.low, host.high
-        if assignment is not None:
-            low, high = (
-                np.where(host.integer & ~np.array(free), assignment, end) for end in (low, high)
-            )
-        #: The host's rows that are in force, which are the programme's first.
-        self.rows = np.flatnonzero(host.in_force(low))
-        self.programme = programme = Programme(host.offset)
-        programme.set_options(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-9)
-        self._own = programme.add_columns(host.cost, low, high)
-        programme.add_rows(
-            host.matrix[self.rows], host.row_low[self.rows], host.row_high[self.rows]
-        )
-
-        tied = np.column_stack([host.port, host.switch])
-        self._ties = np.column_stack([host.used, np.ones(len(tied), dtype=bool)])
-        self._tie_row = np.zeros(tied.shape, dtype=int)
-        ones = np.ones((self._ties.sum(), 1))
-        self._tie_row[self._ties] = programme.add_rows(
-            sparse_rows(tied[self._ties, None], ones, len(low)), 0, 0
-        )
-        self._loose = np.nonzero(host.used & (high[host.switch, None] > 0))
-        links = self._tie_row[self._loose]
-        slack = sparse_rows(links[:, None], np.ones((len(links), 1)), programme.row_count).T
-        self._slacks = programme.add_columns(
-            np.zeros(2 * len(links)), 0, np.inf, sparse.hstack([slack, -slack])
-        )
-        self._dearness = np.tile(np.maximum(abs(host.cost[host.port[self._loose]]), 1), 2)
-        self._first, self.is_infeasible = programme.column_count, False
-        self._policies: list[Policies] = []
-        self.set_penalty(_PENALTIES[0])
-
-    def set_penalty(self, penalty: float, *, objective: bool = True) -> None:
-        """Without the `objective`, all that counts is to bring the ports to their mixtures."""
-        self._cost = self._host.cost * objective
-        self.programme.set_costs(self._own, self._cost)
-        self.programme.set_costs(self._slacks, -penalty * self._dearness**objective)
-
-    def bound_artificials(self, beyond: float = ROUNDING / 4) -> None:
-        self.programme.set_bounds(self._slacks, 0, beyond)
-        self.set_penalty(1e6)
-
-    def fix_artificials(self) -> None:
-        """Keep the excess as it is in the last solution, so that no penalty is in the duals."""
-        excess = self.programme.values()[self._slacks]
-        self.programme.set_bounds(self._slacks, excess, excess)
-
-    def add(self, policies: Policies) -> Array:
-        entries = np.column_stack([self._blocks.ports(policies), np.ones(len(policies))])
-        matrix = sparse_rows(self._tie_row[policies.block], -entries, self.programme.row_count).T
-        self._policies.append(policies)
-        return self.programme.add_columns(np.zeros(len(policies)), 0, np.inf, matrix)
-
-    def solve(self, deadline: float = np.inf) -> MasterSolution | None:
-        return self.read(self.programme.solve(deadline))
-
-    def read(self, found: Solution) -> MasterSolution | None:
-        host = self._host
-        self.is_infeasible = found.bound == -np.inf
-        if found.x is None:
-            return None
-        rows, columns = self.programme.duals()
-        if len(rows) != self.programme.row_count:
-            rows, columns = (
-                np.zeros(self.programme.row_count),
-                np.zeros(self.programme.column_count),
-            )
-        self._policies = [every := Policies.concatenate(self._policies)]
-        weights = found.x[self._first :][: len(every)]
-        # A policy far out counts at a weight that would be nothing elsewhere.
-        used = (
-            weights * np.maximum(abs(self._blocks.ports(every)).max(axis=1, initial=0), 1) > 1e-11
-        )
-        duals = np.zeros(len(host.gate))
-        duals[self.rows] = rows[: len(self.rows)]
-        prices = host.at_ports(self._cost - duals @ host.matrix)
-        noise = 1e-9 * np.maximum(abs(prices).max(axis=1, initial=0), 1e-3)[:, None]
-        slack = abs(found.x[self._slacks]).reshape(2, -1).sum(axis=0)
-        return MasterSolution(
-            x=found.x[self._own],
-            value=found.value,
-            is_unbounded=found.bound == np.inf,
-            policies=every.take(used),
-            weights=weights[used],
-            prices=np.where(abs(prices) > noise, prices, 0.0),
-            convexity_duals=-rows[self._tie_row[:, -1]],
-            excess=np.bincount(self._loose[0], slack, len(prices)),
-            row_duals=duals,
-            column_duals=columns[self._own],
-        )
+    LOW_PENALTY = auto()
+    HIGH_PENALTY = auto()
+    PHASE_ONE = auto()
+    PHASE_TWO = auto()
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The best mixture in some cells. `bound` is -inf if none fits, and `mix` then shows why."""
+    """The outcome of column generation in some regions."""
 
-    mix: MasterSolution | None
+    #: The master's last solution, if any. If it is phase one's, its duals show the infeasibility.
+    solution: MasterSolution | None
+    #: No plan in the regions is worth more. -inf if they are proved infeasible.
     bound: float
-    #: Where none fits, the best mixture at a penalty.
-    nearest: MasterSolution | None = None
+    #: If it ended in phase one, the last solution at the low penalty.
+    penalised: MasterSolution | None = None
+
+    @property
+    def guide(self) -> MasterSolution | None:
+        """The solution to cut, branch and round from: one with the objective in it, if any has."""
+        return self.penalised or self.solution
 
 
 def generate_columns(
@@ -163,125 +82,168 @@ def generate_columns(
     prices: Array,
     precision: float,
     deadline: float,
-    floor: float = -np.inf,
+    cutoff: float = -np.inf,
     free: Value = False,
 ) -> Relaxation:
-    """Price and re-solve until the bound is within `precision` of the mixture, or under `floor`.
+    """Generate columns until the dual bound is within `precision` of the master, or under `cutoff`.
 
-    Each block that may be on has one of the `cells`.
+    Each block that may be on has one of the `regions`. `assignment` and `free` say which integers
+    are fixed, as for `RestrictedMaster`. The first columns are the best at `prices`, which are by
+    block and port.
     """
     master = RestrictedMaster(blocks, assignment, free)
-    priced_columns = blocks.price(regions, prices[regions.block])
-    if assignment is not None and np.any(priced_columns.bound == -np.inf):
+    first = blocks.price(regions, prices[regions.block])
+    if assignment is not None and np.any(first.bound == -np.inf):
         return Relaxation(None, -np.inf)
-    master.add(
-        Policies.concatenate(
-            [priced_columns.policies.take(priced_columns.found), _known(blocks, regions, prices)]
-        )
-    )
-    # The stages: two penalties, the excess alone, and then no more excess.
-    stage, lowest = 0, np.inf
-    # Steps pay where a proof's time is nearly all overhead, and far more than an evaluation's.
-    climbs = len(regions) <= _FEW_CELLS and blocks.pricing.uses_general_proof()[regions.block].any()
-    mix: MasterSolution | None = None
-    nearest = None
-    for _ in range(_MOST_ROUNDS):
-        last, mix = mix, master.solve(deadline)
-        if mix is None:
-            if last is None and master.is_infeasible and priced_columns.found.all():
-                return Relaxation(None, -np.inf)
-            return Relaxation(last if stage != 2 else None, lowest)
-        if mix.is_unbounded:
-            if mix.is_feasible or stage:
-                return Relaxation(mix, np.inf)
-            stage = 2
-            master.set_penalty(1.0, objective=False)
-            continue
-        if stage == 2 and mix.is_feasible:
-            stage = 3
-            master.bound_artificials(mix.excess.max(initial=0.0))
-            continue
-        if stage != 2 and climbs and mix.is_feasible:
-            mix = _climbed(blocks, regions, master, mix, precision)
-        priced_columns = blocks.price(regions, mix.prices[regions.block])
-        gain, room = (
-            np.maximum(best - mix.convexity_duals[regions.block], 0)
-            for best in (priced_columns.value, priced_columns.bound)
-        )
-        excess = float(mix.excess.sum()) * (not mix.is_feasible)
-        if stage != 2:
-            # Weak duality: no plan in these cells earns more than this, whatever the prices.
-            lowest = min(lowest, mix.value + float(room.sum()))
-            nearest = mix if stage == 0 else nearest
-        elif room.sum() < excess / 2:
-            return Relaxation(mix, -np.inf, nearest)
-        if stage != 2 and (lowest < floor or time.monotonic() > deadline):
-            break
-        wanted = {2: ROUNDING / 10, 3: precision}.get(stage, max(precision, excess))
-        better = gain > wanted / (4 * len(regions) + 1)
-        if gain.sum() <= wanted or (stage != 2 and lowest - mix.value <= wanted):
-            short = regions.block[priced_columns.beyond & (room > wanted / (len(regions) + 1))]
-            short = short[blocks.box_factor[short] < LAST_REACH]
-            if len(short) and (stage > 1 or not excess):
-                blocks.box_factor[short] *= FIRST_REACH
-            elif stage == 2:
-                # What is left of the proof's room is the step that it keeps from an open boundary.
-                proved = room.sum() < excess + _OPEN_STEP * len(regions)
-                return Relaxation(mix, -np.inf if proved else lowest, nearest)
-            elif stage == 3 or not excess:
-                break
+    pooled = _best_in_pool(blocks, regions, prices)
+    master.add(Policies.concatenate([first.policies.take(first.found), pooled]))
+    generation = _ColumnGeneration(blocks, regions, master, precision, deadline, cutoff)
+    return generation.run(has_all_columns=bool(first.found.all()))
+
+
+@dataclass
+class _ColumnGeneration:
+    """The rounds of one call to `generate_columns`, and what they have found so far."""
+
+    blocks: Blocks
+    regions: Regions
+    master: RestrictedMaster
+    precision: float
+    deadline: float
+    cutoff: float
+    stage: _Stage = _Stage.LOW_PENALTY
+    bound: float = np.inf
+    penalised: MasterSolution | None = None
+
+    def run(self, *, has_all_columns: bool) -> Relaxation:
+        """Run the rounds. An infeasible first LP is a proof only if every region has a column."""
+        is_slow = self.blocks.pricing.uses_general_proof()[self.regions.block].any()
+        uses_heuristic = is_slow and len(self.regions) <= _FEW_REGIONS
+        solution: MasterSolution | None = None
+        for _ in range(_MOST_ROUNDS):
+            last, solution = solution, self.master.solve(self.deadline)
+            if solution is None:
+                if last is None and self.master.is_infeasible and has_all_columns:
+                    return Relaxation(None, -np.inf)
+                return self._outcome(last)
+            outcome = None
+            if solution.is_unbounded:
+                if solution.is_feasible or self.stage is not _Stage.LOW_PENALTY:
+                    return Relaxation(solution, np.inf)
+                self._start_phase_one()
+            elif self.stage is not _Stage.PHASE_ONE:
+                if uses_heuristic and solution.is_feasible:
+                    solution = self._price_heuristically(solution)
+                outcome = self._objective_round(solution)
+            elif solution.is_feasible:
+                self.stage = _Stage.PHASE_TWO
+                self.master.bound_artificials(solution.infeasibility.max(initial=0.0))
             else:
-                stage += 1
-                master.set_penalty(_PENALTIES[1] if stage == 1 else 1.0, objective=stage == 1)
-        master.add(priced_columns.policies.take(better))
-    return Relaxation(mix if stage != 2 else None, lowest)
+                outcome = self._phase_one_round(solution)
+            if outcome is not None:
+                return outcome
+        return self._outcome(solution)
 
+    def _outcome(self, solution: MasterSolution | None) -> Relaxation:
+        """End with the bound so far. An unfinished phase one has no solution to give."""
+        return Relaxation(None if self.stage is _Stage.PHASE_ONE else solution, self.bound)
 
-def _climbed(
-    blocks: Blocks,
-    regions: Regions,
-    master: RestrictedMaster,
-    mix: MasterSolution,
-    precision: float,
-) -> MasterSolution:
-    """Improve a mixture by small steps, so that the proofs are asked at better prices."""
-    for _ in range(_MOST_STEPS):
-        owner = np.unique(mix.policies.block, return_inverse=True)[1]
-        centre = recover_policies(blocks.pricing, mix.policies, owner, mix.weights)[0]
-        near = Policies.concatenate([centre, neighbours_of(blocks, centre, *_RADII)])
-        gain = (mix.prices[near.block] * blocks.ports(near)).sum(axis=1) - mix.convexity_duals[
-            near.block
-        ]
-        gain[~_in_regions(blocks, regions, near)] = 0.0
-        best = highest(near.block, gain, 4)
-        better = near.take(best[gain[best] > precision / (4 * len(regions))])
-        if not len(better):
-            break
-        master.add(better)
-        blocks.add_to_pool(better)
-        if (found := master.solve()) is None or found.is_unbounded:
-            break
-        mix = found
-    return mix
+    def _start_phase_one(self) -> None:
+        self.stage = _Stage.PHASE_ONE
+        self.master.start_phase_one()
+
+    def _objective_round(self, solution: MasterSolution) -> Relaxation | None:
+        """Price at the duals of the host's objective. Returns the outcome, or None to go on."""
+        priced, gain, most_gain = self._price(solution)
+        # Weak duality: no plan in these regions earns more than this, whatever the prices.
+        self.bound = min(self.bound, solution.value + float(most_gain.sum()))
+        if self.stage is _Stage.LOW_PENALTY:
+            self.penalised = solution
+        if self.bound < self.cutoff or time.monotonic() > self.deadline:
+            return self._outcome(solution)
+        is_last_stage = self.stage is _Stage.PHASE_TWO or solution.is_feasible
+        precision = self.precision
+        if not is_last_stage:
+            precision = max(precision, float(solution.infeasibility.sum()))
+        if gain.sum() <= precision or self.bound - solution.value <= precision:
+            if is_last_stage:
+                if not self._widen_boxes(priced, most_gain, precision):
+                    return self._outcome(solution)
+            elif self.stage is _Stage.LOW_PENALTY:
+                self.stage = _Stage.HIGH_PENALTY
+                self.master.set_penalty(_HIGH_PENALTY)
+            else:
+                self._start_phase_one()
+        self._add_columns(priced, gain, precision)
+        return None
+
+    def _phase_one_round(self, solution: MasterSolution) -> Relaxation | None:
+        """Price at the duals of the infeasibility. Returns the outcome, or None to go on."""
+        priced, gain, most_gain = self._price(solution)
+        infeasibility, precision = float(solution.infeasibility.sum()), _PHASE_ONE_PRECISION
+        if most_gain.sum() < _REMOVABLE_SHARE * infeasibility:
+            return Relaxation(solution, -np.inf, self.penalised)
+        if gain.sum() <= precision and not self._widen_boxes(priced, most_gain, precision):
+            # No column helps. The bounds may still allow for the step to an open boundary.
+            is_proved = most_gain.sum() < infeasibility + _OPEN_BOUNDARY_STEP * len(self.regions)
+            return Relaxation(solution, -np.inf if is_proved else self.bound, self.penalised)
+        self._add_columns(priced, gain, precision)
+        return None
+
+    def _price(self, solution: MasterSolution) -> tuple[PricedColumns, Array, Array]:
+        """Return each region's column, its reduced cost, and a bound on any policy's reduced cost.
+
+        Those that are negative are given as 0.
+        """
+        block = self.regions.block
+        priced = self.blocks.price(self.regions, solution.prices[block])
+        dual = solution.convexity_duals[block]
+        return priced, np.maximum(priced.value - dual, 0), np.maximum(priced.bound - dual, 0)
+
+    def _add_columns(self, priced: PricedColumns, gain: Array, precision: float) -> None:
+        enters = gain > precision / (_ENTRY_DIVISOR * len(self.regions) + 1)
+        self.master.add(priced.policies.take(enters))
+
+    def _widen_boxes(self, priced: PricedColumns, most_gain: Array, precision: float) -> bool:
+        """Widen each box that may keep out a useful column, and say whether any grew."""
+        is_short = priced.is_boxed & (most_gain > precision / (len(self.regions) + 1))
+        return bool(self.blocks.widen_boxes(self.regions.block[is_short]).any())
+
+    def _price_heuristically(self, solution: MasterSolution) -> MasterSolution:
+        """Improve a solution with nearby columns, so that the proofs are asked at better prices."""
+        blocks, regions = self.blocks, self.regions
+        for _ in range(_HEURISTIC_ROUNDS):
+            centre = recover_blocks(blocks, solution)[0]
+            near = Policies.concatenate([centre, neighbours_of(blocks, centre, *_HEURISTIC_STEPS)])
+            gain = blocks.worth(near, solution.prices) - solution.convexity_duals[near.block]
+            gain[~_in_regions(blocks, regions, near)] = 0.0
+            best = highest(near.block, gain, _HEURISTIC_COLUMNS)
+            better = near.take(best[gain[best] > self.precision / (_ENTRY_DIVISOR * len(regions))])
+            if not len(better):
+                break
+            self.master.add(better)
+            blocks.add_to_pool(better)
+            if (found := self.master.solve()) is None or found.is_unbounded:
+                break
+            solution = found
+        return solution
 
 
 def _in_regions(blocks: Blocks, regions: Regions, policies: Policies) -> Array:
+    """By policy, whether it lies in its block's region. No block has two of the `regions`."""
+    if not len(regions):
+        return np.zeros(len(policies), dtype=bool)
     place = np.zeros(blocks.pricing.pair_count, dtype=int)
     place[regions.block] = np.arange(len(regions))
-    return (
-        regions.take(place[policies.block]).contain(policies)
-        if len(regions)
-        else policies.block < 0
-    )
+    return regions.take(place[policies.block]).contain(policies)
 
 
-def _known(blocks: Blocks, regions: Regions, prices: Array) -> Policies:
-    """In each cell, the policies seen so far that are best at these prices."""
-    seen = blocks.pool.take(_in_regions(blocks, regions, blocks.pool))
+def _best_in_pool(blocks: Blocks, regions: Regions, prices: Array) -> Policies:
+    """Return the pool's columns in each region that are best at these prices."""
+    pool = blocks.pool.take(_in_regions(blocks, regions, blocks.pool))
     if blocks.implied is not None:
         # A block with none inside its limits needs others, or the programme would have no solution.
-        inside = blocks.implied.take(seen.block).contain(seen)
-        seen = seen.take(inside | ~np.isin(seen.block, seen.block[inside]))
-    worth = (prices[seen.block] * blocks.ports(seen)).sum(axis=1)
-    most = max(_FIRST_COLUMNS, 3000 // (len(regions) + 1))
-    return seen.take(highest(seen.block, worth, most))
+        inside = blocks.implied.take(pool.block).contain(pool)
+        pool = pool.take(inside | ~np.isin(pool.block, pool.block[inside]))
+    count = max(_POOL_COLUMNS_EACH, _POOL_COLUMNS // (len(regions) + 1))
+    return pool.take(highest(pool.block, blocks.worth(pool, prices), count))

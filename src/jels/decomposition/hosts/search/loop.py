@@ -1,22 +1,28 @@
-"""The search: bound the host, make the choice that the bound favours real, and refine."""
+"""The main loop of the outer approximation.
+
+Each round solves the MILP, which gives a dual bound and an integer assignment. That assignment is
+then *explored*: column generation finds what it is really worth, the duals give cuts, a plan is
+recovered, and regions are split where a gap remains. An assignment that comes back although none
+of that helps is excluded by a no-good cut. A large host is also solved component by component.
+
+Unless a constant here says otherwise, a gap is a multiple of `SearchState.target_gap`.
+"""
 
 import time
 
 import numpy as np
 
-from jels.decomposition.highs import QUICK_MIP_OPTIONS
+from jels.decomposition.highs import QUICK_MIP_OPTIONS, mip_limits
 from jels.decomposition.hosts.milp.checked import CheckedMilpSolver
 from jels.decomposition.hosts.milp.components import count_components, linking_columns
 from jels.decomposition.hosts.problem import ALWAYS
-from jels.decomposition.hosts.search import plans
 from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.branching import branch
-from jels.decomposition.hosts.search.column_generation import (
-    MasterSolution,
-    Relaxation,
-    generate_columns,
-)
+from jels.decomposition.hosts.search.column_generation import Relaxation, generate_columns
+from jels.decomposition.hosts.search.cuts import CutPool
+from jels.decomposition.hosts.search.master import MasterSolution
 from jels.decomposition.hosts.search.outer_approximation import Assignment, OuterApproximation
+from jels.decomposition.hosts.search.plans import Plan, complete_plan, recover_blocks, repair_plan
 from jels.decomposition.hosts.search.rounding import Candidates, collect_candidates, round_solution
 from jels.decomposition.hosts.search.state import SearchState
 from jels.decomposition.hosts.search.unbounded import limits_blocking_ray
@@ -25,284 +31,363 @@ from jels.decomposition.primal_recovery import fix_discrete_choices
 from jels.decomposition.regions import Regions
 from jels.modelling.book import Array
 
-# Cuts are made this far from the prices of the relaxation, and from those of the first choice.
-_FIRST_STEPS, _STEPS = (0.06, 0.16, 0.4), (0.03,)
-_FIRST_NODES, _MOST_NODES = 400, 100_000_000
-_MOST_EXCLUDED = 50
-# An equality over packs may fail in choice after choice. Then its integers are decided afresh.
+# The root and the MILP.
+#: The root's column generation stops at this gap, or at the second for each region in scaled
+#: money. Its prices only place the first cuts, so more rounds would gain little.
+_ROOT_GAP, _ROOT_GAP_PER_REGION = 0.25, 1e-4
+#: The MILP's own gap is the second share of the search's current gap, kept between the first and
+#: the third. While the incumbent is far off a rough assignment will do, and near the end the MILP
+#: must leave some of the target gap for the plan.
+_LEAST_MILP_GAP, _MILP_SHARE_OF_GAP, _MOST_MILP_GAP = 0.5, 0.1, 100
+#: The MILP's node limit: where it starts, the factor by which it grows whenever it cuts a solve
+#: short, and where it stops growing. Early MILPs have few cuts, and are not worth solving out.
+_FIRST_NODES, _NODES_STEP, _MOST_NODES = 400, 4, 100_000_000
+#: A MILP was cut short if it ends with more than this many times the gap that it was given.
+_CUT_SHORT = 2
+
+# Exploring an assignment.
+#: A new assignment's column generation stops at this share of the search's current gap. It is
+#: solved to full precision only if it comes back.
+_FIRST_VISIT_SHARE = 0.003
+#: Column generation is abandoned once its bound is this far under the incumbent. Going on past the
+#: incumbent itself gives deeper cuts.
+_CUTOFF_GAP = 10
+#: Regions are split only if an assignment's bound is this far above the incumbent. A smaller gap
+#: fits within the target, and every split enlarges the MILP.
+_BRANCHING_GAP = 0.2
+#: Branching counts any wider gap as this, as with no incumbent, which limits how much it splits.
+_WIDEST_BRANCHING_GAP = 1e3
+#: Each no-good cut adds binaries to the MILP, so the search gives up after this many.
+_MOST_NO_GOODS = 50
+#: A reduced cost under this in phase one is 0, so its column plays no part in the infeasibility.
+_ZERO_REDUCED_COST = 1e-12
+
+# Plans.
+#: A fractional solution is rounded if the incumbent is this many precisions under it. The rounding
+#: MILP is solved to the second number of precisions.
+_ROUNDING_LOSS, _ROUNDING_GAP = 10, 5
+#: An equality over packs may fail in assignment after assignment. So with no plan, the integers are
+#: freed in one round out of this many.
 _ROUNDS_WITH_NO_PLAN = 4
-# A host of this many blocks is worked on in parts, if it has this many, for some rounds at a time.
-_LARGE, _MANY_PARTS, _ROUNDS_ON_PARTS = 150, 3, 6
+
+# Large hosts.
+#: A host of this many blocks is large. It is solved by component if it has the second number of
+#: them, for up to the third number of rounds between two solves of the whole MILP.
+_LARGE, _MANY_COMPONENTS, _COMPONENT_ROUNDS = 150, 3, 6
+#: The gap that all the components' MILPs share, and that of the MILP on the linking columns.
+_COMPONENT_GAP = 0.1
+#: With the linking columns fixed, an assignment is explored if its bound is the first above the
+#: incumbent, and another is sought if it is still the second above it afterwards.
+_WORTH_EXPLORING, _WORTH_REPEATING = 0.3, 0.6
+
+# Time. A share is of what `SearchState.step_deadline` can spare, and the rest is for later steps.
+#: The share for a MILP that starts the search off: a warm start's, or that on the linking columns.
+_STARTING_SHARE = 0.3
+#: The share for the whole MILP, while its components are also solved apart.
+_WHOLE_MILP_SHARE = 0.2
+#: The share for a rounding MILP.
+_ROUNDING_SHARE = 0.5
+#: The time reserved for a plan, as a multiple of what the root took, and then of what the last
+#: assignment took. Too little overruns the deadline, and too much starves the MILP.
+_ROOT_RESERVE, _ROUND_RESERVE = 1.5, 1.2
 
 
 class Search:
+    """One search of a presolved host. What it finds goes into the `state`."""
+
     def __init__(self, blocks: Blocks, state: SearchState) -> None:
-        self.blocks, self._state, self._solver = blocks, state, CheckedMilpSolver()
-        self._host, self._outer = blocks.host, OuterApproximation(blocks, self._solver)
+        self._blocks, self._host, self._state = blocks, blocks.host, state
+        self._solver, self._cuts = CheckedMilpSolver(), CutPool(blocks)
+        self._outer = OuterApproximation(self._host, self._cuts, self._solver)
         self._is_large = blocks.pricing.pair_count >= _LARGE
+        #: By block and port, the prices that the next column generation starts from.
         self._prices = self._host.at_ports(self._host.cost)
-        self._tried: set[bytes] = set()
-        #: How many choices are excluded from the MILP, and a bound on them.
-        self._excluded, self._closed = 0, -np.inf
-        self._nodes = _FIRST_NODES
+        self._explored: set[bytes] = set()
+        #: A bound on the plans that the no-good cuts exclude from the MILP.
+        self._excluded_bound = -np.inf
+        self._node_limit = _FIRST_NODES
 
     def run(self, start: WarmStart | None) -> None:
+        """Search until the gap closes, time is up, or the search must start again."""
         state = self._state
         if start is not None:
-            self._take_plan(start)
-        self._relax()
+            self._try_warm_start(start)
+        self._solve_root()
         if start is not None and state.incumbent is None:
-            assignment = self._outer.solve_with_fixed(
-                *start.integers(self.blocks), state.step_deadline(0.3)
-            )
+            assignment = self._solve_with_fixed(*start.integers(self._blocks))
             if assignment is not None:
                 self._explore(assignment)
-        # If HiGHS is caught out by both routes, only the bound from weak duality is left.
-        for self._solver.presolves in (True, False):
-            self._tried.clear()
+        # If HiGHS's bound is refuted both with presolve and without, only the root's is left.
+        for presolves in (True, False):
+            self._solver.presolves = presolves
+            self._explored.clear()
             self._close_gap()
             if state.violated_limits.any() or state.confirm_bound():
                 break
         state.ran_out_of_time |= state.is_late
 
-    def _take_plan(self, start: WarmStart) -> None:
-        """A warm start is the first plan, if its policies and integers fit the host."""
-        blocks, host, policies = self.blocks, self._host, start.policies(self.blocks)
+    def _try_warm_start(self, start: WarmStart) -> None:
+        """Make a warm start the first incumbent, if its policies and integers fit the host."""
+        blocks, host, policies = self._blocks, self._host, start.policies(self._blocks)
         blocks.add_to_pool(policies)
         columns, values = start.integers(blocks)
         used = host.used[policies.block]
         columns = np.append(columns, host.port[policies.block][used])
         values = np.append(values, blocks.ports(policies)[used])
-        assignment = self._outer.solve_with_fixed(columns, values, self._state.step_deadline(0.3))
-        if assignment is not None:
-            self._state.update_incumbent(plans.complete_plan(blocks, assignment.x, policies))
+        if (assignment := self._solve_with_fixed(columns, values)) is not None:
+            self._state.update_incumbent(complete_plan(blocks, assignment.x, policies))
 
-    def _prove(self, bound: float) -> None:
-        """Take a bound from the MILPs just solved, which leave out the choices excluded."""
-        self._state.update_bound(max(bound, self._closed), self._solver.collect())
+    def _solve_with_fixed(self, columns: Array, values: Array) -> Assignment | None:
+        deadline = self._state.step_deadline(_STARTING_SHARE)
+        return self._outer.solve_with_fixed(columns, values, deadline)
 
-    def _close_gap(self) -> None:
-        state = self._state
-        in_parts = self._is_large and count_components(self._host) >= _MANY_PARTS
-        joins = None
-        if in_parts:
-            found = self._outer.solve_linking(0.1 * state.target_gap, state.step_deadline(0.3))
-            joins = found.x
-            self._prove(found.bound)
-        while not state.must_stop:
-            if joins is not None:
-                self._work_on_parts(joins)
-            assignment = None if state.must_stop else self._choose(0.2 if in_parts else 1.0)
-            if in_parts and assignment is None and joins is not None and state.ran_out_of_time:
-                continue
-            if assignment is None or state.is_finished or not self._explore(assignment):
-                break
-            joins = assignment.x if in_parts else None
-
-    def _relax(self) -> None:
-        """Prices from the host with its whole variables relaxed, and the first cuts."""
-        host, outer, state = self._host, self._outer, self._state
-        started = time.monotonic()
-        regions = outer.regions.take(outer.alive & (host.high[host.switch] > 0))
+    def _solve_root(self) -> None:
+        """Generate columns with the integers relaxed, for a first dual bound and the first cuts."""
+        host, cuts, state, started = self._host, self._cuts, self._state, time.monotonic()
+        regions = cuts.regions.take(cuts.is_live & (host.high[host.switch] > 0))
+        # A switch's cost is its block's reference profit. Suppose that half of them are on.
         state.objective_estimate = float(abs(host.cost[host.switch]).sum() + abs(host.offset)) / 2
-        precision = max(state.target_gap / 4, 1e-4 * len(regions))
+        precision = max(_ROOT_GAP * state.target_gap, _ROOT_GAP_PER_REGION * len(regions))
         root = generate_columns(
-            self.blocks, regions, None, self._prices, precision, state.step_deadline()
+            self._blocks, regions, None, self._prices, precision, state.step_deadline()
         )
-        if root.mix is not None:
-            self._prices = root.mix.prices
-            state.objective_estimate = (
-                root.mix.value if root.mix.is_feasible else state.objective_estimate
-            )
-        outer.cut_around(self._prices, _FIRST_STEPS)
+        if root.solution is not None:
+            self._prices = root.solution.prices
+            if root.solution.is_feasible:
+                state.objective_estimate = root.solution.value
+        cuts.add_root_cuts(self._prices)
         if root.bound > -np.inf:
             state.update_bound(root.bound)
-        state.reserved_seconds = 1.5 * (time.monotonic() - started)
+        state.reserved_seconds = _ROOT_RESERVE * (time.monotonic() - started)
 
-    def _work_on_parts(self, joins: Array) -> None:
-        """One MILP would branch on each part's gap in turn. Apart, their gaps close together."""
-        outer, state = self._outer, self._state
-        for _ in range(_ROUNDS_ON_PARTS):
-            assignment, local = outer.solve_components(
-                joins, 0.1 * state.target_gap, state.step_deadline()
-            )
-            self._solver.collect()  # With the joins held, they bound nothing.
-            if assignment is None or local < state.incumbent_value + 0.3 * state.target_gap:
+    def _close_gap(self) -> None:
+        """Alternate between the MILP and exploring its assignment, until the search must stop."""
+        state = self._state
+        by_component = self._is_large and count_components(self._host) >= _MANY_COMPONENTS
+        linking = None  # A point that gives the linking columns their values.
+        if by_component:
+            gap, deadline = _COMPONENT_GAP * state.target_gap, state.step_deadline(_STARTING_SHARE)
+            found = self._outer.solve_linking(gap, deadline)
+            linking = found.x
+            self._update_bound(found.bound)
+        while not state.must_stop:
+            if linking is not None and self._improve_plan_by_component(linking):
+                self._improve_bound_by_component()
+            share = _WHOLE_MILP_SHARE if by_component else 1.0
+            assignment = None if state.must_stop else self._solve_milp(share)
+            if assignment is None and linking is not None and state.ran_out_of_time:
+                continue  # Only the whole MILP's share of the time has run out.
+            if assignment is None or state.is_finished or not self._explore(assignment):
                 break
-            if not self._explore(assignment) or state.must_stop:
-                return
-            if local < state.incumbent_value + 0.6 * state.target_gap:
-                break
-        for _ in range(_ROUNDS_ON_PARTS):
-            if state.incumbent is None or state.must_stop:
-                return
-            before = state.dual_bound
-            assignment, bound = outer.solve_components(None, 0.1 * state.target_gap, state.deadline)
-            self._prove(bound)
-            if assignment is None or state.must_stop or bound > before + state.target_gap:
-                return
-            self._tighten(assignment)
+            linking = assignment.x if by_component else None
 
-    def _tighten(self, assignment: Assignment) -> None:
-        """Cut and split at a choice that is no plan, as the variables that join it may not fit."""
-        blocks, outer, state = self.blocks, self._outer, self._state
-        regions, free = outer.regions.take(assignment.regions), linking_columns(self._host)
-        precision, allowance = state.precision, state.target_gap
-        found = generate_columns(
-            blocks, regions, assignment.x, self._prices, precision, state.deadline, free=free
-        )
-        self._cut(found, precision)
-        if (mix := found.nearest or found.mix) and not (mix.is_unbounded or state.is_late):
-            branch(
-                blocks,
-                outer,
-                assignment,
-                mix,
-                collect_candidates(blocks, mix, None),
-                allowance,
-                allowance,
-            )
+    def _update_bound(self, bound: float) -> None:
+        """Take the bound of the MILPs just solved, allowing for the plans that they exclude."""
+        self._state.update_bound(max(bound, self._excluded_bound), self._solver.collect_claims())
 
-    def _choose(self, share: float) -> Assignment | None:
-        """A MILP that is still far from the plan need not be solved closely, or to its end."""
-        outer, state = self._outer, self._state
-        plan, until = state.incumbent, state.step_deadline(share if state.incumbent else 1.0)
-        far = (
-            state.dual_bound - state.incumbent_value if plan and state.dual_bound < np.inf else 0.0
-        )
-        gap = max(0.5 * state.target_gap, min(0.1 * far, 100 * state.target_gap))
-        options = {"mip_rel_gap": 0.0, "mip_abs_gap": gap, "mip_max_nodes": self._nodes}
-        if not self._is_large and self._nodes == _FIRST_NODES:
+    def _solve_milp(self, share: float) -> Assignment | None:
+        """Solve the outer approximation, update the dual bound, and return its best assignment.
+
+        Once there is an incumbent, it gets only this `share` of the time.
+        """
+        state, incumbent = self._state, self._state.incumbent
+        deadline = state.step_deadline(share if incumbent else 1.0)
+        current = state.absolute_gap if incumbent and state.dual_bound < np.inf else 0.0
+        gap = min(_MILP_SHARE_OF_GAP * current, _MOST_MILP_GAP * state.target_gap)
+        gap = max(_LEAST_MILP_GAP * state.target_gap, gap)
+        options = mip_limits(gap, self._node_limit)
+        if not self._is_large and self._node_limit == _FIRST_NODES:
             options |= QUICK_MIP_OPTIONS
-        start = None if plan is None else (plan.x, plan.policies)
-        assignment, bound = outer.solve(state.incumbent_value, until, start, **options)
-        state.ran_out_of_time = time.monotonic() > until
-        self._prove(bound)
+        assignment, bound = self._outer.solve(state.incumbent_value, deadline, incumbent, **options)
+        state.ran_out_of_time = time.monotonic() > deadline
+        self._update_bound(bound)
         value = state.incumbent_value if assignment is None else assignment.value
-        cut_short = value + 2 * gap < bound < np.inf or (assignment is None and bound == np.inf)
-        if cut_short and self._nodes < _MOST_NODES:
-            self._nodes *= 4
-            self._tried.clear()
+        found_nothing = assignment is None and bound == np.inf
+        is_cut_short = value + _CUT_SHORT * gap < bound < np.inf or found_nothing
+        if is_cut_short and self._node_limit < _MOST_NODES:
+            self._node_limit *= _NODES_STEP
+            self._explored.clear()
             if assignment is None and not state.ran_out_of_time:
-                return self._choose(share)
-        if assignment is None and plan is None and bound > -np.inf and state.ran_out_of_time:
-            assignment, bound = outer.solve(
-                -np.inf, state.hard_deadline, None, mip_max_improving_sols=1
+                return self._solve_milp(share)
+        if assignment is None and incumbent is None and bound > -np.inf and state.ran_out_of_time:
+            # Time is up, so take the first assignment that is found before the hard deadline.
+            assignment, bound = self._outer.solve(
+                -np.inf, state.deadline, None, mip_max_improving_sols=1
             )
-            self._prove(bound)
+            self._update_bound(bound)
         return assignment
 
     def _explore(self, assignment: Assignment) -> bool:
-        """Plan a choice, and cut or split where it overstated. False if nothing helps."""
-        started, blocks = time.monotonic(), self.blocks
-        outer, state = self._outer, self._state
+        """Solve an assignment, then cut, seek a plan and branch. False if the search is stuck."""
+        started, blocks, state = time.monotonic(), self._blocks, self._state
         state.rounds += 1
         key = assignment.x[self._host.integer].tobytes() + assignment.regions.tobytes()
-        precision = state.precision
-        if state.gap < np.inf and key not in self._tried:
-            precision = max(precision, 0.003 * (state.dual_bound - state.incumbent_value))
-        found = self._relaxed(outer.regions.take(assignment.regions), assignment.x, precision)
-        self._cut(found, precision)
-        mix, was_split = found.nearest or found.mix, False
-        if mix is not None and found.bound > state.incumbent_value:
-            self._prices = mix.prices if mix.is_feasible else self._prices
-            known = collect_candidates(blocks, mix, state.incumbent)
-            if mix.value > state.incumbent_value or not mix.is_feasible:
-                self._make_plan(mix, known)
-            gap = min(found.bound - state.incumbent_value, 1e3 * state.target_gap)
-            if not state.must_stop and gap > 0.2 * state.target_gap:
-                was_split = branch(blocks, outer, assignment, mix, known, gap, state.target_gap)
-        elif mix is not None and self._is_large and not state.is_late:
-            # Most of a large choice is good, even if some part of it fails.
-            self._round(mix, collect_candidates(blocks, mix, state.incumbent), freely=True)
+        is_new, precision = key not in self._explored, state.precision
+        if is_new and state.gap < np.inf:
+            precision = max(precision, _FIRST_VISIT_SHARE * state.absolute_gap)
+        regions = self._cuts.regions.take(assignment.regions)
+        relaxation = self._generate_columns(regions, assignment.x, precision)
+        self._add_cuts(relaxation, precision)
+        solution, was_split = relaxation.guide, False
+        if solution is not None and relaxation.bound > state.incumbent_value:
+            was_split = self._plan_and_branch(assignment, solution, relaxation.bound)
+        elif solution is not None and self._is_large and not state.is_late:
+            # Most of a large assignment is good, even if some part of it fails.
+            candidates = collect_candidates(blocks, solution, state.incumbent)
+            self._dive(solution, candidates, frees_integers=True)
         if state.incumbent is not None and state.dual_bound == np.inf:
             self._test_unbounded(state.incumbent)
-        state.reserved_seconds = 1.2 * (time.monotonic() - started)
-        if key in self._tried and not (was_split or state.must_stop or blocks.raise_node_limit()):
-            return self._exclude(assignment, found)
-        self._tried.add(key)
+        state.reserved_seconds = _ROUND_RESERVE * (time.monotonic() - started)
+        if not (is_new or was_split or state.must_stop or blocks.raise_node_limit()):
+            self._exclude(assignment, relaxation)
+            return self._cuts.no_good_count <= _MOST_NO_GOODS
+        self._explored.add(key)
         return True
 
-    def _test_unbounded(self, plan: plans.Plan) -> None:
-        if (limits := limits_blocking_ray(self.blocks, plan, self._prices)) is not None:
+    def _generate_columns(self, regions: Regions, x: Array, precision: float) -> Relaxation:
+        """Run column generation in these regions, with the integers fixed as they are in `x`."""
+        state = self._state
+        cutoff = state.incumbent_value - _CUTOFF_GAP * state.target_gap
+        return generate_columns(
+            self._blocks, regions, x, self._prices, precision, state.deadline, cutoff
+        )
+
+    def _add_cuts(self, relaxation: Relaxation, precision: float) -> None:
+        if not self._state.is_late:
+            self._cuts.separate(relaxation, precision, is_first=self._state.rounds == 1)
+
+    def _plan_and_branch(
+        self, assignment: Assignment, solution: MasterSolution, bound: float
+    ) -> bool:
+        """Seek a plan from an assignment whose `bound` beats the incumbent, and then branch.
+
+        Returns whether any region was split.
+        """
+        blocks, state = self._blocks, self._state
+        if solution.is_feasible:
+            self._prices = solution.prices
+        candidates = collect_candidates(blocks, solution, state.incumbent)
+        if solution.value > state.incumbent_value or not solution.is_feasible:
+            self._seek_plan(solution, candidates)
+        gap = min(bound - state.incumbent_value, _WIDEST_BRANCHING_GAP * state.target_gap)
+        if not state.must_stop and gap > _BRANCHING_GAP * state.target_gap:
+            return branch(
+                blocks, self._cuts, assignment, solution, candidates, gap, state.target_gap
+            )
+        return False
+
+    def _seek_plan(self, solution: MasterSolution, candidates: Candidates) -> None:
+        """Try the primal heuristics on a master's solution, the cheapest first."""
+        blocks, state = self._blocks, self._state
+        policies, _, averaged = recover_blocks(blocks, solution)
+        is_fractional = not averaged.all()
+        if solution.is_feasible and is_fractional:
+            state.update_incumbent(complete_plan(blocks, solution.x, policies))
+        elif solution.is_feasible:
+            state.update_incumbent(repair_plan(blocks, solution, state.precision))
+        falls_short = state.incumbent_value < solution.value - _ROUNDING_LOSS * state.precision
+        if is_fractional and falls_short and not state.must_stop:
+            self._dive(solution, candidates, frees_integers=False)
+        is_stuck = state.incumbent is None and state.rounds % _ROUNDS_WITH_NO_PLAN == 0
+        if (self._is_large or is_stuck) and not state.must_stop:
+            self._dive(solution, candidates, frees_integers=True)
+
+    def _dive(
+        self, solution: MasterSolution, candidates: Candidates, *, frees_integers: bool
+    ) -> None:
+        """Round each block to one discrete choice, and seek the best plan with those choices."""
+        blocks, state, precision = self._blocks, self._state, self._state.precision
+        gap, deadline = _ROUNDING_GAP * precision, state.step_deadline(_ROUNDING_SHARE)
+        rounded = round_solution(
+            blocks, solution, candidates, gap, deadline, frees_integers=frees_integers
+        )
+        solution = rounded or solution
+        policies = recover_blocks(blocks, solution)[0]
+        regions = blocks.root_regions.take(policies.block)
+        regions = fix_discrete_choices(blocks.pricing, regions, policies)
+        dive = self._generate_columns(regions, solution.x, precision)
+        if dive.bound > state.incumbent_value:
+            state.update_incumbent(repair_plan(blocks, dive.solution or solution, precision))
+
+    def _test_unbounded(self, plan: Plan) -> None:
+        """If a plan improves without end, record the limits in its way, or that there are none."""
+        if (limits := limits_blocking_ray(self._blocks, plan, self._prices)) is not None:
             self._state.violated_limits |= limits
             self._state.is_unbounded = not limits.any()
 
-    def _relaxed(self, regions: Regions, x: Array, precision: float) -> Relaxation:
+    def _exclude(self, assignment: Assignment, relaxation: Relaxation) -> None:
+        """Cut off an assignment that the MILP still favours, as its tolerances hide the reason."""
+        host, regions, proof = self._host, assignment.regions, relaxation.solution
+        in_cut = host.integer & (host.low < host.high)
+        if relaxation.bound == -np.inf and proof is not None:
+            # What has no dual in the proof of infeasibility may take any value, so it is left out.
+            is_priced = np.asarray(proof.prices.any(axis=1))
+            in_proof = abs(proof.reduced_costs) > _ZERO_REDUCED_COST
+            in_proof[host.switch[is_priced]] = True
+            in_proof[host.gate[(host.gate != ALWAYS) & (proof.row_duals != 0)]] = True
+            in_cut &= in_proof
+            regions = regions[is_priced[self._cuts.regions.block[regions]]]
+        bound = relaxation.bound
+        if bound > self._state.incumbent_value:
+            bound = min(bound, self._bound_within_own_limits(assignment))
+        self._cuts.add_no_good(np.flatnonzero(in_cut), assignment.x[in_cut], regions)
+        self._excluded_bound = max(self._excluded_bound, bound)
+
+    def _bound_within_own_limits(self, assignment: Assignment) -> float:
+        """Solve an assignment again, priced within the limits that it implies, and try its plan.
+
+        The proofs can tell which side of an open boundary a limit is on, where an LP cannot.
+        """
+        blocks, state = self._blocks, self._state
+        with blocks.pricing_within(blocks.presolved.implied_by(assignment.x)):
+            regions = self._cuts.regions.take(assignment.regions)
+            exact = self._generate_columns(regions, assignment.x, state.precision)
+        if exact.solution is not None and exact.bound > state.incumbent_value:
+            state.update_incumbent(repair_plan(blocks, exact.solution, state.precision))
+        return exact.bound
+
+    def _improve_plan_by_component(self, linking: Array) -> bool:
+        """Explore the components' best assignments, with the linking columns fixed at a point.
+
+        Returns False if the search is stuck, or must stop.
+        """
         state = self._state
-        floor = state.incumbent_value - 10 * state.target_gap
-        return generate_columns(
-            self.blocks, regions, x, self._prices, precision, state.deadline, floor
+        for _ in range(_COMPONENT_ROUNDS):
+            gap, deadline = _COMPONENT_GAP * state.target_gap, state.step_deadline()
+            assignment, bound = self._outer.solve_components(linking, gap, deadline)
+            self._solver.collect_claims()  # With columns fixed, they do not bound the host.
+            wanted = state.incumbent_value + _WORTH_EXPLORING * state.target_gap
+            if assignment is None or bound < wanted:
+                break
+            if not self._explore(assignment) or state.must_stop:
+                return False
+            if bound < state.incumbent_value + _WORTH_REPEATING * state.target_gap:
+                break
+        return True
+
+    def _improve_bound_by_component(self) -> None:
+        """Lower the dual bound by the components' Lagrangian relaxation, while that keeps up."""
+        state = self._state
+        for _ in range(_COMPONENT_ROUNDS):
+            if state.incumbent is None or state.must_stop:
+                return
+            before, gap = state.dual_bound, _COMPONENT_GAP * state.target_gap
+            assignment, bound = self._outer.solve_components(None, gap, state.deadline)
+            self._update_bound(bound)
+            if assignment is None or state.must_stop or bound > before + state.target_gap:
+                return
+            self._cut_and_branch(assignment)
+
+    def _cut_and_branch(self, assignment: Assignment) -> None:
+        """Tighten the MILP at an assignment whose linking columns may clash, so has no plan."""
+        blocks, cuts, state = self._blocks, self._cuts, self._state
+        regions, free = cuts.regions.take(assignment.regions), linking_columns(self._host)
+        precision, gap = state.precision, state.target_gap
+        relaxation = generate_columns(
+            blocks, regions, assignment.x, self._prices, precision, state.deadline, free=free
         )
-
-    def _cut(self, found: Relaxation, precision: float) -> None:
-        outer, mix = self._outer, found.nearest or found.mix
-        if mix is None or mix.is_unbounded or self._state.is_late:
-            return
-        if found.mix is not None and found.mix is not mix:
-            outer.cut_around(found.mix.prices, ())
-        outer.cut_around(mix.prices, _STEPS * (self._state.rounds == 1))
-        if found.bound > mix.value + 10 * precision:
-            # A policy far out has set a price a little past the last that has a bound.
-            own = self._host.at_ports(self._host.cost)
-            outer.cut_around(mix.prices + 1e-3 * (own - mix.prices), ())
-
-    def _make_plan(self, mix: MasterSolution, known: Candidates) -> None:
-        blocks, state = self.blocks, self._state
-        centre, _, taken = plans.recover_blocks(blocks, mix)
-        if mix.is_feasible and taken.all():
-            state.update_incumbent(plans.repair_plan(blocks, mix, state.precision))
-        elif mix.is_feasible:
-            state.update_incumbent(plans.complete_plan(blocks, mix.x, centre))
-        loses = state.incumbent_value < mix.value - 10 * state.precision
-        if loses and not (taken.all() or state.must_stop):
-            self._round(mix, known, freely=False)
-        is_stuck = state.incumbent is None and state.rounds % _ROUNDS_WITH_NO_PLAN == 0
-        if (self._is_large or is_stuck) and not state.must_stop:
-            self._round(mix, known, freely=True)
-
-    def _round(self, mix: MasterSolution, known: Candidates, *, freely: bool) -> None:
-        """Choose one kind of policy for each block, and find the best plan of those kinds."""
-        blocks, state = self.blocks, self._state
-        precision = state.precision
-        mix = (
-            round_solution(
-                blocks, mix, known, 5 * precision, state.step_deadline(0.5), freely=freely
-            )
-            or mix
-        )
-        centre = plans.recover_blocks(blocks, mix)[0]
-        regions = fix_discrete_choices(
-            blocks.pricing, blocks.root_regions.take(centre.block), centre
-        )
-        found = self._relaxed(regions, mix.x, precision)
-        if found.bound > state.incumbent_value:
-            state.update_incumbent(plans.repair_plan(blocks, found.mix or mix, precision))
-
-    def _within_own_limits(self, assignment: Assignment, found: Relaxation) -> Relaxation:
-        """The proofs can tell which side of a boundary a limit is on, where an LP cannot."""
-        blocks, state = self.blocks, self._state
-        with blocks.pricing_within(blocks.implied_by(assignment.x)):
-            regions = self._outer.regions.take(assignment.regions)
-            exact = self._relaxed(regions, assignment.x, state.precision)
-        if exact.mix is not None and exact.bound > state.incumbent_value:
-            state.update_incumbent(plans.repair_plan(blocks, exact.mix, state.precision))
-        return exact if exact.bound < found.bound else found
-
-    def _exclude(self, assignment: Assignment, found: Relaxation) -> bool:
-        """Settle a choice that the MILP still favours, as its tolerances hide what rules it out."""
-        host, regions = self._host, assignment.regions
-        matters = host.integer & (host.low < host.high)
-        if found.bound == -np.inf and found.mix is not None:
-            # Whatever has no price in the proof that nothing fits may take any value.
-            priced = np.asarray(found.mix.prices.any(axis=1))
-            counts = abs(found.mix.column_duals) > 1e-12
-            counts[host.switch[priced]] = True
-            counts[host.gate[(host.gate != ALWAYS) & (found.mix.row_duals != 0)]] = True
-            matters, regions = matters & counts, regions[priced[self._outer.regions.block[regions]]]
-        elif found.bound > self._state.incumbent_value:
-            found = self._within_own_limits(assignment, found)
-        self._outer.exclude(assignment, np.flatnonzero(matters), regions)
-        self._closed = max(self._closed, found.bound)
-        self._excluded += 1
-        return self._excluded <= _MOST_EXCLUDED
+        self._add_cuts(relaxation, precision)
+        solution = relaxation.guide
+        if solution is not None and not (solution.is_unbounded or state.is_late):
+            candidates = collect_candidates(blocks, solution, None)
+            branch(blocks, cuts, assignment, solution, candidates, gap, gap)

@@ -1,4 +1,4 @@
-"""Real policies near given ones, and of the same kind. They cost an evaluation, and no proof."""
+"""Policies near given ones, with the same discrete choice: found by evaluation, with no proof."""
 
 import numpy as np
 
@@ -7,68 +7,79 @@ from jels.decomposition.primal_recovery import same_discrete_choice
 from jels.decomposition.regions import Policies
 from jels.modelling.book import Array
 
-# Ports that are in proportion to this power of the cycle, or nearly so.
-_FOLLOWS_CYCLE = {"shipment_size": 1, "deliveries": -1}
+#: Ports that are in proportion to this power of the cycle, or nearly so.
+_POWER_OF_CYCLE = {"shipment_size": 1, "deliveries": -1}
+#: The size that a decision of 0 is taken to have, so that a relative step can move it.
+_SIZE_OF_ZERO = 1e-2
+
+
+def step_sizes(values: Array) -> Array:
+    """Return what a relative step of 1 adds to each of some decisions."""
+    return np.where(values == 0, _SIZE_OF_ZERO, abs(values))
 
 
 def neighbours_of(blocks: Blocks, centre: Policies, *radii: float) -> Policies:
-    """A relative step of each size, each way, in each continuous decision."""
-    pricing, steps = blocks.pricing, np.append(radii, np.negative(radii))
-    at, decision = np.nonzero((pricing.is_decision & ~pricing.is_discrete)[centre.block])
-    at, decision, step = (
-        np.tile(at, len(steps)),
-        np.tile(decision, len(steps)),
-        np.repeat(steps, len(at)),
-    )
-    start = centre.take(at)
-    values, entry = start.values.copy(), (np.arange(len(at)), decision)
-    values[entry] += step * np.where(values[entry] == 0, 1e-2, abs(values[entry]))
-    if {"stock_time", "cycle_time"} <= set(pricing.names):
-        stock, cycle = map(pricing.names.index, ("stock_time", "cycle_time"))
+    """Take a relative step of each radius, each way, in each continuous decision on its own.
+
+    The stock time moves with the cycle. Only the valid neighbours are returned.
+    """
+    names, steps = blocks.pricing.names, np.append(radii, np.negative(radii))
+    at, decision = np.nonzero(blocks.pricing.is_continuous[centre.block])
+    step = np.repeat(steps, len(at))
+    start, decision = centre.take(np.tile(at, len(steps))), np.tile(decision, len(steps))
+    values, entry = start.values.copy(), (np.arange(len(start)), decision)
+    values[entry] += step * step_sizes(values[entry])
+    if {"stock_time", "cycle_time"} <= set(names):
+        stock, cycle = map(names.index, ("stock_time", "cycle_time"))
         values[decision == cycle, stock] *= 1 + step[decision == cycle]
-    return _allowed(blocks, start, values)
+    moved, valid = _evaluate_moves(blocks, start, values)
+    return moved.take(valid)
 
 
 def pull_towards_centre(
     blocks: Blocks, centre: Policies, policies: Policies, radius: float
 ) -> Policies:
-    """Towards the policies that were mixed, which may lie on an edge that a step would cross."""
-    step = policies.values - centre.values
-    distance = (
-        abs(step) / (abs(centre.values) + 1e-300) * blocks.pricing.is_decision[centre.block]
-    ).max(1)
+    """Move each policy straight towards its centre, until it is within a relative radius of it.
+
+    The policies may lie along a constraint that a step in any one decision would cross. Only the
+    valid results are returned.
+    """
+    step, is_decision = policies.values - centre.values, blocks.pricing.is_decision[centre.block]
+    distance = (abs(step) / (abs(centre.values) + 1e-300) * is_decision).max(axis=1)
     far = distance > radius
     values = centre.values[far] + step[far] * (radius / distance[far, None])
-    return Policies.concatenate([policies.take(~far), _allowed(blocks, centre.take(far), values)])
+    moved, valid = _evaluate_moves(blocks, centre.take(far), values)
+    return Policies.concatenate([policies.take(~far), moved.take(valid)])
 
 
 def move_onto(blocks: Blocks, policies: Policies, targets: Array) -> tuple[Policies, Array]:
-    """Each policy with a decision, its size or its deliveries put on a target that is not NaN.
+    """Put each policy's decisions, shipment size or deliveries on their targets.
 
-    One that would then be of another kind, or not allowed, stays as it is and is marked False.
+    `targets` is by policy and measure, with NaN for none. Returns the policies, and a mask that is
+    False for each that stays as it was because the move would be invalid, or change its discrete
+    choice.
     """
     pricing, values = blocks.pricing, policies.values.copy()
     times = np.isin(pricing.names, ["cycle_time", "stock_time"])
-    for port, name in enumerate(pricing.names[: targets.shape[1]]):
-        target, now = targets[:, port], policies.values[:, port]
-        at = np.isfinite(target) & pricing.is_decision[policies.block, port]
-        values[at, port] = target[at]
-        if name in _FOLLOWS_CYCLE and len(at := np.flatnonzero((target > 0) & ~at)):
-            ratio = (target[at] / now[at]) ** _FOLLOWS_CYCLE[name]
+    for measure, name in enumerate(pricing.names[: targets.shape[1]]):
+        target, now = targets[:, measure], policies.values[:, measure]
+        is_set = np.isfinite(target) & pricing.is_decision[policies.block, measure]
+        values[is_set, measure] = target[is_set]
+        if name in _POWER_OF_CYCLE and len(at := np.flatnonzero((target > 0) & ~is_set)):
+            ratio = (target[at] / now[at]) ** _POWER_OF_CYCLE[name]
             values[np.ix_(at, times)] = policies.values[np.ix_(at, times)] * ratio[:, None]
     at = np.flatnonzero((values != policies.values).any(axis=1))
     found, succeeded = policies.take(np.arange(len(policies))), np.ones(len(policies), dtype=bool)
-    moved, succeeded[at] = _moved(blocks, policies.take(at), values[at])
+    moved, succeeded[at] = _evaluate_moves(blocks, policies.take(at), values[at])
     found.put(at[succeeded[at]], moved.take(succeeded[at]))
     return found, succeeded
 
 
-def _allowed(blocks: Blocks, start: Policies, values: Array) -> Policies:
-    moved, allowed = _moved(blocks, start, values)
-    return moved.take(allowed)
+def _evaluate_moves(blocks: Blocks, start: Policies, values: Array) -> tuple[Policies, Array]:
+    """Evaluate new decisions for some policies, clipped to the user's ranges.
 
-
-def _moved(blocks: Blocks, start: Policies, values: Array) -> tuple[Policies, Array]:
-    whole = blocks.root_regions.take(start.block)
-    moved, valid = blocks.pricing.evaluate(start.block, np.clip(values, whole.low, whole.high))
-    return moved, valid & same_discrete_choice(blocks.pricing, moved, start) & whole.contain(moved)
+    Returns the new policies, and a mask of those that are valid and keep their discrete choice.
+    """
+    root = blocks.root_regions.take(start.block)
+    moved, valid = blocks.pricing.evaluate(start.block, np.clip(values, root.low, root.high))
+    return moved, valid & same_discrete_choice(blocks.pricing, moved, start) & root.contain(moved)

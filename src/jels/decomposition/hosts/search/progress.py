@@ -1,13 +1,17 @@
-"""Reporting a host search's incumbent and bound as it goes."""
+"""Report a host search's incumbent and dual bound as it goes."""
 
 import sys
 import time
 
-from jels.decomposition.hosts.search.state import Report
+from jels.decomposition.stopping import Report
 
 
 class Reporter:
-    """Tells the caller of every step, and prints those that change something."""
+    """Passes every update to the user's `progress`, and prints those that change the line shown.
+
+    The search always maximises, so values are multiplied by the model's `sense`. It prints to
+    stdout with `tee`, and by default to stderr if that is a terminal and there is no `progress`.
+    """
 
     def __init__(self, sense: int, started: float, tee: bool | None, progress: Report | None):
         self._sense, self._started, self._progress = sense, started, progress
@@ -19,7 +23,7 @@ class Reporter:
 
     def __call__(self, value: float | None, bound: float) -> None:
         if value is not None and (self._best is None or value > self._best):
-            self._best = value  # It outlasts a search that starts again.
+            self._best = value  # A restart has no incumbent at first, so the best is kept here.
         value, bound = None if self._best is None else self._sense * self._best, self._sense * bound
         if self._progress is not None:
             self._progress(value, bound)

@@ -1,4 +1,8 @@
-"""Choosing one kind of policy for each block, by short integer solves on the policies seen."""
+"""Round a fractional master solution, by a small MILP over the columns in the pool.
+
+The MILP is the restricted master, with a binary for each discrete choice that a block may take.
+A block can still combine columns within one choice, as those can be averaged.
+"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from jels.decomposition.highs import sparse_rows
+from jels.decomposition.highs import Programme, sparse_rows
 from jels.decomposition.hosts.milp.checked import CheckedMilpSolver
 from jels.decomposition.hosts.milp.components import (
     linking_columns,
@@ -14,100 +18,126 @@ from jels.decomposition.hosts.milp.components import (
     solve_by_component,
 )
 from jels.decomposition.hosts.search.blocks import Blocks
-from jels.decomposition.hosts.search.column_generation import MasterSolution, RestrictedMaster
+from jels.decomposition.hosts.search.master import MasterSolution, RestrictedMaster
 from jels.decomposition.hosts.search.plans import Plan
 from jels.decomposition.primal_recovery import discrete_choice_ids
 from jels.decomposition.regions import Policies, highest
 from jels.modelling.book import Array
 
-_POLICIES_A_KIND = 8
+#: Beside each block's best, the MILP gets this many discrete choices, and for each fractional one
+#: the second number more, or the third if integers are freed. More give a better, slower MILP.
+_EXTRA_CHOICES, _CHOICES_PER_FRACTIONAL, _CHOICES_PER_FRACTIONAL_FREED = 20, 3, 8
+#: It gets about this many columns in all, and may have the second number for each discrete choice.
+_COLUMNS, _COLUMNS_PER_CHOICE = 200, 8
+#: The penalty on artificial variables if integers are freed. With those to fall back on, no
+#: component need count on being infeasible.
+_FREED_PENALTY = 1e5
+#: A weight under this is within the MILP's tolerances of 0.
+_LEAST_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """The kinds of policy seen for each block: their cases and their stepped decisions."""
+    """Every known column, grouped by block and discrete choice, and valued at a master's duals."""
 
-    #: The mixture's own come first, and then the best plan's. Together they are `in_use`.
+    #: The master solution's columns, then the incumbent's policies, and then the pool.
     policies: Policies
+    #: How many come before the pool.
     in_use: int
-    kind: Array
-    #: What each policy loses at the mixture's prices, against its block's best.
-    reduced_cost: Array
-    #: The position of each kind's best policy.
+    #: By column, the number of its block's discrete choice, which no other block shares.
+    choice: Array
+    #: By column, the size of its reduced cost: what it loses against its block's best.
+    loss: Array
+    #: By discrete choice, the position of its best column.
     best: Array
 
 
-def collect_candidates(blocks: Blocks, mix: MasterSolution, plan: Plan | None) -> Candidates:
-    seen = Policies.concatenate([mix.policies, *([plan.policies] if plan else []), blocks.pool])
-    kind = discrete_choice_ids(blocks.pricing, seen)
-    worth = (mix.prices[seen.block] * blocks.ports(seen)).sum(axis=1)
-    most = np.full(len(mix.convexity_duals), -np.inf)
-    np.maximum.at(most, seen.block, worth)
-    most[mix.policies.block] = mix.convexity_duals[mix.policies.block]
-    reduced_cost = abs(most[seen.block] - worth)
-    reduced_cost[: len(mix.policies)] = 0.0
-    return Candidates(
-        seen, len(seen) - len(blocks.pool), kind, reduced_cost, highest(kind, -reduced_cost)
-    )
+def collect_candidates(blocks: Blocks, solution: MasterSolution, plan: Plan | None) -> Candidates:
+    """Value the solution's columns, a plan's policies and the pool at the solution's duals."""
+    in_use = [solution.policies, plan.policies] if plan else [solution.policies]
+    columns = Policies.concatenate([*in_use, blocks.pool])
+    choice = discrete_choice_ids(blocks.pricing, columns)
+    worth = blocks.worth(columns, solution.prices)
+    # A block that is off is measured against its best column, as its dual says nothing.
+    most, on = np.full(len(solution.convexity_duals), -np.inf), solution.policies.block
+    np.maximum.at(most, columns.block, worth)
+    most[on] = solution.convexity_duals[on]
+    loss = abs(most[columns.block] - worth)
+    loss[: len(on)] = 0.0
+    return Candidates(columns, sum(map(len, in_use)), choice, loss, highest(choice, -loss))
 
 
 def round_solution(
     blocks: Blocks,
-    mix: MasterSolution,
-    known: Candidates,
+    solution: MasterSolution,
+    candidates: Candidates,
     gap: float,
     deadline: float,
     *,
-    freely: bool,
+    frees_integers: bool,
 ) -> MasterSolution | None:
-    """A mixture with one kind in each block.
+    """Return a solution with one discrete choice in each block, or None if none is found.
 
-    To round `freely` is to decide afresh the whole variables that belong to one part of the host.
+    If it `frees_integers`, those of the host that are not linking are decided afresh too, and the
+    linking rows are relaxed at the solution's duals. The result has no duals of its own.
     """
-    host, owner = blocks.host, known.policies.block[known.best]
-    free = host.integer & ~linking_columns(host) & freely
-    on = np.isin(owner, mix.policies.block)
-    in_use = np.unique(known.kind[: known.in_use if freely else len(mix.policies)])
-    fractional = len(np.unique(known.kind[: len(mix.policies)])) - len(
-        np.unique(mix.policies.block)
-    )
-    reduced_cost = np.where(on | free[host.switch[owner]], known.reduced_cost[known.best], np.inf)
-    firsts = highest(owner, -reduced_cost)
-    reduced_cost[firsts] = np.where(np.isinf(reduced_cost[firsts]), np.inf, 0.0)
-    kept = np.argsort(reduced_cost)[
-        : (reduced_cost == 0).sum() + 20 + (8 if freely else 3) * fractional
-    ]
-    kept = np.union1d(in_use, kept[np.isfinite(reduced_cost[kept])])
-    at = np.flatnonzero(np.isin(known.kind, kept))
-    merit = np.where(at < known.in_use, 1.0, -known.reduced_cost[at])
-    at = at[highest(known.kind[at], merit, max(_POLICIES_A_KIND, 200 // len(kept)))]
-    policies = known.policies.take(at)
+    host = blocks.host
+    free = host.integer & ~linking_columns(host) & frees_integers
+    choices = _promising_choices(solution, candidates, free[host.switch], frees_integers)
+    at = np.flatnonzero(np.isin(candidates.choice, choices))
+    merit = np.where(at < candidates.in_use, 1.0, -candidates.loss[at])
+    count = max(_COLUMNS_PER_CHOICE, _COLUMNS // len(choices))
+    at = at[highest(candidates.choice[at], merit, count)]
+    policies = candidates.policies.take(at)
 
-    master = RestrictedMaster(blocks, mix.x, free)
-    if freely:  # With whole variables to fall back on, no part need count on an excess.
-        master.set_penalty(1e5)
+    master = RestrictedMaster(blocks, solution.x, free)
+    if frees_integers:
+        master.set_penalty(_FREED_PENALTY)
     columns, programme = master.add(policies), master.programme
-    rivals = np.bincount(owner[kept])[policies.block] > 1
-    group = np.unique(known.kind[at[rivals]], return_inverse=True)[1]
-    picks = programme.add_columns(np.zeros(group.max(initial=-1) + 1), 0, 1)
-    shape = len(picks), programme.column_count
-    members = sparse.csr_array((np.ones(len(group)), (group, columns[rivals])), shape)
-    programme.add_rows(
-        members - sparse_rows(picks[:, None], np.ones((len(picks), 1)), shape[1]), 0, 0
-    )
-    programme.make_integer(np.append(np.flatnonzero(free), picks))
+    choice_counts = np.bincount(candidates.policies.block[candidates.best[choices]])
+    competes = choice_counts[policies.block] > 1
+    binaries = _add_choice_binaries(programme, columns[competes], candidates.choice[at[competes]])
+    programme.make_integer(np.append(np.flatnonzero(free), binaries))
 
-    model, more = programme.matrices(), programme.row_count - len(master.rows)
-    duals, priced = (
-        np.pad(x[master.rows], (0, more)) for x in (mix.row_duals, linking_rows(host) & freely)
-    )
-    found = master.read(
-        solve_by_component(CheckedMilpSolver(), model, duals, priced, gap, deadline)
-    )
+    padding = 0, programme.row_count - len(master.rows)
+    duals = np.pad(solution.row_duals[master.rows], padding)
+    relaxed = np.pad((linking_rows(host) & frees_integers)[master.rows], padding)
+    model, solver = programme.matrices(), CheckedMilpSolver()
+    found = master.read(solve_by_component(solver, model, duals, relaxed, gap, deadline))
     if found is None:
         return None
     x = np.where(host.integer, np.round(found.x) + 0.0, found.x)
-    real = (found.weights > 1e-6) & (x[host.switch[found.policies.block]] > 0)
+    used = (found.weights > _LEAST_WEIGHT) & (x[host.switch[found.policies.block]] > 0)
     return dataclasses.replace(
-        found, x=x, policies=found.policies.take(real), weights=found.weights[real]
+        found, x=x, policies=found.policies.take(used), weights=found.weights[used]
     )
+
+
+def _promising_choices(
+    solution: MasterSolution, candidates: Candidates, may_switch: Array, frees_integers: bool
+) -> Array:
+    """Return the discrete choices in use, each block's best, and the few next best of all.
+
+    A block that is off has none, unless it `may_switch` on.
+    """
+    block, on = candidates.policies.block[candidates.best], solution.policies.block
+    in_use = np.unique(candidates.choice[: candidates.in_use if frees_integers else len(on)])
+    fractional = len(np.unique(candidates.choice[: len(on)])) - len(np.unique(on))
+    loss = np.where(
+        np.isin(block, on) | may_switch[block], candidates.loss[candidates.best], np.inf
+    )
+    firsts = highest(block, -loss)
+    loss[firsts] = np.where(np.isinf(loss[firsts]), np.inf, 0.0)
+    each = _CHOICES_PER_FRACTIONAL_FREED if frees_integers else _CHOICES_PER_FRACTIONAL
+    kept = np.argsort(loss)[: (loss == 0).sum() + _EXTRA_CHOICES + each * fractional]
+    return np.union1d(in_use, kept[np.isfinite(loss[kept])])
+
+
+def _add_choice_binaries(programme: Programme, columns: Array, choice: Array) -> Array:
+    """Add a column in [0, 1] for each `choice`, equal to the sum of its columns' weights."""
+    group = np.unique(choice, return_inverse=True)[1]
+    count = group.max(initial=-1) + 1
+    binaries, width = programme.add_columns(np.zeros(count), 0, 1), programme.column_count
+    members = sparse.csr_array((np.ones(len(group)), (group, columns)), (count, width))
+    programme.add_rows(members - sparse_rows(binaries[:, None], np.ones((count, 1)), width), 0, 0)
+    return binaries
