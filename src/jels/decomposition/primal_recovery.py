@@ -7,8 +7,9 @@ several is *fractional*, and must be rounded or branched on.
 
 import numpy as np
 
+from jels.arrays import argmax_by_group
 from jels.decomposition.pricing import PricingProblem
-from jels.decomposition.regions import Policies, Regions, highest, share_cases, unique_rows
+from jels.decomposition.regions import Policies, Regions, share_cases, unique_rows
 from jels.modelling.book import Array
 
 #: The relative step that tests whether a cycle can move: over rounding error, and under a pack.
@@ -69,7 +70,7 @@ def recover_policies(
 
     Returns a policy for each owner, and a mask of the `policies` that were averaged.
     """
-    recovered = policies.take(highest(owner, weight))
+    recovered = policies.take(argmax_by_group(owner, weight))
     averaged = same_discrete_choice(pricing, policies, recovered.take(owner)) | across_choices
     share = weight * averaged / np.bincount(owner, weight * averaged)[owner]
     values = _mean_decisions(pricing, policies, owner, share, recovered)

@@ -90,10 +90,3 @@ def equal_pairs(left: Array, right: Array) -> tuple[Array, Array]:
     first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
     one = np.repeat(np.arange(len(left)), last - first)
     return one, order[first[one] + np.arange(len(one)) - np.searchsorted(one, one)]
-
-
-def highest(owner: Array, key: Array, count: int = 1) -> Array:
-    """Return the positions of each owner's `count` highest keys, by owner and highest first."""
-    order = np.lexsort((-key, owner))
-    ranked = owner[order]
-    return np.asarray(order[np.arange(len(owner)) - np.searchsorted(ranked, ranked) < count])

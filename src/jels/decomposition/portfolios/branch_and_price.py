@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jels.arrays import argmax_by_group
 from jels.decomposition.branching import split_region
 from jels.decomposition.portfolios.column_generation import Node, Problem
 from jels.decomposition.portfolios.items import Domain, Plan
 from jels.decomposition.primal_recovery import discrete_choice_ids, same_discrete_choice
-from jels.decomposition.regions import Policies, highest
+from jels.decomposition.regions import Policies
 from jels.decomposition.stopping import GAP_MARGIN, Report, StoppingRule
 from jels.modelling.book import Array
 from jels.modelling.result import relative_gap
@@ -260,7 +261,7 @@ class BranchAndPrice:
         Returns its heaviest column and one other. `worth` weights the use of each resource.
         """
         problem, (used, item, weight) = self._problem, node.used_columns()
-        heaviest = used.policies.take(highest(item, weight)).take(item)
+        heaviest = used.policies.take(argmax_by_group(item, weight)).take(item)
         if is_fractional:
             distance = node.prices @ abs(used.use - plan.use[:, item]) + _NEGLIGIBLE * problem.stake
             differs = ~same_discrete_choice(problem.items.pricing, used.policies, heaviest)

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jels.arrays import argmax_by_group
 from jels.decomposition.pricing import PricingProblem, Stack
 from jels.decomposition.primal_recovery import fix_discrete_choices, mark_discrete_cycles
-from jels.decomposition.regions import Policies, Regions, highest
+from jels.decomposition.regions import Policies, Regions
 from jels.modelling.book import Array
 from jels.modelling.measures import USAGE
 from jels.proofs.reasons import Reason
@@ -125,7 +126,7 @@ class Items:
         bound = np.full(self.count, -np.inf)
         np.maximum.at(bound, item, priced.bound)
         # An unbounded row wins its item, so that its failure is reported.
-        best = highest(item, np.where(priced.bound == np.inf, np.inf, priced.value))
+        best = argmax_by_group(item, np.where(priced.bound == np.inf, np.inf, priced.value))
         is_complete = np.all(priced.value[best] > -np.inf)
         return PricedItems(
             plan=self.plan(priced.policies.take(best)) if is_complete else None,

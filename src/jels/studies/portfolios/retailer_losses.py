@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from jels.decomposition.regions import highest
+from jels.arrays import argmax_by_group
 from jels.modelling.book import Array
 from jels.proofs.bilevel.answering import best_for
 from jels.proofs.question import Question
@@ -42,7 +42,7 @@ def loss_notes(
     wanted = (has_supplier & (with_total | (np.bincount(item) > 1)))[item]
     allowed = _allowed_use(table, plan, planned)
     alone, unknown = _retailer_profits(table, "retailer", wanted, allowed)
-    preferred = highest(item, alone)  # By item, the row that the retailer would pick.
+    preferred = argmax_by_group(item, alone)  # By item, the row that the retailer would pick.
     loss = alone[preferred] - plan["retailer_profit"].to_numpy()[planned]
     losing = [at for at in np.argsort(-loss).tolist() if loss[at] >= _HALF_A_CENT]
     switched = [at for at in losing if alone[preferred[at]] > alone[planned[at]] + _HALF_A_CENT]

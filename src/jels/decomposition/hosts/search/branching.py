@@ -7,6 +7,7 @@ enumeration. Many regions may be split in one round, each by `jels.decomposition
 
 import numpy as np
 
+from jels.arrays import argmax_by_group
 from jels.decomposition.branching import split_by_continuous_decision, split_region
 from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.cuts import CutPool
@@ -15,7 +16,7 @@ from jels.decomposition.hosts.search.outer_approximation import Assignment
 from jels.decomposition.hosts.search.plans import recover_blocks
 from jels.decomposition.hosts.search.rounding import Candidates
 from jels.decomposition.primal_recovery import recover_policies
-from jels.decomposition.regions import Policies, Regions, highest
+from jels.decomposition.regions import Policies, Regions
 from jels.modelling.book import Array
 
 #: A block's loss is negligible if it is under the target gap divided by the first, plus the second
@@ -103,9 +104,11 @@ def _columns_to_separate(
 ) -> tuple[Policies, Policies, Array]:
     """By block, return its heaviest column, the one that pulls furthest from it, and the mean."""
     columns, weights = solution.policies, solution.weights
-    first = columns.take(highest(owner, weights))
+    first = columns.take(argmax_by_group(owner, weights))
     pull = abs(blocks.ports(columns) - blocks.ports(first)[owner]).sum(axis=1) * weights
-    second = columns.take(highest(owner, pull * np.where(averaged, _SAME_CHOICE_WEIGHT, 1.0)))
+    second = columns.take(
+        argmax_by_group(owner, pull * np.where(averaged, _SAME_CHOICE_WEIGHT, 1.0))
+    )
     mean = np.zeros(first.values.shape)
     np.add.at(mean, owner, weights[:, None] * columns.values)
     return first, second, mean
@@ -137,7 +140,7 @@ def _nearly_fractional(
     combined = solution.convexity_duals[competing.block] - loss / 2
     nonconvexity = combined - blocks.worth(halfway, solution.prices)
     score = np.where(nonconvexity > negligible, nonconvexity / (loss + negligible), 0.0)
-    best = highest(place, score)
+    best = argmax_by_group(place, score)
     best = best[np.argsort(-score[best])][: np.count_nonzero(score[best])]
     return place[best], competing.take(best)
 

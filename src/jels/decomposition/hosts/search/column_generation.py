@@ -12,6 +12,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from jels.arrays import argmax_by_group
 from jels.decomposition.hosts.search.blocks import Blocks, PricedColumns
 from jels.decomposition.hosts.search.master import (
     FEASIBILITY_TOLERANCE,
@@ -20,7 +21,7 @@ from jels.decomposition.hosts.search.master import (
 )
 from jels.decomposition.hosts.search.neighbours import neighbours_of
 from jels.decomposition.hosts.search.plans import recover_blocks
-from jels.decomposition.regions import Policies, Regions, highest
+from jels.decomposition.regions import Policies, Regions
 from jels.modelling.book import Array, Value
 
 #: A guard against tailing off. The bound so far is still valid when it is reached.
@@ -217,7 +218,7 @@ class _ColumnGeneration:
             near = Policies.concatenate([centre, neighbours_of(blocks, centre, *_HEURISTIC_STEPS)])
             gain = blocks.worth(near, solution.prices) - solution.convexity_duals[near.block]
             gain[~_in_regions(blocks, regions, near)] = 0.0
-            best = highest(near.block, gain, _HEURISTIC_COLUMNS)
+            best = argmax_by_group(near.block, gain, _HEURISTIC_COLUMNS)
             better = near.take(best[gain[best] > self.precision / (_ENTRY_DIVISOR * len(regions))])
             if not len(better):
                 break
@@ -246,4 +247,4 @@ def _best_in_pool(blocks: Blocks, regions: Regions, prices: Array) -> Policies:
         inside = blocks.implied.take(pool.block).contain(pool)
         pool = pool.take(inside | ~np.isin(pool.block, pool.block[inside]))
     count = max(_POOL_COLUMNS_EACH, _POOL_COLUMNS // (len(regions) + 1))
-    return pool.take(highest(pool.block, blocks.worth(pool, prices), count))
+    return pool.take(argmax_by_group(pool.block, blocks.worth(pool, prices), count))

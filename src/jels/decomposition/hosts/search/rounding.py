@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from jels.arrays import argmax_by_group
 from jels.decomposition.highs import Programme, sparse_rows
 from jels.decomposition.hosts.milp.checked import CheckedMilpSolver
 from jels.decomposition.hosts.milp.components import (
@@ -21,7 +22,7 @@ from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.master import MasterSolution, RestrictedMaster
 from jels.decomposition.hosts.search.plans import Plan
 from jels.decomposition.primal_recovery import discrete_choice_ids
-from jels.decomposition.regions import Policies, highest
+from jels.decomposition.regions import Policies
 from jels.modelling.book import Array
 
 #: Beside each block's best, the MILP gets this many discrete choices, and for each fractional one
@@ -64,7 +65,7 @@ def collect_candidates(blocks: Blocks, solution: MasterSolution, plan: Plan | No
     most[on] = solution.convexity_duals[on]
     loss = abs(most[columns.block] - worth)
     loss[: len(on)] = 0.0
-    return Candidates(columns, sum(map(len, in_use)), choice, loss, highest(choice, -loss))
+    return Candidates(columns, sum(map(len, in_use)), choice, loss, argmax_by_group(choice, -loss))
 
 
 def round_solution(
@@ -87,7 +88,7 @@ def round_solution(
     at = np.flatnonzero(np.isin(candidates.choice, choices))
     merit = np.where(at < candidates.in_use, 1.0, -candidates.loss[at])
     count = max(_COLUMNS_PER_CHOICE, _COLUMNS // len(choices))
-    at = at[highest(candidates.choice[at], merit, count)]
+    at = at[argmax_by_group(candidates.choice[at], merit, count)]
     policies = candidates.policies.take(at)
 
     master = RestrictedMaster(blocks, solution.x, free)
@@ -126,7 +127,7 @@ def _promising_choices(
     loss = np.where(
         np.isin(block, on) | may_switch[block], candidates.loss[candidates.best], np.inf
     )
-    firsts = highest(block, -loss)
+    firsts = argmax_by_group(block, -loss)
     loss[firsts] = np.where(np.isinf(loss[firsts]), np.inf, 0.0)
     each = _CHOICES_PER_FRACTIONAL_FREED if frees_integers else _CHOICES_PER_FRACTIONAL
     kept = np.argsort(loss)[: (loss == 0).sum() + _EXTRA_CHOICES + each * fractional]
