@@ -264,14 +264,14 @@ def _checked_table(
 ) -> tuple[PortfolioRows, list[str]]:
     """Read each row's volume and item, with notes on them. Raises if any row has a fault."""
     labels = range(1, len(frame) + 1) if row_numbers is None else row_numbers
-    volume, volume_notes = _volumes(frame, rows.faults)
+    volume, notes = _volumes(frame, rows.faults)
     faults = [f"row {labels[at]}: {fault}" for at, fault in sorted(rows.faults.items())]
     if len(faults) > _MOST_NAMED:
         faults[_MOST_NAMED:] = [f"and {len(faults) - _MOST_NAMED:,} more rows"]
     if faults or frame.empty:
         raise InputError(*(faults or ["the portfolio has no rows"]))
-    item, item_notes = item_numbers(frame, rows.batches)
-    return PortfolioRows(rows, item, volume, limits, labels), volume_notes + item_notes
+    item = item_numbers(frame, rows.batches, notes)
+    return PortfolioRows(rows, item, volume, limits, labels), notes
 
 
 def _volumes(frame: pd.DataFrame, faults: dict[int, str]) -> tuple[Array, list[str]]:

@@ -20,19 +20,21 @@ _MOST_NAMED = 6
 _SAME_DEMAND = 1.001
 
 
-def item_numbers(frame: pd.DataFrame, batches: Sequence[Batch]) -> tuple[Array, list[str]]:
-    """Number each row's item from 0, and return notes on the grouping too.
+def item_numbers(frame: pd.DataFrame, batches: Sequence[Batch], notes: list[str]) -> Array:
+    """Number each row's item from 0, and add to `notes` any doubts about the grouping.
 
     A row that names no item is an item of its own.
     """
     column = column_named(frame, "item")
     if column is None:
-        return np.arange(len(frame)), _ungrouped_notes(frame)
+        notes += _ungrouped_notes(frame)
+        return np.arange(len(frame))
     names = column.map(lambda name: name.strip() if isinstance(name, str) else name)
     is_blank = blanks(column)
     codes = np.where(is_blank, -1 - np.arange(len(frame)), pd.factorize(names)[0])
     item = np.asarray(pd.factorize(codes)[0])
-    return item, [*_naming_notes(names, is_blank), *_mismatch_notes(names, item, batches)]
+    notes += [*_naming_notes(names, is_blank), *_mismatch_notes(names, item, batches)]
+    return item
 
 
 def _naming_notes(names: "pd.Series[str]", is_blank: Array) -> Iterator[str]:
