@@ -28,7 +28,7 @@ assert not {"pyomo", "numpy"} & sys.modules.keys()
 from pyomo.opt import SolverFactory
 print([type(SolverFactory(name)).__name__ for name in ("jels", "jels.slsqp")])
 """
-    assert run("-c", script).strip() == "['HostSolver', 'SlsqpBridge']"
+    assert run("-c", script).strip() == "['HostSolver', 'SlsqpSolver']"
 
 
 def test_the_pyomo_command(tmp_path):

@@ -211,8 +211,8 @@ def test_derivatives_equal_pyomos():
     slopes = differentiate(body, wrt_list=order, mode=Modes.reverse_symbolic)
     hessian = np.array([differentiate(slope, wrt_list=order) for slope in slopes])
     assert nlp.values(point)[0] + nlp.constant == pytest.approx(pyo.value(body))
-    assert nlp.slopes(point)[0] == pytest.approx([pyo.value(slope) for slope in slopes])
-    assert nlp.curvature(point, np.ones(1)) == pytest.approx(hessian[np.tril_indices(3)])
+    assert nlp.jacobian(point)[0] == pytest.approx([pyo.value(slope) for slope in slopes])
+    assert nlp.hessian_triangle(point, np.ones(1)) == pytest.approx(hessian[np.tril_indices(3)])
 
 
 def test_the_common_logarithm(engine):

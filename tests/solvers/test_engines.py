@@ -160,7 +160,7 @@ def break_down(monkeypatch, engine):
 
     monkeypatch.setitem(engines.ENGINES, engine, stay)
     # Newton's method would finish most of these small problems unaided.
-    monkeypatch.setattr("jels.solvers.kkt._MOST_STEPS", 2)
+    monkeypatch.setattr("jels.solvers.kkt._MAX_STEPS", 2)
 
 
 def test_a_breakdown_is_not_infeasibility(alone, monkeypatch):

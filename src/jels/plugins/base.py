@@ -1,4 +1,4 @@
-"""What the solvers that jels gives Pyomo have in common."""
+"""What jels's Pyomo solvers share: the base class, checks of a call, and writing a solution."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -15,7 +15,7 @@ _IGNORED_IF_FALSE = ("keepfiles", "logfile", "solnfile", "report_timing", "solve
 
 
 class PyomoSolver(OptSolver):  # type: ignore[misc]
-    """`OptSolver` supplies the standard methods. A subclass has its own `solve`."""
+    """The base of jels's solvers. `OptSolver` has the standard methods, and a subclass `solve`."""
 
     solver_name: ClassVar[str]
     capabilities: ClassVar[tuple[str, ...]]
@@ -23,11 +23,11 @@ class PyomoSolver(OptSolver):  # type: ignore[misc]
     def __init__(self, options: Any = None, **keywords: Any) -> None:
         super().__init__(type=self.solver_name, options=options)
         self._capabilities.update(dict.fromkeys(self.capabilities, True))
-        # `SolverFactory` swallows a constructor's errors, so `solve` judges these with its own.
+        # `SolverFactory` swallows a constructor's errors, so `solve` checks these with its own.
         self._keywords = keywords
 
     def call_keywords(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        """The constructor's keywords and one call's, with `options_string` put into `options`."""
+        """Merge the constructor's keywords with a call's, and parse `options_string`."""
         keywords = self._keywords | keywords
         if text := keywords.pop("options_string", None):
             keywords["options"] = {

@@ -13,6 +13,7 @@ from jels.plugins.base import PyomoSolver, SolutionWriter, can_ignore, check_suf
 if TYPE_CHECKING:
     from jels.decomposition.hosts.solving import HostOutcome, Stop
 
+#: Each accepted option, and the argument of `solve_host` that it sets.
 _OPTIONS = {
     "gap": "gap",
     "mip_rel_gap": "gap",
@@ -24,13 +25,15 @@ _OPTIONS = {
     "progress": "progress",
     "warmstart": "warmstart",
 }
+#: The termination condition for each status of a `NoPlanError`.
 _NO_PLAN = {
     "infeasible": TerminationCondition.infeasible,
     "unbounded": TerminationCondition.unbounded,
     "time_limit": TerminationCondition.maxTimeLimit,
     "unsolved": TerminationCondition.other,
 }
-_ENDINGS = {
+#: The status and termination condition for each way that a search with a plan can stop.
+_TERMINATIONS = {
     "solved": (SolverStatus.ok, TerminationCondition.optimal),
     "unproved": (SolverStatus.ok, TerminationCondition.feasible),
     "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
@@ -39,17 +42,24 @@ _ENDINGS = {
 
 
 class HostSolver(PyomoSolver):
+    """`SolverFactory("jels")`: solves a host model by decomposition."""
+
     solver_name = "jels"
     capabilities = ("linear", "integer")
 
     def solve(self, model: Any, *, load_solutions: bool = True, **keywords: Any) -> Any:
-        """Takes the arguments of `solve_host`, as keywords or in `options`."""
+        """Solve the model, and return Pyomo's `SolverResults`.
+
+        The arguments of `solve_host` may be keywords or entries of `options`. A host with no plan
+        gives a termination condition, not an error. With `load_solutions=False` the model's values
+        are put back, and the plan is left in the results.
+        """
         from jels.decomposition.hosts.solving import require_model, solved
         from jels.programs.readback.planned import keep_plans
 
         require_model(model)
         arguments, wants_duals = self._arguments(self.call_keywords(keywords))
-        earlier = None if load_solutions else _Values(model)
+        earlier = None if load_solutions else _Snapshot(model)
         if earlier is not None:
             keep_plans(model)
         results = SolverResults()
@@ -60,21 +70,21 @@ class HostSolver(PyomoSolver):
             results.solver.status, results.solver.message = SolverStatus.warning, str(error)
             results.solver.termination_condition = _NO_PLAN[error.status]
         else:
-            _Values(model).add_to(results, duals, outcome.gap)
+            _Snapshot(model).add_to(results, duals, outcome.gap)
             if load_solutions:
                 if isinstance(model, Model):  # `model.solutions.store_to` needs it loaded this way.
                     model.solutions.load_from(results)
                 results.solution.clear()
             else:
                 keep_plans(model)
-            _enter(results, model, outcome, stop)
+            _record_outcome(results, model, outcome, stop)
         finally:
             if earlier is not None:
                 earlier.restore()
         return results
 
     def _arguments(self, keywords: dict[str, Any]) -> tuple[dict[str, Any], bool]:
-        """Those of `solve_host`, and whether duals were asked for."""
+        """Return the arguments for `solve_host`, and whether duals were asked for."""
         given = (*self.options.items(), *(keywords.pop("options", None) or {}).items())
         arguments, suffixes = {}, []
         for name, value in (*given, *keywords.items()):
@@ -91,17 +101,18 @@ class HostSolver(PyomoSolver):
         return arguments, bool(suffixes)
 
 
-def _enter(results: Any, model: Any, outcome: "HostOutcome", stop: "Stop") -> None:
+def _record_outcome(results: Any, model: Any, outcome: "HostOutcome", stop: "Stop") -> None:
+    """Write the status, the time, the notes and the objective's bounds to the results."""
     solver, problem = results.solver, results.problem
     solver.wallclock_time, solver.message = outcome.seconds, "; ".join(outcome.notes)
-    solver.status, solver.termination_condition = _ENDINGS[stop]
+    solver.status, solver.termination_condition = _TERMINATIONS[stop]
     problem.lower_bound, problem.upper_bound = sorted((outcome.objective, outcome.bound))
     for objective in model.component_data_objects(pyo.Objective, active=True):
         problem.sense = objective.sense
 
 
-class _Values:
-    """A model's values and duals as they stand."""
+class _Snapshot:
+    """A model's variable values and duals at one moment."""
 
     def __init__(self, model: Any) -> None:
         self._model = model
@@ -115,6 +126,7 @@ class _Values:
         self._duals = list(self._suffix.items())
 
     def restore(self) -> None:
+        """Put the values and duals back in the model."""
         for variable, value in self._variables:
             if variable.value is not value:
                 variable.set_value(value, skip_validation=True)
@@ -122,7 +134,7 @@ class _Values:
         self._suffix.update(self._duals)
 
     def add_to(self, results: Any, duals: list[tuple[Any, float]], gap: float) -> None:
-        """In the form that `model.solutions.load_from` reads."""
+        """Add the values of the unfixed variables, and these duals, to `results` as a solution."""
         writer = SolutionWriter(results, SolutionStatus.feasible)
         writer.solution.gap = gap
         for index, (variable, value) in enumerate(self._variables):

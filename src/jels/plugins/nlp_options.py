@@ -1,4 +1,7 @@
-"""What a Pyomo caller asks of `jels.ipopt` or `jels.slsqp`: each request is read or refused."""
+"""The options, suffixes and components that `jels.ipopt` and `jels.slsqp` accept.
+
+Anything else raises InputError, so that no request is ignored in silence.
+"""
 
 import math
 import time
@@ -14,7 +17,7 @@ from jels.errors import InputError, not_one_of
 from jels.plugins.base import can_ignore, check_suffixes
 from jels.solvers.engines import Controls
 
-#: The suffixes that price a variable's bounds, and the prices that each takes in a minimisation.
+#: The suffixes for the multipliers of a variable's bounds, and each one's range in a minimisation.
 BOUND_SUFFIXES = {
     "rc": (-math.inf, math.inf),
     "ipopt_zL_out": (0.0, math.inf),
@@ -23,13 +26,13 @@ BOUND_SUFFIXES = {
 _SUFFIXES = ("dual", *BOUND_SUFFIXES)
 _KEYWORDS = ("options", "timelimit", "time_limit", "tee", "load_solutions", "suffixes")
 _SLSQP_OPTIONS = {"max_iter": "max_iter", "maxiter": "max_iter", "tol": "ftol", "ftol": "ftol"}
-_IPOPT_CLOCKS = ("max_cpu_time", "max_wall_time")
+_IPOPT_TIME_LIMITS = ("max_cpu_time", "max_wall_time")
 
 
 def read_controls(
-    engine: str, standing: Mapping[str, Any], keywords: Mapping[str, Any]
+    engine: str, solver_options: Mapping[str, Any], keywords: Mapping[str, Any]
 ) -> Controls:
-    """The solver's `standing` options and one call's keywords, whose options come first."""
+    """Return the controls for one call. Its own options override the solver's."""
     unknown = [
         not_one_of(f"jels.{engine}'s keyword", name, _KEYWORDS)
         for name, value in keywords.items()
@@ -42,24 +45,25 @@ def read_controls(
     if not isinstance(given, Mapping):
         raise InputError(f"options must be a dict of names and values, not {given!r}")
     options = {}
-    for name, value in (*standing.items(), *given.items()):
+    for name, value in (*solver_options.items(), *given.items()):
         if engine == "slsqp" and name not in _SLSQP_OPTIONS:
             raise InputError(not_one_of("jels.slsqp's option", name, _SLSQP_OPTIONS))
         options[_SLSQP_OPTIONS[name] if engine == "slsqp" else name] = value
     if "ftol" in options:
-        options["ftol"] = _amount("tol", options["ftol"])
+        options["ftol"] = _nonnegative("tol", options["ftol"])
 
-    # Ipopt would start these limits afresh on each run, so they are kept here.
-    clocks = {name: options.pop(name, None) for name in _IPOPT_CLOCKS}
-    clocks |= {name: keywords.get(name) for name in ("timelimit", "time_limit")}
-    seconds = min(_amount(name, value) for name, value in clocks.items())
-    iterations = _amount("max_iter", options.pop("max_iter", None))
+    # Ipopt would start these limits afresh on each run, so jels enforces them itself.
+    time_limits = {name: options.pop(name, None) for name in _IPOPT_TIME_LIMITS}
+    time_limits |= {name: keywords.get(name) for name in ("timelimit", "time_limit")}
+    seconds = min(_nonnegative(name, value) for name, value in time_limits.items())
+    iterations = _nonnegative("max_iter", options.pop("max_iter", None))
     if math.isfinite(iterations) and not iterations.is_integer():
         raise InputError(f"max_iter must be a whole number, not {iterations!r}")
     return Controls(options, iterations, time.monotonic() + seconds, bool(keywords.get("tee")))
 
 
-def _amount(name: str, value: Any) -> float:
+def _nonnegative(name: str, value: Any) -> float:
+    """Return a number that must be at least 0, with None read as infinity."""
     if value is None:
         return math.inf
     if not isinstance(value, Real) or not float(value) >= 0:
@@ -68,7 +72,7 @@ def _amount(name: str, value: Any) -> float:
 
 
 def read_suffixes(solver: str, model: Any, named: Iterable[str]) -> set[str]:
-    """The suffixes to fill: those named in the call, and those that the model imports."""
+    """Return the suffixes to fill: those named in the call, and those that the model imports."""
     wanted = set(named)
     for suffix in model.component_objects(pyo.Suffix, active=True):
         if suffix.import_enabled():
@@ -85,7 +89,7 @@ def read_suffixes(solver: str, model: Any, named: Iterable[str]) -> set[str]:
 
 
 def check_components(solver: str, model: Any) -> None:
-    """Refuse a model that says more than one objective and algebraic constraints can."""
+    """Raise InputError unless the model is one objective and algebraic constraints alone."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"{solver} needs one active objective, not {len(objectives)}")

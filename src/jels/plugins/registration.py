@@ -14,15 +14,16 @@ from types import ModuleType
 from typing import Any
 
 _FACTORY_MODULE = "pyomo.opt.base.solvers"
+#: By solver name: its module in this package, its class and its description.
 _SOLVERS = {
     "jels": ("host", "HostSolver", "A MIP with PairBlocks in it, solved to a proved gap"),
-    "jels.ipopt": ("nlp", "IpoptBridge", "Ipopt through cyipopt, with exact derivatives"),
-    "jels.slsqp": ("nlp", "SlsqpBridge", "SciPy's SLSQP, with exact gradients"),
+    "jels.ipopt": ("nlp", "IpoptSolver", "Ipopt through cyipopt, with exact derivatives"),
+    "jels.slsqp": ("nlp", "SlsqpSolver", "SciPy's SLSQP, with exact gradients"),
 }
 
 
 def register_solvers() -> None:
-    """Now if Pyomo's factory is loaded, and else as soon as it is."""
+    """Register the solvers now if Pyomo's factory is imported, or else as soon as it is."""
     if (module := sys.modules.get(_FACTORY_MODULE)) is not None:
         _register(module)
     else:
@@ -30,16 +31,18 @@ def register_solvers() -> None:
 
 
 def _register(module: ModuleType) -> None:
-    for name, (home, kind, description) in _SOLVERS.items():
-        module.SolverFactory.register(name, doc=description)(partial(_solver, home, kind))
+    for name, (module_name, class_name, description) in _SOLVERS.items():
+        module.SolverFactory.register(name, doc=description)(
+            partial(_create_solver, module_name, class_name)
+        )
 
 
-def _solver(home: str, kind: str, **keywords: Any) -> Any:
-    return getattr(import_module(f"jels.plugins.{home}"), kind)(**keywords)
+def _create_solver(module_name: str, class_name: str, **keywords: Any) -> Any:
+    return getattr(import_module(f"jels.plugins.{module_name}"), class_name)(**keywords)
 
 
 class _ImportHook:
-    """A finder that lets the others find the factory's module, and registers once that has run."""
+    """A meta path finder that registers the solvers once the factory's module has run."""
 
     def __init__(self) -> None:
         self._is_finding = False
@@ -47,6 +50,7 @@ class _ImportHook:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
+        """Return the other finders' spec for the factory's module, with its loader wrapped."""
         if name != _FACTORY_MODULE or self._is_finding:
             return None
         self._is_finding = True
@@ -60,6 +64,8 @@ class _ImportHook:
 
 
 class _RegisteringLoader:
+    """Wraps a module's loader, to register the solvers after it has run the module."""
+
     def __init__(self, loader: Any) -> None:
         self._loader = loader
 

@@ -25,7 +25,11 @@ _SecondPartials = list[tuple[int, int, str]]
 
 @dataclass(frozen=True)
 class Derivatives:
-    """`evaluate(x, constants)` gives the outputs and their nonzero first and second derivatives."""
+    """A compiled tape and its sparsity pattern.
+
+    `evaluate(x, constants)` returns three lists: the outputs, their nonzero first derivatives in
+    the order of `first`, and their nonzero second derivatives in the order of `second`.
+    """
 
     evaluate: Callable[[Sequence[float], Sequence[float]], tuple[list[float], ...]]
     #: (output, variable) of each first derivative.

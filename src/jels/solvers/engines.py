@@ -1,6 +1,7 @@
-"""One run of a local solver: Ipopt through cyipopt, or SciPy's SLSQP.
+"""The engines, or local NLP solvers: Ipopt through cyipopt, and SciPy's SLSQP.
 
-Where a run ends is only a suggestion, which `local.py` judges.
+Each makes one run on a scaled problem. Its final point is only a candidate, which `local.py` checks
+against the KKT conditions.
 """
 
 import math
@@ -14,17 +15,18 @@ import numpy as np
 
 from jels.errors import InputError, SolveError, not_one_of
 from jels.modelling.book import Array
-from jels.solvers.nlp import Programme
+from jels.solvers.nlp import SmoothProblem
 from jels.solvers.scaling import scales_at
 
-_MOST_ITERATIONS = 300
+#: For one run, unless the caller sets a limit. A run that needs more is rescaled and restarted.
+_MAX_ITERATIONS = 300
 _IPOPT_OPTIONS = {
     "sb": "yes",
     "option_file_name": "",  # A stray ipopt.opt in the working directory must not apply.
     "tol": 1e-11,
     "acceptable_tol": 1e-8,
     "nlp_scaling_method": "user-scaling",
-    # By default Ipopt steps over bounds by 1e-8, which is enough to change the case.
+    # By default Ipopt relaxes bounds by 1e-8, which is enough to change the case.
     "bound_relax_factor": 0.0,
     # Starts are good and the problems nearly convex, so the barrier begins low and falls fast.
     "mu_init": 1e-6,
@@ -41,8 +43,9 @@ _IPOPT_OPTIONS = {
     "mumps_pivot_order": 0,
     "mumps_scaling": 0,
 }
+#: Ipopt's return codes. A stop that `_Callbacks.intermediate` requests is 5.
 _IPOPT_OUT_OF_ITERATIONS, _IPOPT_OUT_OF_TIME, _IPOPT_BAD_OPTION = -1, (5, -4, -5), -12
-# SLSQP loses its digits on bounds much further off than this, in scaled units.
+#: Scaled bounds are cut to this distance, as SLSQP loses its digits on ones much further off.
 _SLSQP_REACH = 1e6
 #: SLSQP stops when the scaled objective changes by less. Tighter costs iterations, looser reruns.
 _SLSQP_FTOL = 1e-13
@@ -50,10 +53,11 @@ _SLSQP_FTOL = 1e-13
 
 @dataclass
 class Controls:
-    """What a caller asks of a solve. The limits hold for all of its runs together."""
+    """A caller's options and limits for a solve. The limits cover all of its runs together."""
 
     #: The engine's own options.
     options: Mapping[str, Any] = field(default_factory=dict)
+    #: Each run subtracts the iterations that it took.
     iterations_left: float = math.inf
     #: On the clock of `time.monotonic`.
     deadline: float = math.inf
@@ -63,12 +67,14 @@ class Controls:
         return time.monotonic() >= self.deadline
 
     def iterations(self) -> int:
-        """How many the next run may take."""
-        return _MOST_ITERATIONS if math.isinf(self.iterations_left) else int(self.iterations_left)
+        """Return the iteration limit for the next run."""
+        return _MAX_ITERATIONS if math.isinf(self.iterations_left) else int(self.iterations_left)
 
 
 @dataclass(frozen=True)
 class Run:
+    """Where one run of an engine ended, and what the engine said."""
+
     x: Array
     message: str
     #: The caller's limit that ended the run, if one did.
@@ -76,9 +82,9 @@ class Run:
 
 
 class _Callbacks:
-    """A programme under the names that cyipopt calls."""
+    """A problem under the method names that cyipopt calls."""
 
-    def __init__(self, nlp: Programme, controls: Controls, error: type[Exception]) -> None:
+    def __init__(self, nlp: SmoothProblem, controls: Controls, error: type[Exception]) -> None:
         self._nlp, self._controls, self._error = nlp, controls, error
         self.iterations = 0
 
@@ -95,20 +101,22 @@ class _Callbacks:
         return self._values(x)[1:]
 
     def gradient(self, x: Array) -> Array:
-        return np.asarray(self._nlp.slopes(x)[0])
+        return np.asarray(self._nlp.jacobian(x)[0])
 
     def jacobian(self, x: Array) -> Array:
-        return self._nlp.slopes(x)[1:].ravel()
+        return self._nlp.jacobian(x)[1:].ravel()
 
     def hessian(self, x: Array, multipliers: Array, factor: float) -> Array:
-        return self._nlp.curvature(x, np.concatenate(([factor], multipliers)))
+        return self._nlp.hessian_triangle(x, np.concatenate(([factor], multipliers)))
 
     def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
+        """Count the iterations, and stop Ipopt at the deadline by returning False."""
         self.iterations = iteration
         return not self._controls.out_of_time()
 
 
-def _ipopt(nlp: Programme, lower: Array, upper: Array, start: Array, controls: Controls) -> Run:
+def _ipopt(nlp: SmoothProblem, lower: Array, upper: Array, start: Array, controls: Controls) -> Run:
+    """Run Ipopt once, with exact Hessians. Raise InputError if it refuses an option."""
     import cyipopt
 
     callbacks = _Callbacks(nlp, controls, cyipopt.CyIpoptEvaluationError)
@@ -124,7 +132,7 @@ def _ipopt(nlp: Programme, lower: Array, upper: Array, start: Array, controls: C
     try:
         scales = scales_at(nlp, lower, upper, start)
         problem.set_problem_scaling(1 / scales.objective, 1 / scales.variables, 1 / scales.rows)
-        asked = {"print_level": 5 * controls.tee, "max_iter": controls.iterations()}
+        asked = {"print_level": 5 if controls.tee else 0, "max_iter": controls.iterations()}
         for name, setting in {**_IPOPT_OPTIONS, **asked, **controls.options}.items():
             _set_ipopt_option(problem, name, setting)
         x, info = problem.solve(start)
@@ -156,7 +164,7 @@ class _ScaledProblem:
     """An NLP as SLSQP sees it: `y` is the scaled step of the unfixed variables from `start`."""
 
     def __init__(
-        self, nlp: Programme, lower: Array, upper: Array, start: Array, controls: Controls
+        self, nlp: SmoothProblem, lower: Array, upper: Array, start: Array, controls: Controls
     ) -> None:
         self._nlp, self._start, self._controls = nlp, start, controls
         self._free = free = np.flatnonzero(lower < upper)
@@ -218,11 +226,12 @@ class _ScaledProblem:
             return np.append(start[0] + 1e30 * self._output_scales[0], start[1:])
 
     def _jacobian(self, y: Array) -> Array:
-        jacobian = self._nlp.slopes(self.unscaled(y))[:, self._free]
+        jacobian = self._nlp.jacobian(self.unscaled(y))[:, self._free]
         return np.asarray(jacobian * self._variable_scales / self._output_scales[:, None])
 
 
-def _slsqp(nlp: Programme, lower: Array, upper: Array, start: Array, controls: Controls) -> Run:
+def _slsqp(nlp: SmoothProblem, lower: Array, upper: Array, start: Array, controls: Controls) -> Run:
+    """Run SLSQP once, with exact gradients."""
     from scipy.optimize import Bounds, minimize
 
     problem = _ScaledProblem(nlp, lower, upper, start, controls)
@@ -247,7 +256,8 @@ def _slsqp(nlp: Programme, lower: Array, upper: Array, start: Array, controls: C
     return Run(problem.unscaled(found.x), found.message, "iterations" if hit_limit else None)
 
 
-ENGINES: dict[str, Callable[[Programme, Array, Array, Array, Controls], Run]] = {
+#: By name, a function of (problem, lower, upper, start, controls) that makes one run.
+ENGINES: dict[str, Callable[[SmoothProblem, Array, Array, Array, Controls], Run]] = {
     "ipopt": _ipopt,
     "slsqp": _slsqp,
 }
@@ -261,8 +271,8 @@ def has_ipopt() -> bool:
     return True
 
 
-def engine_named(name: str | None) -> str:
-    """The engine asked for, or Ipopt where it is installed and SLSQP where it is not."""
+def resolve_engine(name: str | None) -> str:
+    """Return the name of the engine to use. The default is Ipopt if installed, or else SLSQP."""
     if name is None:
         return "ipopt" if has_ipopt() else "slsqp"
     if name not in ENGINES:
@@ -273,5 +283,5 @@ def engine_named(name: str | None) -> str:
 
 
 def other_engines(engine: str) -> list[str]:
-    """The installed engines besides this one."""
+    """Return the installed engines other than this one."""
     return [name for name in ENGINES if name != engine and (name != "ipopt" or has_ipopt())]

@@ -1,4 +1,4 @@
-"""`solve`: the methods, and how each one's answer is judged."""
+"""`solve`: prove a bound on one pair's profit, run the chosen method, and check its policy."""
 
 import dataclasses
 import math
@@ -22,15 +22,16 @@ from jels.proofs.limits import Limits, limit_notes, read_limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
 from jels.proofs.verdicts import judged
-from jels.solvers.bilevel import by_each_party
+from jels.solvers.bilevel import solve_bilevel
 
 METHODS = ("minlp", "exact", "paper", "scip", "intervals")
-#: The methods that are a proof alone, and take many pairs at once.
+#: The methods that only run a proof, and so can solve many pairs at once.
 PROOFS = ("exact", "intervals")
-# The paper's algorithm agrees if it loses less than this share of the profit.
+#: The paper's algorithm agrees if its profit is within this fraction of the result's.
 _AGREEMENT = 1e-7
+#: SCIP's default time limit.
 _SCIP_SECONDS = 60.0
-# Pyomo's expression walkers and MUMPS, Ipopt's linear solver, both keep global state.
+#: Pyomo's expression walkers and MUMPS, Ipopt's linear solver, both keep global state.
 _PYOMO_LOCK = threading.Lock()
 
 
@@ -44,70 +45,85 @@ def solve(
     solver: str | None = None,
     time_limit: float | None = None,
 ) -> Result:
-    """The policy with the highest joint profit per year, or the one with no coordination.
+    """Find the policy with the highest joint profit per year, or the one with no coordination.
 
     Args:
-        pair: What to solve.
+        pair: The pair to solve.
         method: `"minlp"` solves the Pyomo model, certifies the answer with the exact method's
             bound and checks it against the paper's algorithm. `"exact"` is that global method
             alone, `"paper"` the paper's algorithm and `"scip"` the Pyomo model on SCIP.
-            `"intervals"` is the general proof, even where `"exact"` has a closed form.
+            `"intervals"` is interval branch and bound, even where `"exact"` has a closed form.
         objective: `"joint"`, or `"retailer"` for no coordination: nobody invests in quality, the
             retailer picks its decisions for its own profit, and then the supplier picks its own.
-        fix: Decisions to hold, such as `{"shipments": 3}`.
+        fix: Decisions to fix, such as `{"shipments": 3}`.
         limits: (least, most) for any port or decision, such as `{"shipment_size": (None, 800)}`.
-        solver: The engine of `"minlp"`: `"ipopt"` (the default, if installed) or `"slsqp"`.
-        time_limit: Seconds for `"scip"` (60 by default), or else for the general proof and
-            the local search that follows it.
+            None leaves that side unlimited.
+        solver: The NLP solver for `"minlp"`: `"ipopt"` (the default, if installed) or `"slsqp"`.
+        time_limit: Seconds for `"scip"` (60 by default), or else for interval branch and bound
+            and the local search that follows it (no limit by default).
+
+    Returns:
+        The best policy found, with its profits evaluated exactly. Its `status` is `"optimal"` if a
+        proved bound is within a relative 1e-6 of the profit, and otherwise `"feasible"`.
 
     Raises:
-        InputError: An argument is wrong.
-        SolveError: The pair has no best policy, or the method found none.
+        InputError: An argument is wrong, or the method does not apply to this pair.
+        SolveError: The pair has no best policy, the method found none, or the solver that was
+            asked for is not installed.
 
-    >>> import jels
-    >>> result = jels.solve(jels.example("two-warehouse"))
-    >>> result.status, round(result.joint_profit, 2)
-    ('optimal', 812429.61)
+    Example:
+        >>> import jels
+        >>> result = jels.solve(jels.example("two-warehouse"))
+        >>> result.status, round(result.joint_profit, 2)
+        ('optimal', 812429.61)
     """
     require_pair(pair)
     check_method(method, objective)
     if solver is not None and method != "minlp":
         raise InputError(f"solver is for method 'minlp', not {method!r}")
-    held = read_decisions(pair, {} if fix is None else fix, whole=False)
+    fixed = read_decisions(pair, {} if fix is None else fix, whole=False)
     if method == "paper":
-        if held:
+        if fixed:
             raise InputError("the paper's algorithm cannot hold a decision; use another method")
         if limits or time_limit is not None:
             raise InputError("the paper's algorithm takes no limits and no time_limit")
-        return _by_paper(pair)
+        return _solve_by_paper(pair)
     seconds = math.inf if time_limit is None else positive_argument("time_limit", time_limit)
-    prover = Prover(pair, held, general=method == "intervals")
-    within = {} if limits is None else read_limits(pair, prover.measures, limits)
+    prover = Prover(pair, fixed, general=method == "intervals")
+    checked_limits = {} if limits is None else read_limits(pair, prover.measures, limits)
     deadline = math.inf if method == "scip" else time.monotonic() + seconds
-    for_scip = _SCIP_SECONDS if time_limit is None else seconds
-    by_pyomo = partial(_by_pyomo, method, solver, for_scip if method == "scip" else deadline)
+    scip_seconds = _SCIP_SECONDS if time_limit is None else seconds
+    solve_model = partial(
+        _solve_in_pyomo, method, solver, scip_seconds if method == "scip" else deadline
+    )
     if objective == "retailer":
-        result = by_each_party(prover, within, deadline, method, by_pyomo)
+        result = solve_bilevel(prover, checked_limits, deadline, method, solve_model)
     else:
-        proved = prover.ask(Question(limits=within, deadline=deadline))
+        proved = prover.ask(Question(limits=checked_limits, deadline=deadline))
         if proved.failures:
             raise proved.failures[0].error()
         if method in PROOFS:
             found = result_at(pair, proved.policy_of(0), method=method, solver="numpy")
         else:
-            found = by_pyomo(prover, within, proved)
+            found = solve_model(prover, checked_limits, proved)
         result = found if method == "scip" else judged(found, proved)
-    result = _on_boundaries(result, pair, within, held)
-    if within:
-        return with_notes(result, *limit_notes(within, Accounts(pair, result.policy).measures()))
-    if method == "minlp" and objective == "joint" and has_algorithm(pair) and not held:
+    result = _snapped_to_boundaries(result, pair, checked_limits, fixed)
+    if checked_limits:
+        measures = Accounts(pair, result.policy).measures()
+        return with_notes(result, *limit_notes(checked_limits, measures))
+    if method == "minlp" and objective == "joint" and has_algorithm(pair) and not fixed:
         return _checked_against_paper(result, pair)
     return result
 
 
-def _on_boundaries(result: Result, pair: Pair, limits: Limits, held: Mapping[str, Any]) -> Result:
-    """The same result, with its last digits those of a policy exactly on its closed boundaries."""
-    policy = on_boundaries(pair, result.policy, limits, held)
+def _snapped_to_boundaries(
+    result: Result, pair: Pair, limits: Limits, fixed: Mapping[str, Any]
+) -> Result:
+    """Move a policy that is within rounding of a closed boundary exactly onto it.
+
+    The figures are evaluated again there, and the status is kept.
+    """
+    policy = on_boundaries(pair, result.policy, limits, fixed)
     if policy.items() <= result.policy.items():
         return result
     exact = result_at(pair, policy, method=result.method, solver=result.solver)
@@ -119,6 +135,7 @@ def _on_boundaries(result: Result, pair: Pair, limits: Limits, held: Mapping[str
 
 
 def check_method(method: str, objective: str = "joint") -> None:
+    """Raise InputError unless the method and the objective exist and go together."""
     if method not in METHODS:
         raise InputError(not_one_of("method", method, METHODS))
     check_objective(objective)
@@ -129,19 +146,23 @@ def check_method(method: str, objective: str = "joint") -> None:
         )
 
 
-def _by_pyomo(
+def _solve_in_pyomo(
     method: str, solver: str | None, limit: float, prover: Prover, limits: Limits, proved: Answer
 ) -> Result:
-    """`limit` is SCIP's seconds, or the local search's deadline."""
-    from jels.solvers.by_pyomo import by_minlp, by_scip
+    """Run `minlp` or `scip`, one thread at a time.
+
+    `limit` is SCIP's time limit in seconds, or the local search's deadline.
+    """
+    from jels.solvers.by_pyomo import solve_by_minlp, solve_by_scip
 
     with _PYOMO_LOCK:
         if method == "scip":
-            return by_scip(prover, limits, proved, limit)
-        return by_minlp(prover, limits, proved, solver, limit)
+            return solve_by_scip(prover, limits, proved, limit)
+        return solve_by_minlp(prover, limits, proved, solver, limit)
 
 
-def _by_paper(pair: Pair) -> Result:
+def _solve_by_paper(pair: Pair) -> Result:
+    """Run the paper's algorithm. Raise SolveError if it finds no policy."""
     if not has_algorithm(pair):
         raise InputError(f"{pair.model} has no paper's algorithm; use another method")
     run = run_algorithm(pair)
@@ -151,7 +172,7 @@ def _by_paper(pair: Pair) -> Result:
     return dataclasses.replace(result, iterations=run.iterations)
 
 
-def _is_allowed(pair: Pair, result: Result) -> bool:
+def _is_feasible(pair: Pair, result: Result) -> bool:
     try:
         evaluate(pair, **result.policy)
     except InputError:
@@ -159,8 +180,8 @@ def _is_allowed(pair: Pair, result: Result) -> bool:
     return True
 
 
-def _the_papers(beaten: Result, paper: Result) -> Result:
-    """The paper's policy in place of a worse one, whose bound stands unless it is beaten too."""
+def _with_papers_policy(beaten: Result, paper: Result) -> Result:
+    """Replace a result by the paper's better policy. The bound is kept unless that refutes it."""
     gain = paper.joint_profit - beaten.joint_profit
     result = dataclasses.replace(paper, method=beaten.method, iterations=None)
     result = with_notes(
@@ -172,15 +193,19 @@ def _the_papers(beaten: Result, paper: Result) -> Result:
 
 
 def _checked_against_paper(result: Result, pair: Pair) -> Result:
+    """Run the paper's algorithm too, and record the comparison in `paper_check`.
+
+    A disagreement gets a note. If the paper's policy is feasible and better, it is returned.
+    """
     try:
-        paper = _by_paper(pair)
+        paper = _solve_by_paper(pair)
     except SolveError as failure:
         check = {"agrees": False, "joint_profit": None, "loss": None, "policy": None}
         return with_notes(dataclasses.replace(result, paper_check=check), str(failure))
     loss = result.joint_profit - paper.joint_profit
     agrees = abs(loss) <= _AGREEMENT * abs(result.joint_profit)
-    if loss < 0 and not agrees and _is_allowed(pair, paper):
-        result, loss, agrees = _the_papers(result, paper), 0.0, True
+    if loss < 0 and not agrees and _is_feasible(pair, paper):
+        result, loss, agrees = _with_papers_policy(result, paper), 0.0, True
     result = dataclasses.replace(
         result,
         paper_check={

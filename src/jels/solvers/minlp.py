@@ -107,12 +107,12 @@ class BranchAndBound(ABC, Generic[AnyNode]):
     ) -> tuple[_Node | None, Outcome]:
         """Return the node at a local optimum, or None if none was found, and the outcome."""
         outcome = solve_locally(self._requested_engine, nlp, lower, upper, start, self._controls)
-        if outcome.rescuer is not None:
-            self.fallbacks[outcome.rescuer] += 1
+        if outcome.fallback_engine is not None:
+            self.fallbacks[outcome.fallback_engine] += 1
         if outcome.status != "solved":
             return None, outcome
         objective = float(nlp.values(outcome.x)[0]) + nlp.constant
-        engine = outcome.rescuer or self._requested_engine
+        engine = outcome.fallback_engine or self._requested_engine
         return _Node(objective, outcome.x, lower, upper, engine), outcome
 
     def _may_improve(self, node: AnyNode) -> bool:

@@ -1,4 +1,4 @@
-"""Run as a script: solve an `.nl` file with SCIP and write the outcome as JSON."""
+"""The child process of `scip.py`: solve an `.nl` file with SCIP, and write the outcome as JSON."""
 
 import json
 import sys
@@ -6,6 +6,7 @@ from pathlib import Path
 
 
 def solve(model_path: str, settings: str) -> dict[str, object]:
+    """Return SCIP's status, dual bound and best values by name. `settings` is JSON text."""
     from pyscipopt import Model
 
     scip = Model()

@@ -1,8 +1,7 @@
-"""Pyomo expressions as a short list of operations, with exact first and second derivatives.
+"""Pyomo expressions recorded as a tape: a list of operations for `derivatives.py` to differentiate.
 
-Pyomo's own `differentiate` takes longer than Ipopt does on these small problems. Here the
-derivatives are generated as Python source once for each shape of expression, and reused for any
-coefficients.
+Constants are folded, affine parts are gathered into single sums, and equal subexpressions share a
+node.
 """
 
 import math
@@ -15,26 +14,28 @@ from pyomo.core.expr import native_types, value
 from jels.errors import InputError
 from jels.solvers.derivatives import DERIVATIVE_RULES, FUNCTIONS, Operation
 
-#: A constant, under the key -1, plus multiples of nodes.
+#: An affine function of nodes: each node's coefficient, and a constant under the key `CONSTANT`.
 Affine = dict[int, float]
 CONSTANT = -1
 
 
 class Tape:
-    """Records expressions. A variable whose id is in `definitions` gives way to its expression."""
+    """Records expressions. `definitions` gives, by a variable's id, what to put in its place."""
 
-    def __init__(self, definitions: Mapping[int, Any], *, pin: bool) -> None:
-        self._definitions, self._pin = definitions, pin
+    def __init__(self, definitions: Mapping[int, Any], *, eliminate_fixed: bool) -> None:
+        self._definitions, self._eliminate_fixed = definitions, eliminate_fixed
         self._seen: dict[int, Affine] = {}
         self._nodes: dict[tuple[Operation, tuple[float, ...]], int] = {}
         self.variables: list[Any] = []
-        #: Variables whose bounds leave one value, which are read as constants.
-        self.pinned: list[Any] = []
+        #: The variables with equal bounds that were read as constants.
+        self.eliminated: list[Any] = []
+        #: The nodes, each after its arguments.
         self.operations: list[Operation] = []
+        #: The constant and then the coefficients of each sum, in the order of the nodes.
         self.constants: list[float] = []
 
     def read(self, expression: Any) -> Affine:
-        """Record an expression. It must stay alive while the tape does, as ids stand for it."""
+        """Record an expression. It must stay alive while the tape does, as it is cached by id."""
         if type(expression) in native_types:
             return {CONSTANT: float(expression)}
         if id(expression) not in self._seen:
@@ -42,6 +43,7 @@ class Tape:
         return self._seen[id(expression)]
 
     def _read_new(self, expression: Any) -> Affine:
+        """Record an expression that is not cached. Raise InputError if it is not supported."""
         if not expression.is_potentially_variable():
             return {CONSTANT: value(expression)}
         if expression.is_variable_type():
@@ -83,13 +85,14 @@ class Tape:
             if variable.value is None:
                 raise InputError(f"{variable.name} is fixed but has no value; give it one")
             return {CONSTANT: float(variable.value)}
-        if self._pin and variable.lb is not None and variable.lb == variable.ub:
-            self.pinned.append(variable)
+        if self._eliminate_fixed and variable.lb is not None and variable.lb == variable.ub:
+            self.eliminated.append(variable)
             return {CONSTANT: float(variable.lb)}
         self.variables.append(variable)
         return {self._node(("input", len(self.variables) - 1)): 1.0}
 
     def _node(self, operation: Operation, *constants: float) -> int:
+        """Return the index of an operation with these constants, adding it if it is new."""
         if (operation, constants) not in self._nodes:
             self._nodes[operation, constants] = len(self.operations)
             self.operations.append(operation)
@@ -97,11 +100,12 @@ class Tape:
         return self._nodes[operation, constants]
 
     def node(self, affine: Affine) -> int:
-        """The node that holds a whole affine expression."""
+        """Return the index of a node that equals an affine function."""
         terms = {node: factor for node, factor in affine.items() if node != CONSTANT}
         return self._node(("sum", *terms), affine.get(CONSTANT, 0.0), *terms.values())
 
     def _factored(self, affine: Affine) -> tuple[int, float]:
+        """Return a non-constant affine function as (node, coefficient)."""
         return next(iter(affine.items())) if len(affine) == 1 else (self.node(affine), 1.0)
 
     def _product(self, left: Affine, right: Affine) -> Affine:
