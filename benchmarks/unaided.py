@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import jels
 from benchmarks.harness import print_table
 from benchmarks.pairs import MODELS, generate_pairs
-from jels.programs.gdp.form import build_disjunctive
+from jels.programs.gdp.form import build_monomial
 from jels.proofs.closed_form.search import FOUND
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import Ranges
@@ -44,7 +44,7 @@ def solve_unaided(pair: jels.Pair, engine: str) -> tuple[dict[str, Any] | None, 
     rates = max(lowest, initial / DEFECT_RATE_CUT), initial
     ranges = Ranges(SHIPMENTS, CYCLE_TIME, (0.0, math.inf), rates)
     model = pyo.ConcreteModel()
-    form = build_disjunctive(model, shape, ranges, None, optional=False, margin=0.0)
+    form = build_monomial(model, shape, ranges, None, optional=False, margin=0.0)
     tree = MonomialTree(model, form, engine)
     policy = tree.search(thorough=False)
     return policy, tree.fallbacks.total() + len(tree.failures)

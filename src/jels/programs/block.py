@@ -1,4 +1,4 @@
-"""A pair as a Pyomo block, and the stand-alone model that is one block plus an objective."""
+"""`PairBlock`, a pair as a Pyomo block, and `build_model`, one such block with an objective."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,7 @@ from jels.programs.contents import (
 )
 from jels.programs.gdp.building import build_gdp
 from jels.programs.ports import Switch
-from jels.programs.ports_form import PortsForm, build_bare
+from jels.programs.ports_form import PortsForm, build_ports
 from jels.programs.readback.planned import plan_of
 from jels.programs.readback.reading import reading_for
 from jels.proofs.limits import Limits
@@ -29,8 +29,8 @@ from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 
 FORMS = ("gdp", "linear", "ports")
-# In a host, a strict condition must hold by more than a solver's feasibility tolerance. Otherwise
-# a limit such as `shipment_size >= 5000` would be met in the tier that ends at 5000.
+#: In a host, a strict condition must hold by more than a solver's feasibility tolerance. Otherwise
+#: a limit such as `shipment_size >= 5000` would be met in the tier that ends at 5000.
 _STRICT_MARGIN = 1e-5
 
 
@@ -38,9 +38,34 @@ _STRICT_MARGIN = 1e-5
 class PairBlockData(BlockData):  # type: ignore[misc]
     """One pair inside a host model, with ports and no objective.
 
-    The ports are the variables `active`, `shipments`, `cycle_time`, `shipment_size`, `deliveries`,
-    `investment`, `credit_outstanding`, `supplier_profit`, `retailer_profit` and `joint_profit`,
-    and one for each decision that the model declares and each figure that it reports.
+    Add a `PairBlock()`, or an indexed `PairBlock(index)`, to a Pyomo model, and call `build` on
+    each block. Use the ports in your own constraints and objective. After solving, call `result`.
+
+    The ports are the variables below and `active`, and one for each decision that the model
+    declares and each figure that it reports.
+
+    Attributes:
+        shipments: The number of shipments in a production run.
+        cycle_time: The years between shipments.
+        shipment_size: The units in a shipment.
+        deliveries: The shipments per year.
+        investment: The capital invested in quality.
+        credit_outstanding: A year's purchases on credit, times their credit period.
+        supplier_profit: The supplier's profit per year.
+        retailer_profit: The retailer's profit per year.
+        joint_profit: The sum of the two profits.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> import jels
+        >>> m = pyo.ConcreteModel()
+        >>> m.pair = jels.PairBlock()
+        >>> m.pair.build(jels.example("two-warehouse"), form="ports")
+        >>> m.space = pyo.Constraint(expr=m.pair.shipment_size <= 2000)
+        >>> m.profit = pyo.Objective(expr=m.pair.joint_profit, sense=pyo.maximize)
+        >>> outcome = jels.solve_host(m)
+        >>> m.pair.result().policy["shipment_size"] <= 2000
+        True
     """
 
     @property
@@ -54,12 +79,22 @@ class PairBlockData(BlockData):  # type: ignore[misc]
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The range of each decision in this block."""
+        """The (least, most) of each decision in this block, by name.
+
+        In the `"ports"` form, only the ranges that were given to `build` are listed.
+
+        Raises:
+            InputError: The block has not been built.
+        """
         return self._form.spans
 
     @property
     def tolerance(self) -> float:
-        """The block's accuracy in money per year, which is 0 for the exact form."""
+        """The block's accuracy in money per year, which is 0 except in the linear form.
+
+        Raises:
+            InputError: The block has not been built.
+        """
         return self._form.tolerance
 
     def build(
@@ -72,19 +107,24 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         ranges: Mapping[str, tuple[float, float]] | None = None,
         strict: bool = False,
     ) -> None:
-        """Fill the block.
+        """Add a pair's ports and constraints to the block.
 
         Args:
             pair: The pair to embed.
-            form: `"gdp"` is exact and nonlinear; `"linear"` is a MILP, within `tolerance`;
-                `"ports"` is the ports alone, for `solve_host`.
+            form: `"gdp"` is the exact MINLP, with its disjunctions untransformed. `"linear"` is a
+                MILP, accurate to `tolerance`. `"ports"` is the ports alone, for `solve_host`.
             optional: Let the host switch the pair off through `active`. Every port is then 0.
-            tolerance: Money per year, for the linear form. The default is 1% of the yearly
-                costs that the decisions control, at the pair's own optimum.
-            ranges: (least, most) for any decision and for `run_time`,
-                in place of the defaults that `ranges` shows.
+            tolerance: The linear form's accuracy, in money per year. The default is 1% of the
+                yearly costs that the decisions control, at the pair's own optimum.
+            ranges: (least, most) for any decision and for `run_time`, in place of the defaults
+                that the block's `ranges` shows.
             strict: Give the linear form a few more binaries, so that its guarantee holds even in
                 a host that does not reward profit. Large hosts then take much longer.
+
+        Raises:
+            InputError: An argument is wrong, the block is already built or is not yet in a
+                constructed model, or the form cannot state this pair.
+            SolveError: The pair has no best policy from which to derive the default ranges.
         """
         require_pair(pair)
         self._check_build(form, has_linear_options=tolerance is not None or strict)
@@ -94,7 +134,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         try:
             self._add_switch(optional=optional, switchable=switchable)
             if form == "ports":
-                built, given = build_bare(self, pair, ranges)
+                built, given = build_ports(self, pair, ranges)
             elif form == "gdp":
                 built, given = build_gdp(
                     self,
@@ -116,6 +156,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         )
 
     def _check_build(self, form: str, *, has_linear_options: bool) -> None:
+        """Raise InputError unless the block can be built now, in this form."""
         if not self.parent_component().is_constructed():
             raise InputError(
                 f"{self.name} is not constructed yet: add it to a ConcreteModel before you build "
@@ -129,22 +170,29 @@ class PairBlockData(BlockData):  # type: ignore[misc]
             raise InputError(f"tolerance and strict are for form='linear'; form={form!r} is exact")
 
     def _add_switch(self, *, optional: bool, switchable: bool) -> None:
+        """Add the binary behind `active`, fixed at 1 unless the block is optional.
+
+        Its lower bound is 0 only if the block is `switchable`, that is, if its ports would follow
+        it to 0.
+        """
         self.switch = Switch(domain=pyo.Binary, bounds=(0 if switchable else 1, 1), initialize=1)
         if not optional:
             self.switch.fix(1)
 
     def result(self) -> Result | None:
-        """The policy that the solved host chose, evaluated exactly.
+        """Read back the policy that the solved host chose, and evaluate it exactly.
 
-        It is None for a block that is switched off, deactivated or in a Disjunct that lost. Its
-        notes name each of the host's limits that the policy breaks.
+        Returns:
+            The result, whose notes name each of the host's constraints that the policy breaks. It
+            is None for a block that is switched off, deactivated or in a `Disjunct` not chosen.
 
         Raises:
+            InputError: The block has not been built.
             SolveError: The block holds no solution of the host as it now stands.
         """
         contents = _built_contents(self)
         if isinstance(contents.form, PortsForm):
-            # Only `solve_host` can have solved it, so thousands of blocks need no survey each.
+            # Only `solve_host` can have solved it, so thousands of blocks can skip the host's scan.
             planned = plan_of(self, contents)
             if planned is not None and planned.parameters.are_unchanged():
                 return planned.result(contents)
@@ -190,12 +238,30 @@ def build_model(
     fix: Mapping[str, Any] | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> Any:
-    """A pair as a Pyomo.GDP model, with its disjunctions untransformed.
+    """Return a pair's MINLP as a Pyomo.GDP model, with its disjunctions untransformed.
 
-    The model is a `PairBlock` named `pair` and an objective, the joint profit per year. Its
-    bounds are tight around the optimum: to add limits of your own, widen them with `ranges` or
+    Its bounds are tight around the optimum. To add limits of your own, widen them with `ranges` or
     use `PairBlock` itself.
+
+    Args:
+        pair: The pair to model.
+        fix: Decisions to fix, such as `{"shipments": 3}`.
+        ranges: (least, most) for any decision and for `run_time`, in place of the defaults.
+
+    Returns:
+        A `ConcreteModel` with a `PairBlock` named `pair` and the objective `joint_profit`, which
+        maximises the joint profit per year.
+
+    Raises:
+        InputError: An argument is wrong, or Pyomo cannot state the model.
+        SolveError: The pair has no best policy from which to derive the bounds.
+
+    Example:
+        >>> import jels
+        >>> model = jels.build_model(jels.example("two-warehouse"), fix={"shipments": 3})
+        >>> model.pair.ranges["shipments"]
+        (3, 3)
     """
     require_pair(pair)
-    held = read_decisions(pair, fix or {}, whole=False)
-    return standalone_model(Prover(pair, held), ranges or {})
+    fixed = read_decisions(pair, fix or {}, whole=False)
+    return standalone_model(Prover(pair, fixed), ranges or {})

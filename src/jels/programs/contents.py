@@ -1,4 +1,4 @@
-"""What jels put in a block, as against what its user added later."""
+"""The record of what jels built in a block, to tell it from what the user adds or changes later."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,10 +16,14 @@ from jels.proofs.ranges import Ranges, reach
 
 
 class Form(Protocol):
+    """What a built block keeps about its formulation, whichever form it has."""
+
     @property
     def pair(self) -> Pair: ...
     @property
-    def fix(self) -> Mapping[str, Any]: ...
+    def fix(self) -> Mapping[str, Any]:
+        """The decisions that were fixed when the block was built."""
+
     @property
     def ports(self) -> tuple[str, ...]:
         """The names of the block's ports, besides `active`."""
@@ -30,16 +34,18 @@ class Form(Protocol):
 
     @property
     def reach(self) -> dict[str, Span]:
-        """The least and most of the ports that the ranges confine, while the pair is on."""
+        """The bounds that the ranges imply for the ports while the pair is on, where known."""
 
     @property
-    def tolerance(self) -> float: ...
+    def tolerance(self) -> float:
+        """The accuracy of the profit ports, in money per year."""
+
     def policies(self, block: Any) -> list[dict[str, Any]]:
-        """The real policies that a solved block may stand for, the most likely first."""
+        """Return the feasible policies that a solved block may stand for, the likeliest first."""
 
 
 class OnShape:
-    """What the forms that are written from a pair's closed form have in common."""
+    """The part of `Form` that is shared by the formulations built from a pair's closed form."""
 
     shape: Shape
     ranges: Ranges
@@ -64,19 +70,20 @@ class OnShape:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """A built block's own parts. A clone of the block gets contents that name the clone's."""
+    """A built block's own components. A clone of the block gets contents that name the clone's."""
 
     form: Form
     #: Every port but `active`, by name.
     ports: dict[str, Any]
-    #: The bounds that the ports were given. Any others are the user's limits.
+    #: The bounds that the ports were built with. Any others are the user's limits.
     bounds: dict[str, tuple[float, float]]
+    #: The domains that the ports were built with.
     domains: dict[str, Any]
     #: Variables, constraints, disjuncts and disjunctions, at any depth.
     components: list[Any]
-    #: What `interior_of` said of them when they were built.
+    #: Their rows and inner variables as built, from `interior_of`, to detect later changes.
     interior: list[tuple[Any, Any, Any]]
-    #: The variables that were built whole, whatever their domain is now.
+    #: The variables that were built as integers, whatever their domain is now.
     integers: list[Any]
     #: Each variable's value before any solve.
     starts: list[float | None]
@@ -88,7 +95,7 @@ class Contents:
 
     @property
     def tight_ranges(self) -> list[str]:
-        """The ranges that were drawn close around the pair's own optimum."""
+        """The names of the decisions whose default ranges were drawn close around the optimum."""
         form = self.form
         if self.default_ranges != "tight" or not isinstance(form, OnShape):
             return []
@@ -100,7 +107,7 @@ class Contents:
         ]
 
     def own(self, ctype: Any) -> Iterator[Any]:
-        """Each member of the block's own components of one type."""
+        """Yield each member of the block's own components of one type."""
         for component in self.components:
             if component.ctype is ctype:
                 yield from component.values()
@@ -115,9 +122,9 @@ def record_contents(
     given_ranges: frozenset[str],
     default_ranges: Literal["tight", "wide"],
 ) -> None:
-    """Note what a block holds now that it is built, but for the `earlier` components."""
-    users = set(map(id, earlier))
-    components = [part for part in components_of(block) if id(part) not in users]
+    """Store a newly built block's `Contents`, leaving out the user's `earlier` components."""
+    existing = set(map(id, earlier))
+    components = [part for part in components_of(block) if id(part) not in existing]
     variables = [v for part in components if part.ctype is pyo.Var for v in part.values()]
     ports = {name: block.component(name) for name in form.ports}
     block.private_data("jels")["contents"] = Contents(
@@ -136,22 +143,23 @@ def record_contents(
 
 
 def interior_of(components: list[Any], ports: Iterable[Any]) -> Iterator[tuple[Any, Any, Any]]:
-    """Each row with its expression, and each variable but the ports with its domain and bounds."""
-    outer = set(map(id, ports))
+    """Yield (row, expression, None) for rows, and (variable, domain, bounds) for non-ports."""
+    port_ids = set(map(id, ports))
     for component in components:
         if component.ctype is pyo.Constraint:
             yield from ((row, row.expr, None) for row in component.values())
-        elif component.ctype is pyo.Var and id(component) not in outer:
+        elif component.ctype is pyo.Var and id(component) not in port_ids:
             yield from ((v, v.domain, v.bounds) for v in component.values())
 
 
 def components_of(block: Any) -> list[Any]:
+    """Return a block's variables, constraints, disjuncts and disjunctions, at any depth."""
     kinds = pyo.Var, pyo.Constraint, Disjunct, Disjunction
     return list(block.component_objects(kinds, descend_into=(pyo.Block, Disjunct)))
 
 
 def remove_all_but(block: Any, earlier: list[Any]) -> None:
-    """Take out what a failed build has added."""
+    """Remove what a failed build has added, keeping the `earlier` components."""
     kept = set(map(id, earlier))
     for part in components_of(block):
         if id(part) not in kept and part.parent_block() is block:
@@ -160,6 +168,6 @@ def remove_all_but(block: Any, earlier: list[Any]) -> None:
 
 
 def contents_of(block: Any) -> Contents | None:
-    """None for any block but a `PairBlock` that has been built."""
+    """Return a built `PairBlock`'s contents, or None for any other block."""
     contents: Contents | None = block.private_data("jels").get("contents")
     return contents

@@ -1,4 +1,4 @@
-"""A pair's model as a file for another solver."""
+"""`export`: a pair's MINLP or MILP as a file for another solver."""
 
 import warnings
 from collections.abc import Mapping
@@ -19,9 +19,9 @@ from jels.proofs.ranges import described
 
 _NONLINEAR, _LINEAR = (".nl", ".gms"), (".lp", ".mps")
 SUFFIXES = (*_NONLINEAR, *_LINEAR)
-# Pyomo's name for each format, and what starts a comment in it.
+#: Pyomo's name for each format, and what starts a comment in it.
 _WRITERS = {".gms": ("gams", "*"), ".lp": ("cpxlp", "\\"), ".mps": ("mps", "*")}
-_SENSE = "the .mps file is a maximisation, which CBC minimises instead and GLPK refuses"
+_MPS_SENSE_WARNING = "the .mps file is a maximisation, which CBC minimises instead and GLPK refuses"
 
 
 def export(
@@ -32,19 +32,26 @@ def export(
     minimise: bool | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> list[Path]:
-    """Write `.nl` or `.gms` (the MINLP) or `.lp` or `.mps` (the linear form). Returns the files.
-
-    An `.nl` file comes with the `.col` and `.row` files that hold its names.
+    """Write a pair's model to a file for another solver.
 
     Args:
-        pair: What to write.
-        path: Where. Its suffix gives the format.
-        tolerance: The linear form's accuracy, in money per year.
+        pair: The pair to write.
+        path: The file. Its suffix gives the format: `.nl` or `.gms` for the hull reformulation of
+            the exact MINLP, and `.lp` or `.mps` for the linear form.
+        tolerance: The linear form's accuracy, in money per year, as in `PairBlock.build`.
         minimise: True writes minus the joint profit per year, minimised, and False the profit,
             maximised. With neither it is maximised, and an `.mps` file gets a warning, as CBC and
             GLPK read only the first kind.
         ranges: (least, most) for any decision, as in `PairBlock.build`. The MINLP's defaults are
             tight around the optimum, so widen them if you will add constraints to the file.
+
+    Returns:
+        The files written. An `.nl` file comes with the `.row` and `.col` files that hold its names.
+
+    Raises:
+        InputError: An argument is wrong, the path cannot be written, or the format cannot state
+            this pair.
+        SolveError: The pair has no best policy from which to derive the default ranges.
     """
     written, cautions = write_files(pair, Path(path), tolerance, minimise, ranges or {})
     if cautions.sense:
@@ -53,9 +60,11 @@ def export(
 
 
 class Cautions(NamedTuple):
-    """What a reader of an exported file should know, if anything."""
+    """What the user of an exported file should be told. Each is None if it does not apply."""
 
+    #: That an `.mps` file is a maximisation, which some solvers misread.
     sense: str | None
+    #: That the ranges are tight around the optimum.
     ranges: str | None
 
 
@@ -66,33 +75,38 @@ def write_files(
     minimise: bool | None,
     ranges: Mapping[str, Any],
 ) -> tuple[list[Path], Cautions]:
+    """Do the work of `export`, but return the cautions for the caller to word and show."""
     require_pair(pair)
     check_output(target, suffixes=SUFFIXES)
     if minimise not in (None, True, False):
         raise InputError(f"minimise must be True or False, not {minimise!r}")
     suffix = target.suffix.lower()
-    model = _model(pair, suffix, tolerance, ranges)
+    model = _model_to_export(pair, suffix, tolerance, ranges)
     if minimise:
         model.minus_joint_profit = pyo.Objective(expr=-model.joint_profit.expr)
         model.del_component(model.joint_profit)
     cautions = Cautions(
-        _SENSE if suffix == ".mps" and minimise is None else None, _on_ranges(model.pair)
+        _MPS_SENSE_WARNING if suffix == ".mps" and minimise is None else None,
+        _tight_ranges_note(model.pair),
     )
     if suffix == ".nl":
         write_nl(model, target)
         return _with_name_files(target), cautions
-    form, comment = _WRITERS[suffix]
+    file_format, comment = _WRITERS[suffix]
     options = {"symbolic_solver_labels": True}
     if suffix == ".mps" and minimise:
         options["skip_objective_sense"] = True  # GLPK refuses the section, whatever it says.
     with atomic_output(target) as draft:
-        model.write(str(draft), format=form, io_options=options)
+        model.write(str(draft), format=file_format, io_options=options)
         if cautions.ranges:
             draft.write_bytes(f"{comment} {cautions.ranges}\n".encode() + draft.read_bytes())
     return [target], cautions
 
 
-def _model(pair: Pair, suffix: str, tolerance: float | None, ranges: Mapping[str, Any]) -> Any:
+def _model_to_export(
+    pair: Pair, suffix: str, tolerance: float | None, ranges: Mapping[str, Any]
+) -> Any:
+    """Return the linear form or the hull of the GDP model, whichever the suffix needs."""
     if suffix in _LINEAR:
         model = pyo.ConcreteModel(name=pair.model)
         model.pair = PairBlock()
@@ -102,20 +116,22 @@ def _model(pair: Pair, suffix: str, tolerance: float | None, ranges: Mapping[str
         raise InputError(f"tolerance is for .lp and .mps; {suffix} holds the exact model")
     else:
         model = build_model(pair, ranges=ranges)
-        refuse_own_functions(model.pair._form, f"the {suffix} format")
+        refuse_special_functions(model.pair._form, f"the {suffix} format")
         pyo.TransformationFactory("gdp.hull").apply_to(model)
     return model
 
 
-def refuse_own_functions(form: Form, reader: str) -> None:
-    if isinstance(form, GeneralForm) and form.own_functions:
+def refuse_special_functions(form: Form, target: str) -> None:
+    """Raise InputError if the block uses a function that Pyomo cannot pass to `target`."""
+    if isinstance(form, GeneralForm) and form.special_functions:
         raise InputError(
-            f"{form.pair.model} uses {' and '.join(sorted(form.own_functions))}, which Pyomo "
-            f"cannot pass to {reader}; methods 'minlp' and 'exact' take it, and so does solve_host"
+            f"{form.pair.model} uses {' and '.join(sorted(form.special_functions))}, which Pyomo "
+            f"cannot pass to {target}; methods 'minlp' and 'exact' take it, and so does solve_host"
         )
 
 
-def _on_ranges(block: Any) -> str | None:
+def _tight_ranges_note(block: Any) -> str | None:
+    """Return a note on the block's tight default ranges, or None if it has none."""
     contents = contents_of(block)
     if contents is None or not (tight := contents.tight_ranges):
         return None
@@ -130,7 +146,7 @@ def _with_name_files(target: Path) -> list[Path]:
 
 
 def write_nl(model: Any, target: Path) -> dict[str, Any]:
-    """Write an `.nl` file and its two files of names. Returns the variables by those names."""
+    """Write an `.nl` file and its two files of names, and return the variables by those names."""
     from pyomo.repn.plugins.nl_writer import NLWriter
 
     with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""The variables through which a host model sees a pair."""
+"""Ports, the variables through which a host sees a pair: their values, scaling and switch."""
 
 import math
 from collections.abc import Iterable
@@ -12,16 +12,22 @@ from jels.modelling.measures import PORTS
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 
-# A port's row is scaled so that the port's own values span between these.
+#: A port's row is scaled so that the width of the port's range falls between these.
 _NARROWEST, _WIDEST = 1.0, 1e5
-# HiGHS takes a coefficient under 1e-9 for 0.
+#: The most that a row is scaled by, either way, as HiGHS takes a coefficient under 1e-9 for 0.
 _LARGEST_UNIT = 2.0**26
+#: A range narrower than this fraction of its upper end is scaled by that end, not by its width.
+_MIN_RELATIVE_WIDTH = 1e-6
 
 
 def port_values(
     result: Result, names: Iterable[str] = PORTS, pair: Pair | None = None
 ) -> dict[str, float]:
-    """A result's figures as ports. Only the `pair` knows the position of a word in its list."""
+    """Return the value of each named port in a result.
+
+    Give `pair` to have its listed decisions as numbers. An option that is a word becomes its
+    position in the list.
+    """
     figures = vars(result) | result.policy | result.usage
     for name, decision in declared(pair).items() if pair else ():
         if decision.is_listed:
@@ -30,8 +36,8 @@ def port_values(
 
 
 def row_unit(low: float, high: float) -> float:
-    """What to divide a port's row by, whatever the currency. A power of 2 loses no digits."""
-    width = (high - low if high - low > 1e-6 * abs(high) else abs(high)) or 1.0
+    """Return what to divide a port's row by, given its bounds. A power of 2 loses no digits."""
+    width = (high - low if high - low > _MIN_RELATIVE_WIDTH * abs(high) else abs(high)) or 1.0
     unit = width / min(max(width, _NARROWEST), _WIDEST)
     return min(max(2.0 ** round(math.log2(unit)), 1 / _LARGEST_UNIT), _LARGEST_UNIT)
 

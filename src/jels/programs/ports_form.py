@@ -1,4 +1,4 @@
-"""The `ports` form: the ports alone, which only `solve_host` can give values."""
+"""The `ports` form: port variables with no constraints, which only `solve_host` can solve."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,9 +19,11 @@ from jels.proofs.intervals.domain import read_spans
 
 @dataclass(frozen=True)
 class PortsForm:
+    """The `Form` of a block that has only its ports."""
+
     pair: Pair
     ports: tuple[str, ...]
-    #: Only the ranges that were given.
+    #: Only the ranges that the user gave.
     spans: dict[str, Span]
     fix: Mapping[str, Any] = field(default_factory=dict)
     reach: dict[str, Span] = field(default_factory=dict)
@@ -31,30 +33,33 @@ class PortsForm:
         raise self.unsolved(block)
 
     def unsolved(self, block: Any) -> SolveError:
+        """Return the error for a block that holds no plan from `solve_host`."""
         return SolveError(
             f"{block.name} holds no plan: jels.solve_host(model) has not been called, found none, "
             "or set values that have since been changed. No other solver takes the form 'ports'"
         )
 
 
-class _Glance(Book):
-    """Takes each first case, which is enough to see what a model reports, and far the quickest."""
+class _FirstCaseBook(Book):
+    """Takes the first case of each disjunction: the quickest way to see what a model reports."""
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
         return SimpleNamespace(**{k: np.float64(v) for k, v in cases[0].terms.items()})
 
 
-def _ports(pair: Pair) -> tuple[str, ...]:
-    book, half = _Glance(), np.float64(0.5)
+def _port_names(pair: Pair) -> tuple[str, ...]:
+    """Return the pair's ports. The reported ones are found by running it at an arbitrary point."""
+    book, half = _FirstCaseBook(), np.float64(0.5)
     fill(book, pair, dict.fromkeys(declared(pair), half), half)
     return (*PORTS, *own_ports(pair), *book.reported)
 
 
-def build_bare(
+def build_ports(
     block: Any, pair: Pair, ranges: Mapping[str, Any]
 ) -> tuple[PortsForm, frozenset[str]]:
+    """Add a free variable for each port. Return the form, and the names of the given ranges."""
     spans = read_spans(pair, ranges) if ranges else {}
-    form = PortsForm(pair, _ports(pair), spans)
+    form = PortsForm(pair, _port_names(pair), spans)
     for name in form.ports:
         if hasattr(type(block), name) or hasattr(block, name):  # A property may raise.
             raise InputError(f"{block.name} already has a {name}, so rename that or the port")

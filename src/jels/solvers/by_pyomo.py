@@ -13,7 +13,7 @@ from jels.modelling.decisions import declared
 from jels.modelling.evaluation import result_at
 from jels.modelling.result import OPTIMAL_GAP, Result, with_bound, with_notes
 from jels.programs.block import standalone_model
-from jels.programs.export import refuse_own_functions
+from jels.programs.export import refuse_special_functions
 from jels.programs.gdp.general import GeneralForm
 from jels.proofs.intervals.answering import noise_note
 from jels.proofs.limits import Limits
@@ -170,7 +170,7 @@ def solve_by_scip(prover: Prover, limits: Limits, proved: Answer, time_limit: fl
     """Return SCIP's policy, or the proof's if that is better, with SCIP's bound if it is valid."""
     model = standalone_model(prover, {}, limits, proved)
     form = model.pair._form
-    refuse_own_functions(form, "SCIP")
+    refuse_special_functions(form, "SCIP")
     try:
         bound, ending = solve_with_scip(model, form.scales, time_limit)
     except NoSolutionError as error:

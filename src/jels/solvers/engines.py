@@ -206,6 +206,7 @@ class _ScaledProblem:
         return [self._constraint(*group) for group in groups if group[1].any()]
 
     def _constraint(self, kind: str, chosen: Array, limit: Array, sign: int) -> dict[str, Any]:
+        """Return the `chosen` rows as one vector constraint on `sign` × (body - `limit`)."""
         rows = np.flatnonzero(chosen)
         scales = self._output_scales[rows + 1]
         return {

@@ -107,11 +107,16 @@ def solve(
         else:
             found = solve_model(prover, checked_limits, proved)
         result = found if method == "scip" else judged(found, proved)
-    result = _snapped_to_boundaries(result, pair, checked_limits, fixed)
-    if checked_limits:
-        measures = Accounts(pair, result.policy).measures()
-        return with_notes(result, *limit_notes(checked_limits, measures))
-    if method == "minlp" and objective == "joint" and has_algorithm(pair) and not fixed:
+    return _finished(result, pair, checked_limits, fixed)
+
+
+def _finished(result: Result, pair: Pair, limits: Limits, fixed: Mapping[str, Any]) -> Result:
+    """Snap the policy to its boundaries, and add notes on the limits or the paper's check."""
+    result = _snapped_to_boundaries(result, pair, limits, fixed)
+    if limits:
+        return with_notes(result, *limit_notes(limits, Accounts(pair, result.policy).measures()))
+    is_joint_minlp = result.method == "minlp" and result.objective == "joint"
+    if is_joint_minlp and has_algorithm(pair) and not fixed:
         return _checked_against_paper(result, pair)
     return result
 

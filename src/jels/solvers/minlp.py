@@ -26,8 +26,8 @@ from jels.modelling.book import Array
 from jels.programs.gdp.book import disjuncts
 from jels.programs.gdp.form import DisjunctiveForm
 from jels.programs.gdp.general import GeneralForm
-from jels.programs.gdp.monomial_book import count_variable
-from jels.programs.gdp.writer import Ramp
+from jels.programs.gdp.monomial_book import shipments_variable
+from jels.programs.gdp.term_writer import Ramp
 from jels.proofs.closed_form.regions import SHIPMENTS
 from jels.proofs.closed_form.search import TIE
 from jels.solvers.engines import Controls
@@ -143,7 +143,7 @@ class MonomialTree(BranchAndBound[_ShipmentsNode]):
     def __init__(self, block: Any, form: DisjunctiveForm, engine: str) -> None:
         super().__init__(engine)
         self._block, self._form = block, form
-        self._shipments = count_variable(block)
+        self._shipments = shipments_variable(block)
         self._global_constraints = _own_constraints(block)
         self._subproblems: dict[int, tuple[Nlp, int | None]] = {}
         self._regions = form.ranges.confined(form.shape.regions)
@@ -177,6 +177,7 @@ class MonomialTree(BranchAndBound[_ShipmentsNode]):
         return self._form.policy(self._block, best.combination)
 
     def _next_node(self) -> _ShipmentsNode | None:
+        """Return the best solved node. While there is none, solve or prune deferred ones."""
         while self._deferred and not self._open:
             node = self._deferred.pop()
             if self._may_improve(node) and (
@@ -189,6 +190,7 @@ class MonomialTree(BranchAndBound[_ShipmentsNode]):
         return node.fewest == node.most or self._subproblems[node.combination][1] is None
 
     def _branch(self, node: _ShipmentsNode) -> None:
+        """Split the range of shipments at the relaxed optimum, and defer the farther side."""
         self._branchings += 1
         relaxed = float(node.x[self._subproblems[node.combination][1]])
         nearest = round(relaxed)
@@ -326,7 +328,10 @@ class GeneralTree(BranchAndBound[_Node]):
     def _subproblem(self, block: Any, *, fix_ramps: bool) -> Nlp:
         """Return the NLP of the fixed cases and options, with defined variables substituted out."""
         form = self._form
-        rules = [form.shared, *(form.by_case[k, form.cases[k][i]] for k, i in self._cases.items())]
+        rules = [
+            form.unconditional,
+            *(form.by_case[k, form.cases[k][i]] for k, i in self._cases.items()),
+        ]
         definitions = {
             id(variable): value for part in rules for variable, value in part.definitions
         }
@@ -356,6 +361,7 @@ class GeneralTree(BranchAndBound[_Node]):
         return self._incumbent_policy()
 
     def _next_node(self) -> _Node | None:
+        """Solve open nodes until one has a local optimum, or a stopping rule applies."""
         while (
             self._open and self._relaxations < _MAX_RELAXATIONS and self._failures <= _MAX_FAILURES
         ):
@@ -375,6 +381,7 @@ class GeneralTree(BranchAndBound[_Node]):
         return not is_free.any() or bool(self._fractionality(node.x).max() == 0)
 
     def _branch(self, node: _Node) -> None:
+        """Split on the most fractional variable, or fix all integers if they are nearly so."""
         x, fractionality = node.x, self._fractionality(node.x)
         if fractionality.max() <= _INTEGRALITY:
             children = [self._fix_integers(x, node.lower, node.upper)]

@@ -79,6 +79,7 @@ class Tape:
         return self._function(name, parts[0])
 
     def _variable(self, variable: Any) -> Affine:
+        """Record a variable as its definition, as a constant or as a new input."""
         if id(variable) in self._definitions:
             return self.read(self._definitions[id(variable)])
         if variable.fixed:

@@ -1,10 +1,10 @@
-"""Choosing how to write a pair's exact form, and over which ranges."""
+"""Choosing a pair's GDP formulation, and the ranges of its decisions."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from jels.programs.contents import components_of, remove_all_but
-from jels.programs.gdp.form import DisjunctiveForm, build_disjunctive
+from jels.programs.gdp.form import DisjunctiveForm, build_monomial
 from jels.programs.gdp.general import GeneralForm, build_general
 from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.intervals.domain import read_spans
@@ -49,7 +49,7 @@ def build_gdp(
             spans, combinations = wide_ranges(shape, ranges), None
         earlier = components_of(block)
         try:
-            form = build_disjunctive(
+            form = build_monomial(
                 block, shape, spans, combinations, optional=optional, margin=margin
             )
         except OutsideFormError:

@@ -1,7 +1,7 @@
-"""The exact, nonlinear form of a pair that has the closed form: a Pyomo.GDP model.
+"""The monomial GDP formulation: the exact MINLP of a pair that has the closed form.
 
-Every disjunct is linear. The nonlinear expressions stand outside, each defining a variable, so
-that the hull needs no perspective function and every big-M comes from a finite bound.
+`monomial_book.py` writes the variables and the disjunctions. This module adds the scaled objective
+`gain`, the ports and the remaining constraints, and reads a policy back.
 """
 
 import math
@@ -18,7 +18,7 @@ from jels.modelling.measures import USAGE, standard_measures
 from jels.modelling.running import run_economics
 from jels.programs.contents import OnShape
 from jels.programs.gdp.book import Scales, chosen_case
-from jels.programs.gdp.monomial_book import MonomialBook, count_variable, decisions_in
+from jels.programs.gdp.monomial_book import MonomialBook, decision_expressions, shipments_variable
 from jels.proofs.closed_form.settling import open_step, plain_policy
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.closed_form.tracing import symbols
@@ -27,7 +27,7 @@ from jels.proofs.ranges import Ranges
 
 @dataclass(frozen=True)
 class DisjunctiveForm(OnShape):
-    """How to read a policy out of a block's variables."""
+    """What a block in this formulation needs for reading a policy back, and for local search."""
 
     shape: Shape
     ranges: Ranges
@@ -37,12 +37,13 @@ class DisjunctiveForm(OnShape):
     tolerance: float = 0.0
 
     def policies(self, block: Any) -> list[dict[str, Any]]:
-        """The policy in the block's variables, placed inside the cases that the solver chose."""
+        """Return the policy in the block's variables, moved into the cases the solver chose."""
         chosen = {name: chosen_case(block, name) for name in self.shape.combinations[0]}
         return [self.policy(block, self.shape.combinations.index(chosen))]
 
     def policy(self, block: Any, combination: int) -> dict[str, Any]:
-        x = decisions_in(block, self.shape, self.scales.cycle)
+        """Return the policy in the block's variables, moved into one combination's region."""
+        x = decision_expressions(block, self.shape, self.scales.cycle)
         found = round(pyo.value(x.shipments)), x.cycle_time, x.defect_rate, x.stock_time
         count, cycle, rate, stock = (np.array([float(pyo.value(value))]) for value in found)
         region = self.shape.regions.take(np.array([combination]))
@@ -50,7 +51,7 @@ class DisjunctiveForm(OnShape):
         return plain_policy(self.shape.policies_in(region, count, cycle, rate, stock, step))
 
 
-def build_disjunctive(
+def build_monomial(
     block: Any,
     shape: Shape,
     ranges: Ranges,
@@ -59,14 +60,18 @@ def build_disjunctive(
     optional: bool,
     margin: float,
 ) -> DisjunctiveForm:
-    """Fill a block. Strict conditions hold by the relative `margin`; at 0 they are closed."""
+    """Fill a block with the monomial formulation.
+
+    `combinations` are those that a search need try, or None for all. `optional` and `margin` are as
+    in `build_gdp`. Raises OutsideFormError if a figure is not a sum of monomials.
+    """
     scales = _scales(shape, ranges)
     book = MonomialBook(block, shape, ranges, scales.cycle, optional=optional, margin=margin)
     x = as_decisions(shape.pair, *symbols(shape.pair))
     run_economics(shape.pair, x, book)
 
-    def gain(party: str, account: Account, usual: float) -> Any:
-        scaled = (account.profit - usual) / scales.stake
+    def gain(party: str, account: Account, typical: float) -> Any:
+        scaled = (account.profit - typical) / scales.stake
         return book.define(f"{party}_gain", book.expression(scaled))
 
     supplier = gain("supplier", book.supplier, scales.supplier_profit)
@@ -80,7 +85,7 @@ def build_disjunctive(
         "joint_profit": scales.joint_profit + scales.stake * (supplier + retailer),
     }
     if optional:
-        figures["shipments"] = count_variable(block)
+        figures["shipments"] = shipments_variable(block)
     for name, figure in figures.items():
         label = f"{name}_when_on" if optional else name
         defined = book.define_port(label, book.expression(figure))
@@ -99,7 +104,7 @@ def build_disjunctive(
 
 
 def _scales(shape: Shape, ranges: Ranges) -> Scales:
-    """Sizes at the middle of the ranges."""
+    """Return magnitudes at the geometric middle of the ranges, and the stake at the optimum."""
     cycle = math.sqrt(math.prod(ranges.cycle_time))
     policy = dict.fromkeys(declared(shape.pair), False) | {
         "shipments": math.sqrt(math.prod(ranges.shipments)),
@@ -108,15 +113,16 @@ def _scales(shape: Shape, ranges: Ranges) -> Scales:
         "stock_time": cycle / 2,
     }
     # Where investing costs a fortune, the profit there would swamp the digits that matter.
-    thrifty = policy | {"defect_rate": ranges.defect_rate[1]}
+    no_investment = policy | {"defect_rate": ranges.defect_rate[1]}
     policy, accounts = max(
-        ((each, Accounts(shape.pair, each)) for each in (policy, thrifty)),
+        ((each, Accounts(shape.pair, each)) for each in (policy, no_investment)),
         key=lambda tried: float(tried[1].supplier.profit + tried[1].retailer.profit),
     )
     supplier, retailer = float(accounts.supplier.profit), float(accounts.retailer.profit)
     if not shape.best.outcome[0]:
         stake = float(shape.best.stake[0])
     else:
+        # With no optimum to measure it at, estimate the stake from halving the cycle.
         halved = Accounts(shape.pair, policy | {"cycle_time": cycle / 2, "stock_time": cycle / 4})
         stake = sum(
             abs(amount - other.lines[line])

@@ -1,4 +1,9 @@
-"""The exact form of any model: one whose decisions, conditions or profit have no closed form."""
+"""The general GDP formulation, which states any model as its economics are written.
+
+It serves models without the closed form, and solves with limits. Each decision is a variable, and
+each option of a listed decision has a binary. Bounds come from interval arithmetic on the
+decisions' ranges, and scales from the best policy.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,8 +21,8 @@ from jels.modelling.pair import Pair
 from jels.modelling.reference import Reference, sample_at
 from jels.programs.gdp.book import Scales, chosen_case, padded
 from jels.programs.gdp.general_book import GeneralBook
+from jels.programs.gdp.term_writer import ConstraintSet, Ramp, finite_bounds
 from jels.programs.gdp.terms import Term, as_term
-from jels.programs.gdp.writer import Ramp, Rules, finite_bounds
 from jels.programs.ports import row_unit
 from jels.proofs.guard import needs_guard
 from jels.proofs.intervals.answering import Problem
@@ -27,30 +32,36 @@ from jels.proofs.windows import Window
 
 #: The share of profit that scales the objective where the stake is 0.
 _FALLBACK_STAKE = 1e-3
+#: A port's row is scaled for values up to this many times its typical size. Scaled for the whole
+#: of a wide range, the row would be too loose at typical values.
+_PORT_SPAN = 1e2
+#: A port whose typical value is 0 takes its range, divided by this, as its size.
+_RANGE_OVER_SIZE = 1e3
 
 
 @dataclass(frozen=True)
 class GeneralForm:
-    """How to read a policy out of a block's variables, and what a local solver needs of it."""
+    """What a block in this formulation needs for reading a policy back, and for local search."""
 
     pair: Pair
     fix: Mapping[str, Any]
     limits: Limits
     window: Window
     scales: Scales
-    #: Each decision that is not listed, as a variable times its unit.
+    #: Each decision that is not listed, as (variable, unit): the decision is their product.
     variables: dict[str, tuple[Any, float]]
-    #: For each listed decision that is not held, a binary for each option.
+    #: For each listed decision that is not fixed, a binary for each option.
     binaries: dict[str, list[Any]]
-    #: The names of each disjunction's cases, those that were left out too.
+    #: The names of each disjunction's cases, including those that got no disjunct.
     cases: dict[str, list[str]]
-    shared: Rules
-    by_case: dict[tuple[str, str], Rules]
+    #: The constraints that always apply, and those that each (disjunction, case) adds.
+    unconditional: ConstraintSet
+    by_case: dict[tuple[str, str], ConstraintSet]
     ramps: list[Ramp]
-    #: The least and most of each port while the pair is on.
+    #: The bounds of each port while the pair is on.
     reach: dict[str, Span]
     #: The functions in the block that Pyomo cannot pass to another solver.
-    own_functions: frozenset[str]
+    special_functions: frozenset[str]
     tolerance: float = 0.0
 
     @property
@@ -62,7 +73,7 @@ class GeneralForm:
         return self.window.spans
 
     def policies(self, block: Any) -> list[dict[str, Any]]:
-        """The policy in the block's variables, placed inside the cases that the solver chose."""
+        """Return the policy in the block's variables, moved into the cases the solver chose."""
         cases = {name: names.index(chosen_case(block, name)) for name, names in self.cases.items()}
         options = {
             name: int(np.argmax([binary.value or 0.0 for binary in binaries]))
@@ -79,16 +90,20 @@ class GeneralForm:
     def policy(
         self, cases: Mapping[str, int], options: Mapping[str, int], gain: float | None
     ) -> dict[str, Any] | None:
-        """The nearest real policy to the variables' values, in these cases and options."""
+        """Return a feasible policy next to the variables' values, or None if there is none.
+
+        `cases` and `options` give the chosen positions, and `gain` is the solver's value of the
+        block's `gain`.
+        """
         point = {name: unit * variable.value for name, (variable, unit) in self.variables.items()}
-        told = self.scales.joint_profit + self.scales.stake * (gain or 0.0)
+        claimed_profit = self.scales.joint_profit + self.scales.stake * (gain or 0.0)
         with np.errstate(all="ignore"):
-            return self._problem().settled(cases, options, point, told)
+            return self._problem().settled(cases, options, point, claimed_profit)
 
     def noise(
         self, cases: Mapping[str, int], options: Mapping[str, int], policy: Mapping[str, Any]
     ) -> float:
-        """How far rounding may have moved a policy's joint profit."""
+        """Return how far rounding errors may have moved a policy's joint profit."""
         with np.errstate(all="ignore"):
             return self._problem().noise(cases, options, policy)
 
@@ -106,15 +121,18 @@ def build_general(
     optional: bool,
     margin: float,
 ) -> GeneralForm:
-    """Fill a block. Its variables start at the window's best policy."""
+    """Fill a block with the general formulation. Its variables start at the window's best policy.
+
+    `optional` and `margin` are as in `build_gdp`.
+    """
     best = window.best
     book = GeneralBook(block, pair, margin, {name: int(at[0]) for name, at in best.cases.items()})
     with np.errstate(all="ignore"):
-        values, variables = _decisions(book, pair, fix, window, optional)
+        values, variables = _add_decisions(book, pair, fix, window, optional)
         fill(book, pair, values, _improvement(pair, values))
         _check_at_best(book, pair, best)
         scales = _scales(best)
-        measures = _measures(block, book, values, scales)
+        measures = _add_measures(block, book, values, scales)
         _add_requirements(book, values, measures)
         # A fixed value or a range of something that is not a decision needs a constraint.
         implied = {name: (value, value) for name, value in fix.items() if name not in values}
@@ -135,11 +153,11 @@ def build_general(
         variables=variables,
         binaries=book.binaries,
         cases={name: [case.name for case in cases] for name, cases in book.disjunctions.items()},
-        shared=book.shared,
+        unconditional=book.unconditional,
         by_case=book.by_case,
         ramps=book.ramps,
         reach=reach,
-        own_functions=frozenset(book.own_functions),
+        special_functions=frozenset(book.special_functions),
     )
 
 
@@ -156,10 +174,10 @@ def _add_requirements(
     """Add the model's own constraints, and link the steps that are used whatever the cases."""
     required = requirements(book, values)
     sides = (side for _, condition in required for side in condition[:2])
-    book.bind_steps(book.supplier.profit, book.retailer.profit, *measures.values(), *sides)
+    book.link_steps(book.supplier.profit, book.retailer.profit, *measures.values(), *sides)
     for number, (name, condition) in enumerate(required):
         repeated = hasattr(book.block, f"{name}_rule")
-        book.impose(f"{name}_rule{number if repeated else ''}", condition)
+        book.add_constraints(f"{name}_rule{number if repeated else ''}", condition)
 
 
 def _add_limits(
@@ -169,11 +187,14 @@ def _add_limits(
     for name, (least, most) in limits.items():
         conditions = (at_least(measures[name], least), least), (at_most(measures[name], most), most)
         finite = [condition for condition, end in conditions if np.isfinite(end)]
-        book.impose(f"{name}_{label}", *finite)
+        book.add_constraints(f"{name}_{label}", *finite)
 
 
 def _check_at_best(book: GeneralBook, pair: Pair, best: Answer) -> None:
-    """Each term carries its value at the best policy, which plain evaluation must give too."""
+    """Check each term's typical value against plain evaluation at the best policy.
+
+    This catches a user's model that computes something else on symbols than on floats.
+    """
 
     def typical(figure: Value) -> list[float] | None:
         value = as_term(book, figure).typical
@@ -183,13 +204,14 @@ def _check_at_best(book: GeneralBook, pair: Pair, best: Answer) -> None:
         Reference(pair, [sample_at(pair, 0, best.policy_of(0))]).check(pair, book, typical)
 
 
-def _decisions(
+def _add_decisions(
     book: GeneralBook, pair: Pair, fix: Mapping[str, Any], window: Window, optional: bool
 ) -> tuple[dict[str, Term], dict[str, tuple[Any, float]]]:
+    """Add the decisions' variables. Return each decision's term, and `GeneralForm.variables`."""
     values, variables, best = {}, {}, window.best.policy_of(0)
     for name, decision in declared(pair).items():
         if decision.is_listed:
-            values[name] = book.listed(name, best[name], held=name in fix)
+            values[name] = book.add_listed_decision(name, best[name], fixed=name in fix)
             continue
         (low, high), typical = window.spans[name], float(best[name])
         if decision.integer:
@@ -207,26 +229,28 @@ def _decisions(
 
 
 def _improvement(pair: Pair, values: Mapping[str, Term]) -> Term | float:
+    """Return ln(initial defect rate / defect rate), or 0 if the rate cannot be improved."""
     initial = float(pair.defect_rate_range()[1])
-    return (
-        -(values["defect_rate"] / initial).apply("log")
-        if "defect_rate" in values and initial
-        else 0.0
-    )
+    if "defect_rate" not in values or not initial:
+        return 0.0
+    return -(values["defect_rate"] / initial).apply("log")
 
 
-def _measures(
+def _add_measures(
     block: Any, book: GeneralBook, values: Mapping[str, Term], scales: Scales
 ) -> dict[str, Term]:
-    """Every port and decision. The profits go through variables near 0, the parties' gains."""
+    """Add each party's scaled gain, and return a term for every port and decision.
+
+    The profits are written through those gains, which are variables near 0.
+    """
     gains, profits = [], {}
     for party, account in (("supplier", book.supplier), ("retailer", book.retailer)):
-        usual = getattr(scales, f"{party}_profit")
-        gain = (as_term(book, account.profit) - usual) / scales.stake
+        typical = getattr(scales, f"{party}_profit")
+        gain = (as_term(book, account.profit) - typical) / scales.stake
         variable = book.define(f"{party}_gain", gain, size=1.0)
         gains.append(variable)
         scaled = Term(book, variable, *finite_bounds(gain, 1.0), gain.typical)
-        profits[f"{party}_profit"] = usual + scales.stake * scaled
+        profits[f"{party}_profit"] = typical + scales.stake * scaled
     block.gain = pyo.Expression(expr=sum(gains))
     count, cycle = as_term(book, values.get("shipments", 1)), as_term(book, book.cycle_time)
     figures = {**values, **book.reported} | standard_measures(
@@ -239,18 +263,21 @@ def _add_port(
     book: GeneralBook,
     name: str,
     figure: Term,
-    ends: Span,
+    bounds: Span,
     variables: Mapping[str, tuple[Any, float]],
     optional: bool,
 ) -> None:
-    """A variable in the pair's own units, whose row is scaled instead."""
+    """Add a port in the pair's own units. Its defining row is scaled instead of the variable.
+
+    An integer decision is its own port, unless the block is optional.
+    """
     if name in variables and variables[name][0].is_integer():
         defined = variables[name][0]
     else:
         label = f"{name}_when_on" if optional else name
-        defined = book.variable(label, *padded(*ends), figure.typical)
-        size = max(abs(figure.typical), (ends[1] - ends[0]) / 1e3 if not figure.typical else 0)
-        unit = row_unit(max(ends[0], -1e2 * size), min(ends[1], 1e2 * size))
+        defined = book.variable(label, *padded(*bounds), figure.typical)
+        size = abs(figure.typical) or (bounds[1] - bounds[0]) / _RANGE_OVER_SIZE
+        unit = row_unit(max(bounds[0], -_PORT_SPAN * size), min(bounds[1], _PORT_SPAN * size))
         equation = defined / unit == figure.expression / unit
         book.add_definition(defined.local_name, equation)
     if optional:

@@ -1,4 +1,4 @@
-"""Any model's economics written to a Pyomo block, with linear disjuncts as in the closed form."""
+"""The book of the general formulation, which writes any model's disjunctions in `Term`s."""
 
 import math
 from collections.abc import Mapping
@@ -15,27 +15,36 @@ from jels.modelling.book import Case, Value
 from jels.modelling.decisions import are_words, declared, port_value
 from jels.modelling.pair import Pair
 from jels.programs.gdp.book import at_most_zero, padded
+from jels.programs.gdp.term_writer import FALLBACK_BOUND, ConstraintSet, TermWriter, finite_bounds
 from jels.programs.gdp.terms import Term, as_term
-from jels.programs.gdp.writer import FURTHEST, Rules, Writer, finite_bounds
 
 
-class GeneralBook(Writer):
+class GeneralBook(TermWriter):
+    """Writes any model's economics to a block, with linear disjuncts.
+
+    `best_cases` gives the position of each disjunction's case at the best policy, where the
+    variables start.
+    """
+
     def __init__(
-        self, block: Any, pair: Pair, margin: float, usual_cases: Mapping[str, int]
+        self, block: Any, pair: Pair, margin: float, best_cases: Mapping[str, int]
     ) -> None:
         super().__init__(block, pair, margin)
-        self._usual = usual_cases
-        #: What each case adds to the rules that are `shared`.
-        self.by_case: dict[tuple[str, str], Rules] = {}
-        #: For each listed decision that is not held, a binary for each option.
+        self._best_cases = best_cases
+        #: By (disjunction, case), the constraints that apply besides the `unconditional` ones.
+        self.by_case: dict[tuple[str, str], ConstraintSet] = {}
+        #: For each listed decision that is not fixed, a binary for each option.
         self.binaries: dict[str, list[Any]] = {}
-        self._held_options: dict[str, Any] = {}
+        self._fixed_options: dict[str, Any] = {}
 
-    def listed(self, name: str, best: Any, *, held: bool) -> Term:
-        """A listed decision as a number, with a binary for each option unless it is held."""
+    def add_listed_decision(self, name: str, best: Any, *, fixed: bool) -> Term:
+        """Return a listed decision as a number, with a binary for each option unless it is fixed.
+
+        `best` is the option to start at. Options that are words are numbered by their position.
+        """
         options = declared(self.pair)[name].listed(self.pair)
-        if held or len(options) == 1:
-            self._held_options[name] = best
+        if fixed or len(options) == 1:
+            self._fixed_options[name] = best
             return as_term(self, port_value(options, best))
         chosen = options.index(best)
         start = {at: int(at == chosen) for at in range(len(options))}
@@ -46,7 +55,7 @@ class GeneralBook(Writer):
         total = sum(number * binaries[at] for at, number in enumerate(numbers))
         value = Term(self, total, min(numbers), max(numbers), numbers[chosen])
         variable = self.define(f"{name}_value", value)
-        self.discrete.add(id(variable))
+        self.discrete_ids.add(id(variable))
         return replace(value, expression=variable)
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
@@ -54,18 +63,24 @@ class GeneralBook(Writer):
         return super().choose(name, *cases)
 
     def _case_excesses(self, case: Case) -> list[Value] | None:
-        excesses = [*map(self.test, case.when)]
+        """Return each condition's excess, or True for one that always holds.
+
+        Return None if a condition cannot hold, a term is undefined, or the case contradicts a fixed
+        option.
+        """
+        excesses = [*map(self.excess, case.when)]
         is_impossible = (
             any(excess is False for excess in excesses)
             or any(math.isnan(as_term(self, term).low) for term in case.terms.values())
             or any(
-                self._held_options.get(k, option) != option for k, option in case.decides.items()
+                self._fixed_options.get(k, option) != option for k, option in case.decides.items()
             )
         )
         return None if is_impossible else excesses
 
     def _add_conditions(self, disjunction: str, case: Case, excesses: list[Value]) -> None:
-        rules = self.by_case.setdefault((disjunction, case.name), Rules())
+        """Add the case's conditions, and make each option that it decides be the chosen one."""
+        rules = self.by_case.setdefault((disjunction, case.name), ConstraintSet())
         for number, excess in enumerate(excesses, start=1):
             if isinstance(excess, Term):
                 linear = self._linear(disjunction, case, f"test{number}", excess)
@@ -79,23 +94,27 @@ class GeneralBook(Writer):
                 self._add_to_disjunct(disjunction, case, sum(agreeing) >= 1)
 
     def _linear(self, disjunction: str, case: Case, label: str, term: Term) -> Value:
-        """A term as a case's disjunct can hold it: itself, or a variable defined outside."""
-        name, rules = f"{disjunction}_{label}_if_{case.name}", self.rules_of_steps(term)
+        """Return a term in a form that a disjunct can hold: itself, or a variable defined outside.
+
+        Any links that the term needs are added to the case's disjunct.
+        """
+        name, rules = f"{disjunction}_{label}_if_{case.name}", self.step_links(term)
         is_linear = term.is_constant or polynomial_degree(term.expression) in (0, 1)
-        if not (is_linear or term.total):
-            # Its definition must not bind where another case applies.
+        if not (is_linear or term.well_defined):
+            # It may be undefined where another case applies, and must cut nothing off there.
             term = self.on_copies(name, term, rules)
-        for copy, original in self.by_case[disjunction, case.name].take_in(rules):
+        for copy, original in self.by_case[disjunction, case.name].merge(rules):
             self._add_to_disjunct(disjunction, case, copy == original)
         return term.expression if is_linear else self.define(name, term)
 
     def _add_term(self, disjunction: str, term: str, cases: list[Case]) -> Term:
+        """Return a term over the cases, as origin + scale × a variable that each disjunct sets."""
         values = [as_term(self, case.terms[term]) for case in cases]
         if len(cases) == 1 or all(v.is_constant and v.typical == values[0].typical for v in values):
             return values[0]
         sizes = [abs(value.typical) for value in values if math.isfinite(value.typical)]
         for case, value in zip(cases, values, strict=True):
-            if value.is_constant and not value.total:
+            if value.is_constant and not value.well_defined:
                 raise InputError(
                     f"{self.pair.model}: the term {term} of the case {case.name} is infinite, "
                     "which Pyomo cannot hold; give it a finite value, or use method 'exact'"
@@ -103,14 +122,14 @@ class GeneralBook(Writer):
         spans = [finite_bounds(value, max(sizes, default=0.0)) for value in values]
         low, high = min(span[0] for span in spans), max(span[1] for span in spans)
         scale = max(sizes, default=0.0) or 1.0
-        scale = min(max(scale, (high - low) / FURTHEST), high - low or scale)
+        scale = min(max(scale, (high - low) / FALLBACK_BOUND), high - low or scale)
         origin = max(low - scale, 0.0) if low > high - low else 0.0
-        usual = self.disjunctions[disjunction][self._usual[disjunction]]
-        typical = values[cases.index(usual) if usual in cases else 0].typical
-        ends = padded((low - origin) / scale, (high - origin) / scale)
-        variable = self.variable(f"{disjunction}_{term}", *ends, (typical - origin) / scale)
+        best = self.disjunctions[disjunction][self._best_cases[disjunction]]
+        typical = values[cases.index(best) if best in cases else 0].typical
+        bounds = padded((low - origin) / scale, (high - origin) / scale)
+        variable = self.variable(f"{disjunction}_{term}", *bounds, (typical - origin) / scale)
         if all(map(self.is_discrete, values)):
-            self.discrete.add(id(variable))
+            self.discrete_ids.add(id(variable))
         for case, value, span in zip(cases, values, spans, strict=True):
             scaled = (replace(value, low=span[0], high=span[1]) - origin) / scale
             linear = self._linear(disjunction, case, term, scaled)

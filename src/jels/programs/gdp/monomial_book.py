@@ -1,4 +1,10 @@
-"""The variables of the exact form: the decisions, and the others that equations define."""
+"""The book of the monomial formulation, which gives each monomial one variable.
+
+The economics run on polynomials in the number of shipments n, the cycle time T, the stock time t,
+the defect rate λ and the improvement ln(λ₀/λ). Each monomial, such as 1/T or nT, becomes one scaled
+variable with one defining equation. Gains and costs in the same monomial then cancel in a global
+solver's relaxation, which is nearly convex once the binaries are fixed.
+"""
 
 import math
 from typing import Any
@@ -16,7 +22,7 @@ from jels.proofs.closed_form.polynomial import ONE, Key, Polynomial, is_monomial
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import Ranges
 
-# Monomials by their powers of n, T, t and the improvement.
+#: Monomials by their powers of n, T, t and the improvement, and the names of their variables.
 _RUN, _SETUPS = (1, 1, 0, 0), (-1, -1, 0, 0)
 _STOCK_RATIOS: dict[Key, str] = {
     (0, -1, 1, 0): "stock_share",
@@ -27,27 +33,30 @@ _NAMES: dict[Key, str] = {
     _RUN: "scaled_run",
     _SETUPS: "scaled_setups",
 } | _STOCK_RATIOS
+#: A term's scale is its typical size, but at least its range divided by this.
+_MAX_SCALED_RANGE = 100
 
 
 def bounds_of(expression: Value) -> Span:
+    """Return an expression's bounds, by interval arithmetic on its variables' bounds."""
     if pyo.is_constant(expression):
         return float(expression), float(expression)
     low, high = compute_bounds_on_expr(expression)
     return low, high
 
 
-def count_variable(block: Any) -> Any:
-    """The integer number of shipments, which is the port itself unless the block is optional."""
+def shipments_variable(block: Any) -> Any:
+    """Return the integer variable for n, which is the port itself unless the block is optional."""
     inner = block.component("shipments_if_active")
     return block.shipments if inner is None else inner
 
 
-def decisions_in(block: Any, shape: Shape, time_scale: float) -> Decisions:
-    """The decisions as expressions in a block's scaled variables."""
+def decision_expressions(block: Any, shape: Shape, time_scale: float) -> Decisions:
+    """Return the decisions, in their own units, as expressions in a block's scaled variables."""
     initial = float(shape.pair.defect_rate_range()[1])
     invests = "defect_rate" in declared(shape.pair) and initial > 0
     return Decisions(
-        shipments=count_variable(block),
+        shipments=shipments_variable(block),
         cycle_time=time_scale * block.scaled_cycle,
         defect_rate=initial * pyo.exp(-block.improvement) if invests else 0.0,
         improvement=block.improvement if invests else 0.0,
@@ -56,12 +65,7 @@ def decisions_in(block: Any, shape: Shape, time_scale: float) -> Decisions:
 
 
 class MonomialBook(GdpBook):
-    """Declares a block's variables.
-
-    It multiplies the economics out and gives each monomial, such as 1/T, one
-    variable. Gains and costs in the same monomial then cancel in a global solver's relaxation,
-    which is left nearly convex once the binaries are fixed.
-    """
+    """Writes closed-form economics to a block, with times in units of `time_scale` years."""
 
     def __init__(
         self,
@@ -76,29 +80,34 @@ class MonomialBook(GdpBook):
         super().__init__(block, shape.pair, margin)
         self._fix, self._time_scale = shape.fix, time_scale
         self._initial = float(decided_rates(shape.pair)[1])
-        self._declare_decisions(shape, ranges, optional)
-        self._decisions = decisions_in(block, shape, time_scale)
+        self._add_decisions(shape, ranges, optional)
+        self._decisions = decision_expressions(block, shape, time_scale)
 
-    def _declare_decisions(self, shape: Shape, ranges: Ranges, optional: bool) -> None:
-        block, decides = self.block, declared(shape.pair)
+    def _add_decisions(self, shape: Shape, ranges: Ranges, optional: bool) -> None:
+        """Add n, and the scaled T, the improvement and the scaled t where they are decided."""
+        block, declared_decisions = self.block, declared(shape.pair)
         fewest, most = ranges.shipments
         count = "shipments_if_active" if optional else "shipments"
         self.variable(count, fewest, most, round(math.sqrt(fewest * most)), domain=pyo.Integers)
         shortest, longest = (cycle / self._time_scale for cycle in ranges.cycle_time)
         self.variable("scaled_cycle", shortest, longest, 1.0)
-        if "defect_rate" in decides and self._initial:
+        if "defect_rate" in declared_decisions and self._initial:
             most, least = (math.log(self._initial / rate) for rate in ranges.defect_rate)
             self.variable("improvement", least, most, (least + most) / 2)
-        if "stock_time" in decides:
-            held = shape.fix.get("stock_time")
-            span = (0.0, longest) if held is None else (held / self._time_scale,) * 2
+        if "stock_time" in declared_decisions:
+            fixed = shape.fix.get("stock_time")
+            span = (0.0, longest) if fixed is None else (fixed / self._time_scale,) * 2
             self.variable("scaled_stock", span[0], span[1], 0.5)
             block.stock_within_cycle = pyo.Constraint(expr=block.scaled_stock <= block.scaled_cycle)
 
     def _case_excesses(self, case: Case) -> list[Value] | None:
-        if any(self._fix.get(name, answer) != answer for name, answer in case.decides.items()):
+        """Return each varying condition's excess, relative to its sides at the starting values.
+
+        Return None if a constant condition fails, or if the case contradicts a fixed option.
+        """
+        if any(self._fix.get(name, option) != option for name, option in case.decides.items()):
             return None
-        tests = []
+        excesses = []
         for condition in case.when:
             left, right = map(self.expression, condition[:2])
             if pyo.is_constant(left) and pyo.is_constant(right):
@@ -106,13 +115,13 @@ class MonomialBook(GdpBook):
                     return None
                 continue
             size = max(abs(pyo.value(left)), abs(pyo.value(right))) or 1.0
-            if math.isinf(size):  # As at the top of the last tier.
+            if math.isinf(size):  # An infinite limit, as at the top of the last tier.
                 if pyo.value(left) > pyo.value(right):
                     return None
                 continue
-            margin = self.margin / 2 * condition.strict
-            tests.append((left * (1 + margin) - right * (1 - margin)) / size)
-        return tests
+            margin = self.margin / 2 if condition.strict else 0.0
+            excesses.append((left * (1 + margin) - right * (1 - margin)) / size)
+        return excesses
 
     def _add_conditions(self, disjunction: str, case: Case, excesses: list[Value]) -> None:
         for number, excess in enumerate(excesses, start=1):
@@ -120,6 +129,7 @@ class MonomialBook(GdpBook):
             self._add_to_disjunct(disjunction, case, at_most_zero(linear))
 
     def _add_term(self, disjunction: str, term: str, cases: list[Case]) -> Value:
+        """Return a term over the cases, as origin + scale × a variable that each disjunct sets."""
         values = [self.expression(case.terms[term]) for case in cases]
         spans = [bounds_of(value) for value in values]
         low, high = min(span[0] for span in spans), max(span[1] for span in spans)
@@ -128,9 +138,9 @@ class MonomialBook(GdpBook):
         typical = [float(pyo.value(value)) for value in values]
         width = high - low
         origin = low if low > width else 0.0
-        scale = min(max(*map(abs, typical), width / 100), width)
+        scale = min(max(*map(abs, typical), width / _MAX_SCALED_RANGE), width)
         low, high, start = ((value - origin) / scale for value in (low, high, typical[0]))
-        variable = self._declare(f"{disjunction}_{term}", (low, high), start)
+        variable = self._padded_variable(f"{disjunction}_{term}", (low, high), start)
         for case, value, span in zip(cases, values, spans, strict=True):
             bounds = (span[0] - origin) / scale, (span[1] - origin) / scale
             name = f"{disjunction}_{term}_if_{case.name}"
@@ -139,33 +149,40 @@ class MonomialBook(GdpBook):
         return Polynomial({ONE: origin + scale * variable})
 
     def _linear(self, name: str, expression: Value, bounds: Span | None = None) -> Value:
+        """Return an expression itself if it is linear, or else a variable defined to equal it."""
         if polynomial_degree(expression) in (0, 1):
             return expression
         return self.define(name, expression, bounds)
 
-    def _declare(self, name: str, bounds: Span, start: float) -> Any:
+    def _padded_variable(self, name: str, bounds: Span, start: float) -> Any:
+        """Add a variable for a defined quantity, with its bounds widened a little."""
         low, high = bounds
         # A range of one value is padded too, or a presolve fixes the variable at an inexact bound.
         wider = padded(low, high, width=high - low or abs(high))
         return self.variable(name, *wider, min(max(start, low), high))
 
     def define(self, name: str, expression: Value, bounds: Span | None = None) -> Any:
-        """The variable of this name, which equals an expression."""
+        """Return the variable of this name, defining it to equal `expression` if it is new."""
         variable = self.block.component(name)
         if variable is None:
-            variable = self._declare(name, bounds or bounds_of(expression), pyo.value(expression))
+            variable = self._padded_variable(
+                name, bounds or bounds_of(expression), pyo.value(expression)
+            )
             self.add_definition(name, variable == expression)
         return variable
 
     def define_port(self, name: str, expression: Value) -> Any:
-        """A variable in the pair's own units, whose row is scaled instead."""
+        """Add a port in the pair's own units. Its defining row is scaled, not the variable."""
         bounds = bounds_of(expression)
-        port, unit = self._declare(name, bounds, pyo.value(expression)), row_unit(*bounds)
+        port, unit = self._padded_variable(name, bounds, pyo.value(expression)), row_unit(*bounds)
         self.add_definition(name, port / unit == expression / unit)
         return port
 
     def expression(self, value: Value) -> Value:
-        """A figure from the economics as a Pyomo expression, or a number."""
+        """Return a polynomial as a Pyomo expression in monomial variables, and a number as is.
+
+        Raises OutsideFormError if a term is not a monomial.
+        """
         if not isinstance(value, Polynomial):
             return value
         if not all(map(is_monomial, value.terms)):
@@ -182,15 +199,15 @@ class MonomialBook(GdpBook):
         )
 
     def _monomial(self, powers: Key, defect: int, good: int) -> Value:
-        """One monomial, as a multiple of one scaled variable."""
-        times, rate = self._of_times(powers), self._of_rate(defect, good)
+        """Return a monomial in the pair's own units, as a multiple of one scaled variable."""
+        times, rate = self._time_monomial(powers), self._rate_monomial(defect, good)
         scale = self._time_scale ** (powers[1] + powers[2]) * self._initial**defect
         if pyo.is_constant(times) or pyo.is_constant(rate):
             return scale * times * rate
         return scale * self.define(f"{times.local_name}_times_{rate.local_name}", times * rate)
 
-    def _of_times(self, powers: Key) -> Value:
-        """A product of powers of n, the scaled T and t, and the improvement."""
+    def _time_monomial(self, powers: Key) -> Value:
+        """Return the variable for a product of powers of n, scaled T and t, and the improvement."""
         block = self.block
         bases = (
             self._decisions.shipments,
@@ -204,15 +221,16 @@ class MonomialBook(GdpBook):
         if powers == _SETUPS:
             product = 1 / self.scaled_run()  # In this form a solver sees that it is convex.
         # The stock time is at most the cycle, which interval arithmetic does not know.
-        within = (0, block.scaled_cycle.ub ** (powers[2] - 1)) if powers in _STOCK_RATIOS else None
+        bounds = (0, block.scaled_cycle.ub ** (powers[2] - 1)) if powers in _STOCK_RATIOS else None
         name = _NAMES.get(powers) or "monomial_" + "_".join(map(str, powers)).replace("-", "m")
-        return self.define(name, product, within)
+        return self.define(name, product, bounds)
 
     def scaled_run(self) -> Value:
-        return self._of_times(_RUN)
+        """Return the variable for the scaled run time nT."""
+        return self._time_monomial(_RUN)
 
-    def _of_rate(self, defect: int, good: int) -> Value:
-        """(λ/λ₀)^defect / (1-λ)^good"""
+    def _rate_monomial(self, defect: int, good: int) -> Value:
+        """Return the variable for (λ/λ₀)^defect / (1-λ)^good, or 1 if that is constant."""
         if not (defect or good) or not self._initial:
             return 1.0
         share = self.define("relative_defect_rate", pyo.exp(-self.block.improvement))
@@ -220,7 +238,7 @@ class MonomialBook(GdpBook):
             return share
         # Each further function is a product of bounded variables, which relaxes well.
         if good:
-            before = self._of_rate(defect, good - 1)
+            before = self._rate_monomial(defect, good - 1)
             function = before * self.define("lot_per_good_unit", 1 / (1 - self._initial * share))
         else:
             function = share**defect

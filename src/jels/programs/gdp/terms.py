@@ -1,4 +1,9 @@
-"""Pyomo expressions for any model's economics, each with its bounds and a typical value."""
+"""The general formulation's numbers: Pyomo expressions that carry interval bounds.
+
+The economics run on `Term`s. Each operation builds the expression, propagates its bounds by
+interval arithmetic, and computes its value at the best policy, which gives scales and starting
+values.
+"""
 
 import math
 import operator
@@ -16,10 +21,13 @@ from jels.modelling.book import Value
 from jels.modelling.symbolic import Symbolic, no_number
 from jels.proofs.intervals.enclosures import Interval
 
-#: The functions that Pyomo lacks. They evaluate, and jels's own engines take them.
-OWN_FUNCTIONS = ("normal_cdf", "normal_loss")
-#: Bounds beyond this are as good as none to a solver.
-LARGEST = 1e18
+#: The functions that Pyomo lacks. It can evaluate them, but only jels's engines can solve them.
+SPECIAL_FUNCTIONS = ("normal_cdf", "normal_loss")
+#: To a solver, a bound beyond this is the same as no bound.
+HUGE = 1e18
+#: A wider range of `exprel`'s argument needs more nodes, and each is one more exponential.
+_MAX_QUADRATURE_NODES = 120
+#: The Pyomo form of each smooth function that has a direct one.
 _IN_PYOMO: dict[str, Callable[[Any], Any]] = {
     "exp": pyo.exp,
     "log": pyo.log,
@@ -28,36 +36,41 @@ _IN_PYOMO: dict[str, Callable[[Any], Any]] = {
 }
 
 
-class Owner(Protocol):
-    #: Which of `OWN_FUNCTIONS` the block holds.
-    own_functions: set[str]
+class TermOwner(Protocol):
+    """What a term needs from the book that it is written to."""
+
+    #: Which of `SPECIAL_FUNCTIONS` the block uses.
+    special_functions: set[str]
 
     def step(self, function: str, argument: "Term") -> "Term":
-        """`ceil` or `ramp`, which needs a whole variable."""
+        """Return `ceil` or `ramp` of a term, either of which may need a new integer variable."""
 
 
 @dataclass(frozen=True, eq=False)
 class Term(Symbolic):
-    owner: Owner
+    """A Pyomo expression, or a float, whose value is between `low` and `high`."""
+
+    owner: TermOwner
     expression: Any
     low: float
     high: float
-    #: Its value at the pair's best policy, which is NaN where it has none.
+    #: Its value at the pair's best policy, or NaN if it is undefined there.
     typical: float
-    #: Whether it is defined, and short of `LARGEST`, everywhere within the variables' bounds.
-    total: bool = True
+    #: Whether it is defined, and smaller than `HUGE`, everywhere within the variables' bounds.
+    well_defined: bool = True
 
     @property
     def is_constant(self) -> bool:
         return isinstance(self.expression, float)
 
     @property
-    def _range(self) -> Interval:
+    def _interval(self) -> Interval:
         return Interval(np.array([self.low]), np.array([self.high]))
 
     def _combined(
-        self, other: Any, combine: Callable[[Any, Any], Any], ends: Callable[["Term"], Interval]
+        self, other: Any, combine: Callable[[Any, Any], Any], bounds: Callable[["Term"], Interval]
     ) -> "Term":
+        """Apply a binary operator, folding constants. `bounds` maps the other term to bounds."""
         other = as_term(self.owner, other)
         typical = float(combine(np.float64(self.typical), np.float64(other.typical)))
         if self.is_constant and other.is_constant:
@@ -65,18 +78,21 @@ class Term(Symbolic):
         expression = combine(self.expression, other.expression)
         if pyo.is_constant(expression):
             return as_term(self.owner, expression)
-        return self._made(expression, ends(other), typical, other.total)
+        return self._derived(expression, bounds(other), typical, other.well_defined)
 
-    def _made(self, expression: Any, ends: Interval, typical: float, total: bool) -> "Term":
-        low, high = float(ends.low[0]), float(ends.high[0])
-        total = total and self.total and -LARGEST < low <= high < LARGEST
-        return Term(self.owner, expression, low, high, typical, total)
+    def _derived(
+        self, expression: Any, bounds: Interval, typical: float, well_defined: bool
+    ) -> "Term":
+        """Return a term made from this one, which is well defined only if this one is."""
+        low, high = float(bounds.low[0]), float(bounds.high[0])
+        well_defined = well_defined and self.well_defined and -HUGE < low <= high < HUGE
+        return Term(self.owner, expression, low, high, typical, well_defined)
 
     def __add__(self, other: Any) -> "Term":
-        def ends(term: Term) -> Interval:
-            return Interval(self._range.low + term.low, self._range.high + term.high)
+        def bounds(term: Term) -> Interval:
+            return Interval(self._interval.low + term.low, self._interval.high + term.high)
 
-        return self._combined(other, operator.add, ends)
+        return self._combined(other, operator.add, bounds)
 
     def __neg__(self) -> "Term":
         return self * -1.0
@@ -84,17 +100,19 @@ class Term(Symbolic):
     def __mul__(self, other: Any) -> "Term":
         factor = as_term(self.owner, other)
         for zero, rest in ((self, factor), (factor, self)):
-            # Pyomo keeps 0·x, whose root has no slope and whose logarithm raises.
-            if zero.is_constant and zero.typical == 0 and rest.total:
+            # Pyomo keeps 0·x, whose root has no derivative and whose logarithm raises.
+            if zero.is_constant and zero.typical == 0 and rest.well_defined:
                 return zero
-        return self._combined(factor, operator.mul, lambda term: self._range.product(term._range))
+        return self._combined(
+            factor, operator.mul, lambda term: self._interval.product(term._interval)
+        )
 
     def __truediv__(self, divisor: Any) -> "Term":
         other = as_term(self.owner, divisor)
         if other.is_constant and not self.is_constant:
             return self * float(np.divide(1.0, other.typical))
         return self._combined(
-            other, operator.truediv, lambda term: self._range.product(term._range.power(-1.0))
+            other, operator.truediv, lambda term: self._interval.product(term._interval.power(-1.0))
         )
 
     def __rtruediv__(self, other: Any) -> "Term":
@@ -108,25 +126,24 @@ class Term(Symbolic):
             # Solvers take a power with a varying exponent only in this form.
             return (exponent * self.apply("log")).apply("exp")
         power = exponent.typical
-        found = self._combined(exponent, operator.pow, lambda _: self._range.power(power))
+        found = self._combined(exponent, operator.pow, lambda _: self._interval.power(power))
         defined = power % 1 == 0 or self.low >= 0
-        return (
-            found
-            if found.is_constant
-            else found._made(found.expression, found._range, found.typical, defined)
-        )
+        if found.is_constant:
+            return found
+        return found._derived(found.expression, found._interval, found.typical, defined)
 
     def __rpow__(self, base: Any) -> "Term":
         return as_term(self.owner, base) ** self
 
     def apply(self, function: str) -> "Term":
+        """Return a function of the modelling language, given by name, applied to this term."""
         typical = float(functions.applied(function, self.typical))
         if self.is_constant:
             return as_term(self.owner, typical)
         if function not in functions.SMOOTH:
             return self.owner.step(function, self)
-        if function in OWN_FUNCTIONS:
-            self.owner.own_functions.add(function)
+        if function in SPECIAL_FUNCTIONS:
+            self.owner.special_functions.add(function)
             evaluate = _normal_cdf if function == "normal_cdf" else _normal_loss
             expression = UnaryFunctionExpression((self.expression,), function, evaluate)
         elif function in _IN_PYOMO:
@@ -134,10 +151,13 @@ class Term(Symbolic):
         else:
             expression = self._exponential_mean(function)
         defined = self.low >= functions.SMOOTH[function].least
-        return self._made(expression, self._range.applied(function), typical, defined)
+        return self._derived(expression, self._interval.applied(function), typical, defined)
 
     def larger(self, other: Any) -> "Term":
-        """A side that always loses is left out, as a huge one would take the other's digits."""
+        """Return the maximum of two terms.
+
+        A side that is never the larger is left out, as a huge one would take the other's digits.
+        """
         rival = as_term(self.owner, other)
         for winner, loser in ((self, rival), (rival, self)):
             if winner.low >= loser.high:
@@ -145,22 +165,27 @@ class Term(Symbolic):
         return as_term(self.owner, super().larger(rival))
 
     def _exponential_mean(self, function: str) -> Any:
-        """A sum of exponentials that equals `exprel` to 1e-13, and is not 0/0 at 0."""
-        order, x = 1 + (function == "exprel2"), self.expression
+        """Return `exprel` or `exprel2` in a form that is not 0/0 at 0.
+
+        Away from 0 that is the quotient itself. Near 0 it is a quadrature of the function's
+        integral: a sum of exponentials, with enough nodes to be accurate to 1e-13 at the bounds.
+        """
+        order, x = (2 if function == "exprel2" else 1), self.expression
         if self.low >= 1 or self.high <= -1:
             return (pyo.exp(x) - 1) / x if order == 1 else 2 * (pyo.exp(x) - 1 - x) / x**2
-        ends = np.clip([self.low, self.high], -700, 700)
-        exact = functions.applied(function, ends)
-        for count in range(2, 120):
+        bounds = np.clip([self.low, self.high], -700, 700)
+        exact = functions.applied(function, bounds)
+        for count in range(2, _MAX_QUADRATURE_NODES):
             nodes, weights = functions.exponential_weights(order, count)
-            if np.allclose(np.exp(np.outer(ends, nodes)) @ weights, exact, rtol=1e-13, atol=0):
+            if np.allclose(np.exp(np.outer(bounds, nodes)) @ weights, exact, rtol=1e-13, atol=0):
                 break
         return sum(
             w * pyo.exp(s * x) for s, w in zip(nodes.tolist(), weights.tolist(), strict=True)
         )
 
 
-def as_term(owner: Owner, value: Value) -> Term:
+def as_term(owner: TermOwner, value: Value) -> Term:
+    """Return a term unchanged, or a number as a constant term."""
     if isinstance(value, Term):
         return value
     try:

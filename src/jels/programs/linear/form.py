@@ -1,8 +1,9 @@
-"""The linear form of a pair: a MILP whose ports are weighted sums over breakpoints.
+"""The linear form of a pair: a MILP whose ports are convex combinations of breakpoints.
 
-A binary for each case picks a sheet: a piece and its number of shipments, or a range of them. The
-weights lie on real policies, so the relaxation is close to their convex hull.
-`docs/other-solvers.md` has the guarantee.
+Binaries select one *sheet*: a piece of the closed form with one number of shipments, or a range of
+them. Pieces that share every term in the shipments and the defect rate are a *family*, and its
+sheets for one range of shipments are a *layer*. Each breakpoint is a feasible policy, so the LP
+relaxation is close to the convex hull of the policies. `docs/other-solvers.md` has the guarantee.
 """
 
 import math
@@ -16,8 +17,8 @@ from jels.modelling.book import Array
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import positive_argument
 from jels.programs.contents import OnShape
-from jels.programs.linear.grids import MOST_COLUMNS, Grid, Planner, too_fine
-from jels.programs.linear.writer import Label, Writer, layer_name, port_forms
+from jels.programs.linear.grids import MAX_COLUMNS, Grid, GridPlanner, too_many_columns
+from jels.programs.linear.writer import Label, LinearWriter, layer_name, port_forms
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.forms import CONSTANT, CYCLE, PER_CYCLE
 from jels.proofs.closed_form.pieces import Pieces
@@ -29,12 +30,14 @@ from jels.proofs.ranges import Ranges, range_names, wide_ranges
 
 #: The default tolerance, as a share of the yearly costs that the decisions control.
 DEFAULT_TOLERANCE = 0.01
-# Above this many shipments, treating their number as continuous loses next to nothing.
-_MOST_OWN_SHEETS = 4
+#: Larger numbers of shipments share one layer, as relaxing them to continuous loses very little.
+_MAX_OWN_LAYER = 4
+#: A number gets its own layer only within this factor of the best. Each layer adds columns.
+_OWN_LAYER_FACTOR = 2.5
 
 
 class LinearForm(OnShape):
-    """The breakpoints of a pair's MILP: how to write it to a block, and to read a policy back."""
+    """The breakpoints of a pair's MILP, which write it to a block and read a policy back."""
 
     def __init__(self, shape: Shape, ranges: Ranges, tolerance: float | None) -> None:
         self.shape, self.ranges = shape, ranges
@@ -43,28 +46,30 @@ class LinearForm(OnShape):
         inhabited = np.flatnonzero(pieces.inhabited())
         fewest, most = map(int, ranges.shipments)
         groups = _shipment_groups(fewest, most, shape.best.count[0])
-        #: Each family's pieces and grid, by its name.
+        #: By family name: the positions of its pieces in the shape, and its grid.
         self._families: dict[str, tuple[Array, Grid]] = {}
         for number, members in enumerate(_families(pieces.take(inhabited)), start=1):
-            grid = Planner(pieces.take(inhabited[members]), self.tolerance).plan(groups)
+            grid = GridPlanner(pieces.take(inhabited[members]), self.tolerance).plan(groups)
             if grid.layers:
                 self._families[f"family{number}"] = inhabited[members], grid
         if not self._families:
             raise InputError("no policy lies within the ranges")
-        if sum(_columns(grid) for _, grid in self._families.values()) > MOST_COLUMNS:
-            raise too_fine()
+        if sum(_column_estimate(grid) for _, grid in self._families.values()) > MAX_COLUMNS:
+            raise too_many_columns()
 
     def _piece_name(self, at: int) -> str:
         cases = self.shape.combinations[self.shape.pieces.combination[at]].values()
         return "_".join([f"p{at}", *cases])
 
     def _labels(self, at: int) -> list[Label]:
+        """Return the choices that identify a piece: its cases, and its rank among their pieces."""
         combination = self.shape.pieces.combination
         earlier = int(np.sum(combination[:at] == combination[at]))
         return [*self.shape.combinations[combination[at]].items(), ("piece", earlier)]
 
     def fill(self, block: Any, *, strict: bool) -> None:
-        writer = Writer(block, self.shape.pieces, strict=strict)
+        """Write the MILP to a block. `strict` is as in `PairBlock.build`."""
+        writer = LinearWriter(block, self.shape.pieces, strict=strict)
         for name, (members, grid) in self._families.items():
             names = [self._piece_name(at) for at in members]
             writer.add_family(
@@ -77,7 +82,7 @@ class LinearForm(OnShape):
         writer.finish()
 
     def policies(self, block: Any) -> list[dict[str, Any]]:
-        """Real policies for the solved weights. The host's limits decide between them."""
+        """Return candidate policies for the solved weights. The host's limits decide among them."""
         _, name, at = max(
             (block.sheet[layer_name(self._piece_name(at), layer)].value or 0.0, name, at)
             for name, (members, grid) in self._families.items()
@@ -92,7 +97,7 @@ class LinearForm(OnShape):
         count = np.array([float(round(block.shipments.value))])
         intake = forms.at_rate(self.shape.pieces.intake[:, [at]], rate)[0]
 
-        # Between breakpoints the three ports tell of slightly different cycles. The first keeps
+        # Between breakpoints the three ports imply slightly different cycles. The first keeps
         # every upper limit, and each of the others keeps a lower limit on its own port.
         cycles = (
             block.cycle_time.value,
@@ -110,7 +115,10 @@ class LinearForm(OnShape):
 def build_linear(
     block: Any, pair: Pair, ranges: Mapping[str, Any], tolerance: float | None, *, strict: bool
 ) -> tuple[LinearForm, frozenset[str]]:
-    """Raises InputError for a model that the closed form does not state."""
+    """Fill a block with the linear form. Return the form, and the names of the given ranges.
+
+    Raises InputError for a model that the linear form cannot state.
+    """
     remedy = "use form='ports' with solve_host, form='gdp', or export to .nl"
     shape = Prover(pair).detailed_shape
     if shape is None:
@@ -131,6 +139,7 @@ def build_linear(
 
 
 def _tolerance(shape: Shape, given: float | None) -> float:
+    """Return the given tolerance, checked, or the default share of the stake at the optimum."""
     if given is None:
         if shape.best.outcome[0]:
             raise InputError(
@@ -141,10 +150,10 @@ def _tolerance(shape: Shape, given: float | None) -> float:
 
 
 def _shipment_groups(fewest: int, most: int, best: float) -> list[tuple[int, int]]:
-    """A sheet for each small number near the best, and one on either side for the rest."""
+    """Split a range of shipments into each small number near the best, and the rest either side."""
     best = min(best, most)
-    first = max(math.ceil(best / 2.5), fewest)
-    last = min(math.ceil(best * 2.5), _MOST_OWN_SHEETS, most)
+    first = max(math.ceil(best / _OWN_LAYER_FACTOR), fewest)
+    last = min(math.ceil(best * _OWN_LAYER_FACTOR), _MAX_OWN_LAYER, most)
     if first > last:
         return [(fewest, most)]
     groups = [(fewest, first - 1), *((n, n) for n in range(first, last + 1)), (last + 1, most)]
@@ -152,7 +161,7 @@ def _shipment_groups(fewest: int, most: int, best: float) -> list[tuple[int, int
 
 
 def _families(pieces: Pieces) -> list[list[int]]:
-    """Pieces that agree in everything that involves the shipments or the defect rate."""
+    """Group the positions of pieces that agree in all that involves n or the defect rate."""
     shared = port_forms(pieces)
     shared[:, :, [CONSTANT, CYCLE, PER_CYCLE], 0] = 0
     limits = np.concatenate([pieces.low, pieces.high, pieces.open_low, pieces.open_high]).T
@@ -175,7 +184,8 @@ def _families(pieces: Pieces) -> list[list[int]]:
     return families
 
 
-def _columns(grid: Grid) -> int:
+def _column_estimate(grid: Grid) -> int:
+    """Return roughly how many weights a grid needs."""
     total = len(grid.coarse_rates) * (len(grid.coarse_cycles) + len(grid.coarse_runs))
     for layer in grid.layers:
         total += sum(len(sheet.cycles) for sheet in layer.sheets) + 3 * (layer.most - layer.fewest)
