@@ -125,9 +125,9 @@ def _with_proofs_tied_integers(
 ) -> dict[str, Any]:
     """Take the proof's value of each integer decision that changes no other measure.
 
-    The proof breaks such a tie towards the least value. The local search does not start from the
-    proof's policy, and stops wherever its relaxation does, so the two methods would otherwise
-    report different policies. Only `run_time` may move too, and within its limits.
+    The proof has already broken such ties, but only in its own policy. The local search starts
+    elsewhere and stops wherever its relaxation does, so the two methods would otherwise report
+    different policies. Only `run_time` may change too, and within its limits.
     """
     pair, best = proved.pair, proved.policy_of(0)
     for name, decision in declared(pair).items():
