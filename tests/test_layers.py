@@ -3,6 +3,8 @@
 import ast
 import re
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
 import pytest
 from pages import ROOT
@@ -70,3 +72,21 @@ def test_the_papers_algorithms_share_no_formula_with_the_models():
     assert not [found for found in imports("heuristics") if re.match(shared, found[1])]
     for file in (ROOT / "src" / "jels" / "heuristics").glob("*.py"):
         assert ".economics(" not in file.read_text(encoding="utf-8")
+
+
+def test_no_modules_import_each_other():
+    """Even inside a function, where Python would allow it."""
+    source = ROOT / "src" / "jels"
+    modules = {
+        file.relative_to(source).as_posix(): ".".join(
+            file.relative_to(source.parent).with_suffix("").parts
+        )
+        for file in source.rglob("*.py")
+        if file.stem != "__init__"
+    }
+    known, graph = set(modules.values()), defaultdict(set)
+    for file, name in imports(""):
+        if file in modules and not name.startswith(NOTEBOOK):
+            graph[modules[file]] |= {name, name.rpartition(".")[0]} & known
+    assert graph
+    TopologicalSorter(graph).prepare()  # Raises CycleError, which lists the circle.
