@@ -37,12 +37,15 @@ EXCEPTIONS = {
 NOTEBOOK = "jels.reporting.notebook."
 
 
-def imports(package):
+def imports(package, *, for_typing=True):
     """(file, dotted name) for every import in a package, those inside functions too."""
     source = ROOT / "src" / "jels"
     for file in sorted((source / package).rglob("*.py")):
         where = file.relative_to(source).as_posix()
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        tree = ast.parse(file.read_text(encoding="utf-8"))
+        if not for_typing:
+            tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 yield from ((where, alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
@@ -75,7 +78,7 @@ def test_the_papers_algorithms_share_no_formula_with_the_models():
 
 
 def test_no_modules_import_each_other():
-    """Even inside a function, where Python would allow it."""
+    """Even inside a function, where Python would allow it. An annotation may name any module."""
     source = ROOT / "src" / "jels"
     modules = {
         file.relative_to(source).as_posix(): ".".join(
@@ -85,7 +88,7 @@ def test_no_modules_import_each_other():
         if file.stem != "__init__"
     }
     known, graph = set(modules.values()), defaultdict(set)
-    for file, name in imports(""):
+    for file, name in imports("", for_typing=False):
         if file in modules and not name.startswith(NOTEBOOK):
             graph[modules[file]] |= {name, name.rpartition(".")[0]} & known
     assert graph

@@ -224,3 +224,5 @@ def test_a_model_with_no_name_is_told_to_give_one(use):
 
     with pytest.raises(jels.InputError, match=r"Nameless has no name.*model = "):
         use(Nameless())
+    with pytest.raises(jels.InputError, match="demand is not a parameter of Nameless"):
+        Nameless(demand=1)

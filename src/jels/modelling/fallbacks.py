@@ -21,6 +21,7 @@ from jels.modelling.symbolic import Symbolic
 
 #: What is known of a sign, weakest first, so that `min` gives what holds for several values.
 _ANY, _NOT_NEGATIVE, _POSITIVE = range(3)
+_POSITIVE_FUNCTIONS = ("exp", "exprel", "exprel2", "normal_cdf", "normal_loss")
 _ALWAYS_POSITIVE = ("shipments", "cycle_time", "shipment_size")
 
 
@@ -100,14 +101,14 @@ class _Signed(Symbolic):
         self.book, self.sign = book, sign
 
     def apply(self, function: str) -> "_Signed":
-        """Check the domain and give the sign. A function not named here counts as positive."""
+        """Check the domain and give the sign. A function not named here may have any sign."""
         if self.sign < {"log": _POSITIVE, "log1p": _NOT_NEGATIVE}.get(function, _ANY):
             self.book.may_raise(ValueError)
         if function == "ramp":
             return _Signed(self.book, max(self.sign, _NOT_NEGATIVE))
         if function in ("ceil", "expm1", "log1p"):
             return self
-        return _Signed(self.book, _ANY if function == "log" else _POSITIVE)
+        return _Signed(self.book, _POSITIVE if function in _POSITIVE_FUNCTIONS else _ANY)
 
     def larger(self, other: Any) -> "_Signed":
         return _Signed(self.book, max(self.sign, _sign(other)))

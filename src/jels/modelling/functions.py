@@ -10,10 +10,10 @@ primitive has one argument, and must meet the conditions of `Smooth`. Follow `no
 3. In `modelling/symbolic.py`, add its NumPy or SciPy name, if it has one, to `_UFUNCS`.
    `_FUNCTIONS` there is the list that error messages offer.
 4. In `modelling/fallbacks.py`, give its sign and domain in `_Signed.apply`, which otherwise takes
-   it to be positive and defined everywhere.
+   it to have any sign, and to be defined everywhere.
 5. In `programs/gdp/terms.py`, add its Pyomo expression to `_IN_PYOMO`. If Pyomo cannot express it,
    add it to `SPECIAL_FUNCTIONS` and give it an evaluator in `Term.apply`; export and SCIP then
-   refuse it by name. Do not skip this step: `Term.apply` writes any other name as `exprel`.
+   refuse it by name.
 6. Unless that expression has only arithmetic, `exp` and `log`, teach it to the derivative tape. In
    `solvers/derivatives.py`, add it to `FUNCTIONS`, and its two derivatives to `DERIVATIVE_RULES`.
 7. In `tests/proofs/test_enclosures.py`, add it to `Exact` and `Ours`, which tests step 2. Add a

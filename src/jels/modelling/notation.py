@@ -45,6 +45,10 @@ _SPELLINGS = {
 _MAX_LENGTH = 400
 
 
+class AmbiguousNumberError(ValueError):
+    """The text has two readings, as 1,500 has."""
+
+
 def parse_number(
     text: str, *, days: bool = False, percent: bool = False, unit: str = "", given: Unit = _NO_UNIT
 ) -> float:
@@ -185,6 +189,6 @@ def _unambiguous_digits(quantity: re.Match[str], currency: str) -> str:
         return readings["."]
     thousands, decimal = sorted(readings.values(), key=len)
     decimal = f"{decimal}0" if currency and decimal[-1] != "0" else f"{float(decimal):g}"
-    raise ValueError(
+    raise AmbiguousNumberError(
         f"is ambiguous: write {thousands} if the mark separates thousands, or else {decimal}"
     )

@@ -52,7 +52,12 @@ def unknown_parameter(model: type["Pair"], key: object) -> str:
         hint = f"; did you mean {' or '.join(longer[:4])}?"
     if by_symbol:
         hint = f"; did you mean {by_symbol[0]}? Symbols keep their letter case"
-    return f"{key} is not a parameter of {model.model}{hint}"
+    return f"{key} is not a parameter of {name_of(model)}{hint}"
+
+
+def name_of(model: type["Pair"]) -> str:
+    """Return a model's name for a message, which is that of its class if it has declared none."""
+    return getattr(model, "model", model.__name__)
 
 
 @cache

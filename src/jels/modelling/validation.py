@@ -5,7 +5,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from jels.errors import InputError, LanguageError
-from jels.modelling.parameter_lookup import field_named, parameters, unknown_parameter
+from jels.modelling.parameter_lookup import field_named, name_of, parameters, unknown_parameter
 from jels.modelling.parameters import Parameter, plain_name, shown
 from jels.modelling.rules import Rule, broken_rules
 
@@ -25,8 +25,8 @@ def read_parameters(model: type["Pair"], items: Iterable[tuple[str, Any]]) -> di
     for key, value in items:
         name = field_named(model, key)
         if plain_name(key) == "model":
-            if plain_name(value) != plain_name(model.model):
-                faults.append(f"model = {shown(value)} cannot be set on a {model.model} pair")
+            if plain_name(value) != plain_name(name_of(model)):
+                faults.append(f"model = {shown(value)} cannot be set on a {name_of(model)} pair")
         elif name is None:
             faults.append(unknown_parameter(model, key))
         elif name in spelt:
@@ -60,7 +60,7 @@ def _check_rule_fields(model: type["Pair"]) -> None:
         if not set(rule.fields) <= parameters(model).keys():
             raise LanguageError(
                 f"the fields of the rule {rule.words!r} must be a tuple of names of parameters of "
-                f"{model.model}, not {shown(rule.fields)}"
+                f"{name_of(model)}, not {shown(rule.fields)}"
             )
 
 

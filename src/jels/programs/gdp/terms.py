@@ -148,8 +148,10 @@ class Term(Symbolic):
             expression = UnaryFunctionExpression((self.expression,), function, evaluate)
         elif function in _IN_PYOMO:
             expression = _IN_PYOMO[function](self.expression)
-        else:
+        elif function in ("exprel", "exprel2"):
             expression = self._exponential_mean(function)
+        else:
+            raise NotImplementedError(f"{function} has no Pyomo form; see modelling/functions.py")
         defined = self.low >= functions.SMOOTH[function].least
         return self._derived(expression, self._interval.applied(function), typical, defined)
 

@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any
 
 from jels.errors import InputError
-from jels.modelling.notation import parse_number, tidy
+from jels.modelling.notation import AmbiguousNumberError, parse_number, tidy
 from jels.modelling.pair import Pair, parameters
 from jels.modelling.parameters import (
     LARGEST,
@@ -264,5 +264,5 @@ def _could_be_one_number(text: str, kind: Kind) -> bool:
     try:
         parse_number(text, days=kind.days, percent=kind.percent)
     except ValueError as reason:
-        return "ambiguous" in str(reason)
+        return isinstance(reason, AmbiguousNumberError)
     return True

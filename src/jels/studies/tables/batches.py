@@ -256,7 +256,8 @@ class _Reader:
     def _with_header(self, fault: str) -> str:
         """Prefix a fault with its column's header, if that is not the parameter's own name.
 
-        A fault about a parameter starts with that parameter's name.
+        A fault about a parameter starts with that parameter's name. The text is read because a
+        user's own rules and validators give nothing else. Only the wording depends on it.
         """
         name = fault.partition(" ")[0]
         header = self._columns[name].name if name in self._columns else name

@@ -21,7 +21,7 @@ from jels.proofs.bilevel.answering import Uncoordinated, best_for
 from jels.proofs.guard import takes_arrays
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
-from jels.proofs.reasons import Cause
+from jels.proofs.reasons import Cause, cause_of
 from jels.proofs.verdicts import end_notes, gap_note
 from jels.solvers.methods import PROOFS, solve
 from jels.studies.tables.batch import Batch
@@ -47,7 +47,7 @@ _PROGRAMMING_ERRORS = (
 
 @dataclass
 class Outcome:
-    """The results of some jobs. Each row is in exactly one of the three fields."""
+    """The results of some jobs. Each row is in exactly one of the first three fields."""
 
     #: The result columns of the solved rows.
     parts: list[Part] = field(default_factory=list)
@@ -55,11 +55,19 @@ class Outcome:
     unsolved: dict[int, str] = field(default_factory=dict)
     #: Why the model's code rejects a row's parameters or fails on them, by its position.
     refused: dict[int, str] = field(default_factory=dict)
+    #: The positions of the unsolved rows that are proved to have no feasible policy.
+    infeasible: set[int] = field(default_factory=set)
+
+    def add_unsolved(self, position: int, text: str, cause: Cause | None) -> None:
+        self.unsolved[position] = text
+        if cause is Cause.INFEASIBLE:
+            self.infeasible.add(position)
 
     def add(self, other: "Outcome") -> None:
         self.parts += other.parts
         self.unsolved |= other.unsolved
         self.refused |= other.refused
+        self.infeasible |= other.infeasible
 
 
 def job_size(batch: Batch, method: str) -> int:
@@ -111,9 +119,10 @@ def _solve_stack(method: str, objective: str, batch: Batch) -> Outcome:
     )
     failed = sorted(answer.failures.keys() - set(retried))
     found = np.setdiff1d(np.arange(len(batch)), [*failed, *retried]).astype(int)
-    outcome = Outcome(
-        unsolved={int(batch.positions[row]): answer.failures[row].text for row in failed}
-    )
+    outcome = Outcome()
+    for row in failed:
+        failure = answer.failures[row]
+        outcome.add_unsolved(int(batch.positions[row]), failure.text, failure.cause)
     if len(found):
         policy = {name: values[found] for name, values in answer.policy.items()}
         all_solved = len(found) == len(batch)
@@ -158,7 +167,9 @@ def _solve_one_row(method: str, objective: str, one: Batch) -> Outcome:
         fix = {name: values.item() for name, values in one.held.items()}
         result = solve(one.first_pair(), method, objective=objective, fix=fix)
     except SolveError as error:
-        return Outcome(unsolved={position: str(error)})
+        outcome = Outcome()
+        outcome.add_unsolved(position, str(error), cause_of(error))
+        return outcome
     except MemoryError:
         raise
     except Exception as error:

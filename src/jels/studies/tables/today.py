@@ -108,7 +108,7 @@ def evaluate_today(
     outcome = solve(batches)
     found = assembled(outcome.parts, rows.models, frame.index)
     for batch in batches:
-        today.record_outcome(batch, found, outcome.unsolved | outcome.refused)
+        today.record_outcome(batch, found, outcome)
     is_faulty = np.isin(np.arange(len(frame)), list(today.faults))
     profits = {
         PREFIX + name: np.where(is_faulty, np.nan, found[name])
@@ -210,15 +210,16 @@ class _TodayCells:
             except InputError as error:
                 self.faults.setdefault(position, PREFIX + error.faults[0])
 
-    def record_outcome(self, batch: Batch, found: pd.DataFrame, causes: Mapping[int, str]) -> None:
+    def record_outcome(self, batch: Batch, found: pd.DataFrame, outcome: Outcome) -> None:
         """Record why a batch's failed rows failed, and what was assumed in the others.
 
-        `found` has the results of today's policies, and `causes` the failures by position.
+        `found` has the results of today's policies, and `outcome` the failures.
         """
+        causes = outcome.unsolved | outcome.refused
         failed = np.isin(batch.positions, list(causes))
         for position, broken in breaches(batch.take(failed)).items():
             cause = "no policy of the model has today's figures"
-            if not any(word in causes[position] for word in ("feasible", "meets")):
+            if position not in outcome.infeasible:
                 cause = f"with today's figures, {causes[position]}"
             self.faults[position] = f"today's policy breaks {broken}" if broken else cause
         left = left_open(batch)
