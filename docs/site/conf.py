@@ -33,7 +33,6 @@ exclude_patterns = [".*", "**/.*", "build", "dist"]
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
-smartquotes = False  # They would turn an option's two hyphens into a dash.
 
 nb_execution_mode = "force"
 nb_execution_in_temp = True

@@ -5,7 +5,8 @@ import re
 from released.interface import INTERNAL
 
 import jels
-from jels.catalogue import BUILT_IN
+
+HIDDEN_COLON = "\0"
 
 
 def skip_internal(app, what, name, member, skip, options):
@@ -15,7 +16,7 @@ def skip_internal(app, what, name, member, skip, options):
 def shorten_signature(app, what, name, member, options, signature, returns):
     """A model has some twenty parameters, which its formulation lists with their units."""
     if what == "class" and issubclass(member, jels.Pair):
-        return "(**parameters)", None
+        return "(**values)" if member is jels.Pair else "(**parameters)", None
     return None
 
 
@@ -25,9 +26,19 @@ def end_code_spans(app, what, name, member, options, lines):
     lines[:] = text.split("\n")
 
 
-def link_formulation(app, what, name, member, options, lines):
-    if what == "class" and member in BUILT_IN:
-        lines += ["", f"Parameters and equations: :doc:`/formulations/{member.model}`.", ""]
+def link_pages(app, what, name, member, options, lines):
+    """Link each page that a docstring cites by its path. A page that is gone fails the build."""
+    lines[:] = [re.sub(r"`((?:docs|formulations)/[\w-]+)\.md`", r":doc:`/\1`", x) for x in lines]
+
+
+def hide_colons(app, what, name, member, options, lines):
+    """Napoleon would take the words before a colon in an attribute's first line for its type."""
+    if what in ("attribute", "property") and lines:
+        lines[0] = lines[0].replace(":", HIDDEN_COLON)
+
+
+def restore_colons(app, what, name, member, options, lines):
+    lines[:] = [line.replace(HIDDEN_COLON, ":") for line in lines]
 
 
 def setup(app):
@@ -39,5 +50,6 @@ def setup(app):
 
     app.connect("autodoc-skip-member", skip_internal)
     app.connect("autodoc-process-signature", shorten_signature)
-    app.connect("autodoc-process-docstring", end_code_spans)
-    app.connect("autodoc-process-docstring", link_formulation)
+    app.connect("autodoc-process-docstring", hide_colons, priority=400)  # Napoleon's is 500.
+    for step in (restore_colons, end_code_spans, link_pages):
+        app.connect("autodoc-process-docstring", step, priority=600)
