@@ -186,13 +186,13 @@ def bays():
 
 
 @pytest.mark.parametrize(
-    ("lie", "both_routes"), [("infeasible", False), ("too low", False), ("too low", True)]
+    ("lie", "both_solves"), [("infeasible", False), ("too low", False), ("too low", True)]
 )
-def test_a_false_verdict_of_highs_is_not_believed(lie, both_routes, monkeypatch):
+def test_a_false_claim_of_highs_is_not_believed(lie, both_solves, monkeypatch):
     solve = Programme.solve
 
     def lying(programme, deadline=np.inf):
-        if not programme._is_integer or not (programme.presolves or both_routes):
+        if not programme._is_integer or not (programme.presolves or both_solves):
             return solve(programme, deadline)
         if lie == "infeasible":
             return Solution(None, -np.inf, -np.inf)
@@ -202,12 +202,12 @@ def test_a_false_verdict_of_highs_is_not_believed(lie, both_routes, monkeypatch)
 
     monkeypatch.setattr(Programme, "solve", lying)
     m, best = bays()
-    if both_routes:  # Then only a plan can show the lie.
+    if both_solves:  # Then only a plan can show the lie.
         m.bays.value, m.pair.shipment_size.value = 3, 300
-    outcome = jels.solve_host(m, warmstart=both_routes)
+    outcome = jels.solve_host(m, warmstart=both_solves)
     assert outcome.objective == pytest.approx(best, rel=1e-6)
     assert outcome.bound >= best - 1e-6
-    assert outcome.status == ("feasible" if both_routes else "optimal")
+    assert outcome.status == ("feasible" if both_solves else "optimal")
 
 
 def test_no_entry_is_dropped_in_silence():

@@ -97,7 +97,7 @@ def test_random_logic_against_enumeration():
 
 
 @pytest.mark.parametrize("value", [1 - 1e-7, 1e-7])
-def test_integers_fixed_at_a_solvers_values_count_as_whole(value):
+def test_integers_fixed_at_a_solvers_values_count_as_integers(value):
     m = host(jels.example("two-warehouse"), optional=True)
     m.open = pyo.Var(domain=pyo.Binary)
     m.same = pyo.Constraint(expr=m.pair.shipment_size <= 1e9 * m.open)

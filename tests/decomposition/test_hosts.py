@@ -159,7 +159,7 @@ def test_a_model_with_decisions_of_its_own():
     check_plan(m)
 
 
-def test_logical_constraints_and_whole_sizes():
+def test_logical_constraints_and_integer_sizes():
     pair = eoq(30_000, 800)  # Its own best size is 6,761.2.
     m = one_block(pair)
     m.pair.shipment_size.domain = pyo.Integers
@@ -242,20 +242,19 @@ def test_as_a_pyomo_solver(capsys):
     assert found.problem.lower_bound == m.pair.result().joint_profit <= found.problem.upper_bound
 
 
-def test_a_network_in_parts_and_in_a_hurry(monkeypatch):
-    monkeypatch.setattr(
-        "jels.decomposition.hosts.solving._GRACE", 600
-    )  # However slow the machine is.
+def test_a_network_solved_by_component_and_out_of_time(monkeypatch):
+    # There is time for a first plan, however slow the machine is.
+    monkeypatch.setattr("jels.decomposition.hosts.solving._GRACE", 600)
     m, seen = network(160), []
     outcome = jels.solve_host(m, gap=5e-5, progress=lambda *state: seen.append(state))
     check_plan(m)
     assert outcome.gap <= 5e-5
     assert all(bound >= outcome.objective for _, bound in seen)
-    hurried = jels.solve_host(m, gap=1e-9, time_limit=1e-3)
+    timed_out = jels.solve_host(m, gap=1e-9, time_limit=1e-3)
     check_plan(m)
-    assert hurried.objective <= outcome.bound
-    assert hurried.bound >= outcome.objective
-    assert "time limit" in hurried.notes[0]
+    assert timed_out.objective <= outcome.bound
+    assert timed_out.bound >= outcome.objective
+    assert "time limit" in timed_out.notes[0]
 
 
 class Tolled(jels.Pair):

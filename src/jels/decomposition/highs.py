@@ -26,10 +26,11 @@ _FEASIBLE = 2
 #: An unbounded programme is solved within this many units of a feasible point. That must be far
 #: enough to show the direction of the ray, and near enough for HiGHS's tolerances.
 _ARTIFICIAL_BOUND = 1e7
-#: HiGHS drops entries up to its option `small_matrix_value`, which its MIP solver also takes for 0
-#: in every comparison. So the option stays at its default, the first of these, unless an entry is
-#: too small for it. The second is the least that it may be.
-SMALL_MATRIX_VALUE, _SMALLEST_ENTRY = 1e-9, 1e-12
+#: The default of HiGHS's option of this name. It drops entries up to that, and its MIP solver also
+#: takes them for 0 in every comparison. So the option stays at this unless an entry is smaller.
+SMALL_MATRIX_VALUE = 1e-9
+#: The least that the option may be.
+_SMALLEST_ENTRY = 1e-12
 #: A term that can never exceed this is taken out of its row, whose bounds are relaxed by as much.
 _NEGLIGIBLE_TERM = 1e-8
 #: An LP with fewer entries is solved too quickly for Ctrl-C to wait on it, so it gets no thread.

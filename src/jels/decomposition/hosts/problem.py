@@ -15,8 +15,10 @@ from jels.modelling.book import Array, Value
 
 #: In place of a column's number: a row that has no indicator, and a port that has no column.
 ALWAYS = UNUSED = -1
-#: A plan may miss a row by this share of its continuous terms, plus the second of all its terms.
-_TOLERANCE, _ROUNDING = 1e-9, 1e-14
+#: A plan may miss a row by this share of its continuous terms.
+_TOLERANCE = 1e-9
+#: It may miss it by this share of all its terms too, for rounding error.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,11 @@ _WORK_PER_ROUND = 200
 #: Up to this much work (about 300 rounds on a small portfolio), the search goes on past the gap
 #: that was asked for, to the one that counts as optimal.
 _CHEAP_WORK = 60_000
-#: A node's column generation converges to the target gap over the first, and at least to the second
-#: as a share of the bound. A finer precision gives tighter bounds, and takes more rounds.
-_PRECISIONS_PER_GAP, _COARSEST_PRECISION = 20, 1e-8
+#: A node's column generation converges to a precision: the gap asked for, divided by this. A
+#: finer precision gives tighter bounds, and takes more rounds.
+_PRECISIONS_PER_GAP = 20
+#: The precision is never coarser than this share of the bound.
+_COARSEST_PRECISION = 1e-8
 #: Amounts of money under this share of the stake are not told apart.
 _NEGLIGIBLE = 1e-9
 #: A node that is not fractional is closed if the incumbent is within this many precisions of it.
@@ -44,12 +46,14 @@ _MOST_CANDIDATES = 120
 _EXCESS_MARKUP = 1.2
 #: Rounding may lose the target gap divided by this, which leaves the rest for the dive.
 _ROUNDING_GAP_DIVISOR = 4
-#: A plan over its limits is sought again this many times, each with the limits lowered by the
-#: second times its excess. Lowering them more is surer to fit, and loses more profit.
-_MOST_REPAIRS, _REPAIR_OVERSHOOT = 3, 2
+#: A plan over its limits is sought again this many times, each costing a column generation.
+_MOST_REPAIRS = 3
+#: Each repair lowers a limit by this many times its excess. More is surer to fit, and loses profit.
+_REPAIR_OVERSHOOT = 2
 #: The last plan is sought this share inside the limits, so that rounding cannot put it over them.
-#: It is kept if that loses less than the second number of precisions.
-_INSIDE, _MOST_LOSS_INSIDE = 2e-9, 10
+_INSIDE = 2e-9
+#: That plan is kept if it loses less than this many precisions.
+_MOST_LOSS_INSIDE = 10
 #: Shadow prices are taken this share above the limits, so that at a kink a price is that of one
 #: more unit.
 _ABOVE = 1e-6

@@ -20,10 +20,13 @@ from jels.modelling.book import Array
 #: Items are bundled into this many groups, so that the master's size does not grow with theirs.
 #: With more, the master can combine the same plans more freely, and each LP is larger.
 _GROUPS = 200
-#: The penalty for exceeding a limit by its whole size, in stakes: where it starts, the factor by
-#: which it rises while the master still exceeds a limit, and where the node is given up. A low
-#: penalty keeps the first duals moderate, but only one above the true duals makes the master fit.
-_FIRST_PENALTY, _PENALTY_STEP, _LAST_PENALTY = 2.0, 20.0, 1e7
+#: The penalty for exceeding a limit by its whole size, in stakes. A low one keeps the first duals
+#: moderate, but only one above the true duals makes the master keep to the limits.
+_FIRST_PENALTY = 2.0
+#: The factor by which the penalty rises, each time the master converges with a limit exceeded.
+_PENALTY_STEP = 20.0
+#: The penalty at which a node that still exceeds a limit is given up.
+_LAST_PENALTY = 1e7
 #: The penalty starts at least this many times above the duals that a node inherits.
 _PENALTY_OVER_DUALS = 2
 #: While a limit is exceeded, the gap need close only to this share of the penalty paid before the

@@ -14,10 +14,12 @@ import numpy as np
 from jels.decomposition.highs import QUICK_MIP_OPTIONS, MatrixForm, Programme, Solution
 from jels.modelling.book import Array
 
-#: The second solve gets this many seconds, plus this many times what the first took. With longer
-#: it would catch more false bounds, and delay every answer.
-_LEAST_SECONDS, _TIMES_AS_LONG = 1.0, 2.0
-#: How far the two solves' tolerances may part them, in units of a typical term of the objective.
+#: The second solve always gets this long.
+_LEAST_SECONDS = 1.0
+#: It also gets this many times what the first took. With longer it would catch more false bounds,
+#: and delay every answer.
+_TIMES_AS_LONG = 2.0
+#: How far the two solves may differ by tolerances, in units of a typical term of the objective.
 _TOLERANCE = 1e-6
 #: A claim also stands if it is beaten by less than this share of the gap that it was solved to.
 _SHARE_OF_GAP = 0.25

@@ -17,9 +17,12 @@ from jels.decomposition.primal_recovery import fix_discrete_choices
 from jels.decomposition.regions import Policies, Regions
 from jels.modelling.book import Array
 
-#: The trust region, as a share of each decision: the first radius, the factor by which it shrinks,
-#: and the last. A dual is off by about the last, and each step down costs a few LPs.
-_FIRST_RADIUS, _SHRINK, _LAST_RADIUS = 1e-2, 4, 1e-4
+#: The trust region's first radius, as a share of each decision.
+_FIRST_RADIUS = 1e-2
+#: The factor by which it shrinks.
+_SHRINK = 4
+#: It stops shrinking at this radius. A dual is off by about as much, and each step down costs LPs.
+_LAST_RADIUS = 1e-4
 #: It shrinks once an LP gains less than this times the radius squared, for each block. A gain that
 #: small is of second order, so the optimum is inside.
 _SMALL_GAIN = 0.1
@@ -31,9 +34,12 @@ _PENALTY = 1e4
 _TILT = 4
 #: How far a row is moved, in its units: far more than HiGHS's tolerance, and well under the radius.
 _STEP = 1e-7
-#: Two slopes are one if they differ by less than this share. Near 0 they may differ by the second
-#: in a row with ports, which the trust region leaves open, and by the third in any other.
-_SAME, _FLAT, _NOISE = 1e-2, 1e-3, 1e-8
+#: A row's two slopes count as one if they differ by less than this share.
+_SAME = 1e-2
+#: Near 0 they may differ by this much in a row with ports, which the trust region leaves open.
+_FLAT = 1e-3
+#: In any other row they may differ by this much, which is rounding error.
+_NOISE = 1e-8
 
 
 def shadow_prices(blocks: Blocks, plan: Plan, deadline: float) -> Array | None:

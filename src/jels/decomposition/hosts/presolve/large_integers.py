@@ -14,12 +14,17 @@ from jels.decomposition.hosts.presolve.presolved import PresolvedHost
 from jels.decomposition.hosts.problem import Host
 from jels.modelling.book import ROUNDING, Array
 
-#: An integer is large if its range and its magnitude are over the first two, and one of its scaled
-#: coefficients is under the third. Relaxing one that is not large would weaken the bound.
-_WIDE_RANGE, _LARGE_MAGNITUDE, _SMALL_COEFFICIENT = 1e5, 1e3, 1e-7
-#: The second search covers the steps each way that HiGHS cannot tell apart, kept between these.
-#: More would make the range wide again.
-_FEWEST_STEPS, _MOST_STEPS = 8, 0.4 * _WIDE_RANGE
+#: Only an integer with a wider range than this may be relaxed.
+_WIDE_RANGE = 1e5
+#: Its magnitude must be over this too, as relaxing a small integer would weaken the bound.
+_LARGE_MAGNITUDE = 1e3
+#: It is relaxed only if one of its scaled coefficients is under this, and so within HiGHS's
+#: tolerance.
+_SMALL_COEFFICIENT = 1e-7
+#: The search for a plan covers the steps each way that HiGHS cannot tell apart, and at least these.
+_FEWEST_STEPS = 8
+#: With more steps each way than this, the range could be wide again.
+_MOST_STEPS = 0.4 * _WIDE_RANGE
 
 
 def with_large_integers_relaxed(

@@ -19,9 +19,11 @@ from jels.modelling.book import Array
 
 #: The decisions that may have no best value, each with an ordinary range to fall back on.
 OPEN_ENDED = {"shipments": (1, 10), "cycle_time": (0.01, 1), "defect_rate": (1e-6, 1)}
-#: A box lets each of those be this many times its reference value, or that part of it, and grows
-#: by the same factor up to the second. A wider box needs fewer rounds, but scales the LP worse.
-BOX_STEP, WIDEST_BOX = 32.0, 32.0**4
+#: A box lets each of those decisions be within this factor of its reference value, and is widened
+#: by this factor at a time. A wider box needs fewer rounds, but scales the LP worse.
+BOX_STEP = 32.0
+#: The factor at which a box stops being widened.
+WIDEST_BOX = 32.0**4
 #: A pair's own optimum is found once, and everything is scaled by it, so it gets more boxes.
 _OPTIMUM_NODE_LIMIT = 100 * FIRST_NODE_LIMIT
 #: A reference policy is moved if the host keeps a port this many times off it. Moving it costs a

@@ -22,9 +22,11 @@ from jels.modelling.book import Array
 from jels.proofs.closed_form.regions import LONGEST_CYCLE, SHORTEST_CYCLE
 from jels.proofs.reasons import Cause
 
-#: When the search stalls, the general proof's node limit grows by this factor, until it passes the
-#: second. Each rise tightens the bounds, and slows every later round.
-_NODE_LIMIT_STEP, _LAST_NODE_LIMIT = 8, 1e7
+#: When the search stalls, the general proof's node limit grows by this factor. Each rise tightens
+#: the bounds, and slows every later round.
+_NODE_LIMIT_STEP = 8
+#: The node limit stops growing once it is past this.
+_LAST_NODE_LIMIT = 1e7
 #: An end of the proofs' range of cycles may give a bound under `LARGEST_PORT` if it lies within
 #: this factor of the reference cycle.
 _NEAR_REFERENCE = 10 * LARGEST_PORT

@@ -19,14 +19,17 @@ from jels.decomposition.primal_recovery import recover_policies
 from jels.decomposition.regions import Policies, Regions
 from jels.modelling.book import Array
 
-#: A block's loss is negligible if it is under the target gap divided by the first, plus the second
-#: for each fractional block. So such losses stay small together, and are not worth a region each.
-_LOSS_DIVISOR, _LOSS_DIVISOR_PER_BLOCK = 10, 5
-#: If the losses explain under one part in this many of the gap, the rest is infeasibility. Then
-#: blocks are also split if their ports miss by over the second share of the largest miss.
-_EXPLAINED_DIVISOR, _SHARE_OF_LARGEST_MISS = 10, 0.3
-#: A column of the heaviest one's discrete choice has this weight as the one to part from it, so
-#: that a column of another choice is preferred.
+#: A block is not split for a loss under the target gap divided by this. A larger divisor splits
+#: more blocks in a round, which saves rounds and enlarges the MILP.
+_LOSS_DIVISOR = 10
+#: That divisor grows by this for each fractional block, so that many small losses do not add up.
+_LOSS_DIVISOR_PER_BLOCK = 5
+#: If the blocks' losses add up to less than the gap divided by this, they do not explain it.
+_EXPLAINED_DIVISOR = 10
+#: Blocks are then also split if their ports miss the solution's by this share of the largest miss.
+_SHARE_OF_LARGEST_MISS = 0.3
+#: A column of the heaviest one's discrete choice counts this little as the one to separate from
+#: it, so that a column of another choice is preferred.
 _SAME_CHOICE_WEIGHT = 1e-3
 #: For each fractional block that is split, this many that are nearly fractional are split too. That
 #: saves the rounds in which each would turn fractional, and enlarges the MILP.
@@ -38,7 +41,7 @@ _LOOKAHEAD_LOSS = 2
 _HALFWAY = (0.51, 0.49)
 #: A policy this many times as far from 0 as another stands for a ray, whatever its discrete choice.
 _FAR = 30
-#: In a host of so few blocks a round costs more than a few more regions do, so splits are fine.
+#: In a host of so few blocks a round costs more than a few more regions do, so it splits finely.
 _FEW_BLOCKS = 8
 
 
@@ -106,9 +109,8 @@ def _columns_to_separate(
     columns, weights = solution.policies, solution.weights
     first = columns.take(argmax_by_group(owner, weights))
     pull = abs(blocks.ports(columns) - blocks.ports(first)[owner]).sum(axis=1) * weights
-    second = columns.take(
-        argmax_by_group(owner, pull * np.where(averaged, _SAME_CHOICE_WEIGHT, 1.0))
-    )
+    pull[averaged] *= _SAME_CHOICE_WEIGHT
+    second = columns.take(argmax_by_group(owner, pull))
     mean = np.zeros(first.values.shape)
     np.add.at(mean, owner, weights[:, None] * columns.values)
     return first, second, mean

@@ -38,9 +38,11 @@ _OPEN_BOUNDARY_STEP = 1e-6
 #: A column enters if its reduced cost is over the precision, divided by this many times the number
 #: of regions. So those left out add up to a fraction of the precision.
 _ENTRY_DIVISOR = 4
-#: The master starts with about this many columns from the pool, and at least the second number for
-#: each region. More save rounds of pricing, and make each LP larger.
-_POOL_COLUMNS, _POOL_COLUMNS_EACH = 3000, 10
+#: The master starts with up to about this many columns from the pool. More save rounds of pricing,
+#: and make each LP larger.
+_POOL_COLUMNS = 3000
+#: A region may have this many of them, however many regions there are.
+_POOL_COLUMNS_EACH = 10
 #: Heuristic pricing is used on up to this many regions. It pays where a proof's time is nearly all
 #: overhead, and far more than an evaluation's.
 _FEW_REGIONS = 40

@@ -22,12 +22,15 @@ from jels.decomposition.hosts.search.column_generation import Relaxation
 from jels.decomposition.regions import Policies, Regions, equal_pairs
 from jels.modelling.book import Array
 
-#: More cuts are made these steps each way from the prices of the root, and from those of the first
-#: assignment. Each step costs a pricing of every region for every port, and saves later MILPs.
-_ROOT_STEPS, _FIRST_ASSIGNMENT_STEPS = (0.06, 0.16, 0.4), (0.03,)
-#: Where a relaxation's bound stays this many precisions above its value, one more cut is made, at
-#: prices the second share of the way back to the objective's own.
-_UNCONVERGED, _STEP_BACK = 10, 1e-3
+#: More cuts are made these steps each way from the root's prices. Each step prices every region
+#: twice for every port, and makes the first MILPs tighter.
+_ROOT_STEPS = (0.06, 0.16, 0.4)
+#: The same, around the prices of the first assignment.
+_FIRST_ASSIGNMENT_STEPS = (0.03,)
+#: A relaxation whose bound stays this many precisions above its value gets one more set of cuts.
+_UNCONVERGED = 10
+#: Those are at prices this share of the way back to the objective's own.
+_STEP_BACK = 1e-3
 #: A price under this share of its cut's largest is set to 0, as HiGHS could not use it.
 _LEAST_PRICE = 1e-8
 #: Prices that agree to this many decimals give the same cut, and are not priced twice.

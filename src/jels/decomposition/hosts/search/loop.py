@@ -5,7 +5,8 @@ then *explored*: column generation finds what it is really worth, the duals give
 recovered, and regions are split where a gap remains. An assignment that comes back although none
 of that helps is excluded by a no-good cut. A large host is also solved component by component.
 
-Unless a constant here says otherwise, a gap is a multiple of `SearchState.target_gap`.
+Unless a constant here says otherwise, a gap is a multiple of `SearchState.target_gap`. A precision
+is `SearchState.precision`. The cuts are in `cuts.py`.
 """
 
 import time
@@ -32,16 +33,25 @@ from jels.decomposition.regions import Regions
 from jels.modelling.book import Array
 
 # The root and the MILP.
-#: The root's column generation stops at this gap, or at the second for each region in scaled
-#: money. Its prices only place the first cuts, so more rounds would gain little.
-_ROOT_GAP, _ROOT_GAP_PER_REGION = 0.25, 1e-4
-#: The MILP's own gap is the second share of the search's current gap, kept between the first and
-#: the third. While the incumbent is far off a rough assignment will do, and near the end the MILP
-#: must leave some of the target gap for the plan.
-_LEAST_MILP_GAP, _MILP_SHARE_OF_GAP, _MOST_MILP_GAP = 0.5, 0.1, 100
-#: The MILP's node limit: where it starts, the factor by which it grows whenever it cuts a solve
-#: short, and where it stops growing. Early MILPs have few cuts, and are not worth solving out.
-_FIRST_NODES, _NODES_STEP, _MOST_NODES = 400, 4, 100_000_000
+#: The root's column generation stops at this gap. It mainly places the first cuts, so more rounds
+#: would gain little.
+_ROOT_GAP = 0.25
+#: It also stops at this gap for each region, in units of the scaled objective.
+_ROOT_GAP_PER_REGION = 1e-4
+#: The MILP is never solved to a closer gap than this. A wider one is quicker, but leaves less of
+#: the target gap for the plan.
+_LEAST_MILP_GAP = 0.5
+#: While the incumbent is far off, a rough assignment will do: the MILP's gap is this share of the
+#: search's current gap.
+_MILP_SHARE_OF_GAP = 0.1
+#: The MILP's gap is never wider than this.
+_MOST_MILP_GAP = 100
+#: The MILP's first node limit. Early MILPs have few cuts, and are not worth solving to the end.
+_FIRST_NODES = 400
+#: The factor by which the node limit grows, whenever a MILP is cut short.
+_NODES_STEP = 4
+#: The node limit stops growing here.
+_MOST_NODES = 100_000_000
 #: A MILP was cut short if it ends with more than this many times the gap that it was given.
 _CUT_SHORT = 2
 
@@ -63,22 +73,29 @@ _MOST_NO_GOODS = 50
 _ZERO_REDUCED_COST = 1e-12
 
 # Plans.
-#: A fractional solution is rounded if the incumbent is this many precisions under it. The rounding
-#: MILP is solved to the second number of precisions.
-_ROUNDING_LOSS, _ROUNDING_GAP = 10, 5
+#: A fractional solution is rounded only if the incumbent is this many precisions under it, as
+#: rounding costs a MILP and a dive.
+_ROUNDING_LOSS = 10
+#: That MILP is solved to this many precisions.
+_ROUNDING_GAP = 5
 #: An equality over packs may fail in assignment after assignment. So with no plan, the integers are
 #: freed in one round out of this many.
 _ROUNDS_WITH_NO_PLAN = 4
 
 # Large hosts.
-#: A host of this many blocks is large. It is solved by component if it has the second number of
-#: them, for up to the third number of rounds between two solves of the whole MILP.
-_LARGE, _MANY_COMPONENTS, _COMPONENT_ROUNDS = 150, 3, 6
+#: A host of this many blocks is large. Its MILP is slow, so more is spent on each assignment.
+_LARGE = 150
+#: A large host is also solved by component, if it has this many.
+_MANY_COMPONENTS = 3
+#: The most rounds on the components, for a plan and then for a bound, between two whole MILPs.
+_COMPONENT_ROUNDS = 6
 #: The gap that all the components' MILPs share, and that of the MILP on the linking columns.
 _COMPONENT_GAP = 0.1
-#: With the linking columns fixed, an assignment is explored if its bound is the first above the
-#: incumbent, and another is sought if it is still the second above it afterwards.
-_WORTH_EXPLORING, _WORTH_REPEATING = 0.3, 0.6
+#: With the linking columns fixed, an assignment is explored only if its bound is this gap above the
+#: incumbent.
+_WORTH_EXPLORING = 0.3
+#: Another round follows only if that bound is then still this gap above the incumbent.
+_WORTH_REPEATING = 0.6
 
 # Time. A share is of what `SearchState.step_deadline` can spare, and the rest is for later steps.
 #: The share for a MILP that starts the search off: a warm start's, or that on the linking columns.
@@ -379,7 +396,7 @@ class Search:
             self._cut_and_branch(assignment)
 
     def _cut_and_branch(self, assignment: Assignment) -> None:
-        """Tighten the MILP at an assignment whose linking columns may clash, so has no plan."""
+        """Tighten the MILP at an assignment whose linking columns may clash, so gives no plan."""
         blocks, cuts, state = self._blocks, self._cuts, self._state
         regions, free = cuts.regions.take(assignment.regions), linking_columns(self._host)
         precision, gap = state.precision, state.target_gap

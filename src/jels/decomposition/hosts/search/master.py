@@ -29,9 +29,10 @@ _BOUNDED_PENALTY = 1e6
 #: A column is in use if its weight, times its largest port if that is over 1, is above this. So a
 #: policy far out counts at a weight that would be nothing elsewhere.
 _LEAST_WEIGHT = 1e-11
-#: A price is rounding error if it is under the first share of its block's largest, which counts as
-#: at least the second.
-_PRICE_NOISE, _LEAST_PRICE_SCALE = 1e-9, 1e-3
+#: A price under this share of its block's largest is rounding error, and is set to 0.
+_PRICE_NOISE = 1e-9
+#: For that test, the largest price counts as at least this.
+_LEAST_PRICE_SCALE = 1e-3
 
 
 @dataclass(frozen=True)

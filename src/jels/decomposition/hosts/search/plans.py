@@ -16,11 +16,17 @@ from jels.decomposition.primal_recovery import recover_policies
 from jels.decomposition.regions import Policies
 from jels.modelling.book import ROUNDING, Array
 
-#: A repair gives up after this many LPs, or once more than the second number were infeasible.
-_MOST_STEPS, _MOST_MISSES = 16, 3
-#: Its trust region, as a share of each decision: the first radius, the factor by which it shrinks
-#: after a feasible LP, and the last. Shrinking faster takes fewer LPs, but may lose feasibility.
-_FIRST_RADIUS, _SHRINK, _LAST_RADIUS = 0.25, 8, 1e-7
+#: A repair gives up after this many LPs.
+_MOST_STEPS = 16
+#: It also gives up once more than this many of them were infeasible.
+_MOST_MISSES = 3
+#: The first radius of its trust region, as a share of each decision.
+_FIRST_RADIUS = 0.25
+#: The factor by which that shrinks after a feasible LP. A larger one takes fewer LPs, but may lose
+#: feasibility.
+_SHRINK = 8
+#: The radius under which a repair ends.
+_LAST_RADIUS = 1e-7
 #: Its penalty on artificial variables. It is high because feasibility comes before profit here.
 _REPAIR_PENALTY = 1e4
 #: What the simplex method leaves of a 0, in units of a column.

@@ -26,7 +26,7 @@ from jels.decomposition.stopping import Report, StoppingRule
 #: The restarts that take new units from the incumbent. Each costs a whole search, and follows a
 #: policy by a factor of up to 1e6.
 _MOST_RESCALINGS = 5
-#: The search that rounds large integers is held to the gap divided by this, since its plan is
+#: The search that rounds large integers aims at the gap divided by this, since its plan is
 #: measured against the relaxation's bound, which has used some of the gap already.
 _ROUNDING_GAP_DIVISOR = 10
 

@@ -25,11 +25,17 @@ from jels.decomposition.primal_recovery import discrete_choice_ids
 from jels.decomposition.regions import Policies
 from jels.modelling.book import Array
 
-#: Beside each block's best, the MILP gets this many discrete choices, and for each fractional one
-#: the second number more, or the third if integers are freed. More give a better, slower MILP.
-_EXTRA_CHOICES, _CHOICES_PER_FRACTIONAL, _CHOICES_PER_FRACTIONAL_FREED = 20, 3, 8
-#: It gets about this many columns in all, and may have the second number for each discrete choice.
-_COLUMNS, _COLUMNS_PER_CHOICE = 200, 8
+#: The MILP gets this many discrete choices beside each block's best. More give a better plan,
+#: slower.
+_EXTRA_CHOICES = 20
+#: It gets this many more for each surplus choice that the solution combines.
+_CHOICES_PER_FRACTIONAL = 3
+#: The same, when the host's integers are freed too.
+_CHOICES_PER_FRACTIONAL_FREED = 8
+#: The columns that the discrete choices share. More describe each choice better, and slow the MILP.
+_COLUMNS = 200
+#: A discrete choice may have this many columns, however many choices there are.
+_COLUMNS_PER_CHOICE = 8
 #: The penalty on artificial variables if integers are freed. With those to fall back on, no
 #: component need count on being infeasible.
 _FREED_PENALTY = 1e5

@@ -16,19 +16,24 @@ LEAST_GAP = 1e-9
 #: Rounds are cheap on a host of so few blocks, so for so many of them it aims at the gap that
 #: counts as optimal, even if a wider one was asked for.
 _FEW_BLOCKS, _CHEAP_ROUNDS = 24, 30
-#: An objective under the first is 0 but for rounding. Its gap is then a share of the second.
-_ZERO, _SIZE_OF_ZERO = 1e-7, 0.01
-#: The precision is the target gap divided by the first, and at least the second. A finer one gives
-#: tighter cuts and better plans, for more rounds of pricing.
-_PRECISIONS_PER_GAP, _FINEST_PRECISION = 50, 1e-11
+#: An objective under this is 0 but for rounding.
+_ZERO = 1e-7
+#: The gap of such an objective is a share of this instead.
+_SIZE_OF_ZERO = 0.01
+#: The precision is the target gap divided by this. A finer one gives tighter cuts and better plans,
+#: for more rounds of pricing.
+_PRECISIONS_PER_GAP = 50
+#: The precision is never finer than this, in units of the scaled objective.
+_FINEST_PRECISION = 1e-11
 #: A plan that exceeds a bound by more than this, and the target gap, shows the bound to be false.
 _BOUND_TOLERANCE = 1e-6
 #: A step may use at least this share of the time left, however much is reserved for its plan.
 _LEAST_SHARE_OF_TIME = 0.25
-#: With no plan yet, a step gets at least this many times the reserve, as a first plan from a MILP
-#: that was stopped at once would be worth little. It gets at most the second share of the time to
-#: the hard deadline for that.
-_FIRST_PLAN_RESERVES, _FIRST_PLAN_SHARE = 2, 0.5
+#: With no plan yet, a step gets at least this many times the reserved seconds. A first plan from a
+#: MILP that was stopped at once would be worth little.
+_FIRST_PLAN_RESERVES = 2
+#: That least time is capped at this share of what is left before the hard deadline.
+_FIRST_PLAN_SHARE = 0.5
 
 
 class SearchState:
