@@ -8,7 +8,7 @@ import pandas as pd
 import jels
 from benchmarks.harness import print_table
 from benchmarks.pairs import MODELS, generate_pairs
-from jels.modelling.pair import broken_rules
+from jels.modelling.rules import broken_rules
 
 HEADER = [
     *("Model", "Pairs", "Optimal", "Earns less", "Median loss", "Worst loss", "Worst of stake"),

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import jels
 from jels.catalogue import BUILT_IN, PAPERS
-from jels.files.pairs import example_names
-from jels.modelling.pair import Pair, parameters
+from jels.files.examples import example_names
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
 from jels.studies.reproduction import Erratum, errata
 
 _PART = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -5,7 +5,7 @@ import sys
 from contextlib import contextmanager
 from types import ModuleType
 
-from jels.modelling.pair import REGISTRY
+from jels.modelling.registry import REGISTRY
 
 SOURCE = '''\
 import math

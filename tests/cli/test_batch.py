@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import jels
 from jels.cli.app import app
-from jels.files.pairs import example_path
+from jels.files.examples import example_path
 
 # The optima of each paper's Example 1.
 TWO_WAREHOUSE, TWO_PART_CREDIT = 812_429.610, 58_395.720

@@ -13,7 +13,7 @@ from benchmarks.network import network
 from jels.decomposition.hosts.bound_tightening import implied_limits
 from jels.decomposition.hosts.translation.reader import HostReading
 from jels.modelling import Parameter
-from jels.modelling.pair import field_named
+from jels.modelling.parameter_lookup import field_named
 from jels.solvers.scip import run_scip
 
 SEEDS = dict.fromkeys(KINDS, 1) | {"upper": 3, "lower": 3, "cap": 2, "minimise": 3, "ignore": 3}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import jels
 from benchmarks.pairs import MODELS, generate_pairs
-from jels.modelling.pair import parameters
+from jels.modelling.parameter_lookup import parameters
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import tight_ranges
 

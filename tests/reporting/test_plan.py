@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from benchmarks import item_master
 from jels.cli.app import app
-from jels.modelling.pair import REGISTRY
+from jels.modelling.registry import REGISTRY
 
 # Each EOQ is 240. The second may not be ordered in so few, and the third takes 2% off.
 ITEMS = """\

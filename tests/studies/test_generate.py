@@ -13,7 +13,8 @@ import jels
 from benchmarks.hard_pairs import tags_of
 from jels.catalogue import BUILT_IN
 from jels.modelling import SHARE, Pair, Parameter, Rule
-from jels.modelling.pair import broken_rules, cautions
+from jels.modelling.rules import broken_rules
+from jels.modelling.validation import cautions
 from jels.studies.benchmarking.library import hard_pair_records
 
 NAMES = [kind.model for kind in BUILT_IN]

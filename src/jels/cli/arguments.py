@@ -61,7 +61,8 @@ def read_pair(file: Path | None, example: str | None, settings: list[str] | None
     """The pair in FILE or --example, with --set applied before it is validated."""
     from jels.catalogue import from_dict, overridden
     from jels.cli.own_models import own_model
-    from jels.files.pairs import example_path, read_values
+    from jels.files.examples import example_path
+    from jels.files.pairs import read_values
     from jels.files.text import naming
 
     if file is None and example is not None and (model := own_model(example)):

@@ -17,8 +17,9 @@ from jels.cli.terminal import warn
 from jels.errors import InputError
 from jels.files import limits
 from jels.files.text import naming, read_bytes
-from jels.modelling.pair import REGISTRY, Pair, is_built_in
+from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
+from jels.modelling.registry import REGISTRY, is_built_in
 from jels.modelling.tracebacks import described, place_of
 
 #: The models that --models has given this command, by their plain names.

@@ -106,8 +106,8 @@ def read_input(
 
     `--model` overrides `--set`, which overrides `--defaults`. `--column` overrides `--columns`.
     """
+    from jels.files.column_maps import read_columns
     from jels.files.defaults import merged, read_defaults, without_model
-    from jels.files.pairs import read_columns
     from jels.files.tables import TableOptions, open_table
     from jels.modelling.parameters import plain_name
     from jels.reporting.table_report import reading_report

@@ -9,7 +9,7 @@ from jels.errors import InputError
 from jels.files.pairs import read_values
 from jels.files.text import Warn
 from jels.modelling.notation import EITHER, decimal_marks
-from jels.modelling.pair import field_named
+from jels.modelling.parameter_lookup import field_named
 from jels.modelling.parameters import plain_name
 from jels.sheets.names import known_models
 from jels.sheets.table import Table

@@ -8,10 +8,8 @@ from typing import Any
 from jels.catalogue import from_dict
 from jels.errors import InputError
 from jels.files import limits
-from jels.files.column_maps import read_columns as read_columns
 from jels.files.documents import parse_document
-from jels.files.examples import example_names as example_names
-from jels.files.examples import example_path as example_path
+from jels.files.examples import example_path
 from jels.files.text import Warn, naming, read_bytes
 from jels.modelling.notation import EITHER, currencies, decimal_marks, tidy
 from jels.modelling.pair import Pair

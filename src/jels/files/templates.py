@@ -2,7 +2,8 @@
 
 import json
 
-from jels.modelling.pair import Pair, parameters
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
 
 
 def template(model: type[Pair]) -> str:

@@ -11,12 +11,12 @@ from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Above, Case, Condition, Value, holds
 from jels.modelling.decisions import allowed_range, declared
 from jels.modelling.measures import USAGE
-from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.policy import policy_keys, read_decisions
 from jels.modelling.result import Result
 from jels.modelling.rules import broken_rules
+from jels.modelling.units import DAYS_PER_YEAR
 from jels.modelling.validation import cautions
 
 #: How near an open boundary a policy must be, relatively, for a note to say so.

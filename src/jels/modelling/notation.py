@@ -7,7 +7,6 @@ digits, as in `1,500`, which only the rest of a file or the user can settle.
 import re
 from collections.abc import Iterable
 
-from jels.modelling.units import DAYS_PER_YEAR as DAYS_PER_YEAR
 from jels.modelling.units import Unit, currency_named, restates, split_unit
 
 #: What `decimal_marks` reports for a number that either mark could explain.

@@ -7,20 +7,11 @@ from pydantic import BaseModel, ConfigDict
 
 from jels.errors import InputError, UndeclaredError
 from jels.modelling.book import Book, Decisions, Value
-from jels.modelling.copying import State as State
-from jels.modelling.copying import require_rebuildable as require_rebuildable
-from jels.modelling.copying import restored as restored
-from jels.modelling.copying import state_of as state_of
+from jels.modelling.copying import require_rebuildable
 from jels.modelling.decisions import Decision, declared
-from jels.modelling.parameter_lookup import field_named as field_named
-from jels.modelling.parameter_lookup import parameters as parameters
-from jels.modelling.parameter_lookup import unknown_parameter as unknown_parameter
-from jels.modelling.registry import REGISTRY as REGISTRY
-from jels.modelling.registry import is_built_in as is_built_in
+from jels.modelling.parameter_lookup import field_named, parameters
 from jels.modelling.registry import register
-from jels.modelling.rules import Rule as Rule
-from jels.modelling.rules import broken_rules as broken_rules
-from jels.modelling.validation import cautions as cautions
+from jels.modelling.rules import Rule
 from jels.modelling.validation import read_parameters
 
 

@@ -7,11 +7,11 @@ from typing import Annotated
 from jels.modelling.book import Book, Case, Decisions, Span, Value
 from jels.modelling.decisions import Decision
 from jels.modelling.functions import normal_loss, sqrt
-from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import PERIOD
 from jels.modelling.parameters import Parameter as Par
 from jels.modelling.rules import Rule
+from jels.modelling.units import DAYS_PER_YEAR
 from jels.models import ranges, terms
 
 #: How far the range of the safety factor goes past its bound at the optimum, in standard

@@ -16,8 +16,9 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
 
 from jels.errors import SolveError
 from jels.modelling.book import Array
-from jels.modelling.notation import DAYS_PER_YEAR
-from jels.modelling.pair import Pair, parameters
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
+from jels.modelling.units import DAYS_PER_YEAR
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
 from jels.reporting.wording import Yardstick, decision_text, setting_text, spaced

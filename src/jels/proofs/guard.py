@@ -12,9 +12,10 @@ from functools import cached_property
 from jels.errors import InputError, LanguageError
 from jels.modelling.book import Array, Span
 from jels.modelling.fallbacks import refuse_fallbacks
-from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.pair import Pair
 from jels.modelling.recording import restructured_rows
 from jels.modelling.reference import ADVICE, Reference, sample_at
+from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import is_stack, rows_of
 from jels.modelling.tracebacks import described
 from jels.modelling.variants import is_variant

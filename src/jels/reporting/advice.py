@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from jels.modelling.decisions import declared
 from jels.modelling.measures import USAGE
-from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
+from jels.modelling.units import DAYS_PER_YEAR
 from jels.reporting.wording import (
     counted,
     days_text,

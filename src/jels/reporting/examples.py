@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from jels.files.pairs import example_names, example_path
+from jels.files.examples import example_names, example_path
 from jels.files.templates import template, title
-from jels.modelling.pair import REGISTRY, Pair, is_built_in
+from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
+from jels.modelling.registry import REGISTRY, is_built_in
 
 
 def example_text(name: str | None = None) -> str:

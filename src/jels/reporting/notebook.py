@@ -10,7 +10,8 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from jels.modelling.measures import PROFITS
-from jels.modelling.pair import Pair, parameters
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
 from jels.modelling.result import Result
 
 if TYPE_CHECKING:  # Showing a pair or a result should load neither pandas nor Pyomo.

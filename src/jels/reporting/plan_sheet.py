@@ -12,9 +12,9 @@ import pandas as pd
 
 from jels.files.layout import MONEY, PERCENT, TENTHS, WHOLE, Column
 from jels.modelling.decisions import declared
-from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.parameters import plain_name
 from jels.modelling.policy import switches
+from jels.modelling.units import DAYS_PER_YEAR
 from jels.reporting.advice import limit_text, payment_text
 from jels.reporting.solved_table import SolvedTable
 from jels.reporting.wording import decision_unit, spaced

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jels.modelling.notation import DAYS_PER_YEAR
+from jels.modelling.units import DAYS_PER_YEAR
 from jels.reporting.gains import gain_lines
 from jels.reporting.solved_table import SolvedTable, size_texts
 from jels.reporting.text_layout import aligned, bullets

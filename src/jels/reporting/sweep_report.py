@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from jels.modelling.decisions import declared
-from jels.modelling.notation import DAYS_PER_YEAR
-from jels.modelling.pair import Pair, parameters
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
+from jels.modelling.units import DAYS_PER_YEAR
 from jels.reporting.solved_table import size_texts
 from jels.reporting.text_layout import aligned, bullets
 from jels.reporting.wording import (

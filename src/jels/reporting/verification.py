@@ -32,8 +32,8 @@ from jels.studies.portfolios.planning import Portfolio
 from jels.studies.portfolios.rivals import item_numbers
 from jels.studies.portfolios.today import items_against_today
 from jels.studies.sweeps.planning import input_table, plan_sweep
-from jels.studies.tables.batches import Rows, column_named, read_rows
-from jels.studies.tables.cells import blanks, numbers
+from jels.studies.tables.batches import Rows, read_rows
+from jels.studies.tables.cells import blanks, column_named, numbers
 from jels.studies.tables.results import assembled, evaluated
 from jels.studies.tables.solving import solve_held, solve_rows
 from jels.studies.tables.terms import policy_books

@@ -11,10 +11,10 @@ from jels.modelling.accounts import Accounts
 from jels.modelling.book import Above, Value
 from jels.modelling.decisions import STANDARD_NAMES, declared, own_ports
 from jels.modelling.evaluation import at_open_boundary
-from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter
 from jels.modelling.result import Result
+from jels.modelling.units import DAYS_PER_YEAR
 
 #: An amount of money below this is shown as 0.00, so a report treats it as none.
 HALF_CENT = 0.005

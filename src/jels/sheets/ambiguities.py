@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from jels.errors import InputError
-from jels.modelling.pair import field_named
+from jels.modelling.parameter_lookup import field_named
 from jels.sheets.cells import Cells
 from jels.sheets.columns import IGNORE, Column, Warn, option
 from jels.sheets.headers import Headers

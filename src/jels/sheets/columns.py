@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from jels.modelling.pair import field_named, parameters
+from jels.modelling.parameter_lookup import field_named, parameters
 from jels.modelling.parameters import Parameter, plain_name
 from jels.modelling.units import Unit
 from jels.sheets import names

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from jels.errors import InputError
-from jels.modelling.pair import field_named
+from jels.modelling.parameter_lookup import field_named
 from jels.modelling.parameters import plain_name
 from jels.sheets import names
 from jels.sheets.columns import IGNORE, Column, Warn, column_letter, listed, option

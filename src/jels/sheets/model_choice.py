@@ -5,8 +5,10 @@ from difflib import get_close_matches
 
 from jels.catalogue import model_named, unnamed_model
 from jels.errors import MISSPELT, InputError
-from jels.modelling.pair import REGISTRY, Pair, field_named
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import field_named
 from jels.modelling.parameters import plain_name
+from jels.modelling.registry import REGISTRY
 from jels.sheets import names
 from jels.sheets.cells import Cells, text_of
 from jels.sheets.columns import IGNORE, Column, Warn, exact_column, option

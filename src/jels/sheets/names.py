@@ -29,9 +29,11 @@ from typing import Any, NamedTuple
 
 from jels.catalogue import BUILT_IN, model_named
 from jels.modelling.decisions import declared
-from jels.modelling.pair import REGISTRY, Pair, field_named, parameters
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import field_named, parameters
 from jels.modelling.parameters import AMOUNT, FRACTION, PERIOD, Kind, Parameter, plain_name
 from jels.modelling.policy import policy_keys
+from jels.modelling.registry import REGISTRY
 from jels.modelling.units import MEASURES, Unit, is_yearly, restates, split_unit
 from jels.resources import data_path
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from jels.modelling.pair import Pair, field_named
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import field_named
 from jels.modelling.parameters import plain_name
 from jels.modelling.units import is_yearly
 from jels.sheets.columns import IGNORE, Column, exact_column, listed

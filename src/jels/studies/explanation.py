@@ -16,7 +16,8 @@ from jels.errors import InputError, SolveError
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Book, Decisions
 from jels.modelling.decisions import declared
-from jels.modelling.pair import Pair, parameters, require_pair
+from jels.modelling.pair import Pair, require_pair
+from jels.modelling.parameter_lookup import parameters
 from jels.modelling.parameters import positive_argument
 from jels.modelling.policy import read_decisions
 from jels.modelling.result import OPTIMAL_GAP, Result, relative_gap

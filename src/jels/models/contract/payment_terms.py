@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jels.modelling.book import Value
-from jels.modelling.notation import DAYS_PER_YEAR, tidy
+from jels.modelling.notation import tidy
 from jels.modelling.parameters import Kind
+from jels.modelling.units import DAYS_PER_YEAR
 
 #: Payment on delivery: "COD", "due on receipt".
 _AT_ONCE = re.compile(

@@ -16,8 +16,9 @@ from jels.modelling.book import Array, Book, Case, Condition, Value
 from jels.modelling.columns import read_only
 from jels.modelling.decisions import declared
 from jels.modelling.functions import ceil
-from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.pair import Pair
 from jels.modelling.reference import Evaluator, Reference
+from jels.modelling.registry import is_built_in
 from jels.modelling.symbolic import Symbolic
 from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.closed_form.polynomial import Polynomial, has_value, symbol, terms_of, unknown

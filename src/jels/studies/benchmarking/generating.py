@@ -13,8 +13,12 @@ from typing import Any, get_args
 from jels.catalogue import model_named
 from jels.errors import InputError
 from jels.modelling.decisions import allowed_range, declared
-from jels.modelling.pair import Pair, Rule, cautions, is_built_in, parameters
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
 from jels.modelling.parameters import shown
+from jels.modelling.registry import is_built_in
+from jels.modelling.rules import Rule
+from jels.modelling.validation import cautions
 from jels.studies.benchmarking.draws import Draws, shares_of_one
 from jels.studies.benchmarking.recipes import figures_of
 

@@ -16,7 +16,8 @@ import cloudpickle
 import pandas as pd
 
 from jels.errors import InputError
-from jels.modelling.pair import Pair, require_pair, state_of
+from jels.modelling.copying import state_of
+from jels.modelling.pair import Pair, require_pair
 from jels.modelling.parameters import positive_argument, shown
 from jels.solvers.methods import check_method
 from jels.studies.benchmarking.generating import integer_argument

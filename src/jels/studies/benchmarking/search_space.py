@@ -14,7 +14,8 @@ import numpy as np
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Span, Value
 from jels.modelling.decisions import allowed_range, declared
-from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.pair import Pair
+from jels.modelling.registry import is_built_in
 from jels.models.contract import Contract
 from jels.proofs.prover import Prover
 

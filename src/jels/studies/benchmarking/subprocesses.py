@@ -26,7 +26,8 @@ from typing import IO, Any
 
 import cloudpickle
 
-from jels.modelling.pair import Pair, State, restored
+from jels.modelling.copying import State, restored
+from jels.modelling.pair import Pair
 from jels.modelling.tracebacks import described
 from jels.studies.benchmarking.problem import Problem
 from jels.studies.benchmarking.search_space import SearchSpace

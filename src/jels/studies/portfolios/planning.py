@@ -36,8 +36,8 @@ from jels.studies.portfolios.rivals import item_numbers
 from jels.studies.portfolios.rows import PortfolioRows
 from jels.studies.portfolios.today import items_against_today
 from jels.studies.portfolios.uncoordinated import Uncoordinated
-from jels.studies.tables.batches import Rows, blanks, column_named, read_rows
-from jels.studies.tables.cells import numbers
+from jels.studies.tables.batches import Rows, read_rows
+from jels.studies.tables.cells import blanks, column_named, numbers
 from jels.studies.tables.results import assembled, beside, evaluated
 
 #: The rows that an error, or one kind of note, names.

@@ -16,7 +16,7 @@ from jels.proofs.bilevel.answering import best_for
 from jels.proofs.question import Question
 from jels.proofs.reasons import Cause
 from jels.studies.portfolios.rows import PortfolioRows
-from jels.studies.tables.batches import blanks, column_named
+from jels.studies.tables.cells import blanks, column_named
 
 #: The time for each comparison. It only adds notes, so rows that it does not reach stay unknown.
 _SECONDS = 10.0

@@ -12,7 +12,8 @@ from jels.modelling.book import Array
 from jels.modelling.parameters import plain_name
 from jels.sheets.columns import listed, option
 from jels.sheets.names import label_among
-from jels.studies.tables.batches import Batch, blanks, column_named
+from jels.studies.tables.batch import Batch
+from jels.studies.tables.cells import blanks, column_named
 
 #: The items that one note names.
 _MOST_NAMED = 6

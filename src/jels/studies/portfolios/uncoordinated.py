@@ -17,7 +17,7 @@ from jels.modelling.stacks import rows_of
 from jels.proofs.bilevel.answering import policy_for, stages_of, uncoordinated
 from jels.proofs.question import Question
 from jels.studies.portfolios.rows import PortfolioRows
-from jels.studies.tables.batches import Batch
+from jels.studies.tables.batch import Batch
 
 
 @dataclass

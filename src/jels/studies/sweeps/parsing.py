@@ -15,7 +15,8 @@ from typing import Any
 
 from jels.errors import InputError
 from jels.modelling.notation import AmbiguousNumberError, parse_number, tidy
-from jels.modelling.pair import Pair, parameters
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
 from jels.modelling.parameters import (
     LARGEST,
     RATE,

@@ -17,7 +17,9 @@ import pandas as pd
 
 from jels.catalogue import model_named
 from jels.errors import InputError
-from jels.modelling.pair import Pair, parameters, require_pair, require_rebuildable
+from jels.modelling.copying import require_rebuildable
+from jels.modelling.pair import Pair, require_pair
+from jels.modelling.parameter_lookup import parameters
 from jels.modelling.parameters import SHARE
 from jels.modelling.result import shown_party
 from jels.studies.parallel import Progress

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from jels.errors import InputError
-from jels.modelling.pair import Pair, field_named, parameters, unknown_parameter
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import field_named, parameters, unknown_parameter
 from jels.modelling.parameters import (
     plain_name,
 )

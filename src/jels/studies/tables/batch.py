@@ -9,14 +9,11 @@ import numpy as np
 
 from jels.modelling.absence import given
 from jels.modelling.book import Array
-from jels.modelling.pair import (
-    Pair,
-    Rule,
-    State,
-    is_built_in,
-    parameters,
-    restored,
-)
+from jels.modelling.copying import State, restored
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
+from jels.modelling.registry import is_built_in
+from jels.modelling.rules import Rule
 from jels.modelling.stacks import rows_of, stack_fields
 
 

@@ -19,22 +19,15 @@ from pydantic import ValidationError
 from jels.catalogue import model_named, unnamed_model
 from jels.errors import MISSPELT, InputError, ModelError
 from jels.modelling.book import Array
-from jels.modelling.pair import (
-    Pair,
-    field_named,
-    is_built_in,
-    parameters,
-    state_of,
-    unknown_parameter,
-)
+from jels.modelling.copying import state_of
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import field_named, parameters, unknown_parameter
 from jels.modelling.parameters import plain_name, shown
+from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import stack_key, stacked
 from jels.modelling.tracebacks import described
-from jels.studies.tables.batch import Batch as Batch
-from jels.studies.tables.batch import holds_by_row
-from jels.studies.tables.cells import Lists, read_lists, read_scalars
-from jels.studies.tables.cells import blanks as blanks
-from jels.studies.tables.cells import column_named as column_named
+from jels.studies.tables.batch import Batch, holds_by_row
+from jels.studies.tables.cells import Lists, blanks, column_named, read_lists, read_scalars
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Value, holds
 from jels.modelling.decisions import declared
-from jels.modelling.pair import is_built_in
+from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import rows_of
 from jels.studies.tables.batch import Batch
 

@@ -13,7 +13,8 @@ import numpy as np
 from jels.errors import InputError, LanguageError, ModelError, SolveError
 from jels.modelling.book import Array
 from jels.modelling.decisions import declared
-from jels.modelling.pair import Pair, is_built_in
+from jels.modelling.pair import Pair
+from jels.modelling.registry import is_built_in
 from jels.modelling.result import OPTIMAL_GAP, relative_gap, status_of
 from jels.modelling.stacks import rows_of
 from jels.modelling.tracebacks import described, place_of

@@ -23,9 +23,12 @@ from jels.modelling.book import Array
 from jels.modelling.decisions import AsLaidOut, are_words, declared
 from jels.modelling.evaluation import at_open_boundary, boundary_note
 from jels.modelling.measures import PROFITS, USAGE
-from jels.modelling.pair import REGISTRY, Pair, cautions, parameters
+from jels.modelling.pair import Pair
+from jels.modelling.parameter_lookup import parameters
 from jels.modelling.policy import policy_keys, switches
+from jels.modelling.registry import REGISTRY
 from jels.modelling.stacks import rows_of
+from jels.modelling.validation import cautions
 from jels.studies.tables.batch import Batch, holds_by_row
 from jels.studies.tables.cells import blanks
 

@@ -12,9 +12,10 @@ from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Array, Case
 from jels.modelling.decisions import declared
 from jels.modelling.evaluation import in_words
-from jels.modelling.pair import is_built_in
+from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import rows_of
-from jels.studies.tables.batches import Batch, Rows
+from jels.studies.tables.batch import Batch
+from jels.studies.tables.batches import Rows
 
 #: This disjunction only says which formula gives the interest. The parties do not agree on it.
 _NOT_A_TERM = "credit_timing"

@@ -15,13 +15,15 @@ import pandas as pd
 from jels.errors import InputError
 from jels.modelling.book import Array
 from jels.modelling.decisions import declared
-from jels.modelling.notation import DAYS_PER_YEAR
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
 from jels.modelling.policy import policy_keys, read_decisions
 from jels.modelling.stacks import rows_of
-from jels.studies.tables.batches import Batch, Rows, blanks
+from jels.modelling.units import DAYS_PER_YEAR
+from jels.studies.tables.batch import Batch
+from jels.studies.tables.batches import Rows
 from jels.studies.tables.breaches import breaches
+from jels.studies.tables.cells import blanks
 from jels.studies.tables.jobs import Outcome
 from jels.studies.tables.results import assembled
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jels.decomposition.hosts.translation.columns import Member
 from jels.decomposition.hosts.translation.domains import nearest
-from jels.decomposition.hosts.translation.reader import HostReading, Member
+from jels.decomposition.hosts.translation.reader import HostReading
 from jels.decomposition.pricing import PricingProblem
 from jels.decomposition.regions import Policies
 from jels.modelling.book import Array

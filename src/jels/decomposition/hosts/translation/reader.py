@@ -20,7 +20,6 @@ from jels.decomposition.hosts.translation import constants, fixed
 from jels.decomposition.hosts.translation.alterations import alterations, substituted_variables
 from jels.decomposition.hosts.translation.builder import MatrixBuilder
 from jels.decomposition.hosts.translation.columns import Columns, ancestors, no_value_fault
-from jels.decomposition.hosts.translation.columns import Member as Member
 from jels.decomposition.hosts.translation.components import Components
 from jels.decomposition.hosts.translation.logic import LogicLineariser
 from jels.errors import InputError
