@@ -14,7 +14,7 @@ import numpy as np
 import jels
 from jels.catalogue import BUILT_IN, PAPERS
 from jels.heuristics.run import run_algorithm
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.evaluation import at_open_boundary
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
@@ -62,7 +62,7 @@ def _around_the_optimum(prover: Prover) -> Iterator[str]:
             yield from ["jump"] * (not is_open)
         elif falls.min() > 1e-3 * _STEP:
             yield "kink"
-    for name, decision in declared(prover.pair).items():
+    for name, decision in declared_decisions(prover.pair).items():
         if decision.integer and name != "shipments" and policy[name]:
             is_last = problem.profit(policy | {name: policy[name] + 1}) <= problem.penalty
             yield from ["on-a-limit"] * is_last
@@ -71,7 +71,10 @@ def _around_the_optimum(prover: Prover) -> Iterator[str]:
 def _by_shipments(prover: Prover) -> Iterator[str]:
     """What the best profit does as the number of shipments is held at each value."""
     pair, best = prover.pair, prover.best
-    if "shipments" not in declared(pair) or "shipments" not in search_space_of(prover).bounds:
+    if (
+        "shipments" not in declared_decisions(pair)
+        or "shipments" not in search_space_of(prover).bounds
+    ):
         return
     count = int(best.policy["shipments"][0])
     if count >= _MANY:

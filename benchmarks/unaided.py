@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import jels
 from benchmarks.harness import print_table
 from benchmarks.pairs import MODELS, generate_pairs
-from jels.programs.gdp.form import build_monomial
+from jels.programs.gdp.monomial import build_monomial
 from jels.proofs.closed_form.search import FOUND
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import Ranges
@@ -30,10 +30,10 @@ def _cases_only(pair: jels.Pair) -> Any:
         fix=shape.fix,
         combinations=shape.combinations,
         regions=shape.regions,
-        policies_in=shape.policies_in,
+        snap_policies=shape.snap_policies,
         # With no known optimum, the model is scaled from the middle of its ranges.
         best=SimpleNamespace(outcome=[FOUND + 1]),
-        ceiling=lambda *node: math.inf,
+        upper_bound=lambda *node: math.inf,
     )
 
 

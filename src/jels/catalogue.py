@@ -45,7 +45,7 @@ def model_named(name: object) -> type[Pair]:
         raise InputError(not_one_of("model", name, known, otherwise=own)) from None
 
 
-def unnamed_model(keys: Iterable[object]) -> type[Pair]:
+def default_model(keys: Iterable[object]) -> type[Pair]:
     """Return the model for parameters that come with no model name, which is `Contract`.
 
     Raises InputError if the keys look meant for another model. That is so if it knows a key that
@@ -91,11 +91,11 @@ def from_dict(values: Mapping[str, Any]) -> Pair:
     if not isinstance(values, Mapping):
         raise InputError(f"a pair is a mapping of names to values, not a {type(values).__name__}")
     names = [value for key, value in values.items() if plain_name(key) == "model"]
-    model = model_named(names[0]) if names else unnamed_model(values)
+    model = model_named(names[0]) if names else default_model(values)
     return model(**{str(key): value for key, value in values.items()})
 
 
-def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def apply_overrides(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Merge `changes` into a pair's unvalidated mapping.
 
     A change replaces the entry for the same parameter, even if one uses its name and the other its

@@ -69,7 +69,7 @@ class NoPlanError(SolveError):
 
 #: The `difflib` similarity from which an unknown name is taken for a misspelling of a known one.
 #: A lower cutoff would also match names that mean something else.
-MISSPELT = 0.8
+MISSPELLING_CUTOFF = 0.8
 
 
 def did_you_mean(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:

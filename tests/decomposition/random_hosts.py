@@ -9,8 +9,8 @@ from pyomo.repn import generate_standard_repn
 
 import jels
 from benchmarks.pairs import generate_pairs
-from jels.modelling.accounts import Accounts
 from jels.modelling.measures import PORTS
+from jels.modelling.numeric_book import NumericBook
 from jels.programs.contents import contents_of
 
 PAPERS = ("advance-cash-credit", "partial-credit", "two-part-credit", "two-warehouse")
@@ -61,7 +61,7 @@ class Menu:
         policy = dict(zip(pair.decisions, np.array(list(itertools.product(*axes))).T, strict=True))
         if "stock_time" in policy:
             policy["stock_time"] = policy["stock_time"] * policy["cycle_time"]
-        accounts = Accounts(pair, policy)
+        accounts = NumericBook(pair, policy)
         valid, figures = np.flatnonzero(accounts.is_valid()), accounts.measures()
 
         # The menu stands outside any Disjunct, and follows its indicator.

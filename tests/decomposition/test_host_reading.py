@@ -258,9 +258,9 @@ def test_a_plan_that_the_reader_got_wrong_is_never_returned(add, words, monkeypa
     add(m)
     write = builder.MatrixBuilder.row
 
-    def forgetful(writer, terms, low=-np.inf, high=np.inf, source=None, gate=-1):
+    def forgetful(writer, terms, low=-np.inf, high=np.inf, source=None, indicator=-1):
         if source is None:
-            write(writer, terms, low, high, source, gate)
+            write(writer, terms, low, high, source, indicator)
 
     monkeypatch.setattr(builder.MatrixBuilder, "row", forgetful)
     with pytest.raises(jels.SolveError, match=words):
@@ -269,8 +269,8 @@ def test_a_plan_that_the_reader_got_wrong_is_never_returned(add, words, monkeypa
 
 
 def test_an_objective_that_the_reader_got_wrong_is_never_returned(monkeypatch):
-    read = reader.HostReading._linear
-    monkeypatch.setattr(reader.HostReading, "_linear", lambda *given: (read(*given)[0], 0.0))
+    read = reader.HostTranslation._linear
+    monkeypatch.setattr(reader.HostTranslation, "_linear", lambda *given: (read(*given)[0], 0.0))
     m = host()
     m.goal.expr += 1
     with pytest.raises(jels.SolveError, match="the objective goal is -1731"):

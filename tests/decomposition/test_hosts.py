@@ -11,7 +11,7 @@ from random_hosts import KINDS, best_on_menu, check_plan, exact_blocks, host, pa
 import jels
 from benchmarks.network import network
 from jels.decomposition.hosts.bound_tightening import implied_limits
-from jels.decomposition.hosts.translation.reader import HostReading
+from jels.decomposition.hosts.translation.reader import HostTranslation
 from jels.modelling import Parameter
 from jels.modelling.parameter_lookup import field_named
 from jels.solvers.scip import run_scip
@@ -305,6 +305,8 @@ def test_a_huge_range_does_not_swallow_the_other_terms_of_a_row():
     assert pyo.value(m.pair[:].cycle_time) == pytest.approx([0.15, 0.15], rel=2e-3)
 
     least, most = np.array([[1e-6], [1e-6]]), np.array([[1e5], [1e129]])
-    floor, cap = implied_limits(HostReading(m).host, *(np.tile(end, 2) for end in (least, most)))
+    floor, cap = implied_limits(
+        HostTranslation(m).host, *(np.tile(end, 2) for end in (least, most))
+    )
     assert floor[:, 1].tolist() == [-np.inf] * 2
     assert np.all((cap[:, 1] >= 0.3 - 1e-6) & (cap[:, 1] < 0.3 - 1e-6 + 1e-15))

@@ -45,7 +45,7 @@ def test_a_local_optimum_that_beats_an_unfinished_proof_is_kept(monkeypatch, obj
     def cost(T, a, b):
         return eoq(T) + 1e4 * (b - a**2) ** 2 + 100 * (1.3 - a) ** 2
 
-    monkeypatch.setattr("jels.proofs.intervals.answering.NODE_LIMIT", 0)
+    monkeypatch.setattr("jels.proofs.intervals.proof.NODE_LIMIT", 0)
     pair = formula(cost, a=Decision("a", -3, 4), b=Decision("b", -3, 9))
     best = -2 * math.sqrt(50_000)
     assert jels.solve(pair, "exact", objective=objective).joint_profit < best - 1

@@ -30,7 +30,7 @@ from jels.modelling import (
     minimum,
     sqrt,
 )
-from jels.modelling.stacks import stack_key, stacked
+from jels.modelling.stacks import stack_key, stack_pairs
 from jels.proofs.guard import Guard, takes_arrays
 
 COSTS = [30.0, 80.0, 55.0]
@@ -169,7 +169,7 @@ def test_every_reader_means_what_floats_do(per_order):
 
 @pytest.mark.parametrize("per_order", TEN_MORE[:4])
 def test_in_place_operators_leave_the_rows_together(per_order):
-    assert takes_arrays(stacked([ordering_at(per_order)(order_cost=cost) for cost in COSTS]))
+    assert takes_arrays(stack_pairs([ordering_at(per_order)(order_cost=cost) for cost in COSTS]))
 
 
 def odd_at_the_least(pair, x, book):
@@ -338,7 +338,7 @@ def test_the_built_in_models_pass_the_guard_that_they_skip(model):
         stacks.setdefault(stack_key(pair), []).append(own(**dict(pair)))
     for pairs in stacks.values():
         assert takes_arrays(pairs[0])
-        assert takes_arrays(stacked(pairs))
+        assert takes_arrays(stack_pairs(pairs))
 
 
 def random_formula(draw, depth):

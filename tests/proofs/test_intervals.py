@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 import jels
 from benchmarks.pairs import generate_pairs
 from jels.modelling import Decision, ceil, exp, exprel2, floor, log, minimum, sqrt
-from jels.modelling.stacks import stacked
-from jels.proofs.intervals import answering
+from jels.modelling.stacks import stack_pairs
+from jels.proofs.intervals import proof
 from jels.proofs.intervals.simplex import maximise
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
@@ -21,7 +21,7 @@ from jels.proofs.question import Question
 
 def test_it_confirms_the_closed_form_on_the_papers(model):
     pairs = generate_pairs(model, 25, seed=9)
-    closed, general = (Prover(stacked(pairs), rows=25, general=g).best for g in (False, True))
+    closed, general = (Prover(stack_pairs(pairs), rows=25, general=g).best for g in (False, True))
     assert general.general.all()
     assert not closed.general.any()
     assert general.failures == general.caveats == {}
@@ -34,7 +34,7 @@ def test_it_confirms_the_closed_form_on_the_papers(model):
 
 def test_both_proofs_answer_prices_and_limits_alike(model):
     random, rows = np.random.default_rng(3), np.arange(24) % 6
-    stack = stacked(generate_pairs(model, 6, seed=4))
+    stack = stack_pairs(generate_pairs(model, 6, seed=4))
     closed, general = (Prover(stack, rows=6, general=g) for g in (False, True))
     free, stake = {k: v[rows] for k, v in closed.best.measures.items()}, closed.best.stake[rows]
 
@@ -212,7 +212,7 @@ def eoq_with_log(T):
 
 @pytest.mark.parametrize("short_of", ["time", "boxes"])
 def test_a_search_that_is_cut_short_keeps_a_true_bound(short_of, monkeypatch):
-    monkeypatch.setattr(answering, "NODE_LIMIT", 100)
+    monkeypatch.setattr(proof, "NODE_LIMIT", 100)
     result = jels.solve(Freight(), "exact", time_limit=1e-9 if short_of == "time" else None)
     assert result.status == "feasible"
     assert f"ran out of {short_of}" in result.notes[0]

@@ -22,7 +22,7 @@ from jels.modelling import (
     minimum,
     sqrt,
 )
-from jels.proofs.intervals.answering import Problem
+from jels.proofs.intervals.proof import Problem
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
 
@@ -177,7 +177,7 @@ def test_a_point_is_restored_onto_a_requirement_at_the_end_of_its_case():
     with np.errstate(all="ignore"):
         problem = Problem(pair, {}, Prover(pair).domain, Question())
         # Where a solver with a feasibility tolerance of 1e-6 may stop.
-        policy = problem.settled({"lead": 1}, {}, {"size": 99.99995, "weeks": 4.0}, -100)
+        policy = problem.nearest_policy({"lead": 1}, {}, {"size": 99.99995, "weeks": 4.0}, -100)
     assert policy == pytest.approx({"size": 100, "weeks": 4}, rel=1e-9)
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import jels
 from jels.modelling import Case, Decision, Pair, Rule, above, at_least, at_most, maximum, minimum
-from jels.modelling.stacks import stacked
+from jels.modelling.stacks import stack_pairs
 from jels.proofs.guard import takes_arrays
 
 pytestmark = pytest.mark.usefixtures("restored_registry")
@@ -126,7 +126,7 @@ def test_a_rare_row_with_other_operations_is_found_in_a_subclass_of_a_built_in_m
 
 def test_added_comparisons_leave_the_rows_together():
     model = own(fee=lambda pair, x, book: RARE["added comparisons"](pair))
-    assert takes_arrays(stacked([model(), model(a=5, b=7)]))
+    assert takes_arrays(stack_pairs([model(), model(a=5, b=7)]))
 
 
 def test_a_parameter_that_a_row_leaves_out_is_none():

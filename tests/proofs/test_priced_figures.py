@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jels
-from jels.modelling.stacks import stacked
+from jels.modelling.stacks import stack_pairs
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
 
@@ -25,7 +25,7 @@ def test_packs_and_a_constant_reorder_point_need_no_general_proof(seed):
     most = least + rng.choice([0, 1, 30, 900], 12)
     prices = {"joint_profit": 1.0, "packs": per_pack, "reorder_point": per_point}
     question = Question(prices, {"packs": (least, most)}, rows=rows)
-    answer = Prover(stacked(pairs), rows=3).ask(question)
+    answer = Prover(stack_pairs(pairs), rows=3).ask(question)
 
     packs = np.arange(1, 1000)[:, None]
     size = packs * PACK[rows]

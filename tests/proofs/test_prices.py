@@ -5,7 +5,7 @@ import pytest
 
 import jels
 from benchmarks.pairs import MODELS, generate_pairs
-from jels.modelling.accounts import Accounts
+from jels.modelling.numeric_book import NumericBook
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
 from jels.proofs.reasons import Cause
@@ -36,7 +36,7 @@ def test_no_sampled_policy_beats_the_bound(model):
     policy["shipments"] = np.round(policy["shipments"])
     policy["stock_time"] = policy["cycle_time"] * between(0.01, 1)
     policy = {name: policy.get(name, between(1, 4) > 2) for name in pair.decisions}
-    figures = Accounts(pair, policy).figures()
+    figures = NumericBook(pair, policy).figures()
     sampled = sum(price * figures[name] for name, price in prices.items()).max(axis=0)
     assert np.all(sampled <= answer.bound)
     assert np.all(answer.bound - answer.value <= 1e-6 * answer.stake)

@@ -9,7 +9,7 @@ import pytest
 import jels
 from benchmarks.contract_pairs import NO_INVESTMENT, generate_contracts
 from jels.modelling import Case, Pair, Parameter, at_least, below
-from jels.modelling.accounts import Accounts
+from jels.modelling.numeric_book import NumericBook
 from jels.proofs.prover import Prover
 from jels.proofs.question import Question
 
@@ -54,7 +54,7 @@ def test_no_policy_on_a_fine_grid_beats_the_bound():
             "shipments": np.arange(1, 7)[:, None, None],
             "pay_early": np.array([False, True])[:, None, None, None],
         }
-        accounts = Accounts(pair, grid)
+        accounts = NumericBook(pair, grid)
         profit = np.where(accounts.is_valid(), accounts.figures()["joint_profit"], -np.inf)
         assert profit.max() <= answer.bound[0]
 
@@ -67,7 +67,7 @@ def test_the_supplier_answers_the_retailers_own_choice():
         own = Prover(pair, {"shipments": 1}).ask(Question({"retailer_profit": 1.0})).policy_of(0)
         del own["shipments"]
         reply = Prover(pair, own).ask(Question({"supplier_profit": 1.0}))
-        tried = Accounts(pair, own | {"shipments": np.arange(1, 200)}).supplier.profit
+        tried = NumericBook(pair, own | {"shipments": np.arange(1, 200)}).supplier.profit
         assert not reply.general.any()
         assert reply.policy_of(0) == own | {"shipments": tried.argmax() + 1}
         checked += 1

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import jels
 from jels.cli.app import app
 from jels.files.tables import TableOptions, open_table
-from jels.models.contract.payment_terms import due
+from jels.models.contract.payment_terms import parse_terms
 
 MASTER = (
     "SKU,Annual Usage,Unit Cost ($),Ordering Cost ($),Holding Cost (%),MOQ,Payment Terms\n"
@@ -222,7 +222,7 @@ def test_a_result_reads_back_the_same_with_or_without_the_options(run, suffix):
     ],
 )
 def test_payment_terms(text, days, discount):
-    found = due(text)
+    found = parse_terms(text)
     assert found.credit_period == days / 365
     assert (found.cash_discount if found.cash_discount > 0 else 0) == discount
 

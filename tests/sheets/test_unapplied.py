@@ -7,7 +7,7 @@ import pytest
 import jels
 from jels.files.tables import TableOptions, open_table
 from jels.files.writers import write_table
-from jels.models.contract.payment_terms import due
+from jels.models.contract.payment_terms import parse_terms
 
 HEAD, ROW = "SKU,Unit cost,Order cost,Holding rate,", "A,10,50,20%,"
 
@@ -93,13 +93,13 @@ def test_rows_that_are_no_items(tmp_path, text, words):
 
 
 def test_more_payment_terms():
-    assert due("Net 30 (2% 10)") == pytest.approx((30 / 365, 0.02, 10 / 365))
-    assert [due(text).credit_period for text in ("3 months", "net 2 weeks", "60 days DOI")] == (
-        pytest.approx([0.25, 14 / 365, 60 / 365])
-    )
+    assert parse_terms("Net 30 (2% 10)") == pytest.approx((30 / 365, 0.02, 10 / 365))
+    assert [
+        parse_terms(text).credit_period for text in ("3 months", "net 2 weeks", "60 days DOI")
+    ] == (pytest.approx([0.25, 14 / 365, 60 / 365]))
     for text in "30/60/90", "Net 30/60", "30-60-90 days":
         with pytest.raises(ValueError, match="instalments"):
-            due(text)
+            parse_terms(text)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from oracle import OPTIMA
 import jels
 from benchmarks.pairs import generate_pairs
 from jels.proofs.prover import Prover
-from jels.solvers import by_pyomo, local, methods, scip
+from jels.solvers import local, methods, pyomo_methods, scip
 
 WAREHOUSE = jels.example("two-warehouse")
 
@@ -327,7 +327,7 @@ def test_a_poor_policy_from_scip_gives_way_to_the_proof(monkeypatch, objective):
         model.pair.scaled_cycle.fix(model.pair.scaled_cycle.ub)
         return scip.solve_with_scip(model, *given)._replace(bound=None)
 
-    monkeypatch.setattr(by_pyomo, "solve_with_scip", hurried)
+    monkeypatch.setattr(pyomo_methods, "solve_with_scip", hurried)
     pair = jels.Contract(demand=1200, order_cost=48, retailer_holding_cost=2)
     result = jels.solve(pair, "scip", objective=objective)
     assert (result.status, result.joint_profit) == ("feasible", pytest.approx(-480))
@@ -337,7 +337,7 @@ def test_a_poor_policy_from_scip_gives_way_to_the_proof(monkeypatch, objective):
 def test_a_false_bound_from_scip_is_not_passed_on(monkeypatch):
     real = scip.solve_with_scip
     monkeypatch.setattr(
-        by_pyomo, "solve_with_scip", lambda *given: real(*given)._replace(bound=8e5)
+        pyomo_methods, "solve_with_scip", lambda *given: real(*given)._replace(bound=8e5)
     )
     result = jels.solve(WAREHOUSE, "scip")
     assert (result.status, result.upper_bound) == ("feasible", None)

@@ -13,8 +13,8 @@ from scipy import stats
 
 import jels
 from jels.modelling import Case, Decision, Pair, at_least
-from jels.modelling.stacks import stacked
-from jels.proofs.bilevel.answering import uncoordinated
+from jels.modelling.stacks import stack_pairs
+from jels.proofs.bilevel.proof import solve_uncoordinated
 
 CONTRACTS = json.loads((ROOT / "tests" / "contract-cases.json").read_text())
 TEXTBOOK = {
@@ -225,6 +225,6 @@ def test_a_retailer_with_no_costs_leaves_the_size_to_the_supplier():
 
 def test_a_stack_holds_each_rows_own_decisions():
     pairs = [jels.Contract(**TEXTBOOK | {"order_cost": cost}) for cost in (6.25, 25, 100)]
-    answer = uncoordinated(stacked(pairs), rows=3)
+    answer = solve_uncoordinated(stack_pairs(pairs), rows=3)
     assert answer.value == pytest.approx([-250, -500, -1000])
     assert answer.policy["shipments"].tolist() == [11, 5, 3]

@@ -14,7 +14,7 @@ from benchmarks.hard_pairs import tags_of
 from jels.catalogue import BUILT_IN
 from jels.modelling import SHARE, Pair, Parameter, Rule
 from jels.modelling.rules import broken_rules
-from jels.modelling.validation import cautions
+from jels.modelling.validation import warning_rules
 from jels.studies.benchmarking.library import hard_pair_records
 
 NAMES = [kind.model for kind in BUILT_IN]
@@ -52,7 +52,7 @@ def test_a_seed_gives_the_pairs_that_it_always_has(name):
     assert digest(pairs) == PINNED[name]
     assert jels.generate(name, 3) == pairs[:3]
     assert len(set(pairs)) == len(pairs)
-    assert not [p for p in pairs[:60] if broken_rules(cautions(type(p)), dict(p))]
+    assert not [p for p in pairs[:60] if broken_rules(warning_rules(type(p)), dict(p))]
 
 
 def test_so_does_drawing_around_a_pair():

@@ -29,12 +29,14 @@ def assignments(texts: list[str] | None) -> dict[str, str]:
 
 def port_limits(texts: list[str] | None, pair: "Pair") -> dict[str, tuple[str | None, str | None]]:
     """Parse `name<=value`, `name>=value` and `name=value` into (least, most) by name."""
-    from jels.modelling.decisions import declared
+    from jels.modelling.decisions import declared_decisions
     from jels.modelling.parameters import plain_name
 
     # Names ignore letter case, except those of decisions that differ in nothing else.
-    spellings = [plain_name(name) for name in declared(pair)]
-    exact_names = [name for name in declared(pair) if spellings.count(plain_name(name)) > 1]
+    spellings = [plain_name(name) for name in declared_decisions(pair)]
+    exact_names = [
+        name for name in declared_decisions(pair) if spellings.count(plain_name(name)) > 1
+    ]
     ends: dict[str, dict[str, str]] = {}
     faults = []
     for text in texts or []:
@@ -59,14 +61,14 @@ def port_limits(texts: list[str] | None, pair: "Pair") -> dict[str, tuple[str | 
 
 def read_pair(file: Path | None, example: str | None, settings: list[str] | None) -> "Pair":
     """The pair in FILE or --example, with --set applied before it is validated."""
-    from jels.catalogue import from_dict, overridden
+    from jels.catalogue import apply_overrides, from_dict
     from jels.cli.own_models import own_model
     from jels.files.examples import example_path
     from jels.files.pairs import read_values
-    from jels.files.text import naming
+    from jels.files.text import errors_prefixed_with
 
     if file is None and example is not None and (model := own_model(example)):
-        return from_dict(overridden({"model": model.model}, assignments(settings)))
+        return from_dict(apply_overrides({"model": model.model}, assignments(settings)))
     if file is None and example is None and settings:
         return from_dict(assignments(settings))
     if file is not None and example is None:
@@ -78,6 +80,6 @@ def read_pair(file: Path | None, example: str | None, settings: list[str] | None
             "give either a FILE or --example NAME, or else figures with --set; "
             "`jels example` lists the names"
         )
-    values = overridden(read_values(source, warn), assignments(settings))
-    with naming(source) if file and not settings else nullcontext():
+    values = apply_overrides(read_values(source, warn), assignments(settings))
+    with errors_prefixed_with(source) if file and not settings else nullcontext():
         return from_dict(values)

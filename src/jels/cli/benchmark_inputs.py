@@ -47,7 +47,7 @@ def chosen_pairs(
 
 def _drawn_pairs(source: str, draw: DrawOptions) -> tuple[dict[Any, "Pair"], str]:
     """Random pairs of a model, or around a pair file or a model's example with `--set`."""
-    from jels.catalogue import from_dict, model_named, overridden
+    from jels.catalogue import apply_overrides, from_dict, model_named
     from jels.cli.own_models import own_model
     from jels.studies.benchmarking.generating import generate
 
@@ -56,7 +56,7 @@ def _drawn_pairs(source: str, draw: DrawOptions) -> tuple[dict[Any, "Pair"], str
     if path.suffix or path.is_file():
         centre = read_pair(path, None, settings)
     elif settings and own_model(source):
-        centre = from_dict(overridden({"model": source}, assignments(settings)))
+        centre = from_dict(apply_overrides({"model": source}, assignments(settings)))
     else:
         centre = read_pair(None, source, settings) if settings else model_named(source)
     count, seed = draw.pairs or DEFAULT_COUNT, draw.seed or 0

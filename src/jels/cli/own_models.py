@@ -16,11 +16,11 @@ from jels.cli.memory import is_out_of_memory
 from jels.cli.terminal import warn
 from jels.errors import InputError
 from jels.files import limits
-from jels.files.text import naming, read_bytes
+from jels.files.text import errors_prefixed_with, read_bytes
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
 from jels.modelling.registry import REGISTRY, is_built_in
-from jels.modelling.tracebacks import described, place_of
+from jels.modelling.tracebacks import describe_error, error_location
 
 #: The models that --models has given this command, by their plain names.
 LOADED: dict[str, type[Pair]] = {}
@@ -50,9 +50,9 @@ def own_models(files: Sequence[str]) -> Iterator[None]:
                 _register_models(path, _run_file(path, modules, undo), known)
             yield
         except (Exception, SystemExit) as error:
-            if is_out_of_memory(error) or (place := place_of(error, modules)) is None:
+            if is_out_of_memory(error) or (place := error_location(error, modules)) is None:
                 raise
-            raise InputError(described(error, place)) from None
+            raise InputError(describe_error(error, place)) from None
 
 
 def run_for_names(path: Path, undo: ExitStack) -> dict[str, Any]:
@@ -61,9 +61,9 @@ def run_for_names(path: Path, undo: ExitStack) -> dict[str, Any]:
     try:
         return vars(_run_file(path, modules, undo))
     except (Exception, SystemExit) as error:
-        if (place := place_of(error, modules)) is None:
+        if (place := error_location(error, modules)) is None:
             raise
-        raise InputError(described(error, place)) from None
+        raise InputError(describe_error(error, place)) from None
 
 
 def _run_file(path: Path, modules: set[str], undo: ExitStack) -> ModuleType:
@@ -102,7 +102,7 @@ def _run_file(path: Path, modules: set[str], undo: ExitStack) -> ModuleType:
 
 def _compiled(path: Path) -> CodeType:
     """Read and compile a user's file. A syntax error becomes an `InputError` with its line."""
-    with naming(path):
+    with errors_prefixed_with(path):
         if path.suffix.lower() != ".py":
             raise InputError("--models takes a Python file, whose name ends in .py")
         source = read_bytes(path, limits.PAIR_BYTES)

@@ -73,9 +73,9 @@ def sweep(
     plan = plan_sweep(pair, names, values, by, warn, objective, show)
     with workers(jobs, scheduler) as executor:
         if pictures:
-            from jels.plots.figures import sweep_painter
+            from jels.plots.figures import sweep_plotter
 
-            draw = sweep_painter(plan, method, executor)
+            draw = sweep_plotter(plan, method, executor)
         with progress_bar("Solving") as progress:
             table = plan.run(method=method, executor=executor, progress=progress)
         if as_json:

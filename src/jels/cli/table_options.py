@@ -106,17 +106,17 @@ def read_input(
 
     `--model` overrides `--set`, which overrides `--defaults`. `--column` overrides `--columns`.
     """
-    from jels.files.column_maps import read_columns
-    from jels.files.defaults import merged, read_defaults, without_model
+    from jels.files.column_maps import read_column_map
+    from jels.files.defaults import merge_defaults, read_defaults, split_model
     from jels.files.tables import TableOptions, open_table
     from jels.modelling.parameters import plain_name
     from jels.reporting.table_report import reading_report
 
-    set_model, set_values = without_model(assignments(settings or []))
+    set_model, set_values = split_model(assignments(settings or []))
     filed_model, filed_values = read_defaults(defaults, warn)
     model = model or set_model or filed_model
     typed = _column_meanings(reading.column or [])
-    filed = read_columns(reading.columns) if reading.columns else {}
+    filed = read_column_map(reading.columns) if reading.columns else {}
     kept = {key: to for key, to in filed.items() if plain_name(key) not in map(plain_name, typed)}
     options = TableOptions(
         model=model,
@@ -130,7 +130,7 @@ def read_input(
         breaks=reading.breaks,
     )
     table = open_table(path, options)
-    shared = merged(table, filed_values, set_values, warn)
+    shared = merge_defaults(table, filed_values, set_values, warn)
     warn(reading_report(table, model, shared))
     return TableInput(table, model, shared)
 

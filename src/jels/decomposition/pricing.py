@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from jels.decomposition.regions import Policies, Regions
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Span, Value
-from jels.modelling.decisions import are_words, declared, port_value
+from jels.modelling.decisions import are_words, declared_decisions, port_value
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
-from jels.modelling.stacks import at_rows, rows_of, stack_key, stacked
+from jels.modelling.stacks import at_rows, rows_of, stack_key, stack_pairs
 from jels.proofs.guard import takes_arrays
 from jels.proofs.prover import Prover, ask_each
 from jels.proofs.question import Question
@@ -65,7 +65,7 @@ def stacks_of(
         groups.setdefault(key, []).append(row)
     return [
         Stack(
-            stacked([pairs[row] for row in rows]),
+            stack_pairs([pairs[row] for row in rows]),
             np.array(rows),
             fixes[rows[0]],
             {k: tuple(np.array([ranges[row][k] for row in rows]).T) for k in ranges[rows[0]]},
@@ -99,7 +99,7 @@ class PricingProblem:
         self._disjunctions = [prover.disjunctions for prover in self._provers]
         self._measures = [set(prover.measures) for prover in self._provers]
         self.pair_count = count = sum(len(stack.rows) for stack in stacks)
-        more = (name for s in stacks for name in (*declared(s.pair), *s.ranges, *s.fix))
+        more = (name for s in stacks for name in (*declared_decisions(s.pair), *s.ranges, *s.fix))
         #: The measures that are kept of each policy: the `ports` first, and then every decision.
         self.names = list(dict.fromkeys([*ports, *more]))
         #: By block, the number of its stack and its row there.
@@ -113,7 +113,7 @@ class PricingProblem:
             self.has_fixed_size[stack.rows] = "shipment_size" in stack.fix
             self._stack_of[stack.rows], self._place[stack.rows] = number, np.arange(len(stack.rows))
             self.has_measure[stack.rows] = [name in self._measures[number] for name in self.names]
-            for name, decision in declared(stack.pair).items():
+            for name, decision in declared_decisions(stack.pair).items():
                 at = stack.rows, self.names.index(name)
                 self.is_decision[at], self.is_integer[at] = True, decision.integer
                 self.is_discrete[at] = decision.integer or decision.is_listed
@@ -205,7 +205,7 @@ class PricingProblem:
         """Restate regions and prices of the stack with this `number` for its `Prover`."""
         known, paid = self._measures[number], zip(self.names, prices.T, strict=False)
         return Question(
-            prices={name: price for name, price in paid if name in known and price.any()},
+            weights={name: price for name, price in paid if name in known and price.any()},
             limits=self._limits(regions, known),
             implied=self._limits(implied.take(regions.block), known) if implied else {},
             cases={
@@ -215,7 +215,7 @@ class PricingProblem:
             },
             rows=self._place[regions.block],
             deadline=deadline,
-            effort=node_limit,
+            node_limit=node_limit,
         )
 
     def _limits(self, regions: Regions, known: set[str]) -> dict[str, tuple[Array, Array]]:
@@ -228,7 +228,7 @@ class PricingProblem:
         }
 
     def _store(
-        self, policies: Policies, at: Array, accounts: Accounts, measures: Mapping[str, Value]
+        self, policies: Policies, at: Array, accounts: NumericBook, measures: Mapping[str, Value]
     ) -> None:
         """Write the measures and cases of evaluated policies into `policies`, at some positions."""
         for column, name in enumerate(self.names):
@@ -248,7 +248,7 @@ class PricingProblem:
         """
         for number, at in self._chunks(block):
             pair, policy = rows_of(self._provers[number].pair, self._place[block[at]]), {}
-            for name, decision in declared(pair).items():
+            for name, decision in declared_decisions(pair).items():
                 found = values[at, self.names.index(name)]
                 if decision.is_listed:
                     options = decision.listed(pair)
@@ -263,7 +263,7 @@ class PricingProblem:
         """Evaluate the decisions in `values`. Return the policies, and a mask of the valid ones."""
         policies, valid = self._blank_policies(block), np.ones(len(block), dtype=bool)
         for at, pair, policy in self.decisions(block, values):
-            accounts = Accounts(pair, policy)
+            accounts = NumericBook(pair, policy)
             measures, prover = accounts.measures(), self._provers[self._stack_of[block[at[0]]]]
             self._store(policies, at, accounts, measures)
             valid[at] = accounts.is_valid() & prover.allows(self._place[block[at]], measures)
@@ -273,7 +273,7 @@ class PricingProblem:
         """By block, return a policy's decisions and all its measures, in Python's own types."""
         found = {}
         for at, pair, policy in self.decisions(policies.block, policies.values):
-            measures = Accounts(pair, policy).measures()
+            measures = NumericBook(pair, policy).measures()
             figures = {k: np.broadcast_to(v, len(at)).astype(float) for k, v in measures.items()}
             for k, block in enumerate(policies.block[at].tolist()):
                 found[block] = (
@@ -288,6 +288,6 @@ class PricingProblem:
         for at, pair, policy in self.decisions(policies.block, policies.values):
             prover = self._provers[self._stack_of[policies.block[at[0]]]]
             places = self._place[policies.block[at]]
-            for k, note in prover.edge_notes(places, Accounts(pair, policy).measures()):
+            for k, note in prover.edge_notes(places, NumericBook(pair, policy).measures()):
                 notes.setdefault(int(at[k]), []).append(note)
         return notes

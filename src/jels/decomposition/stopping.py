@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from jels.modelling.parameters import POSITIVE, SHARE, Kind, shown
+from jels.modelling.parameters import POSITIVE, SHARE, Kind, short_repr
 from jels.modelling.result import OPTIMAL_GAP
 
 #: Called with the incumbent's objective (None before the first plan) and the dual bound.
@@ -77,5 +77,5 @@ def read_argument(name: str, value: object, kind: Kind, faults: list[str]) -> fl
     try:
         return kind.read(value)
     except ValueError as reason:
-        faults.append(f"{name} = {shown(value)} {reason}")
+        faults.append(f"{name} = {short_repr(value)} {reason}")
         return math.nan

@@ -6,9 +6,9 @@ from os import PathLike
 from jels.errors import InputError
 from jels.files import limits
 from jels.files.documents import PLAIN_QUOTES, parse_json, unique_dict
-from jels.files.text import decode, naming, read_bytes
-from jels.modelling.notation import tidy
-from jels.modelling.parameters import plain_name, shown
+from jels.files.text import decode, errors_prefixed_with, read_bytes
+from jels.modelling.notation import normalise_text
+from jels.modelling.parameters import plain_name, short_repr
 
 # A header and its meaning, each perhaps in quotes, parted by `=`, a comma or a semicolon.
 _MAPPING = re.compile(
@@ -21,12 +21,12 @@ _SKIPPED = re.compile(r"#|sep=|\[\w+\]$")
 _TITLES = ("parameter", "meaning", "name", "field")
 
 
-def read_columns(path: str | PathLike[str]) -> dict[str, str]:
+def read_column_map(path: str | PathLike[str]) -> dict[str, str]:
     """Return the meanings by header, from JSON or from lines such as `Usage = demand per month`.
 
     The lines may also be TOML, or two cells of a CSV or TSV file.
     """
-    with naming(path):
+    with errors_prefixed_with(path):
         text = decode(read_bytes(path, limits.PAIR_BYTES)).translate(PLAIN_QUOTES)
         if text.lstrip().startswith("{"):
             return {header: str(meaning) for header, meaning in parse_json(text).items()}
@@ -42,9 +42,11 @@ def _parse_lines(text: str) -> list[tuple[str, str]]:
     """Return each line's header and meaning."""
     entries = []
     lines = re.split(r"\r+\n|\r|\n", text.replace("\t", " = "))
-    for number, line in enumerate(map(tidy, lines), start=1):
+    for number, line in enumerate(map(normalise_text, lines), start=1):
         if not line.startswith("sep=") and (match := _MAPPING.fullmatch(line)):
             entries.append((match["header"].strip("\"'"), match["meaning"]))
         elif line.strip(",;= ") and not _SKIPPED.match(line):
-            raise InputError(f"line {number}, {shown(line)}, must be written HEADER = parameter")
+            raise InputError(
+                f"line {number}, {short_repr(line)}, must be written HEADER = parameter"
+            )
     return entries

@@ -19,10 +19,10 @@ def read_defaults(
     path: str | PathLike[str] | None, warn: Warn
 ) -> tuple[str | None, dict[str, Any]]:
     """Return the model that a defaults file names, if any, and its other values."""
-    return without_model(read_values(path, warn) if path else {})
+    return split_model(read_values(path, warn) if path else {})
 
 
-def without_model(values: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]]:
+def split_model(values: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]]:
     """Split a mapping into its `model`, or None if it has none, and its other values."""
     models = [str(value) for name, value in values.items() if plain_name(name) == "model"]
     if len(models) > 1:
@@ -31,7 +31,7 @@ def without_model(values: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]
     return models[0] if models else None, others
 
 
-def merged(
+def merge_defaults(
     table: Table, from_file: Mapping[str, Any], settings: Mapping[str, str], warn: Warn
 ) -> dict[str, Any]:
     """Return the file's values overridden by the settings, whether each uses a name or a symbol.

@@ -7,7 +7,7 @@ from typing import Any
 
 from jels.errors import InputError
 from jels.files.text import ZIP_SIGNATURE, decode
-from jels.modelling.parameters import shown
+from jels.modelling.parameters import short_repr
 
 #: For `str.translate`. It undoes what a word processor or a web page does to quotes and spaces.
 PLAIN_QUOTES = str.maketrans("“”„‘’\xa0", '"""\'\' ')
@@ -42,7 +42,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
         advice = 'write name = value, with all but plain numbers in quotes, as in "45 days"'
         if "overwrite" in str(error):
             advice = "the name is given twice; keep one"
-        quoted = shown(line.partition("#")[0].strip())
+        quoted = short_repr(line.partition("#")[0].strip())
         raise InputError(f"it is not valid TOML: {error}, in {quoted}; {advice}") from None
 
 
@@ -69,7 +69,7 @@ def unique_dict(items: list[tuple[str, Any]]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, value in items:
         if name in values:
-            both = f"{shown(values[name])} and {shown(value)}"
+            both = f"{short_repr(values[name])} and {short_repr(value)}"
             raise InputError(f"{name} is given twice, as {both}; keep one")
         values[name] = value
     return values

@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 from jels.files import limits
-from jels.modelling.notation import tidy
+from jels.modelling.notation import normalise_text
 from jels.sheets.cells import is_blank
 from jels.sheets.rows import units_in
 
@@ -42,7 +42,7 @@ def find_header(rows: Iterable[Row], is_header: IsHeader) -> HeaderCandidate:
     filled = ((position, row) for position, row in enumerate(rows) if not is_blank_row(row))
     best = HeaderCandidate()
     for position, row in islice(filled, limits.HEADER_ROWS):
-        cells = {tidy(str(cell)) for cell in row[: limits.COLUMNS]}
+        cells = {normalise_text(str(cell)) for cell in row[: limits.COLUMNS]}
         words = [cell for cell in cells if cell[:1].isalpha() or cell[:1] in "%$#" or " " in cell]
         if known := list(filter(is_header, words)):
             numbers = sum(cell[:1].isdigit() for cell in cells)
@@ -59,11 +59,11 @@ def joined_header(rows: list[Row], position: int, is_header: IsHeader) -> tuple[
     The row at `position` is joined with the one above or below if that gives more known names,
     as Annual above Usage does. Neither row may have a number.
     """
-    alone = {tidy(str(cell)) for cell in rows[position]}
+    alone = {normalise_text(str(cell)) for cell in rows[position]}
     best, found = (sum(map(is_header, alone)), False), (position, position, rows[position])
     for last in (last for last in (position, position + 1) if 0 < last < len(rows)):
         both = list(zip_longest(rows[last - 1], rows[last], fillvalue=""))
-        header = [tidy(f"{upper} {lower}") for upper, lower in both]
+        header = [normalise_text(f"{upper} {lower}") for upper, lower in both]
         known = set(filter(is_header, header))
         # The row above also wins a tie if it changes a name, as Selling does above Price.
         score = len(known), last == position and not known <= alone

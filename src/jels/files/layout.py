@@ -12,17 +12,17 @@ RESULTS, PLAN, SUMMARY = "results", "plan", "summary"
 RESULTS_NAME = "jels_results"
 
 #: Number formats.
-MONEY, WHOLE, TENTHS, PERCENT = "#,##0.00", "#,##0", "#,##0.0", "0.00%"
+MONEY, INTEGER, TENTHS, PERCENT = "#,##0.00", "#,##0", "#,##0.0", "0.00%"
 
 
-class Figure(NamedTuple):
+class SummaryNumber(NamedTuple):
     """A number in the summary, with its format."""
 
     value: float
     number_format: str = MONEY
 
 
-class Column(NamedTuple):
+class PlanColumn(NamedTuple):
     """One column of the plan sheet."""
 
     title: str
@@ -33,15 +33,15 @@ class Column(NamedTuple):
 
 
 class Section(NamedTuple):
-    """A part of the summary. Each row is a sentence, or a label followed by texts and `Figure`s."""
+    """A part of the summary. Each row is a sentence, or a label and then texts and numbers."""
 
     #: The section's title, and then the heading of each further column.
     header: Sequence[str]
     rows: Sequence[str | Sequence[Any]]
 
 
-class Readable(NamedTuple):
+class ReportSheets(NamedTuple):
     """The two sheets that are for people to read, beside the sheet of raw results."""
 
-    plan: Sequence[Column]
+    plan: Sequence[PlanColumn]
     summary: Sequence[Section]

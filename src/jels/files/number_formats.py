@@ -13,8 +13,8 @@ from typing import Any
 
 from openpyxl.utils.datetime import from_excel
 
-from jels.modelling.notation import tidy, with_decimal_point
-from jels.modelling.units import MEASURES, currency_named, split_unit
+from jels.modelling.notation import normalise_text, with_decimal_point
+from jels.modelling.units import QUANTITY_UNITS, currency_named, split_unit
 from jels.sheets.cells import Displayed, Formatted, with_format
 
 #: The formats that a workbook gives by number alone, as far as they carry a meaning.
@@ -169,7 +169,7 @@ class _Section:
         # Digits such as those of "/100" are no unit, and would be read as part of the number.
         if re.search(r"\d", before + after) or re.search(r"\w", among):
             self.unapplied = self.code
-        before, after = (tidy(re.sub(r"\d", "", text)) for text in (before, after))
+        before, after = (normalise_text(re.sub(r"\d", "", text)) for text in (before, after))
         if "(" in before:
             after = after.removesuffix(")")
         if "%" in before + among or self.is_percentage:
@@ -232,8 +232,10 @@ def _currency(sign: str) -> str:
     An unknown one becomes `¤`. One that also names a scale or a unit, as `k€` and `€/kg` do, is
     left to be read as text.
     """
-    unit, words = split_unit(sign := tidy(sign))
+    unit, words = split_unit(sign := normalise_text(sign))
     scaled = _SCALED_CURRENCY.fullmatch(sign)
     is_scaled = re.search(r"[\d¢]|/ ?\w", sign) or (scaled and currency_named(scaled[1]))
-    has_unit = unit.per or unit.share or (unit.lasts and len(sign) > 1) or MEASURES.keys() & words
+    has_unit = (
+        unit.per or unit.share or (unit.lasts and len(sign) > 1) or QUANTITY_UNITS.keys() & words
+    )
     return sign if not sign or currency_named(sign) or is_scaled or has_unit else _ANY_CURRENCY

@@ -10,10 +10,10 @@ from jels.errors import InputError
 from jels.files import limits
 from jels.files.documents import parse_document
 from jels.files.examples import example_path
-from jels.files.text import Warn, naming, read_bytes
-from jels.modelling.notation import EITHER, currencies, decimal_marks, tidy
+from jels.files.text import Warn, errors_prefixed_with, read_bytes
+from jels.modelling.notation import EITHER, currencies, decimal_marks, normalise_text
 from jels.modelling.pair import Pair
-from jels.modelling.parameters import list_entries, plain_name, shown
+from jels.modelling.parameters import list_entries, plain_name, short_repr
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -36,7 +36,7 @@ def load(path: str | PathLike[str]) -> Pair:
             model, or a parameter is missing, unknown or invalid. Each fault begins with the path.
     """
     values = read_values(path)
-    with naming(path):
+    with errors_prefixed_with(path):
         return from_dict(values)
 
 
@@ -63,7 +63,7 @@ def example(name: str) -> Pair:
 
 def read_values(path: str | PathLike[str], warn: Warn = warnings.warn) -> dict[str, Any]:
     """Return the flat mapping in a pair file or a defaults file, its values not yet validated."""
-    with naming(path):
+    with errors_prefixed_with(path):
         suffix = Path(str(path)).suffix.lower()
         if suffix not in _TABLE_SUFFIXES:
             data = read_bytes(path, limits.PAIR_BYTES)
@@ -83,7 +83,7 @@ def _check_document(values: dict[str, Any]) -> None:
         if isinstance(value, dict)
     ]
     texts = [
-        (name, tidy(entry))
+        (name, normalise_text(entry))
         for name, value in values.items()
         for entry in list_entries(value)
         if isinstance(entry, str)
@@ -92,8 +92,9 @@ def _check_document(values: dict[str, Any]) -> None:
         faults.append(f"it mixes currencies ({', '.join(sorted(named))}); convert them to one")
     if comma := next((text for _, text in texts if "," in decimal_marks(text)), None):
         faults += [
-            f"{name} = {shown(text)} is ambiguous beside the decimal comma of {shown(comma)}; "
-            "write it with no thousands separator, or as a number without quotes"
+            f"{name} = {short_repr(text)} is ambiguous beside the decimal comma of "
+            f"{short_repr(comma)}; write it with no thousands separator, or as a number without "
+            "quotes"
             for name, text in texts
             if "." in text and EITHER in decimal_marks(text)
         ]

@@ -17,13 +17,13 @@ import pandas as pd
 
 from jels.errors import InputError
 from jels.files import delimited, header_row, limits
-from jels.files.column_maps import read_columns
+from jels.files.column_maps import read_column_map
 from jels.files.header_row import IsHeader, Row, is_blank_row
-from jels.files.text import ZIP_SIGNATURE, Warn, decode, naming, read_bytes
-from jels.modelling.notation import tidy
+from jels.files.text import ZIP_SIGNATURE, Warn, decode, errors_prefixed_with, read_bytes
+from jels.modelling.notation import normalise_text
 from jels.modelling.parameters import plain_name
 from jels.sheets.breaks import is_break_header, with_breaks
-from jels.sheets.columns import column_letter, exact_column, listed, option
+from jels.sheets.columns import column_letter, column_option, exact_column, quoted_list
 from jels.sheets.frames import ISSUED_WARNINGS, STATED_UNITS
 from jels.sheets.grid import Grid
 from jels.sheets.headers import no_parameters_message
@@ -111,7 +111,7 @@ def read_table(
     """
     options = TableOptions(
         model=model,
-        columns=read_columns(columns) if isinstance(columns, str | PathLike) else columns or {},
+        columns=read_column_map(columns) if isinstance(columns, str | PathLike) else columns or {},
         duplicates=duplicates,
         decimal=decimal,
         encoding=encoding,
@@ -151,7 +151,7 @@ def open_table(path: File, options: TableOptions | None = None, defer_model: boo
     def is_header(cell: str) -> bool:
         return bool(mapped & {plain_name(cell), plain_name(stem(cell))}) or is_known(cell)
 
-    with naming(path):
+    with errors_prefixed_with(path):
         grid, find_separator = _read_grid(path, options, is_header, partial(warn, path))
         table = parse_table(grid, options, find_separator, partial(warn, path), defer_model)
         if not table.parameter_columns and all(c.name != "model" for c in table.columns):
@@ -171,7 +171,7 @@ def _join_breaks(
     if not Path(breaks).exists() and not Path(breaks).suffix:
         source, sheet = path, str(breaks)
     options = replace(options, sheet=sheet, delimiter=None)
-    with naming(breaks):
+    with errors_prefixed_with(breaks):
         grid, find_separator = _read_grid(source, options, cache(is_break_header), warn)
         return with_breaks(table, grid, find_separator, warn)
 
@@ -235,12 +235,12 @@ def _no_header_message(rows: list[Row]) -> str:
     top_rows = rows[: limits.HEADER_ROWS]
     words = ([c for c in row if isinstance(c, str) and c[:1].isalpha()] for row in top_rows)
     seen: list[str] = max(words, key=len, default=[])
-    advice = f"say what each holds, as in {option('HEADER', 'demand per month')}"
+    advice = f"say what each holds, as in {column_option('HEADER', 'demand per month')}"
     if len(seen) < 2:
         advice += "; if that is not the header, try --delimiter or --encoding"
     return (
         f"no header names a parameter such as demand or order_cost (jels example lists them): "
-        f"the columns seem to be {listed(seen) or 'unnamed'}; {advice}"
+        f"the columns seem to be {quoted_list(seen) or 'unnamed'}; {advice}"
     )
 
 
@@ -254,7 +254,7 @@ def _as_grid(
     for place, column in enumerate(zip_longest(header, *rows, fillvalue="")):
         if is_blank_row(column):
             continue
-        name = written = tidy(str(column[0])) or f"column {column_letter(place)}"
+        name = written = normalise_text(str(column[0])) or f"column {column_letter(place)}"
         if name in cells:
             name = with_letter(written, column_letter(place))
             # A repeated parameter is reported later, with the option that chooses between them.

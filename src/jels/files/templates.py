@@ -9,7 +9,7 @@ from jels.modelling.parameter_lookup import parameters
 def template(model: type[Pair]) -> str:
     """Return TOML with each default. A parameter with none is a comment, so it stays missing."""
     lines = [
-        f"# {title(model)}",
+        f"# {model_title(model)}",
         '# Rates are per year and periods in years. You may also type "3%" and "45 days".',
         f"model = {json.dumps(model.model, ensure_ascii=False)}",
         "",
@@ -29,6 +29,6 @@ def template(model: type[Pair]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def title(model: type[Pair]) -> str:
+def model_title(model: type[Pair]) -> str:
     """Return the first line of a model's docstring, or a stand-in if it has none."""
     return (model.__doc__ or "").strip().partition("\n")[0] or "A model of your own."

@@ -42,7 +42,7 @@ _CHARACTERS_PER_CONTROL = 50
 
 
 @contextmanager
-def naming(path: str | PathLike[str]) -> Iterator[None]:
+def errors_prefixed_with(path: str | PathLike[str]) -> Iterator[None]:
     """Put the file's path before every fault of an InputError that the block raises."""
     try:
         yield

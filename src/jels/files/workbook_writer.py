@@ -16,10 +16,10 @@ from jels.files.layout import (
     RESULTS,
     RESULTS_NAME,
     SUMMARY,
-    Column,
-    Figure,
-    Readable,
+    PlanColumn,
+    ReportSheets,
     Section,
+    SummaryNumber,
 )
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -43,7 +43,7 @@ _LINE_POINTS, _MOST_LINES = 15, 27
 
 
 def write_workbook(
-    rows: Iterable[Iterable[object]], path: Path, readable: Readable | None = None
+    rows: Iterable[Iterable[object]], path: Path, readable: ReportSheets | None = None
 ) -> None:
     """Write the rows as the first sheet. With `readable`, add the plan and the summary.
 
@@ -126,7 +126,7 @@ def _write_results(sheet: _SheetWriter, rows: Iterable[Iterable[object]]) -> Non
             sheet.put(number, place, value)
 
 
-def _write_plan(sheet: _SheetWriter, columns: Sequence[Column]) -> None:
+def _write_plan(sheet: _SheetWriter, columns: Sequence[PlanColumn]) -> None:
     """Write the plan as a table with filters and a frozen header, one page wide in print."""
     styles: list[dict[str, Any]] = []
     widths = list(map(_column_width, columns))
@@ -156,7 +156,7 @@ def _write_plan(sheet: _SheetWriter, columns: Sequence[Column]) -> None:
     sheet.worksheet.activate()
 
 
-def _column_width(column: Column) -> float:
+def _column_width(column: PlanColumn) -> float:
     """Return the characters needed for the widest cell, and for the title on two lines."""
     cells = [cell for cell in column.cells if cell is not None]
     if column.number_format is None:
@@ -197,7 +197,9 @@ def _write_summary(sheet: _SheetWriter, sections: Sequence[Section]) -> None:
                 continue
             sheet.worksheet.set_row(number, _row_height(len(row[0]), _LABEL_WIDTH))
             for place, cell in enumerate(row):
-                value, number_format = cell if isinstance(cell, Figure) else (cell, "General")
+                value, number_format = (
+                    cell if isinstance(cell, SummaryNumber) else (cell, "General")
+                )
                 style = {"align": "right" if place else "left", "valign": "top", "text_wrap": True}
                 sheet.put(number, place, value, num_format=number_format, **style)
         number += 2

@@ -16,7 +16,7 @@ from pydantic import TypeAdapter
 
 from jels.errors import InputError
 from jels.files import limits
-from jels.files.layout import Readable
+from jels.files.layout import ReportSheets
 from jels.files.output import atomic_output, check_output
 from jels.sheets.cells import Formatted
 
@@ -35,7 +35,7 @@ def write_table(
     frame: pd.DataFrame,
     path: str | PathLike[str],
     inputs: Iterable[str | PathLike[str] | None] = (),
-    readable: Callable[[], Readable] | None = None,
+    readable: Callable[[], ReportSheets] | None = None,
 ) -> None:
     """Write a table, without its index, in the format of the suffix, and never over `inputs`.
 

@@ -20,7 +20,7 @@ from jels.heuristics.search import (
 from jels.models.two_part_credit import TwoPartCredit
 
 
-class Payment:
+class PaymentEquations:
     """Equations (7) to (9) and their stationary points, for one payment date M_i."""
 
     def __init__(self, pair: TwoPartCredit, *, early: bool) -> None:
@@ -116,7 +116,7 @@ class Payment:
         return Candidate(self.joint_profit(n, case, T, t), policy)
 
 
-def _candidates(dates: list[Payment], search: Search, n: int) -> list[Candidate]:
+def _candidates(dates: list[PaymentEquations], search: Search, n: int) -> list[Candidate]:
     """Return the six candidates with n shipments, and add the best to the iteration table."""
     found = [date.candidate(n, case) for date in dates for case in (1, 2, 3)]
     best = best_candidate(found)
@@ -126,7 +126,7 @@ def _candidates(dates: list[Payment], search: Search, n: int) -> list[Candidate]
     return found
 
 
-def run(pair: TwoPartCredit, equations: type[Payment] = Payment) -> PaperRun:
+def run(pair: TwoPartCredit, equations: type[PaymentEquations] = PaymentEquations) -> PaperRun:
     """Add shipments until the profit falls. `equations` may be a variant of the stated ones."""
     dates = [equations(pair, early=early) for early in (True, False)]
     search = Search()

@@ -9,7 +9,7 @@ To read the package, start with `pair`, `book` and `evaluation`. The other modul
   for typed text `notation` and `units`.
 - Models: `registry`, `copying` and `variants`.
 - Decisions and outputs: `decisions`, `policy`, `measures` and `result`.
-- Running `economics` on numbers: `running`, `accounts`, `overlaps`, `boundaries`, `tracebacks`.
+- Running `economics` on numbers: `running`, `numeric_book`, `overlaps`, `boundaries`, `tracebacks`.
 - Running it on arrays: `stacks`, `columns` and `opaque_array`.
 - Running it on symbols: `symbolic` and `functions`.
 - Checking that a user's model means the same on all three: `reference`, `recording`, `fallbacks`.

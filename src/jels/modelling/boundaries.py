@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Array, Value
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 
 #: The moves that are tried, in units of the last place, smallest first. They span `ROUNDING`.
@@ -16,7 +16,7 @@ _ULP_STEPS = np.array(sorted(range(-100, 101), key=abs))
 Limits = Mapping[str, tuple[float, float]]
 
 
-def on_boundaries(
+def snap_to_boundaries(
     pair: Pair, policy: Mapping[str, Any], limits: Limits, fixed: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Return the policy with its continuous decisions moved in their last digits.
@@ -26,8 +26,8 @@ def on_boundaries(
     float that best meets the near ones, without changing a case. Where no float is exactly on a
     boundary, the policy ends just inside it.
     """
-    policy = {name: policy[name] for name in declared(pair)}
-    accounts = Accounts(pair, policy)
+    policy = {name: policy[name] for name in declared_decisions(pair)}
+    accounts = NumericBook(pair, policy)
     cases = {name: at for name, (_, at) in accounts.chosen.items()}
     if "shipment_size" in fixed:
         limits = {**limits, "shipment_size": (fixed["shipment_size"],) * 2}
@@ -35,12 +35,12 @@ def on_boundaries(
     near = abs(slack) <= ROUNDING
     if not slack[near].any():
         return policy
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if decision.integer or decision.is_listed or name in fixed:
             continue
         nearby = policy[name] + _ULP_STEPS * np.spacing(policy[name])
         nearby = np.clip(nearby, *allowed_range(pair, name)) if policy[name] else 0 * nearby
-        moved = Accounts(pair, policy | {name: nearby})
+        moved = NumericBook(pair, policy | {name: nearby})
         slack = _relative_slacks(moved, cases, limits, len(nearby))[near]
         allowed = moved.is_valid()
         for disjunction, (_, at) in moved.chosen.items():
@@ -52,7 +52,7 @@ def on_boundaries(
 
 
 def _relative_slacks(
-    accounts: Accounts, cases: Mapping[str, Value], limits: Limits, count: int
+    accounts: NumericBook, cases: Mapping[str, Value], limits: Limits, count: int
 ) -> Array:
     """Return the relative slack of each closed boundary, which is negative outside it.
 

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jels.errors import LanguageError
 from jels.modelling.parameter_lookup import parameters
-from jels.modelling.parameters import shown
+from jels.modelling.parameters import short_repr
 from jels.modelling.registry import is_built_in
 
 if TYPE_CHECKING:
     from jels.modelling.pair import Pair
 
 
-class State(NamedTuple):
+class ConstructorState(NamedTuple):
     """What a model's constructor has stored on a pair, besides its parameters."""
 
     #: Extra entries of the instance's `__dict__`.
@@ -27,12 +27,12 @@ class State(NamedTuple):
     private: dict[str, Any]
 
 
-def state_of(pair: "Pair") -> State:
+def constructor_state(pair: "Pair") -> ConstructorState:
     """Return what the constructor has stored on a pair, without any cached values."""
     model, known = type(pair), parameters(type(pair))
     own = vars(pair) if model._has_constructor_hook() else {}
     attributes = {k: v for k, v in own.items() if k not in known and not _is_cached(model, k)}
-    return State(attributes, dict(pair.__pydantic_private__ or {}))
+    return ConstructorState(attributes, dict(pair.__pydantic_private__ or {}))
 
 
 def _is_cached(model: type["Pair"], name: str) -> bool:
@@ -40,7 +40,9 @@ def _is_cached(model: type["Pair"], name: str) -> bool:
     return hasattr(getattr_static(model, name, None), "__get__")
 
 
-def restored(model: type["Pair"], fields: Mapping[str, Any], state: State | None = None) -> "Pair":
+def build_unchecked(
+    model: type["Pair"], fields: Mapping[str, Any], state: ConstructorState | None = None
+) -> "Pair":
     """Build a pair from fields that are already valid, with no validation and no hooks."""
     attributes, private = state or ({}, {})
     pair = model.__new__(model)
@@ -67,16 +69,17 @@ def require_rebuildable(pair: "Pair", kept: Iterable[str]) -> None:
         again = type(pair)(**dict(pair))
     except (TypeError, ValueError):
         return  # Building the copy raises this error again, unless its changes mend it.
-    before, after = ({**vars(one), **state_of(one).private} for one in (pair, again))
+    before, after = ({**vars(one), **constructor_state(one).private} for one in (pair, again))
     names = list(kept)
     if pair._has_constructor_hook():
-        state = state_of(pair)
+        state = constructor_state(pair)
         extras = (*state.attributes, *state.private)
         names += [name for name in extras if isinstance(before[name], float | int | str)]
     for name in names:
         if before[name] != after.get(name):
             raise LanguageError(
-                f"{pair.model}: its __init__ or a validator turns {name} = {shown(before[name])} "
-                f"into {shown(after.get(name))} when the pair is built again from its parameters, "
-                "so it cannot be copied or swept; compute that value in economics() or a property"
+                f"{pair.model}: its __init__ or a validator turns {name} = "
+                f"{short_repr(before[name])} into {short_repr(after.get(name))} when the pair is "
+                "built again from its parameters, so it cannot be copied or swept; compute that "
+                "value in economics() or a property"
             )

@@ -18,7 +18,7 @@ import numpy as np
 from jels.errors import InputError, not_one_of
 from jels.modelling.book import Decisions, Value
 from jels.modelling.measures import PORTS
-from jels.modelling.parameters import Kind, shown
+from jels.modelling.parameters import Kind, short_repr
 from jels.modelling.symbolic import Unusable
 
 #: A bound of a decision: a number, a function of the pair, or None for no bound.
@@ -106,7 +106,9 @@ class Decision:
 def check_own_name(what: str, name: object) -> None:
     """Raise InputError unless a model may give this name to a decision or a figure."""
     if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name):
-        raise InputError(f"{shown(name)} cannot name {what}: use letters, digits and underscores")
+        raise InputError(
+            f"{short_repr(name)} cannot name {what}: use letters, digits and underscores"
+        )
     if name in _RESERVED_NAMES or name.startswith("_"):
         raise InputError(f"{name} cannot name {what}, as jels uses that name; choose another")
 
@@ -130,7 +132,7 @@ STANDARD_NAMES = ("shipments", "cycle_time", "shipment_size", "defect_rate", "st
 YES_OR_NO = (False, True)
 
 
-class AsLaidOut(tuple[str, ...]):
+class OptionalDecisions(tuple[str, ...]):
     """A value for `Pair.decisions` where the decisions depend on the pair's parameters.
 
     It is a descriptor. On the class it lists every possible decision. On a pair it omits each one
@@ -144,7 +146,7 @@ class AsLaidOut(tuple[str, ...]):
         return tuple(name for name in self if name not in layout or layout[name].any())
 
 
-def declared(model: Any) -> Mapping[str, Decision]:
+def declared_decisions(model: Any) -> Mapping[str, Decision]:
     """Return the decisions of a model or a pair by name, each a `Decision` with its owner."""
     decisions = model.decisions
     if isinstance(decisions, str | Decision):
@@ -191,7 +193,7 @@ def as_decisions(
     `is` or `str()` behaves differently and is found out.
     """
     own: dict[str, Value] = {}
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         is_yes_or_no = decision.is_listed and name in pair.decisions
         if shows_options and name not in Decisions.__dataclass_fields__:
             own[name] = bool(values[name]) if is_yes_or_no else values[name]
@@ -222,12 +224,12 @@ def as_decisions(
     )
 
 
-def decided_rates(pair: Any) -> tuple[Value, Value]:
+def defect_rate_bounds(pair: Any) -> tuple[Value, Value]:
     """Return the bounds of `defect_rate` if it is decided, and (0, 0) if not.
 
     A model may inherit a `defect_rate_range` without having the decision.
     """
-    return pair.defect_rate_range() if "defect_rate" in declared(pair) else (0.0, 0.0)
+    return pair.defect_rate_range() if "defect_rate" in declared_decisions(pair) else (0.0, 0.0)
 
 
 def allowed_range(pair: Any, name: str) -> tuple[float, float]:
@@ -236,7 +238,7 @@ def allowed_range(pair: Any, name: str) -> tuple[float, float]:
     They are the declared bounds, within the natural ones of a standard decision, and rounded inward
     for an integer. Raises InputError if they cannot be computed or allow no value.
     """
-    decision = declared(pair)[name]
+    decision = declared_decisions(pair)[name]
     least, most = 0.0, math.inf
     if name == "shipments":
         least = 1.0

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Above, Case, Condition, Value, holds
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
 from jels.modelling.measures import USAGE
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.policy import policy_keys, read_decisions
 from jels.modelling.result import Result
 from jels.modelling.rules import broken_rules
 from jels.modelling.units import DAYS_PER_YEAR
-from jels.modelling.validation import cautions
+from jels.modelling.validation import warning_rules
 
 #: How near an open boundary a policy must be, relatively, for a note to say so.
 _JUST_INSIDE = 1e-6
@@ -53,16 +53,16 @@ def evaluate(pair: Pair, /, **policy: Any) -> Result:
         811658
     """
     require_pair(pair)
-    given = read_decisions(pair, policy, whole=True)
-    if "cycle_time" in declared(pair) and "cycle_time" not in given:
+    given = read_decisions(pair, policy, complete=True)
+    if "cycle_time" in declared_decisions(pair) and "cycle_time" not in given:
         given["cycle_time"] = _cycle_for_size(pair, given)
-    decisions = {name: given[name] for name in declared(pair)}
-    _check_feasible(pair, Accounts(pair, decisions), given)
+    decisions = {name: given[name] for name in declared_decisions(pair)}
+    _check_feasible(pair, NumericBook(pair, decisions), given)
     refuse_overlaps(pair, decisions)
     return result_at(pair, decisions, method="evaluate", solver=None)
 
 
-def _check_feasible(pair: Pair, accounts: Accounts, given: Mapping[str, Any]) -> None:
+def _check_feasible(pair: Pair, accounts: NumericBook, given: Mapping[str, Any]) -> None:
     """Raise InputError if the given decisions contradict each other or a requirement."""
     for name in ("shipment_size", "cycle_time"):
         implied = float(getattr(accounts, name))
@@ -85,7 +85,7 @@ def _check_feasible(pair: Pair, accounts: Accounts, given: Mapping[str, Any]) ->
         raise InputError(*faults)
 
 
-def _describe_violation(pair: Pair, accounts: Accounts, name: str, condition: Condition) -> str:
+def _describe_violation(pair: Pair, accounts: NumericBook, name: str, condition: Condition) -> str:
     """Word a broken requirement, with the policy's figure first and the limit second.
 
     A condition does not record which side is the limit. It is taken to be the right one, unless
@@ -113,7 +113,7 @@ def _cycle_for_size(pair: Pair, given: Mapping[str, Any]) -> float:
     size = given["shipment_size"]
 
     def size_at(cycle: Value) -> Value:
-        return Accounts(pair, {**given, "cycle_time": cycle}).shipment_size + 0 * cycle
+        return NumericBook(pair, {**given, "cycle_time": cycle}).shipment_size + 0 * cycle
 
     least, most = allowed_range(pair, "cycle_time")
     with np.errstate(all="ignore"):
@@ -143,7 +143,7 @@ def result_at(pair: Pair, policy: Mapping[str, Any], *, method: str, solver: str
 
     Raises InputError if some disjunction has no case for it, or an amount is not finite.
     """
-    accounts = Accounts(pair, policy)
+    accounts = NumericBook(pair, policy)
     for name, covered in accounts.covered.items():
         if not covered:
             raise InputError(f"no case of {name} covers the policy; the model leaves a gap")
@@ -165,10 +165,10 @@ def result_at(pair: Pair, policy: Mapping[str, Any], *, method: str, solver: str
         supplier_profit=figures["supplier_profit"],
         retailer_profit=figures["retailer_profit"],
         policy={name: decided[name] for name in policy_keys(pair)},
-        regime={name: in_words(case.words, case.terms) for name, case in chosen.items()},
+        regime={name: describe_case(case.words, case.terms) for name, case in chosen.items()},
         breakdown=breakdown,
         usage={name: figures[name] for name in (*USAGE, *accounts.reported)},
-        notes=[*_boundary_notes(chosen), *broken_rules(cautions(type(pair)), dict(pair))],
+        notes=[*_boundary_notes(chosen), *broken_rules(warning_rules(type(pair)), dict(pair))],
     )
 
 
@@ -190,7 +190,7 @@ class _QuotedTerm(float):
         return super().__format__(spec or "g")
 
 
-def in_words(words: str, terms: Mapping[str, Value]) -> str:
+def describe_case(words: str, terms: Mapping[str, Value]) -> str:
     """Fill a case's description with the values of the terms that it quotes."""
     return words.format(**{term: _QuotedTerm(value) for term, value in terms.items()})
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from jels.errors import LanguageError
-from jels.modelling.accounts import fill
 from jels.modelling.book import Book, Case, Value
-from jels.modelling.decisions import Decision, declared
+from jels.modelling.decisions import Decision, declared_decisions
+from jels.modelling.numeric_book import fill_book
 from jels.modelling.pair import Pair
 from jels.modelling.symbolic import Symbolic
 
@@ -30,8 +30,10 @@ def refuse_fallbacks(pair: Pair) -> None:
     for fault_at in count():
         book, has_ended = _Injector(fault_at), False
         with suppress(Exception):  # The injected error, or one that the reader itself reports.
-            values = {n: _Signed(book, _sign_of(pair, d)) for n, d in declared(pair).items()}
-            fill(book, pair, values, _Signed(book, _NOT_NEGATIVE))
+            values = {
+                n: _Signed(book, _sign_of(pair, d)) for n, d in declared_decisions(pair).items()
+            }
+            fill_book(book, pair, values, _Signed(book, _NOT_NEGATIVE))
             has_ended = True
         if book.risky_operations <= fault_at:
             return

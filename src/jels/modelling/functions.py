@@ -279,7 +279,7 @@ SMOOTH = {
 }
 
 
-def applied(function: str, x: Value) -> Value:
+def apply_to_numbers(function: str, x: Value) -> Value:
     """Compute on numbers or arrays what `Symbolic.apply` does on symbols."""
     if function in SMOOTH:
         return SMOOTH[function].value(x)

@@ -62,8 +62,8 @@ def parse_number(
     if len(text) > _MAX_LENGTH:
         raise ValueError("is too long for a number")
     if _ORDINARY.fullmatch(text):
-        return float(given.standard(float(text))) if any(given) else float(text)
-    text = tidy(text)
+        return float(given.convert(float(text))) if any(given) else float(text)
+    text = normalise_text(text)
     if text.lower().lstrip("+-") in ("nan", "inf", "infinity", "∞"):
         raise ValueError("is not a finite number")
     if text.startswith("(") and text.endswith(")"):  # An accountant's minus sign.
@@ -79,7 +79,7 @@ def parse_number(
     return _parse_quantity(top, days, percent, unit, given) / divisor
 
 
-def tidy(text: str) -> str:
+def normalise_text(text: str) -> str:
     """Trim the text, and replace characters that look like ASCII with ASCII."""
     return (text if text.isascii() else text.translate(_LOOKALIKES)).strip()
 
@@ -111,7 +111,7 @@ def with_decimal_point(text: str, mark: str) -> str:
             digits += "0"  # Beside a currency sign, 1.500 would be in doubt again.
         return piece[: match.start("digits")] + digits + piece[match.end("digits") :]
 
-    return "".join(map(rewritten, re.split("([|/])", tidy(text))))
+    return "".join(map(rewritten, re.split("([|/])", normalise_text(text))))
 
 
 def currencies(texts: Iterable[str]) -> set[str]:
@@ -131,7 +131,7 @@ def _match(text: str) -> re.Match[str] | None:
 
 def _quantities(text: str) -> list[re.Match[str]]:
     """Match each number in a text, which may be a list or a fraction."""
-    return [match for piece in re.split("[|/]", tidy(text)) if (match := _match(piece))]
+    return [match for piece in re.split("[|/]", normalise_text(text)) if (match := _match(piece))]
 
 
 def _readings(quantity: re.Match[str]) -> dict[str, str]:
@@ -167,13 +167,13 @@ def _parse_quantity(text: str, days: bool, percent: bool, unit: str, given: Unit
             "parameter's own unit"
         )
     own = own._replace(currency=currency)
-    if reason := own.misfit(days, percent, unit):
+    if reason := own.mismatch(days, percent, unit):
         raise ValueError(reason)
     own = own.completed_from(given)
     # Not a division, so that 3.5% is the same float as 0.035.
     power = int(match["power"] or 0) - 2 * (own.share == "percent")
     number = float(f"{_unambiguous_digits(match, currency)}e{power}")
-    return float(own._replace(share="").standard(-number if "-" in before else number))
+    return float(own._replace(share="").convert(-number if "-" in before else number))
 
 
 def _unambiguous_digits(quantity: re.Match[str], currency: str) -> str:

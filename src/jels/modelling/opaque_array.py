@@ -26,7 +26,7 @@ class OpaqueArray(Symbolic):
         self.values = values
 
     def apply(self, function: str) -> Self:
-        return type(self)(functions.applied(function, self.values))
+        return type(self)(functions.apply_to_numbers(function, self.values))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
         if method != "__call__":

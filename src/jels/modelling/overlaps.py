@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from jels.errors import ModelError
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Case, Value
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 
 #: Cases that share only a boundary overlap by less than this, relatively.
@@ -21,10 +21,10 @@ def refuse_overlaps(
     """Raise ModelError if two cases apply and earn differently at a policy.
 
     The policy may hold arrays. Cases that only meet at a boundary are ignored, since the first one
-    applies there. Set `on_boundaries` to refuse those too, where a solver may have picked the
+    applies there. Set `snap_to_boundaries` to refuse those too, where a solver may have picked the
     other.
     """
-    first = Accounts(pair, policy)
+    first = NumericBook(pair, policy)
     for name, (cases, position) in first.chosen.items():
         inside = [
             first.applies(case) & (on_boundaries or _holds_with_margin(case)) for case in cases
@@ -35,7 +35,7 @@ def refuse_overlaps(
             earlier = earlier | inside[index]
             if not np.any(both):
                 continue
-            second = Accounts(pair, policy, {name: np.where(both, index, position)})
+            second = NumericBook(pair, policy, {name: np.where(both, index, position)})
             differ = np.ravel(both & first.is_valid() & _earn_differently(first, second))
             if differ.any():
                 at = int(differ.argmax())
@@ -57,7 +57,7 @@ def _holds_with_margin(case: Case) -> Value:
     return clear
 
 
-def _earn_differently(first: Accounts, second: Accounts) -> Value:
+def _earn_differently(first: NumericBook, second: NumericBook) -> Value:
     """Return whether either party's profit differs by more than rounding error."""
     lines = *first.supplier.lines.values(), *first.retailer.lines.values()
     noise = _PROFIT_TOLERANCE * sum(map(abs, lines))

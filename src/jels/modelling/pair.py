@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from jels.errors import InputError, UndeclaredError
 from jels.modelling.book import Book, Decisions, Value
 from jels.modelling.copying import require_rebuildable
-from jels.modelling.decisions import Decision, declared
+from jels.modelling.decisions import Decision, declared_decisions
 from jels.modelling.parameter_lookup import field_named, parameters
 from jels.modelling.registry import register
 from jels.modelling.rules import Rule
@@ -65,7 +65,7 @@ class Pair(BaseModel):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
-        declared(cls)  # A faulty declaration is refused where it is written.
+        declared_decisions(cls)  # A faulty declaration is refused where it is written.
         if "model" in vars(cls):
             register(cls)
 

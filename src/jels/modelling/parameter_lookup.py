@@ -5,7 +5,7 @@ from collections import Counter
 from functools import cache
 from typing import TYPE_CHECKING
 
-from jels.errors import MISSPELT, did_you_mean
+from jels.errors import MISSPELLING_CUTOFF, did_you_mean
 from jels.modelling.parameters import Parameter, plain_name
 from jels.modelling.vocabulary import SHARED
 
@@ -46,7 +46,7 @@ def field_named(model: type["Pair"], key: object) -> str | None:
 def unknown_parameter(model: type["Pair"], key: object) -> str:
     """Word the fault for a key that is no parameter of the model, with any near miss."""
     by_symbol = [s for s in _symbols(model) if s.lower() == str(key).lower()]
-    hint = did_you_mean(plain_name(key), parameters(model), MISSPELT)
+    hint = did_you_mean(plain_name(key), parameters(model), MISSPELLING_CUTOFF)
     longer = [name for name in parameters(model) if name.endswith(f"_{plain_name(key)}")]
     if longer and not hint:
         hint = f"; did you mean {' or '.join(longer[:4])}?"

@@ -146,7 +146,7 @@ class Parameter:
             ValueError: If the value is unreadable or out of range. The message is worded to follow
                 the value, as in "is out of range".
         """
-        if self.is_optional and is_nothing(value):
+        if self.is_optional and is_left_out(value):
             return None
         if self.kind.parse:
             try:
@@ -172,11 +172,13 @@ class Parameter:
             except ValueError as reason:
                 is_joined = len(entries) == 1 and re.search("[,;]", str(entry))
                 hint = "; put | between the entries of a list" if is_joined else ""
-                raise ValueError(f"has the entry {shown(entry)}, which {reason}{hint}") from None
+                raise ValueError(
+                    f"has the entry {short_repr(entry)}, which {reason}{hint}"
+                ) from None
         return tuple(numbers)
 
 
-def is_nothing(value: object) -> bool:
+def is_left_out(value: object) -> bool:
     """Whether a value leaves an optional parameter out: None, "none", or something empty."""
     if isinstance(value, str):
         return value.strip().lower() in ("", "none")
@@ -188,7 +190,7 @@ def positive_argument(name: str, value: object) -> float:
     try:
         return POSITIVE.read(value)
     except ValueError as reason:
-        raise InputError(f"{name} = {shown(value)} {reason}") from None
+        raise InputError(f"{name} = {short_repr(value)} {reason}") from None
 
 
 def may_be_a_list(value: object) -> bool:
@@ -210,7 +212,7 @@ def plain_name(name: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(name).strip()).lower()
 
 
-def shown(value: object) -> str:
+def short_repr(value: object) -> str:
     """Return the `repr` of a user's value for an error message, cut to 60 characters."""
     text = repr(value.item() if isinstance(value, np.generic) else value)
     return text if len(text) <= 60 else f"{text[:57]}..."

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError, not_one_of
-from jels.modelling.decisions import Decision, allowed_range, are_words, declared
+from jels.modelling.decisions import Decision, allowed_range, are_words, declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import (
     FRACTION,
@@ -18,7 +18,7 @@ from jels.modelling.parameters import (
     SMALLEST,
     Kind,
     plain_name,
-    shown,
+    short_repr,
 )
 
 #: A typed number selects a listed option that is this near, relatively.
@@ -44,12 +44,14 @@ _HINTS = {
 
 def policy_keys(model: Pair | type[Pair]) -> list[str]:
     """Return the keys of a result's `policy`: three that every model has, then its own."""
-    return list(dict.fromkeys(["shipments", "cycle_time", "shipment_size", *declared(model)]))
+    return list(
+        dict.fromkeys(["shipments", "cycle_time", "shipment_size", *declared_decisions(model)])
+    )
 
 
-def switches(model: Pair | type[Pair]) -> list[str]:
+def yes_or_no_decisions(model: Pair | type[Pair]) -> list[str]:
     """Return the names of the model's yes-or-no decisions."""
-    return [name for name, decision in declared(model).items() if _is_switch(decision)]
+    return [name for name, decision in declared_decisions(model).items() if _is_switch(decision)]
 
 
 def _is_switch(decision: Decision) -> bool:
@@ -74,27 +76,29 @@ def number_kind(pair: Pair, name: str) -> Kind:
 
     It accepts any number, and days or percentages where those suit the name.
     """
-    decision = declared(pair).get(name)
+    decision = declared_decisions(pair).get(name)
     kind = (decision.kind if decision else None) or _STANDARD_KINDS.get(name, _ANY_NUMBER)
     days = kind.days or name == "run_time"
     return dataclasses.replace(_ANY_NUMBER, days=days, percent=kind.percent)
 
 
-def read_decisions(pair: Pair, given: Mapping[str, Any], *, whole: bool) -> dict[str, Any]:
+def read_decisions(pair: Pair, given: Mapping[str, Any], *, complete: bool) -> dict[str, Any]:
     """Parse and validate a user's decisions, and return them under their proper names.
 
-    With `whole`, they must be a complete policy. Then `shipment_size` may stand in for
+    With `complete`, they must be a full policy. Then `shipment_size` may stand in for
     `cycle_time`, and a defect rate that has only one possible value may be left out. Raises one
     InputError that lists every fault.
     """
     if not isinstance(given, Mapping):
-        raise InputError(f"decisions are a mapping such as {{'shipments': 3}}, not {shown(given)}")
+        raise InputError(
+            f"decisions are a mapping such as {{'shipments': 3}}, not {short_repr(given)}"
+        )
     values, named, faults = _read_entries(pair, given)
-    decisions = declared(pair)
+    decisions = declared_decisions(pair)
     if "shipment_size" in named and "shipment_size" not in decisions:
         named.add("cycle_time")  # The size stands in for it.
     lowest, initial = map(float, pair.defect_rate_range())
-    if whole:
+    if complete:
         if lowest == initial and "defect_rate" in decisions:
             values.setdefault("defect_rate", initial)
             named.add("defect_rate")
@@ -133,7 +137,7 @@ def _read_entries(
         except InputError:
             raise  # The model is at fault, and not this value.
         except ValueError as reason:
-            faults.append(f"{spelt} = {shown(value)} {reason}")
+            faults.append(f"{spelt} = {short_repr(value)} {reason}")
     return values, named, faults
 
 
@@ -143,7 +147,7 @@ def _read_value(pair: Pair, name: str, value: object) -> Any:
         if not (count := _COUNT.read(value)).is_integer():
             raise ValueError(f"has a fraction; allowed: {_COUNT.allowed}")
         return count * getattr(pair, pair.size_units()[name])
-    decision = declared(pair).get(name)
+    decision = declared_decisions(pair).get(name)
     if decision is not None and decision.is_listed:
         return read_option(pair, decision, value)
     number = (_STANDARD_KINDS.get(name) or number_kind(pair, name)).read(value)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from jels.errors import LanguageError
-from jels.modelling.accounts import fill
 from jels.modelling.book import Book, Case, Value
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
+from jels.modelling.numeric_book import fill_book
 from jels.modelling.pair import Pair
 from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import each_row
@@ -24,7 +24,7 @@ from jels.modelling.symbolic import Symbolic
 _TOLERANCE = 1e-12
 
 
-def restructured_rows(stack: Pair) -> list[int]:
+def compare_row_tapes(stack: Pair) -> list[int]:
     """Check each row's tape against the stack's, and return the rows with other steps.
 
     The caller must compare those rows by value. Only a subclass of a built-in model may have any,
@@ -68,10 +68,10 @@ class _Tape(Book):
         #: of an earlier step, a word, or None for the next entry of `constants`.
         self.steps: list[tuple[Any, ...]] = []
         self.constants: list[Value] = []
-        decisions = declared(pair)
+        decisions = declared_decisions(pair)
         values = {name: self.record(name, *d.listed(pair)) for name, d in decisions.items()}
         rates = pair.defect_rate_range() if "defect_rate" in decisions else ()
-        fill(self, pair, values, self.record("improvement", *rates))
+        fill_book(self, pair, values, self.record("improvement", *rates))
         for entries in (self.supplier.lines, self.retailer.lines, self.reported):
             self.record(tuple(entries), *entries.values())
         for name, conditions in self.required.items():

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from jels.errors import LanguageError
-from jels.modelling.accounts import Accounts, fill, improvement_at
 from jels.modelling.book import Array, Book, Case, Value, holds
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.measures import SET_ON_BOOK
+from jels.modelling.numeric_book import NumericBook, fill_book, improvement_at
 from jels.modelling.opaque_array import OpaqueArray, unwrap
 from jels.modelling.overlaps import policy_in_words
 from jels.modelling.pair import Pair
@@ -49,7 +49,7 @@ class Sample(NamedTuple):
 
     row: int
     policy: Mapping[str, Any]
-    book: Accounts
+    book: NumericBook
     entries: dict[str, float]
 
 
@@ -58,7 +58,7 @@ def sample_at(
 ) -> Sample:
     """Evaluate one row at a policy. `taking` may force cases, by their positions."""
     one = rows_of(pair, row)
-    book = Accounts(one, policy, taking, shows_options=True)
+    book = NumericBook(one, policy, taking, shows_options=True)
     entries = _book_entries(one, book).items()
     numbers = {name: float(v) if _is_number(v) else math.nan for name, v in entries}
     return Sample(row, policy, book, numbers)
@@ -91,11 +91,11 @@ class Reference:
         """
         if is_stack(self.pair):
             # A stack may have a disjunction that some of its rows lack, as a contract's has.
-            for name, (_, usual) in Accounts(self.pair, self.policy).chosen.items():
+            for name, (_, usual) in NumericBook(self.pair, self.policy).chosen.items():
                 taken = self.cases.get(name, np.full(len(self.rows), -1))
                 self.cases[name] = np.where(taken < 0, usual, taken)
         try:
-            book = Accounts(self.pair, self.policy, self.cases)
+            book = NumericBook(self.pair, self.policy, self.cases)
         except (TypeError, ValueError):
             if is_stack(self.pair):
                 raise
@@ -160,7 +160,7 @@ class Reference:
         policy = self._samples[at].policy
         values = {name: Perturbed(v) if _is_number(v) else v for name, v in policy.items()}
         try:
-            fill(book, pair, values, improvement_at(pair, values))
+            fill_book(book, pair, values, improvement_at(pair, values))
         except Exception:  # Then nothing shows that rounding is the cause.
             return {}
         return {name: unwrap(value) for name, value in _book_entries(pair, book).items()}
@@ -226,7 +226,7 @@ def _book_entries(pair: Pair, book: Book) -> dict[str, Value]:
         for number, (left, right, _) in enumerate(conditions, start=1):
             found[f"the lower side of condition {number} of {label}"] = left
             found[f"the upper side of condition {number} of {label}"] = right
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if name == "defect_rate" or callable(decision.options):
             values = decision.listed(pair) or pair.defect_rate_range()
             found |= {f"value {k} that {name} may take": v for k, v in enumerate(values, start=1)}

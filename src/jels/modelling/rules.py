@@ -8,7 +8,7 @@ import numpy as np
 from jels.errors import LanguageError
 from jels.modelling.absence import given
 from jels.modelling.book import Condition, Value, holds
-from jels.modelling.parameters import shown
+from jels.modelling.parameters import short_repr
 
 
 class Rule(NamedTuple):
@@ -68,7 +68,7 @@ class Rule(NamedTuple):
             `words`, followed by the value of each of the rule's fields that is given.
         """
         names = (name for name in self.fields if given(values.get(name)))
-        quoted = ", ".join(f"{name} = {shown(values[name])}" for name in names)
+        quoted = ", ".join(f"{name} = {short_repr(values[name])}" for name in names)
         return f"{self.words} ({quoted})"
 
 

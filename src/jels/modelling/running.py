@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from pydantic import ValidationError
 
-from jels.errors import MISSPELT, LanguageError, did_you_mean
+from jels.errors import MISSPELLING_CUTOFF, LanguageError, did_you_mean
 from jels.modelling.book import Book, Decisions
 from jels.modelling.columns import Column
 from jels.modelling.measures import SET_ON_BOOK
@@ -61,7 +61,7 @@ def _refuse_misspelt(name: str) -> None:
 
     Any other name is allowed, as a model may keep notes of its own on the book.
     """
-    if hint := did_you_mean(name.lower(), _SETTABLE, MISSPELT):
+    if hint := did_you_mean(name.lower(), _SETTABLE, MISSPELLING_CUTOFF):
         raise LanguageError(f"economics() sets book.{name}, which jels does not read{hint}")
 
 

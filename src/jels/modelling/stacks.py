@@ -13,7 +13,7 @@ import numpy as np
 from jels.modelling.absence import as_column
 from jels.modelling.book import Array, Value
 from jels.modelling.columns import read_only
-from jels.modelling.copying import restored, state_of
+from jels.modelling.copying import build_unchecked, constructor_state
 from jels.modelling.pair import Pair
 from jels.modelling.registry import is_built_in
 
@@ -62,7 +62,7 @@ def each_row(stack: Pair) -> Iterator[Pair]:
     This converts each column only once, which is about three times as fast as calling `rows_of` for
     each row. Every row of a user's table passes through it.
     """
-    model, state, fields = type(stack), state_of(stack), dict(stack)
+    model, state, fields = type(stack), constructor_state(stack), dict(stack)
     columns = {
         name: zip(*map(np.ndarray.tolist, value), strict=True)
         if isinstance(value, tuple)
@@ -71,7 +71,7 @@ def each_row(stack: Pair) -> Iterator[Pair]:
         if np.ndim(value) and len(value)
     }
     for row in zip(*columns.values(), strict=True):
-        yield restored(model, fields | dict(zip(columns, row, strict=True)), state)
+        yield build_unchecked(model, fields | dict(zip(columns, row, strict=True)), state)
 
 
 def _nan_to_none(value: Value) -> Value:
@@ -97,12 +97,12 @@ def _state_key(pair: Pair) -> Hashable:
         return None
     absent = tuple(name for name, value in pair if value is None)
     with suppress(TypeError):
-        attributes, private = state_of(pair)
+        attributes, private = constructor_state(pair)
         return absent, frozenset(attributes.items()), frozenset(private.items())
     return id(pair)
 
 
-def stacked(pairs: Sequence[Pair]) -> Pair:
+def stack_pairs(pairs: Sequence[Pair]) -> Pair:
     """Combine pairs that have the same `stack_key` into a stack."""
     fields = dict(pairs[0])
     for name, first in pairs[0]:
@@ -117,5 +117,5 @@ def stacked(pairs: Sequence[Pair]) -> Pair:
 
 def _with_fields(pair: Pair, fields: dict[str, Any]) -> Pair:
     """Copy a pair with other fields, keeping its constructor's state but no cached value."""
-    state = None if is_built_in(type(pair)) else state_of(pair)
-    return restored(type(pair), stack_fields(type(pair), fields), state)
+    state = None if is_built_in(type(pair)) else constructor_state(pair)
+    return build_unchecked(type(pair), stack_fields(type(pair), fields), state)

@@ -6,7 +6,7 @@ from collections.abc import Container
 from jels.errors import InputError, SolveError
 
 
-def place_of(error: BaseException | None, modules: Container[str]) -> str | None:
+def error_location(error: BaseException | None, modules: Container[str]) -> str | None:
     """Return "FILE, line N" for the innermost frame of the error within `modules`, or None.
 
     For an InputError with no such frame, the error that led to it is searched too.
@@ -21,10 +21,10 @@ def place_of(error: BaseException | None, modules: Container[str]) -> str | None
     ]
     if places:
         return places[-1]
-    return place_of(error.__context__, modules) if isinstance(error, InputError) else None
+    return error_location(error.__context__, modules) if isinstance(error, InputError) else None
 
 
-def described(error: BaseException, place: str | None) -> str:
+def describe_error(error: BaseException, place: str | None) -> str:
     """Word an error, after its `place` if there is one. A foreign error also gets its type."""
     text = str(error)
     if not isinstance(error, InputError | SolveError):

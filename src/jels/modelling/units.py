@@ -33,7 +33,7 @@ _ADVERBS = _by_spelling(
 _SHARES = _by_spelling(percent="% percent percentage pct perc", fraction="fraction decimal")
 _COUNTED = _by_spelling(unit="unit units pc pcs piece pieces ea each")
 #: Other things that goods are counted in. None is converted.
-MEASURES = _by_spelling(
+QUANTITY_UNITS = _by_spelling(
     case="case cases cs",
     pack="pack packs",
     box="box boxes",
@@ -83,12 +83,12 @@ class Unit(NamedTuple):
         """Fill this unit's empty parts from another, as a cell's from its header's."""
         return Unit(*(own or theirs for own, theirs in zip(self, other, strict=True)))
 
-    def standard(self, number: Any) -> Any:
+    def convert(self, number: Any) -> Any:
         """Convert a number or an array from this unit to years, per year, or a fraction."""
         number = number / 100 if self.share == "percent" else number
         return number * _IN_A_YEAR.get(self.per, 1) / _IN_A_YEAR.get(self.lasts, 1)
 
-    def misfit(self, days: bool, percent: bool, unit: str) -> str:
+    def mismatch(self, days: bool, percent: bool, unit: str) -> str:
         """Return why a parameter cannot be given in this unit, or "" if it can.
 
         The arguments are those attributes of the parameter's `Kind`.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from jels.errors import InputError, LanguageError
 from jels.modelling.parameter_lookup import field_named, name_of, parameters, unknown_parameter
-from jels.modelling.parameters import Parameter, plain_name, shown
+from jels.modelling.parameters import Parameter, plain_name, short_repr
 from jels.modelling.rules import Rule, broken_rules
 
 if TYPE_CHECKING:
@@ -26,7 +26,9 @@ def read_parameters(model: type["Pair"], items: Iterable[tuple[str, Any]]) -> di
         name = field_named(model, key)
         if plain_name(key) == "model":
             if plain_name(value) != plain_name(name_of(model)):
-                faults.append(f"model = {shown(value)} cannot be set on a {name_of(model)} pair")
+                faults.append(
+                    f"model = {short_repr(value)} cannot be set on a {name_of(model)} pair"
+                )
         elif name is None:
             faults.append(unknown_parameter(model, key))
         elif name in spelt:
@@ -36,7 +38,7 @@ def read_parameters(model: type["Pair"], items: Iterable[tuple[str, Any]]) -> di
             try:
                 values[name] = known[name].read(value)
             except ValueError as reason:
-                faults.append(f"{name} = {shown(value)} {reason}")
+                faults.append(f"{name} = {short_repr(value)} {reason}")
     for name, parameter in known.items():
         if name in spelt:
             continue
@@ -60,12 +62,12 @@ def _check_rule_fields(model: type["Pair"]) -> None:
         if not set(rule.fields) <= parameters(model).keys():
             raise LanguageError(
                 f"the fields of the rule {rule.words!r} must be a tuple of names of parameters of "
-                f"{name_of(model)}, not {shown(rule.fields)}"
+                f"{name_of(model)}, not {short_repr(rule.fields)}"
             )
 
 
 @cache
-def cautions(model: type["Pair"]) -> list[Rule]:
+def warning_rules(model: type["Pair"]) -> list[Rule]:
     """Return the rules whose breach gives a note, and not an error.
 
     They are the model's `assumes`, and a rule for each parameter whose kind warns of a value that

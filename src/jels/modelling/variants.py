@@ -7,7 +7,7 @@ account alone.
 from collections.abc import Callable
 
 from jels.modelling.book import Book, Decisions
-from jels.modelling.copying import restored, state_of
+from jels.modelling.copying import build_unchecked, constructor_state
 from jels.modelling.pair import Pair
 
 
@@ -24,7 +24,7 @@ def variant(pair: Pair, change: Callable[[Decisions, Book], None]) -> Pair:
 
     body = {"economics": economics, "__module__": model.__module__, "__variant__": True}
     changed: type[Pair] = type(model.__name__, (model,), body)
-    return restored(changed, dict(pair), state_of(pair))
+    return build_unchecked(changed, dict(pair), constructor_state(pair))
 
 
 def is_variant(pair: Pair) -> bool:

@@ -95,11 +95,11 @@ def plot_sweep(
     plan = plan_sweep(pair, names, values, by, messages.append, objective, show)
     for message in messages:
         warnings.warn(message, stacklevel=2)
-    draw = sweep_painter(plan, method, executor)
+    draw = sweep_plotter(plan, method, executor)
     return draw(plan.run(method=method, executor=executor, progress=progress))
 
 
-def sweep_painter(
+def sweep_plotter(
     plan: Grid | OneAtATime, method: str, executor: Executor | None
 ) -> Callable[[pd.DataFrame], Figure]:
     """Return the function that draws this sweep's table as a figure.

@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from jels.modelling.book import Array
-from jels.modelling.decisions import decided_rates, declared
+from jels.modelling.decisions import declared_decisions, defect_rate_bounds
 from jels.modelling.pair import Pair
 from jels.plots import style
-from jels.reporting.wording import Yardstick, decision_text, decision_unit, own_decisions, spaced
+from jels.reporting.wording import ProfitView, decision_text, decision_unit, own_decisions, spaced
 from jels.studies.sweeps.segments import Segment, X
 
 _LABELS = {
@@ -32,9 +32,9 @@ _PANEL_HEIGHT = 0.85
 
 def policy_panels(pair: Pair) -> list[str]:
     """Return the decisions that get a panel: all that can vary, except the size and the times."""
-    lowest, initial = decided_rates(pair)
+    lowest, initial = defect_rate_bounds(pair)
     quality = ["defect_rate"] if lowest < initial else []
-    shipments = ["shipments"] if "shipments" in declared(pair) else []
+    shipments = ["shipments"] if "shipments" in declared_decisions(pair) else []
     return [*quality, *own_decisions(pair), *shipments]
 
 
@@ -61,7 +61,7 @@ class Panels:
         self,
         figure: Figure,
         pair: Pair,
-        yardstick: Yardstick,
+        yardstick: ProfitView,
         columns: Sequence[str],
         segments: Sequence[Segment],
         cases: Mapping[str, Sequence[str]],
@@ -97,7 +97,7 @@ class Panels:
 
     def _categories(self, column: str) -> list[Any]:
         """Return the values of a decision whose options are words or yes and no, else nothing."""
-        decision = declared(self._pair).get(column)
+        decision = declared_decisions(self._pair).get(column)
         options = list(decision.listed(self._pair)) if decision else []
         if not any(isinstance(option, str | bool) for option in options):
             return []
@@ -115,7 +115,7 @@ class Panels:
             for a, b in pairwise(self._stretches)
             if of_decisions or a.case != b.case
         }
-        decisions = [declared(self._pair)[name] for name in own_decisions(self._pair)]
+        decisions = [declared_decisions(self._pair)[name] for name in own_decisions(self._pair)]
         only_n = not any(decision.integer or decision.is_listed for decision in decisions)
         minor = "Only n switches" if only_n else "A whole or listed decision switches"
         kinds = {
@@ -184,7 +184,7 @@ class Panels:
         """Set a panel's y-limits and ticks to suit what it shows."""
         low, high = axes.dataLim.intervaly
         # Rounding errors must not fill the panel where nothing changes.
-        decision = declared(self._pair).get(column)
+        decision = declared_decisions(self._pair).get(column)
         integer = decision is not None and decision.integer
         least = 0.6 if integer else 1e-5 * abs(high) + 1e-12
         margin = max((0.06 if axes is self.top else 0.15) * (high - low), least)

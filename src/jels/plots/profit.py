@@ -8,7 +8,7 @@ from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
-from jels.reporting.wording import Yardstick, result_size_text
+from jels.reporting.wording import ProfitView, result_size_text
 from jels.studies.sweeps.case_descriptions import describe_cases
 from jels.studies.sweeps.size_profile import Jump, SizeProfile
 
@@ -20,7 +20,7 @@ def profit_figure(pair: Pair, profile: SizeProfile, party: str = "joint") -> Fig
     """Draw a size profile, with `party`'s profit on top and the other decisions below."""
     segments, best = profile.segments, profile.best
     points = pd.concat([segment.points for segment in segments])
-    yardstick = Yardstick.of([pair], points, party)
+    yardstick = ProfitView.of([pair], points, party)
     dotted = segments[0].is_dotted
     subtitle = _EACH_ALONE if best.objective == "retailer" else _JOINT
     if dotted:
@@ -49,7 +49,7 @@ def profit_figure(pair: Pair, profile: SizeProfile, party: str = "joint") -> Fig
 
 
 def _draw_optimum(
-    panels: Panels, pair: Pair, best: Result, yardstick: Yardstick, ends: tuple[float, float]
+    panels: Panels, pair: Pair, best: Result, yardstick: ProfitView, ends: tuple[float, float]
 ) -> Line2D:
     """Mark the best policy with a star, and return it as a legend entry.
 

@@ -21,7 +21,7 @@ from jels.modelling.parameter_lookup import parameters
 from jels.modelling.units import DAYS_PER_YEAR
 from jels.plots import style
 from jels.plots.panels import Panels, policy_panels
-from jels.reporting.wording import Yardstick, decision_text, setting_text, spaced
+from jels.reporting.wording import ProfitView, decision_text, setting_text, spaced
 from jels.studies.sweeps.case_descriptions import describe_cases
 from jels.studies.sweeps.planning import shares_note
 from jels.studies.sweeps.response import MAX_CONTOURS, Axis, CaseMap, Response
@@ -46,7 +46,7 @@ def curve_figure(response: Response, table: pd.DataFrame, method: str) -> Figure
     figure = _new_figure(response, 1.4, f"Best policy against {axis.name}")
     points = pd.concat([segment.points for segment in segments])
     cases = describe_cases(response.pair, points)
-    yardstick = Yardstick.of([response.pair], points, response.party)
+    yardstick = ProfitView.of([response.pair], points, response.party)
     reported = reported_columns(segments[0].points)
     columns = ["shipment_size", *policy_panels(response.pair), *reported]
     panels = Panels(figure, response.pair, yardstick, columns, segments, cases, axis.ends)
@@ -79,7 +79,7 @@ def map_figure(response: Response, table: pd.DataFrame) -> Figure:
     tints = _fill_cases(axes, found, (*across.ends, *up.ends))
     legend = _draw_regions(axes, found, lettered=has_cases)
     if not has_cases or response.party != "joint":
-        legend += _draw_profit(axes, found, Yardstick.of([response.pair], table, response.party))
+        legend += _draw_profit(axes, found, ProfitView.of([response.pair], table, response.party))
     if (found.winner < 0).any():
         legend.append(Patch(color=style.FAINT, label=_NO_POLICY))
     if not response.fixed and all(a.ends[0] <= a.base_value <= a.ends[1] for a in response.axes):
@@ -206,7 +206,7 @@ def _smoothed(found: CaseMap) -> CaseMap:
     return dataclasses.replace(found, x=x, y=y, winner=winner, shipments=counts)
 
 
-def _draw_profit(axes: Axes, found: CaseMap, yardstick: Yardstick) -> list[Artist]:
+def _draw_profit(axes: Axes, found: CaseMap, yardstick: ProfitView) -> list[Artist]:
     """Draw contours of the profit, unless it is constant, and return their legend entry."""
     if not np.nanmax(found.profit) > np.nanmin(found.profit):
         return []

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from jels.plots import style
-from jels.reporting.wording import Yardstick, change_text
+from jels.reporting.wording import ProfitView, change_text
 from jels.studies.sweeps.planning import OneAtATime, base_profit, profit_changes, shares_note
 
 _ROW_HEIGHT, _BAR = 0.25, 0.42
@@ -19,7 +19,7 @@ _LEGEND_COLUMNS = 8
 
 def tornado_figure(plan: OneAtATime, table: pd.DataFrame, method: str) -> Figure:
     """Draw the table of a one-at-a-time sweep, with the largest effects on top."""
-    pair, yardstick = plan.pair, Yardstick.of([plan.pair], table, plan.party)
+    pair, yardstick = plan.pair, ProfitView.of([plan.pair], table, plan.party)
     gains, base = yardstick.sign * profit_changes(table, plan.party), base_profit(table, plan.party)
     has_shares = any(shares_note(pair, [name]) for name in gains.index)
     # A parameter that is 0 has no bar because it never moved, not because it does not matter.
@@ -49,11 +49,11 @@ def tornado_figure(plan: OneAtATime, table: pd.DataFrame, method: str) -> Figure
     return figure
 
 
-def _subtitle(plan: OneAtATime, yardstick: Yardstick, base: float, method: str) -> str:
+def _subtitle(plan: OneAtATime, yardstick: ProfitView, base: float, method: str) -> str:
     """Say how the points were solved, and give `base`, the profit of the unchanged pair."""
     subtitle = f"One parameter at a time, each solved afresh by method {method}"
     subtitle += "." if plan.objective == "joint" else ", with no coordination."
-    if yardstick == Yardstick() and not np.isnan(base):
+    if yardstick == ProfitView() and not np.isnan(base):
         subtitle += f" The pair as given earns {yardstick.text(base)} a year."
     elif not np.isnan(base):
         subtitle += f" As given, it is {yardstick.text(base)} a year."

@@ -54,18 +54,18 @@ class HostSolver(PyomoSolver):
         gives a termination condition, not an error. With `load_solutions=False` the model's values
         are put back, and the plan is left in the results.
         """
-        from jels.decomposition.hosts.solving import require_model, solved
-        from jels.programs.readback.planned import keep_plans
+        from jels.decomposition.hosts.solving import require_model, solve_with_details
+        from jels.programs.readback.stored_policies import archive_policies
 
         require_model(model)
         arguments, wants_duals = self._arguments(self.call_keywords(keywords))
         earlier = None if load_solutions else _Snapshot(model)
         if earlier is not None:
-            keep_plans(model)
+            archive_policies(model)
         results = SolverResults()
         results.solver.name = self.name
         try:
-            outcome, stop, duals = solved(model, **arguments, wants_duals=wants_duals)
+            outcome, stop, duals = solve_with_details(model, **arguments, wants_duals=wants_duals)
         except NoPlanError as error:
             results.solver.status, results.solver.message = SolverStatus.warning, str(error)
             results.solver.termination_condition = _NO_PLAN[error.status]
@@ -76,7 +76,7 @@ class HostSolver(PyomoSolver):
                     model.solutions.load_from(results)
                 results.solution.clear()
             else:
-                keep_plans(model)
+                archive_policies(model)
             _record_outcome(results, model, outcome, stop)
         finally:
             if earlier is not None:

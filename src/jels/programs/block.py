@@ -13,7 +13,7 @@ from jels.modelling.result import Result
 from jels.programs.contents import (
     Contents,
     Form,
-    OnShape,
+    ShapeBasedForm,
     components_of,
     contents_of,
     record_contents,
@@ -22,8 +22,8 @@ from jels.programs.contents import (
 from jels.programs.gdp.building import build_gdp
 from jels.programs.ports import Switch
 from jels.programs.ports_form import PortsForm, build_ports
-from jels.programs.readback.planned import plan_of
 from jels.programs.readback.reading import reading_for
+from jels.programs.readback.stored_policies import stored_policy_of
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
@@ -193,7 +193,7 @@ class PairBlockData(BlockData):  # type: ignore[misc]
         contents = _built_contents(self)
         if isinstance(contents.form, PortsForm):
             # Only `solve_host` can have solved it, so thousands of blocks can skip the host's scan.
-            planned = plan_of(self, contents)
+            planned = stored_policy_of(self, contents)
             if planned is not None and planned.parameters.are_unchanged():
                 return planned.result(contents)
         return reading_for(self).result(self)
@@ -225,7 +225,7 @@ def standalone_model(
     form, given = build_gdp(
         block, prover, ranges, tight=True, optional=False, margin=0.0, limits=limits, proved=proved
     )
-    kind: Any = "tight" if isinstance(form, OnShape) else "wide"
+    kind: Any = "tight" if isinstance(form, ShapeBasedForm) else "wide"
     record_contents(block, form, [], switchable=False, given_ranges=given, default_ranges=kind)
     profit = form.scales.joint_profit + form.scales.stake * block.gain
     model.joint_profit = pyo.Objective(expr=profit, sense=pyo.maximize)
@@ -263,5 +263,5 @@ def build_model(
         (3, 3)
     """
     require_pair(pair)
-    fixed = read_decisions(pair, fix or {}, whole=False)
+    fixed = read_decisions(pair, fix or {}, complete=False)
     return standalone_model(Prover(pair, fixed), ranges or {})

@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
 from jels.modelling.book import Span
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.measures import PORTS
 from jels.modelling.pair import Pair
 from jels.proofs.closed_form.shape import Shape
-from jels.proofs.ranges import Ranges, reach
+from jels.proofs.ranges import Ranges, measure_ranges
 
 
 class Form(Protocol):
@@ -33,7 +33,7 @@ class Form(Protocol):
         """The range of each decision."""
 
     @property
-    def reach(self) -> dict[str, Span]:
+    def port_bounds(self) -> dict[str, Span]:
         """The bounds that the ranges imply for the ports while the pair is on, where known."""
 
     @property
@@ -44,7 +44,7 @@ class Form(Protocol):
         """Return the feasible policies that a solved block may stand for, the likeliest first."""
 
 
-class OnShape:
+class ShapeBasedForm:
     """The part of `Form` that is shared by the formulations built from a pair's closed form."""
 
     shape: Shape
@@ -64,8 +64,8 @@ class OnShape:
         return dict(vars(self.ranges))
 
     @property
-    def reach(self) -> dict[str, Span]:
-        return reach(self.ranges, self.pair)
+    def port_bounds(self) -> dict[str, Span]:
+        return measure_ranges(self.ranges, self.pair)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +81,12 @@ class Contents:
     domains: dict[str, Any]
     #: Variables, constraints, disjuncts and disjunctions, at any depth.
     components: list[Any]
-    #: Their rows and inner variables as built, from `interior_of`, to detect later changes.
-    interior: list[tuple[Any, Any, Any]]
+    #: Their rows and inner variables as built, from `internals_of`, to detect later changes.
+    internals: list[tuple[Any, Any, Any]]
     #: The variables that were built as integers, whatever their domain is now.
     integers: list[Any]
     #: Each variable's value before any solve.
-    starts: list[float | None]
+    initial_values: list[float | None]
     #: Whether the ports follow `active` to 0.
     switchable: bool
     #: The names of the ranges that the user gave. The others are defaults of this kind.
@@ -97,12 +97,12 @@ class Contents:
     def tight_ranges(self) -> list[str]:
         """The names of the decisions whose default ranges were drawn close around the optimum."""
         form = self.form
-        if self.default_ranges != "tight" or not isinstance(form, OnShape):
+        if self.default_ranges != "tight" or not isinstance(form, ShapeBasedForm):
             return []
         return [
             name
             for name, (_, most) in form.spans.items()
-            if name in declared(form.pair) and most > 0
+            if name in declared_decisions(form.pair) and most > 0
             if name not in self.given_ranges and name not in form.fix
         ]
 
@@ -133,16 +133,16 @@ def record_contents(
         bounds={name: port.bounds for name, port in ports.items()},
         domains={name: port.domain for name, port in ports.items()},
         components=components,
-        interior=list(interior_of(components, [block.switch, *ports.values()])),
+        internals=list(internals_of(components, [block.switch, *ports.values()])),
         integers=[variable for variable in variables if variable.is_integer()],
-        starts=[variable.value for variable in variables],
+        initial_values=[variable.value for variable in variables],
         switchable=switchable,
         given_ranges=given_ranges,
         default_ranges=default_ranges,
     )
 
 
-def interior_of(components: list[Any], ports: Iterable[Any]) -> Iterator[tuple[Any, Any, Any]]:
+def internals_of(components: list[Any], ports: Iterable[Any]) -> Iterator[tuple[Any, Any, Any]]:
     """Yield (row, expression, None) for rows, and (variable, domain, bounds) for non-ports."""
     port_ids = set(map(id, ports))
     for component in components:

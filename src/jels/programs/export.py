@@ -15,7 +15,7 @@ from jels.modelling.pair import Pair, require_pair
 from jels.programs.block import PairBlock, build_model
 from jels.programs.contents import Form, contents_of
 from jels.programs.gdp.general import GeneralForm
-from jels.proofs.ranges import described
+from jels.proofs.ranges import describe_ranges
 
 _NONLINEAR, _LINEAR = (".nl", ".gms"), (".lp", ".mps")
 SUFFIXES = (*_NONLINEAR, *_LINEAR)
@@ -136,7 +136,7 @@ def _tight_ranges_note(block: Any) -> str | None:
     if contents is None or not (tight := contents.tight_ranges):
         return None
     return (
-        f"the ranges are tight around the optimum ({described(contents.form.spans, tight)}); "
+        f"the ranges are tight around the optimum ({describe_ranges(contents.form.spans, tight)}); "
         "export with wider ranges before you add constraints or change the objective"
     )
 

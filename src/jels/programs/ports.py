@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.core.base.var import ScalarVar
 
-from jels.modelling.decisions import declared, port_value
+from jels.modelling.decisions import declared_decisions, port_value
 from jels.modelling.measures import PORTS
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
@@ -29,7 +29,7 @@ def port_values(
     position in the list.
     """
     figures = vars(result) | result.policy | result.usage
-    for name, decision in declared(pair).items() if pair else ():
+    for name, decision in declared_decisions(pair).items() if pair else ():
         if decision.is_listed:
             figures[name] = port_value(decision.listed(pair), figures[name])
     return {name: figures[name] for name in names}

@@ -13,11 +13,11 @@ from jels.errors import InputError, LanguageError
 from jels.modelling.book import Array, Span
 from jels.modelling.fallbacks import refuse_fallbacks
 from jels.modelling.pair import Pair
-from jels.modelling.recording import restructured_rows
+from jels.modelling.recording import compare_row_tapes
 from jels.modelling.reference import ADVICE, Reference, sample_at
 from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import is_stack, rows_of
-from jels.modelling.tracebacks import described
+from jels.modelling.tracebacks import describe_error
 from jels.modelling.variants import is_variant
 from jels.proofs.closed_form import tracing as closed_form
 from jels.proofs.closed_form.forms import OutsideFormError
@@ -80,7 +80,7 @@ class Guard:
     @cached_property
     def _reference(self) -> Reference:
         """The plain evaluations with which traces are compared."""
-        suspects = restructured_rows(self._pair) if is_stack(self._pair) else []
+        suspects = compare_row_tapes(self._pair) if is_stack(self._pair) else []
         reference = Reference(self._pair, seeded_samples(self._pair, self._ranges, suspects))
         refuse_fallbacks(self._pair)
         reference.check_arrays()
@@ -132,5 +132,5 @@ class Guard:
             seeded_samples(self._pair, self._ranges)
             raise LanguageError(
                 f"{self._pair.model}: economics() works on plain numbers, but fails on the symbols "
-                f"or arrays that jels solves with ({described(error, None)}). {ADVICE}"
+                f"or arrays that jels solves with ({describe_error(error, None)}). {ADVICE}"
             ) from error

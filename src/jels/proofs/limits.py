@@ -7,7 +7,7 @@ from typing import Any
 from jels.errors import InputError
 from jels.modelling.book import Span
 from jels.modelling.pair import Pair
-from jels.modelling.parameters import shown
+from jels.modelling.parameters import short_repr
 from jels.modelling.policy import number_kind
 from jels.proofs.range_parsing import parse_ranges
 
@@ -20,7 +20,7 @@ def read_limits(pair: Pair, known: Sequence[str], given: Mapping[str, Any]) -> L
     """Validate `limits=`, and return each limit under its measure's name. None becomes ±inf."""
     example = "{'shipment_size': (None, 800)}"
     if not isinstance(given, Mapping):
-        raise InputError(f"limits are a mapping such as {example}, not {shown(given)}")
+        raise InputError(f"limits are a mapping such as {example}, not {short_repr(given)}")
 
     def read_ends(name: str, ends: Any) -> Span:
         if isinstance(ends, str) or not isinstance(ends, Sequence) or len(ends) != 2:

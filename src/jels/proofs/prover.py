@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.book import Array, Span, Value
-from jels.modelling.decisions import are_words, decided_rates, declared, own_ports
+from jels.modelling.decisions import are_words, declared_decisions, defect_rate_bounds, own_ports
 from jels.modelling.measures import PORTS
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
@@ -21,8 +21,8 @@ from jels.proofs.closed_form.forms import OutsideFormError
 from jels.proofs.closed_form.proof import closed_form_answers, needs_detailed_shape
 from jels.proofs.closed_form.shape import Shape, profit_has_form
 from jels.proofs.guard import Guard, check_policies
-from jels.proofs.intervals.answering import general_answers
 from jels.proofs.intervals.domain import Domain, domain_of, edge_note, range_edges
+from jels.proofs.intervals.proof import general_answers
 from jels.proofs.question import Answer, Found, Question
 from jels.proofs.reasons import Cause, unbounded
 
@@ -93,7 +93,7 @@ class Prover:
     @property
     def measures(self) -> list[str]:
         """The names that a question may put in its objective or its limits."""
-        return list(dict.fromkeys([*self.ports, *declared(self.pair), "run_time"]))
+        return list(dict.fromkeys([*self.ports, *declared_decisions(self.pair), "run_time"]))
 
     @property
     def disjunctions(self) -> dict[str, list[str]]:
@@ -124,13 +124,13 @@ class Prover:
         if self.shape is None:
             ends = self.domain.of(rows).ends
         else:
-            rates = decided_rates(rows_of(self.pair, rows))
+            rates = defect_rate_bounds(rows_of(self.pair, rows))
             ends = {"defect_rate": rates, "stock_time": (0.0, np.inf)}
         for name, (least, most) in ends.items():
             if name in measures:
                 allowed = allowed & (least <= measures[name]) & (measures[name] <= most)
         for name, value in self.fix.items():
-            decision = declared(self.pair).get(name)
+            decision = declared_decisions(self.pair).get(name)
             if decision is None or not decision.is_listed:
                 allowed = allowed & np.isclose(
                     measures[name], at_rows(value, rows), _FIXED_TOLERANCE, 0
@@ -215,7 +215,7 @@ def ask_each(asks: Sequence[tuple[Prover, Question]]) -> list[Answer]:
 def _empty_answer(pair: Pair, count: int) -> Answer:
     """Return an answer with no policy in any row, and the right dtype for each decision."""
     policy: dict[str, Array] = {}
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         options = decision.listed(pair) or [1 if decision.integer else np.nan]
         kind = object if are_words(options) else np.result_type(*options)
         policy[name] = np.full(count, options[0], dtype=kind)
@@ -234,7 +234,7 @@ def _write_rows(answer: Answer, rows: Array, found: Found) -> None:
         found.bound,
         found.stake,
     )
-    answer.boxes += found.boxes
+    answer.node_count += found.node_count
     if answer.failures:
         for row in rows.tolist():
             answer.failures.pop(row, None)
@@ -263,7 +263,7 @@ def _reevaluate_objective(answer: Answer, question: Question) -> None:
     if not found.any():
         return
     with np.errstate(all="ignore"):
-        objective = sum(weight * answer.measures[name] for name, weight in question.prices.items())
+        objective = sum(weight * answer.measures[name] for name, weight in question.weights.items())
         overstated = found & (
             answer.value - objective
             > _SHORT_OF_STAKE * answer.stake + _SHORT_OF_VALUE * abs(answer.value)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Value
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows
 from jels.proofs.reasons import Reason
@@ -21,12 +21,12 @@ JOINT_PROFIT: Mapping[str, Value] = {"joint_profit": 1.0}
 class Question:
     """Maximise a weighted sum of measures, subject to limits on measures.
 
-    A *measure* is a port, a decision or `run_time`: any key of `Accounts.measures`. Each number may
-    be an array, with an entry for each row asked.
+    A *measure* is a port, a decision or `run_time`: any key of `NumericBook.measures`. Each number
+    may be an array, with an entry for each row asked.
     """
 
     #: The objective's weight on each measure. The default is the joint profit alone.
-    prices: Mapping[str, Value] = field(default_factory=lambda: JOINT_PROFIT)
+    weights: Mapping[str, Value] = field(default_factory=lambda: JOINT_PROFIT)
     #: The lower and upper limits on some measures. An end may be infinite.
     limits: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
     #: More limits, which the caller enforces elsewhere. A proof uses those that are cheap for it,
@@ -40,7 +40,7 @@ class Question:
     #: limit.
     deadline: float = np.inf
     #: A node limit for each row of the general proof, for a caller that needs only a rough bound.
-    effort: float = np.inf
+    node_limit: float = np.inf
 
     def all_limits(self) -> dict[str, tuple[Value, Value]]:
         """Return the intersection of `limits` and `implied`."""
@@ -54,7 +54,7 @@ class Question:
         """Return the question for some positions among the rows asked, as a stack of only those."""
         return dataclasses.replace(
             self,
-            prices={name: at_rows(price, asked) for name, price in self.prices.items()},
+            weights={name: at_rows(price, asked) for name, price in self.weights.items()},
             limits={name: at_rows(tuple(ends), asked) for name, ends in self.limits.items()},
             implied={name: at_rows(tuple(ends), asked) for name, ends in self.implied.items()},
             cases={name: allowed[:, asked] for name, allowed in self.cases.items()},
@@ -81,7 +81,7 @@ class Found:
     #: By row, why the policy is not proved the best, whatever its gap.
     caveats: dict[int, list[Reason]] = field(default_factory=dict)
     #: The branch-and-bound nodes that the general proof took, over all the rows.
-    boxes: int = 0
+    node_count: int = 0
 
     def caveat_notes(self, row: int) -> list[str]:
         """One row's caveats, as notes for its result."""
@@ -98,9 +98,9 @@ class Answer(Found):
     general: Array
 
     @cached_property
-    def accounts(self) -> Accounts:
+    def accounts(self) -> NumericBook:
         """Both parties' accounts at the policies."""
-        return Accounts(self.pair, self.policy)
+        return NumericBook(self.pair, self.policy)
 
     @cached_property
     def measures(self) -> dict[str, Array]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from jels.errors import InputError, not_one_of
 from jels.modelling.book import Span
-from jels.modelling.parameters import Kind, list_entries, shown
+from jels.modelling.parameters import Kind, list_entries, short_repr
 from jels.modelling.policy import name_among
 
 
@@ -44,7 +44,7 @@ def parse_ranges(
             try:
                 spans[name] = read_ends(name, value)
             except ValueError as reason:
-                faults.append(f"the {noun} {name} = {shown(value)} {reason}")
+                faults.append(f"the {noun} {name} = {short_repr(value)} {reason}")
     if faults:
         raise InputError(*faults)
     return spans

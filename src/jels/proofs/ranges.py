@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jels.errors import InputError
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Span
-from jels.modelling.decisions import allowed_range, decided_rates, declared
+from jels.modelling.decisions import allowed_range, declared_decisions, defect_rate_bounds
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import PERIOD, RATE
 from jels.proofs.closed_form.bounding import Boxes, box_grid
@@ -27,7 +27,7 @@ from jels.proofs.range_parsing import ordered_ends, parse_ranges
 
 #: Tight ranges keep every policy that gives up less than this share of the stake. A larger share
 #: gives the Pyomo model more room, and rules out fewer cases.
-NEAR = 0.05
+NEAR_OPTIMAL_SHARE = 0.05
 #: Wide ranges reach this many times below and above the pair's own optimum.
 WIDE_BELOW, WIDE_ABOVE = 20, 10
 #: The points of the geometric grid of shipments on which tight ranges are screened. A finer grid
@@ -57,7 +57,7 @@ class Ranges:
     run_time: Span
     defect_rate: Span
 
-    def confined(self, regions: AnyRegions) -> AnyRegions:
+    def narrow_regions(self, regions: AnyRegions) -> AnyRegions:
         """A copy of the regions, narrowed to these ranges."""
         copy = regions.take(np.arange(len(regions)))
         for name, (low, high) in vars(self).items():
@@ -67,17 +67,17 @@ class Ranges:
 
 def tight_ranges(shape: Shape) -> Ranges:
     """Return ranges that contain the optimum and the policies near it."""
-    return screened(shape)[0]
+    return tight_ranges_and_cases(shape)[0]
 
 
-def screened(shape: Shape) -> tuple[Ranges, list[int]]:
+def tight_ranges_and_cases(shape: Shape) -> tuple[Ranges, list[int]]:
     """Return the tight ranges, and the combinations of cases that may come near the optimum.
 
     Raises SolveError if the pair has no best policy.
     """
     shape.require_optimum()
     best, pieces = shape.best, shape.pieces
-    cutoff = best.value[0] - NEAR * best.stake[0] - 1e-12 * abs(best.value[0])
+    cutoff = best.value[0] - NEAR_OPTIMAL_SHARE * best.stake[0] - 1e-12 * abs(best.value[0])
 
     # Where shipments cost next to nothing, near-ties run on without end, so the grid stops here.
     last = 2 * best.count[0] + 4
@@ -144,7 +144,7 @@ def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
     return _clip_to_model(ranges, shape)
 
 
-def changed(ranges: Ranges, shape: Shape, changes: Mapping[str, Any]) -> Ranges:
+def override_ranges(ranges: Ranges, shape: Shape, changes: Mapping[str, Any]) -> Ranges:
     """Return the ranges with a user's `ranges=` in place of the derived ones."""
     return _clip_to_model(dataclasses.replace(ranges, **_read_overrides(changes)), shape)
 
@@ -154,16 +154,19 @@ def range_names(changes: Mapping[str, Any]) -> frozenset[str]:
     return frozenset(_read_overrides(changes))
 
 
-def described(spans: Mapping[str, Span], names: Iterable[str]) -> str:
+def describe_ranges(spans: Mapping[str, Span], names: Iterable[str]) -> str:
     """Return the named ranges as text, such as "shipments 1 to 40, cycle_time 0.01 to 2"."""
     return ", ".join(f"{name} {spans[name][0]:.6g} to {spans[name][1]:.6g}" for name in names)
 
 
-def reach(ranges: Ranges, pair: Pair) -> dict[str, Span]:
+def measure_ranges(ranges: Ranges, pair: Pair) -> dict[str, Span]:
     """Return the least and most, over the ranges' corners, of each measure that they bound."""
     count, cycle, rate = np.meshgrid(ranges.shipments, ranges.cycle_time, ranges.defect_rate)
     corners = {"shipments": count, "cycle_time": cycle, "defect_rate": rate, "stock_time": cycle}
-    figures = corners | Accounts(pair, dict.fromkeys(declared(pair), False) | corners).figures()
+    figures = (
+        corners
+        | NumericBook(pair, dict.fromkeys(declared_decisions(pair), False) | corners).figures()
+    )
     names = "shipments", "cycle_time", "shipment_size", "deliveries", "investment"
     return {name: (float(np.min(figures[name])), float(np.max(figures[name]))) for name in names}
 
@@ -171,7 +174,7 @@ def reach(ranges: Ranges, pair: Pair) -> dict[str, Span]:
 def _given_ranges(shape: Shape, spans: dict[str, Span]) -> Ranges:
     """Complete a user's ranges of shipments and cycle time, without using an optimum."""
     pair = shape.pair
-    initial = float(decided_rates(pair)[1])
+    initial = float(defect_rate_bounds(pair)[1])
     defaults = {"shipments": (1.0, 1.0), "defect_rate": (initial / 1e3, 1.0)}
     spans = defaults | spans
     longest_run = 2 * spans["shipments"][1] * spans["cycle_time"][1]
@@ -180,12 +183,12 @@ def _given_ranges(shape: Shape, spans: dict[str, Span]) -> Ranges:
 
 def _clip_to_model(ranges: Ranges, shape: Shape) -> Ranges:
     """Return the ranges cut down to what the model allows, and to the fixed decisions."""
-    lowest, initial = map(float, decided_rates(shape.pair))
+    lowest, initial = map(float, defect_rate_bounds(shape.pair))
     least, most = ranges.defect_rate
     if least > initial or most < lowest or (most == 0 < initial):
         raise InputError(f"the range of defect_rate must reach into {lowest:g} to {initial:g}")
     spans = vars(ranges) | {"defect_rate": (max(least, lowest), min(most, initial))}
-    if "shipments" not in declared(shape.pair):
+    if "shipments" not in declared_decisions(shape.pair):
         spans["shipments"] = (1, 1)
     spans |= {name: (value, value) for name, value in shape.fix.items() if name in spans}
     integer = {"shipments": (int(spans["shipments"][0]), int(spans["shipments"][1]))}
@@ -216,7 +219,9 @@ def _read_overrides(changes: Mapping[str, Any]) -> dict[str, Span]:
 def edge_notes(spans: Mapping[str, Span], pair: Pair, policy: Mapping[str, Any]) -> list[str]:
     """Return a note for each decision on an end of its range that the model itself goes past."""
     values = {"run_time": policy["shipments"] * policy["cycle_time"], **policy}
-    allowed = {name: allowed_range(pair, name) for name in spans if name in declared(pair)}
+    allowed = {
+        name: allowed_range(pair, name) for name in spans if name in declared_decisions(pair)
+    }
     return [
         edge_note(name, low, high)
         for name, (low, high) in spans.items()

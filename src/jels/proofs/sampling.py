@@ -13,11 +13,11 @@ import numpy as np
 
 from jels.errors import InputError, ModelError
 from jels.modelling.book import Array, Span
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.reference import Sample, sample_at
 from jels.modelling.stacks import is_stack, rows_of
-from jels.proofs.intervals.domain import read_spans
+from jels.proofs.intervals.domain import read_search_ranges
 
 #: The values tried across each decision's range, and the evenly spaced rows tried of a stack. More
 #: samples catch rarer differences, and each costs a run of the economics.
@@ -80,7 +80,9 @@ def _design(
     A position is read modulo the number of values. Each decision is shuffled by itself, but the
     listed ones take every combination of options if there are few.
     """
-    listed = {name: len(own) for name, own in values.items() if declared(pair)[name].is_listed}
+    listed = {
+        name: len(own) for name, own in values.items() if declared_decisions(pair)[name].is_listed
+    }
     combinations = math.prod(listed.values())
     is_crossed = combinations <= _MAX_COMBINATIONS
     count = max(rows, combinations if is_crossed else 0, *map(len, values.values()), _POLICIES)
@@ -109,10 +111,10 @@ def _trial_values(pair: Pair, ranges: Mapping[str, Span]) -> dict[str, Sequence[
     """Return the values to try of each decision of one pair, geometrically spaced if positive."""
     spans: dict[str, Span] = {}
     with suppress(Exception):  # The proof reports a fault in these, if it needs them.
-        spans = read_spans(pair, pair.search_ranges())
+        spans = read_search_ranges(pair, pair.search_ranges())
     spans |= {name: (np.min(low), np.max(high)) for name, (low, high) in ranges.items()}
     found: dict[str, Sequence[Any]] = {}
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if decision.is_listed:
             found[name] = decision.listed(pair)
             continue

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.measures import USAGE
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
@@ -68,7 +68,9 @@ def _decision_phrases(pair: Pair, result: Result) -> dict[str, list[str]]:
     }
     if "reorder_point" in usage:
         lines["Reorder"] = [_reorder_text(usage["reorder_point"])]
-    if "shipments" in declared(pair) and (_has_supplier(result) or policy["shipments"] > 1):
+    if "shipments" in declared_decisions(pair) and (
+        _has_supplier(result) or policy["shipments"] > 1
+    ):
         run = quantity(policy["shipments"] * policy["shipment_size"])
         lines["Produce"] = [f"{counted(policy['shipments'], 'shipment')} a run, {run} units"]
     if "defect_rate" in policy:

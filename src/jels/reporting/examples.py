@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from jels.files.examples import example_names, example_path
-from jels.files.templates import template, title
+from jels.files.templates import model_title, template
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
 from jels.modelling.registry import REGISTRY, is_built_in
@@ -43,5 +43,5 @@ def example_text_among(name: str | None, own_models: Mapping[str, type[Pair]]) -
         if plain_name(known) not in own_models:
             heading = example_path(known).read_text(encoding="utf-8").partition("\n")[0]
             lines.append(f"{known:<21}{heading.removeprefix('# ')}")
-    lines += [f"{model.model:<20} {title(model)}" for model in own_models.values()]
+    lines += [f"{model.model:<20} {model_title(model)}" for model in own_models.values()]
     return "\n".join(lines) + "\n"

@@ -4,14 +4,14 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jels.modelling.decisions import STANDARD_NAMES, declared
+from jels.modelling.decisions import STANDARD_NAMES, declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
 from jels.reporting.advice import advice
 from jels.reporting.text_layout import WIDTH, aligned, bullets
 from jels.reporting.wording import (
     HALF_CENT,
-    Yardstick,
+    ProfitView,
     decision_text,
     money,
     result_size_text,
@@ -96,13 +96,13 @@ def _advice_lines(pair: Pair, result: Result, explanation: Explanation) -> list[
     ]
 
 
-def _profit_view(pair: Pair, results: Sequence[Result], party: str) -> Yardstick:
+def _profit_view(pair: Pair, results: Sequence[Result], party: str) -> ProfitView:
     """How to show `party`'s profit in these results: as a profit, or as a cost."""
     profits = {f"{p}_profit": [r.profit_of(p) for r in results] for p in (party, "supplier")}
-    view = Yardstick.of([pair], profits, party)
+    view = ProfitView.of([pair], profits, party)
     # A party that sells at a loss has a negative profit, which is not shown as a cost.
     lines = results[0].breakdown["supplier" if party == "supplier" else "retailer"]
-    return Yardstick(party, view.is_cost and not lines.get("sales"), view.has_supplier)
+    return ProfitView(party, view.is_cost and not lines.get("sales"), view.has_supplier)
 
 
 def _accounts_table(
@@ -114,7 +114,7 @@ def _accounts_table(
     """
     results, has_gain = list(columns.values()), len(columns) > 1
 
-    def row(label: str, amounts: list[float], view: Yardstick) -> list[str]:
+    def row(label: str, amounts: list[float], view: ProfitView) -> list[str]:
         gain = [money(amounts[-1] - amounts[0], signed=True)] if has_gain else []
         return [label, *map(view.text, amounts), *gain]
 
@@ -130,7 +130,7 @@ def _accounts_table(
     return aligned(rows)
 
 
-def _proof_lines(result: Result, view: Yardstick) -> list[str]:
+def _proof_lines(result: Result, view: ProfitView) -> list[str]:
     """What found the policy, what is proved of it, and whether the paper's algorithm agrees."""
     way = "intervals" if result.method == "intervals" else result.solver or ""
     found = f"Found by {_SOLVERS.get(way, way)}"
@@ -182,7 +182,7 @@ def _other_policy_sentence(pair: Pair, other: Result, shown: Result) -> str:
     """The policy of the other objective: its shipments, and what else differs from `shown`."""
     policy, size = other.policy, result_size_text(pair, other)
     parts = [f"each shipment would be {size} units, with {policy['shipments']} a run"]
-    for name in declared(pair):
+    for name in declared_decisions(pair):
         own, now = (decision_text(pair, name, result.policy[name]) for result in (other, shown))
         if own != now and name not in STANDARD_NAMES:
             parts.append(f"{spaced(name)} would be set to {own}")
@@ -192,7 +192,7 @@ def _other_policy_sentence(pair: Pair, other: Result, shown: Result) -> str:
     return f"{start} {', and '.join(parts)}."
 
 
-def _gain_paragraph(comparison: Comparison, view: Yardstick) -> str:
+def _gain_paragraph(comparison: Comparison, view: ProfitView) -> str:
     """What moving from today's policy to the best one gains, and for whom."""
     verb = "saves" if view.is_cost else "gains"
     if view.party == "retailer":

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from jels.files.layout import Readable
+from jels.files.layout import ReportSheets
 from jels.files.writers import write_table
 from jels.reporting.plan_sheet import plan_columns
 from jels.reporting.solved_table import SolvedTable
@@ -25,7 +25,7 @@ def write_solved_table(
     The files in `inputs` are never overwritten.
     """
 
-    def sheets() -> Readable:
-        return Readable(plan_columns(solved), summary_sections(solved, portfolio))
+    def sheets() -> ReportSheets:
+        return ReportSheets(plan_columns(solved), summary_sections(solved, portfolio))
 
     write_table(solved.result_table(path), path, inputs, sheets)

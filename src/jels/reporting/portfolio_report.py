@@ -8,7 +8,7 @@ from jels.modelling.units import DAYS_PER_YEAR
 from jels.reporting.gains import gain_lines
 from jels.reporting.solved_table import SolvedTable, size_texts
 from jels.reporting.text_layout import aligned, bullets
-from jels.reporting.wording import Yardstick, counted, money, quantity
+from jels.reporting.wording import ProfitView, counted, money, quantity
 
 if TYPE_CHECKING:
     from jels.studies.portfolios.planning import Portfolio
@@ -21,7 +21,7 @@ def portfolio_report(portfolio: "Portfolio", solved: SolvedTable, *, with_orders
     """The whole report. The rows come from `solved`, and everything else from `portfolio`."""
     chosen = solved.results["chosen"]
     count, is_cost = int(chosen.sum()), bool(solved.terms["is_cost"][chosen].all())
-    view = Yardstick(portfolio.objective, is_cost, solved.has_supplier)
+    view = ProfitView(portfolio.objective, is_cost, solved.has_supplier)
     alone = " with no coordination" if portfolio.objective == "retailer" else ""
     beats = "cost less than" if is_cost else "top"
     lines = [
@@ -62,7 +62,7 @@ def _limits_table(portfolio: "Portfolio") -> list[str]:
     return aligned(rows)
 
 
-def _orders_table(solved: SolvedTable, view: Yardstick) -> list[str]:
+def _orders_table(solved: SolvedTable, view: ProfitView) -> list[str]:
     """The first of the chosen rows, each with its order and its profit or cost."""
     results, labels = solved.results, solved.labels
     chosen = np.flatnonzero(results["chosen"]).tolist()

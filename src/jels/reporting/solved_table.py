@@ -11,8 +11,8 @@ import pandas as pd
 
 from jels.reporting.wording import is_just_under, order_size_text
 from jels.sheets.table import Table
-from jels.studies.tables.batches import Rows, read_rows
-from jels.studies.tables.results import beside
+from jels.studies.tables.reading import Rows, read_rows
+from jels.studies.tables.results import join_to_inputs
 from jels.studies.tables.terms import policy_books, terms_of
 
 
@@ -44,7 +44,7 @@ class SolvedTable:
     def result_table(self, path: str | PathLike[str] | None = None) -> pd.DataFrame:
         """The input's columns and then the results, for a file of this name or else as CSV."""
         results = self.results if self.written_results is None else self.written_results
-        return beside(self.table.echo(path), results)
+        return join_to_inputs(self.table.echo(path), results)
 
     @cached_property
     def labels(self) -> dict[str, list[str]]:

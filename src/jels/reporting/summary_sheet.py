@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from jels.files.layout import MONEY, WHOLE, Figure, Section
+from jels.files.layout import INTEGER, MONEY, Section, SummaryNumber
 from jels.modelling.measures import USAGE
 from jels.reporting.gains import gain_caveats, largest_gains
 from jels.reporting.solved_table import SolvedTable
 from jels.reporting.wording import spaced
-from jels.sheets.reading import statement
+from jels.sheets.summary import summarise_table
 
 if TYPE_CHECKING:
     from jels.studies.portfolios.planning import Portfolio
@@ -34,26 +34,31 @@ def _totals(solved: SolvedTable, portfolio: "Portfolio | None") -> Iterator[list
     """The counts of rows, the yearly money, the total gain and a portfolio's absolute gap."""
     results = solved.results
     count = results["status"].value_counts().to_dict()
-    yield ["Items planned", Figure(count.get("optimal", 0) + count.get("feasible", 0), WHOLE)]
+    yield [
+        "Items planned",
+        SummaryNumber(count.get("optimal", 0) + count.get("feasible", 0), INTEGER),
+    ]
     others = {"error": "Rows not planned (see their notes)", "not chosen": "Rivals not chosen"}
     if not portfolio:
         others["feasible"] = "Items not proved the best"
-    yield from ([title, Figure(count[key], WHOLE)] for key, title in others.items() if key in count)
+    yield from (
+        [title, SummaryNumber(count[key], INTEGER)] for key, title in others.items() if key in count
+    )
     for title, amounts, is_today in solved.yearly_amounts():
         if not is_today:  # Today's total would cover only the rows that are compared.
-            yield [title, Figure(amounts.sum())]
+            yield [title, SummaryNumber(amounts.sum())]
     if "gain" in results and results["gain"].notna().any():
-        yield ["Gain a year over today", Figure(results["gain"].sum())]
-        yield ["Items compared with today", Figure(int(results["gain"].count()), WHOLE)]
+        yield ["Gain a year over today", SummaryNumber(results["gain"].sum())]
+        yield ["Items compared with today", SummaryNumber(int(results["gain"].count()), INTEGER)]
     if portfolio:
         absolute_gap = portfolio.gap * abs(getattr(portfolio, f"{portfolio.objective}_profit"))
-        yield ["No plan within the limits is better by more than", Figure(absolute_gap)]
+        yield ["No plan within the limits is better by more than", SummaryNumber(absolute_gap)]
 
 
 def _usage_section(solved: SolvedTable) -> Section:
     """What independent rows use of each resource in all."""
     used = {name: solved.results[name].sum() for name in USAGE}
-    rows = [[_resource_title(name), Figure(total)] for name, total in used.items() if total]
+    rows = [[_resource_title(name), SummaryNumber(total)] for name, total in used.items() if total]
     return Section(["Limits", "Used"], [*rows, "Each item is planned alone, with no shared limit."])
 
 
@@ -64,10 +69,10 @@ def _limits_section(portfolio: "Portfolio") -> Section:
         if name in portfolio.limits:
             price = portfolio.shadow_prices[name]
             price_format = MONEY + "00" if 0 < price < 1 else MONEY
-            limit = Figure(portfolio.limits[name]), Figure(price, price_format)
-            rows.append([_resource_title(name), Figure(total), *limit])
+            limit = SummaryNumber(portfolio.limits[name]), SummaryNumber(price, price_format)
+            rows.append([_resource_title(name), SummaryNumber(total), *limit])
         elif total:
-            rows.append([_resource_title(name), Figure(total), "none"])
+            rows.append([_resource_title(name), SummaryNumber(total), "none"])
     if portfolio.limits:
         rows.append("A shadow price is what one more unit of the limit would gain a year.")
     return Section(["Limits", "Used", "Limit", "Shadow price"], rows)
@@ -83,7 +88,7 @@ def _gains(solved: SolvedTable) -> list[Any]:
     if "gain" not in results:
         return []
     largest = largest_gains(results, _GAINS_SHOWN)
-    rows = [[solved.row_name(at), Figure(results["gain"].iloc[at])] for at in largest]
+    rows = [[solved.row_name(at), SummaryNumber(results["gain"].iloc[at])] for at in largest]
     return [*rows, *gain_caveats(solved)]
 
 
@@ -99,7 +104,7 @@ def _assumptions(solved: SolvedTable) -> Iterator[str]:
     else:
         yield "None of the supplier's costs is given, so each order is the best for the buyer."
     yield "A year has 365 days, and money is in the currency of the input."
-    yield from statement(solved.table, solved.defaults, solved.model)
+    yield from summarise_table(solved.table, solved.defaults, solved.model)
     if solved.defaults:
         yield f"The defaults are {', '.join(f'{k} = {v}' for k, v in solved.defaults.items())}."
     yield from solved.table.warnings

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import parameters
 from jels.modelling.units import DAYS_PER_YEAR
 from jels.reporting.solved_table import size_texts
 from jels.reporting.text_layout import aligned, bullets
 from jels.reporting.wording import (
-    Yardstick,
+    ProfitView,
     change_text,
     counted,
     decision_text,
@@ -23,7 +23,7 @@ from jels.reporting.wording import (
     spaced,
 )
 from jels.studies.sweeps.planning import base_profit, profit_changes
-from jels.studies.tables.batches import read_rows
+from jels.studies.tables.reading import read_rows
 from jels.studies.tables.results import reported_columns
 
 #: How many points of a grid, and how many distinct notes, the report lists.
@@ -46,7 +46,7 @@ def grid_points(pair: Pair, results: pd.DataFrame) -> pd.DataFrame:
 
 def _grid_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
     """A row for each point of the grid, with its profit, its policy and its case."""
-    known, view = parameters(type(pair)), Yardstick.of([pair], results, party)
+    known, view = parameters(type(pair)), ProfitView.of([pair], results, party)
     shown = results.head(_ROWS_SHOWN)
     points = grid_points(pair, shown)
     figures = _policy_columns(pair, results, view)
@@ -67,7 +67,7 @@ def _grid_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
 
 
 def _policy_columns(
-    pair: Pair, results: pd.DataFrame, view: Yardstick
+    pair: Pair, results: pd.DataFrame, view: ProfitView
 ) -> list[tuple[str, dict[int, str]]]:
     """A grid's columns, each as its heading and the text of the shown, solved rows by position."""
     shown = results.head(_ROWS_SHOWN)
@@ -84,7 +84,7 @@ def _policy_columns(
     columns.append(
         ("days apart", column("cycle_time", lambda years: quantity(years * DAYS_PER_YEAR)))
     )
-    if "defect_rate" in declared(pair):
+    if "defect_rate" in declared_decisions(pair):
         columns.append(("defect_rate", column("defect_rate", "{:.5g}".format)))
     for name in (*own_decisions(pair), *reported_columns(results)):
         columns.append((name, column(name, partial(decision_text, pair, name))))
@@ -93,7 +93,7 @@ def _policy_columns(
 
 def _one_at_a_time_report(pair: Pair, results: pd.DataFrame, party: str) -> str:
     """A row for each parameter and a column for each step, with the change in profit."""
-    known, view = parameters(type(pair)), Yardstick.of([pair], results, party)
+    known, view = parameters(type(pair)), ProfitView.of([pair], results, party)
     gains, base = profit_changes(results, party), base_profit(results, party)
     has_runs = _has_runs(view, results)
     rows = [["parameter", "value", *(change_text(float(change)) for change in gains.columns)]]
@@ -120,7 +120,7 @@ def is_one_at_a_time(results: pd.DataFrame) -> bool:
     return "joint_profit_change" in results
 
 
-def _has_runs(view: Yardstick, results: pd.DataFrame) -> bool:
+def _has_runs(view: ProfitView, results: pd.DataFrame) -> bool:
     """Whether the number of shipments in a production run is worth showing."""
     return view.has_supplier or bool((results["shipments"] > 1).any())
 

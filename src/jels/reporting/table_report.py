@@ -6,7 +6,7 @@ from typing import Any
 
 from jels.reporting.gains import gain_lines
 from jels.reporting.solved_table import SolvedTable
-from jels.sheets.reading import statement
+from jels.sheets.summary import summarise_table
 from jels.sheets.table import Table
 
 #: How many rows' errors the report gives in full. The rest are only counted.
@@ -15,7 +15,7 @@ _ERRORS_SHOWN = 5
 
 def reading_report(table: Table, model: str | None, defaults: Mapping[str, Any]) -> str:
     """Which column is read as which parameter, what the defaults fill, and the warnings."""
-    return "\n".join([*statement(table, defaults, model), *table.warnings])
+    return "\n".join([*summarise_table(table, defaults, model), *table.warnings])
 
 
 def table_report(solved: SolvedTable, written: Path | None = None) -> str:

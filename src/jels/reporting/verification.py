@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from jels.errors import InputError
-from jels.files.defaults import without_model
+from jels.files.defaults import split_model
 from jels.modelling.book import Array
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.measures import PROFITS
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import AMOUNT
@@ -30,14 +30,14 @@ from jels.sheets.frames import read_frame
 from jels.sheets.table import Table
 from jels.studies.portfolios.planning import Portfolio
 from jels.studies.portfolios.rivals import item_numbers
-from jels.studies.portfolios.today import items_against_today
+from jels.studies.portfolios.today import with_item_today_columns
 from jels.studies.sweeps.planning import input_table, plan_sweep
-from jels.studies.tables.batches import Rows, read_rows
-from jels.studies.tables.cells import blanks, column_named, numbers
-from jels.studies.tables.results import assembled, evaluated
-from jels.studies.tables.solving import solve_held, solve_rows
+from jels.studies.tables.cells import blank_mask, column_named, read_numbers
+from jels.studies.tables.reading import Rows, read_rows
+from jels.studies.tables.results import assemble_results, result_columns
+from jels.studies.tables.solving import solve_fixed, solve_rows
 from jels.studies.tables.terms import policy_books
-from jels.studies.tables.today import COLUMNS, against_today, today_columns
+from jels.studies.tables.today import COLUMNS, today_columns, with_today_columns
 
 #: The relative difference allowed between two evaluations of one policy. It covers rounding in
 #: floating point, and must stay far below any change that a user would make by hand.
@@ -113,10 +113,10 @@ def read_inputs(
     # `read_frame` turns numbers into floats, which would show the item 7 as 7.0.
     cells = table.cells.copy(deep=False)
     for place, header in enumerate(cells):
-        if header not in table.written and kept.iloc[:, place].dtype.kind in "fiu":
+        if header not in table.parsed and kept.iloc[:, place].dtype.kind in "fiu":
             cells[header] = _as_written(kept.iloc[:, place])
     numbered = [row_numbers[number - 1] for number in table.row_numbers]
-    named, shared = without_model(defaults or {})
+    named, shared = split_model(defaults or {})
     return (
         replace(table, cells=cells, row_numbers=numbered, warnings=remarks),
         model or named,
@@ -236,16 +236,18 @@ class ResultCheck:
     def _evaluate(self, has_policy: Array) -> tuple[pd.DataFrame, Array]:
         """The figures of each row's policy, and whether that policy is feasible."""
         solved = [b for b in self.rows.batches if has_policy[b.positions].any()]
-        names = dict.fromkeys(name for batch in solved for name in declared(batch.as_pair()))
+        names = dict.fromkeys(
+            name for batch in solved for name in declared_decisions(batch.as_pair())
+        )
         index = pd.RangeIndex(len(has_policy))
         policies = pd.DataFrame({name: self.column(name) for name in names}, index=index)
         parts, is_valid = [], np.zeros(len(has_policy), dtype=bool)
         try:
             with np.errstate(all="ignore"):
                 for batch, policy, book in policy_books(self.rows, policies, has_policy):
-                    parts.append((batch.positions, evaluated(batch, policy, book)))
+                    parts.append((batch.positions, result_columns(batch, policy, book)))
                     is_valid[batch.positions] = book.is_valid()
-                return assembled(parts, self.rows.models, index), is_valid
+                return assemble_results(parts, self.rows.models, index), is_valid
         except (ArithmeticError, LookupError, TypeError, ValueError) as error:
             self.refuse(f"the table's policies cannot be evaluated ({error})")
 
@@ -287,8 +289,8 @@ def _with_table_columns(
     found = found.assign(
         message=np.where(has_failed & ~check.has_policy, best["message"], found["message"])
     )
-    solve_today = partial(solve_held, objective=objective)
-    with_today = against_today(table.values, check.rows, found, solve_today, objective)
+    solve_today = partial(solve_fixed, objective=objective)
+    with_today = with_today_columns(table.values, check.rows, found, solve_today, objective)
     return with_today.assign(notes=found["notes"])
 
 
@@ -302,7 +304,7 @@ def _with_portfolio_columns(
     check.refuse_any(found["status"].to_numpy() != status, "status")
     volume = np.ones(len(found))
     if (cells := column_named(table.values, "unit_volume")) is not None:
-        volume[~blanks(cells)] = numbers(cells[~blanks(cells)], AMOUNT)
+        volume[~blank_mask(cells)] = read_numbers(cells[~blank_mask(cells)], AMOUNT)
     amounts = found.assign(space=found["shipment_size"] * volume)
     for name, total in ({n: getattr(portfolio, n) for n in PROFITS} | portfolio.usage).items():
         added = math.fsum(amounts[name].dropna()) if name in amounts else 0.0
@@ -316,7 +318,7 @@ def _with_portfolio_columns(
     found = found.assign(chosen=chosen)
     if ("objective" in found) != (portfolio.objective == "retailer"):
         check.refuse("the plan's column objective is not the portfolio's objective")
-    with_today = items_against_today(
+    with_today = with_item_today_columns(
         table.values, check.rows, found, item, table.row_numbers, portfolio.objective
     )
     return with_today.assign(notes=found["notes"])
@@ -350,7 +352,7 @@ def verified_sweep_party(pair: Pair, results: pd.DataFrame, show: str | None) ->
             )
     rows = read_rows(points.reset_index(drop=True), None, pair.to_dict())
     advice = "pass the pair that was swept, and the table as sweep returned it"
-    frame = results.rename(columns={f"result_{name}": name for name in declared(pair)})
+    frame = results.rename(columns={f"result_{name}": name for name in declared_decisions(pair)})
     ResultCheck(frame, rows, _row_numbers(results.index), advice).evaluated()
     return party
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.absence import given
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Above, Value
-from jels.modelling.decisions import STANDARD_NAMES, declared, own_ports
+from jels.modelling.decisions import STANDARD_NAMES, declared_decisions, own_ports
 from jels.modelling.evaluation import at_open_boundary
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import Parameter
 from jels.modelling.result import Result
@@ -31,7 +31,7 @@ def money(amount: float, *, signed: bool = False) -> str:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class ProfitView:
     """Which profit a report or plot shows, and whether it is shown as a cost.
 
     Results always hold profits. Where nothing is sold, a profit is never above 0, and people expect
@@ -45,7 +45,9 @@ class Yardstick:
     has_supplier: bool = True
 
     @classmethod
-    def of(cls, pairs: Iterable[Pair], profits: Mapping[Any, Any] | Any, party: str) -> "Yardstick":
+    def of(
+        cls, pairs: Iterable[Pair], profits: Mapping[Any, Any] | Any, party: str
+    ) -> "ProfitView":
         """Choose how to show `party`'s profit in some results of these pairs.
 
         `profits` is a result table, or a mapping with the same keys for the profits. They are shown
@@ -106,7 +108,7 @@ def quantity(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 1e5 else f"{amount:,.5g}"
 
 
-def is_just_under(book: Accounts) -> Value:
+def is_just_under(book: NumericBook) -> Value:
     """Whether each evaluated policy stays just under an open boundary of a case that applies."""
     found: Value = False
     for cases, chosen in book.chosen.values():
@@ -125,7 +127,7 @@ def order_size_text(size: float, just_under: bool) -> str:
 
 def result_size_text(pair: Pair, result: Result) -> str:
     """`order_size_text` for a result's policy."""
-    just_under = bool(is_just_under(Accounts(pair, result.policy)))
+    just_under = bool(is_just_under(NumericBook(pair, result.policy)))
     return order_size_text(result.policy["shipment_size"], just_under)
 
 
@@ -146,7 +148,7 @@ def own_decisions(pair: Pair) -> list[str]:
 
 def decision_unit(pair: Pair | type[Pair], name: str) -> tuple[float, str]:
     """The factor by which a decision is multiplied to be shown, and the unit that gives."""
-    decision = declared(pair).get(name)
+    decision = declared_decisions(pair).get(name)
     kind = decision.kind if decision else None
     if kind and kind.days:
         return DAYS_PER_YEAR, "days"

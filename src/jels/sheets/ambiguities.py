@@ -11,7 +11,7 @@ import numpy as np
 from jels.errors import InputError
 from jels.modelling.parameter_lookup import field_named
 from jels.sheets.cells import Cells
-from jels.sheets.columns import IGNORE, Column, Warn, option
+from jels.sheets.columns import IGNORE, Column, Warn, column_option
 from jels.sheets.headers import Headers
 from jels.sheets.names import HOLDING_COST, HOLDING_RATE, TODAY
 from jels.sheets.numeric import Numbers
@@ -76,10 +76,10 @@ def _check_unit(column: Column, cells: Cells, warn: Warn) -> Iterator[str]:
             yield _ask_percent_or_fraction(column, high)
     elif unit.share == "percent":
         low = float(numbers.min())
-        if kind.unit == "per year" and unit.standard(low) < _LEAST_YEARLY_RATE:
+        if kind.unit == "per year" and unit.convert(low) < _LEAST_YEARLY_RATE:
             yield _ask_percent_or_fraction(column, low)
         elif kind.unit != "per year" and high < 1:
-            fraction = option(column.header, f"{column.name} fraction")
+            fraction = column_option(column.header, f"{column.name} fraction")
             warn(
                 f"{low:g} in {column.header!r} is read as {low:g}%; for {low:.0%}, give {fraction}"
             )
@@ -89,7 +89,7 @@ def _check_unit(column: Column, cells: Cells, warn: Warn) -> Iterator[str]:
 
 
 def _ask_for_unit(column: Column, example: float, cause: str, units: tuple[str, ...]) -> str:
-    first = option(column.header, f"{column.name} {units[0]}")
+    first = column_option(column.header, f"{column.name} {units[0]}")
     return (
         f"the column {column.header!r} has {example:g}, {cause}; say which with {first}, or "
         f"the same with {' or '.join(units[1:])}"
@@ -107,8 +107,8 @@ def _check_money_as_count(column: Column, numbers: Numbers) -> Iterator[str]:
     if column.is_count and column.header in numbers.money_headers and column.source != "mapped":
         yield (
             f"the column {column.header!r} shows money, but {column.name} counts units; if it "
-            f"holds units, give {option(column.header, column.name)}, or else convert it, or "
-            f"give {option(column.header, IGNORE)}"
+            f"holds units, give {column_option(column.header, column.name)}, or else convert it, "
+            f"or give {column_option(column.header, IGNORE)}"
         )
 
 
@@ -125,15 +125,16 @@ def _check_holding_cost(
         if np.all(is_set, axis=0).any():
             yield (
                 f"the columns {cost.header!r} and {rate.header!r} may be one holding cost stated "
-                f"twice, or two that add up; give {option(cost.header, IGNORE)} for the first, or "
-                f"{option(cost.header, cost.name)} {option(rate.header, rate.name)} for the second"
+                f"twice, or two that add up; give {column_option(cost.header, IGNORE)} for the "
+                f"first, or {column_option(cost.header, cost.name)} "
+                f"{column_option(rate.header, rate.name)} for the second"
             )
     elif cost and cost.source == "names" and not any(cost.unit):
         numbers = _unitless(parsed[cost.header])
         if len(numbers) and numbers.max() < 1 and "wholesale_price" in given:
             warn(
                 f"{cost.header!r} is read as money for a unit and a year; if it is a share of the "
-                f"price, give {option(cost.header, HOLDING_RATE)}"
+                f"price, give {column_option(cost.header, HOLDING_RATE)}"
             )
 
 
@@ -143,8 +144,8 @@ def _check_case_pack(columns: _ByName) -> Iterator[str]:
     if demand and demand.uom in _PACKAGES and pack and pack.source == "names":
         yield (
             f"demand is counted by the {demand.uom}, but {pack.header!r} may count what one "
-            f"holds; if so give {option(pack.header, IGNORE)}, or if orders are multiples of that "
-            f"many, {option(pack.header, pack.name)}"
+            f"holds; if so give {column_option(pack.header, IGNORE)}, or if orders are multiples "
+            f"of that many, {column_option(pack.header, pack.name)}"
         )
 
 
@@ -153,7 +154,7 @@ def _warn_of_holding_period(columns: _ByName, warn: Warn) -> None:
     demand, cost = columns.get("demand"), columns.get(HOLDING_COST)
     period = demand.unit.per if demand else ""
     if cost and period not in ("", "year") and not cost.unit.per and cost.source != "exact":
-        same_period = option(cost.header, f"{cost.name} per {period}")
+        same_period = column_option(cost.header, f"{cost.name} per {period}")
         warn(f"{cost.header!r} is read as per year; if it is per {period}, give {same_period}")
 
 
@@ -165,5 +166,6 @@ def _check_setup_cost(columns: _ByName, given: set[str | None]) -> Iterator[str]
     if setup and may_be_order_cost and has_buyers_names and setup.source != "mapped":
         yield (
             f"the column {setup.header!r} may be the cost of an order or of the supplier's run; "
-            f"give {option(setup.header, 'order_cost')} or {option(setup.header, setup.name)}"
+            f"give {column_option(setup.header, 'order_cost')} or "
+            f"{column_option(setup.header, setup.name)}"
         )

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from jels.errors import InputError
-from jels.modelling.parameters import AMOUNT, FRACTION, Parameter, plain_name, shown
+from jels.modelling.parameters import AMOUNT, FRACTION, Parameter, plain_name, short_repr
 from jels.sheets import names, rows
 from jels.sheets.cells import is_filled, text_of
-from jels.sheets.columns import Column, Warn, guessed_column, listed
+from jels.sheets.columns import Column, Warn, guessed_column, quoted_list
 from jels.sheets.grid import Grid
 from jels.sheets.numeric import FindSeparator, NumericColumn, to_parameter_unit, warn_of_formats
 from jels.sheets.table import Table
@@ -60,7 +60,10 @@ def with_breaks(table: Table, grid: Grid, find_separator: FindSeparator, warn: W
     if unknown := [" from ".join(key) for key in breaks.keys() - set(keys)]:
         if len(unknown) == len(breaks):
             raise InputError(f"none of its items is in the column {item_labels[0]!r} of the table")
-        warn(f"no row has these items, so their breaks are not used: {listed(sorted(unknown), 8)}")
+        warn(
+            "no row has these items, so their breaks are not used: "
+            f"{quoted_list(sorted(unknown), 8)}"
+        )
     schedules = [sorted(breaks.get(key, {}).items()) for key in keys]
     prices = _fill_list_prices(table, keys, schedules) if kind == _PRICE else {}
     schedules = [_without_list_price(schedule, kind) for schedule in schedules]
@@ -133,11 +136,11 @@ def _key_headers(table: Table, grid: Grid) -> tuple[list[str], list[str]]:
     item_headers = {plain_name(header): str(header) for header in table.cells}
     shared = {h: item_headers[plain_name(h)] for h in grid.cells if plain_name(h) in item_headers}
     for role in ("item", "supplier"):
-        if header := names.label_among(list(shared), role):
+        if header := names.find_label_header(list(shared), role):
             label = shared[header]
         elif label := table.labels.get(role, ""):
             same = [header for header in shared if shared[header] == label]
-            header = same[0] if same else names.label_among(list(grid.cells), role)
+            header = same[0] if same else names.find_label_header(list(grid.cells), role)
         if header:
             in_items.append(label)
             in_breaks.append(header)
@@ -155,7 +158,7 @@ def _read_breaks(
     if [column.name == _QUANTITY for column in columns] != [True, False]:
         raise InputError(
             "it needs one column for the quantity from which a break applies, such as Min qty, and "
-            f"one for its Price or Discount (%); it has {listed(list(grid.cells))}"
+            f"one for its Price or Discount (%); it has {quoted_list(list(grid.cells))}"
         )
     grid = rows.drop_notes(grid, [column.header for column in columns], warn)
     numeric = [NumericColumn(column, grid.cells[column.header].tolist()) for column in columns]
@@ -170,7 +173,7 @@ def _read_breaks(
             try:
                 values.append(column.parameters[0].read("" if pd.isna(cells[at]) else cells[at]))
             except ValueError as reason:
-                cell = shown(grid.cells[column.header][at])
+                cell = short_repr(grid.cells[column.header][at])
                 faults.append(f"row {number}: {column.header} = {cell} {reason}")
         if len(values) == 2 and found[key].setdefault(values[0], values[1]) != values[1]:
             faults.append(f"row {number}: {key[0]!r} has two breaks at {values[0]:g}; keep one")

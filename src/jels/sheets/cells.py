@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jels.modelling.notation import tidy
+from jels.modelling.notation import normalise_text
 
 #: One column: an array of objects, in which a blank is "", or of floats, in which it is NaN.
 #: A parsed column of objects has NaN for a blank too.
@@ -61,12 +61,12 @@ def with_format(stored: float | str, number_format: str) -> str:
 
 def is_blank(cell: object) -> bool:
     """Whether a cell is text that is empty or only white space. NaN does not count."""
-    return isinstance(cell, str) and not tidy(cell)
+    return isinstance(cell, str) and not normalise_text(cell)
 
 
 def text_of(cell: object) -> str:
     """Return a cell as trimmed text, which is empty for NaN."""
-    return "" if cell != cell else tidy(str(cell))
+    return "" if cell != cell else normalise_text(str(cell))
 
 
 def is_filled(cells: Cells) -> Mask:

@@ -78,12 +78,12 @@ def guessed_column(header: str, guess: Guess, targets: Targets) -> Column:
     return Column(header, guess.name, guess.source, [targets[guess.name]], guess.unit, guess.uom)
 
 
-def option(header: str, meaning: str) -> str:
+def column_option(header: str, meaning: str) -> str:
     """Return the `--column` option that maps a header, for a message to suggest."""
     return f'--column "{header}={meaning}"'
 
 
-def listed(texts: Sequence[str], most: int = 30) -> str:
+def quoted_list(texts: Sequence[str], most: int = 30) -> str:
     """Quote the first `most` texts for a message, and count the others."""
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(map(repr, texts[:most])) + more

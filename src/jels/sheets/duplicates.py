@@ -7,7 +7,7 @@ from jels.errors import InputError
 from jels.modelling.parameter_lookup import field_named
 from jels.modelling.parameters import plain_name
 from jels.sheets import names
-from jels.sheets.columns import IGNORE, Column, Warn, column_letter, listed, option
+from jels.sheets.columns import IGNORE, Column, Warn, column_letter, column_option, quoted_list
 from jels.sheets.names import Models
 
 
@@ -36,7 +36,7 @@ def resolve_duplicates(
         elif len(best) > 1 and keep is None:
             faults.append(f"{fault}; {_tie_advice(best)}")
         elif len(best) == 1:
-            unused = listed([column.header for column in lost])
+            unused = quoted_list([column.header for column in lost])
             warn(f"{name} is read from {best[0].header!r}, so {unused} is only passed through")
         losers |= {column.header for column in lost}
     if faults:
@@ -76,10 +76,10 @@ def _tie_advice(tied: Sequence[Column]) -> str:
     """Tell the user how to choose between columns of equal priority."""
     if all(column.source == "exact" for column in tied):
         return "delete one, or choose with --duplicates first or last"
-    choices = " or ".join(option(column.header, column.name) for column in tied)
+    choices = " or ".join(column_option(column.header, column.name) for column in tied)
     if tied[0].name != "wholesale_price":
         return f"say which counts, with {choices}"
     return (
         f"say which is paid to the supplier, with {choices}; a price that customers pay is "
-        f"{option('HEADER', 'retail_price')}"
+        f"{column_option('HEADER', 'retail_price')}"
     )

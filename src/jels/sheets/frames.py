@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jels.errors import InputError
-from jels.modelling.notation import tidy
+from jels.modelling.notation import normalise_text
 from jels.modelling.parameters import plain_name
 from jels.sheets.cells import Cells
 from jels.sheets.columns import exact_column
@@ -64,7 +64,7 @@ def read_frame(
 def _grid_of(frame: pd.DataFrame) -> Grid:
     """Return a frame's cells, with its rows numbered from 1 and its headers made unique."""
     cells, places = {}, {}
-    for place, header in enumerate(map(tidy, map(str, frame.columns))):
+    for place, header in enumerate(map(normalise_text, map(str, frame.columns))):
         if header in cells and exact_column(header, []):
             raise InputError(f"the column {header} appears more than once; keep one")
         key = f"{header} ({place})" if header in cells else header

@@ -19,10 +19,10 @@ from jels.sheets.columns import (
     IGNORE,
     Column,
     Warn,
+    column_option,
     exact_column,
     guessed_column,
-    listed,
-    option,
+    quoted_list,
 )
 from jels.sheets.duplicates import resolve_duplicates
 from jels.sheets.grid import Grid
@@ -97,7 +97,7 @@ def read_headers(
 
     absent = absent_targets(columns, models)
     ambiguities = {
-        header: f"{question}; if it is not needed, give {option(header, IGNORE)}"
+        header: f"{question}; if it is not needed, give {column_option(header, IGNORE)}"
         for header, (name, question) in doubtful.items()
         if is_contract(models) and name in absent
     }
@@ -117,11 +117,11 @@ def absent_targets(columns: Sequence[Column], models: Models) -> Targets:
 
 def no_parameters_message(headers: Sequence[str], models: Models) -> str:
     """Return the error message for a table none of whose headers is a parameter of its models."""
-    suggested = _suggested_options(headers, models) or [option("HEADER", "demand per month")]
+    suggested = _suggested_options(headers, models) or [column_option("HEADER", "demand per month")]
     return (
         f"none of its columns has the name of a parameter of "
         f"{' or '.join(model.model for model in models) or 'any model'} (jels example lists them): "
-        f"they are {listed(headers)}; say what they hold, as in {' '.join(suggested)}"
+        f"they are {quoted_list(headers)}; say what they hold, as in {' '.join(suggested)}"
     )
 
 
@@ -164,7 +164,7 @@ def _cells_suit(column: Column, cells: Cells) -> bool:
 
 def _question_about(header: str, guess: Guess, demand_uom: str) -> str:
     """Return why the user must confirm a guess, and how. It is empty if there is no need."""
-    confirm = option(header, guess.name)
+    confirm = column_option(header, guess.name)
     if guess.unknown_words:
         return (
             f"the column {header!r} looks like {guess.name}, but {guess.unknown_words!r} is not "
@@ -203,7 +203,7 @@ def _suggested_options(headers: Sequence[str], models: Models) -> list[str]:
     likely = [(h, g.name) for h in headers for g in names.guesses(h, targets) if g.is_clear]
     meanings = [name for _, name in likely]
     # Of two prices, either may be the one that is paid.
-    return [option(header, name) for header, name in likely if meanings.count(name) == 1]
+    return [column_option(header, name) for header, name in likely if meanings.count(name) == 1]
 
 
 def _deferred_columns(headers: Sequence[str]) -> dict[str, Column]:

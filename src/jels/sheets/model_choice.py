@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
-from jels.catalogue import model_named, unnamed_model
-from jels.errors import MISSPELT, InputError
+from jels.catalogue import default_model, model_named
+from jels.errors import MISSPELLING_CUTOFF, InputError
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import field_named
 from jels.modelling.parameters import plain_name
 from jels.modelling.registry import REGISTRY
 from jels.sheets import names
 from jels.sheets.cells import Cells, text_of
-from jels.sheets.columns import IGNORE, Column, Warn, exact_column, option
+from jels.sheets.columns import IGNORE, Column, Warn, column_option, exact_column
 from jels.sheets.names import CONTRACT
 from jels.sheets.options import ColumnOptions
 
@@ -36,13 +36,17 @@ def named_models(
     header = candidates[-1 if options.duplicates == "last" else 0]
     named = {plain_name(text_of(cell)) for cell in set(cells[header])}
     labels = sorted(named - {""})[:_LABELS_COMPARED]
-    if labels and not any(get_close_matches(label, REGISTRY, cutoff=MISSPELT) for label in labels):
+    if labels and not any(
+        get_close_matches(label, REGISTRY, cutoff=MISSPELLING_CUTOFF) for label in labels
+    ):
         # Among exact parameter names, the column may name a user's model that is not loaded.
         has_buyers_names = any(names.is_known(h) and not exact_column(h, []) for h in cells)
         if named.isdisjoint(REGISTRY) and (has_buyers_names or (default and header != "model")):
             warn(f"the column {header!r} names no model of jels, so it is only passed through")
             return default, header
-        warn(f"if the column {header!r} is the product's model, give {option(header, IGNORE)}")
+        warn(
+            f"if the column {header!r} is the product's model, give {column_option(header, IGNORE)}"
+        )
     of_blank_cells = (default or [model_named(CONTRACT)]) if "" in named else []
     return [m for name, m in REGISTRY.items() if name in named or m in of_blank_cells], None
 
@@ -63,6 +67,6 @@ def implied_models(
                 yield from (guess.name for guess in names.guesses(header, targets))
 
     try:
-        return [unnamed_model([*parameter_names(), *options.defaults])]
+        return [default_model([*parameter_names(), *options.defaults])]
     except InputError:
         return []

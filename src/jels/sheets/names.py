@@ -28,13 +28,13 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from jels.catalogue import BUILT_IN, model_named
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import field_named, parameters
 from jels.modelling.parameters import AMOUNT, FRACTION, PERIOD, Kind, Parameter, plain_name
 from jels.modelling.policy import policy_keys
 from jels.modelling.registry import REGISTRY
-from jels.modelling.units import MEASURES, Unit, is_yearly, restates, split_unit
+from jels.modelling.units import QUANTITY_UNITS, Unit, is_yearly, restates, split_unit
 from jels.resources import data_path
 
 Models = Sequence[type[Pair]]
@@ -121,7 +121,7 @@ def _targets(models: tuple[type[Pair], ...]) -> Targets:
 
 def _today_target(model: type[Pair], key: str) -> Parameter:
     """Describe one entry of today's policy as a parameter, so that it is parsed like one."""
-    decision = declared(model).get(key)
+    decision = declared_decisions(model).get(key)
     unit = "units" if key == "shipment_size" else ""
     if decision and decision.is_listed:
         kind = Kind("an option", parse=str)
@@ -174,7 +174,7 @@ def _guesses_from_words(header: str, targets: Targets, sources: Sequence[str]) -
     as_typed = [word for word in split_unit(header)[1] if word not in _STOP_WORDS]
     bracketed = set(words) - set(_unit_and_words(stem(header))[1])
     idle = _header_data()["idle"].split()
-    droppable = {*bracketed, *idle, *MEASURES, "unit", "quantity", "order"}
+    droppable = {*bracketed, *idle, *QUANTITY_UNITS, "unit", "quantity", "order"}
     optional = [word for word in dict.fromkeys(words) if word in droppable or word[:2] == "20"]
     for dropped in _subsets(optional[:_MOST_OPTIONAL_WORDS]):
         kept = frozenset(words) - set(dropped)
@@ -234,17 +234,17 @@ def _make_guess(
         unit = unit._replace(lasts="", per=unit.per or unit.lasts.replace("day", ""))
     if parameter.kind.parse or name == UNIT_VOLUME:
         unit, qualifiers = Unit(), []
-    misfit = unit.misfit(parameter.kind.days, parameter.kind.percent, parameter.unit)
+    misfit = unit.mismatch(parameter.kind.days, parameter.kind.percent, parameter.unit)
     if unit.currency and parameter.unit.startswith("units"):
         misfit = "is money, not a number of units"
-    uom = next((MEASURES[word] for word in qualifiers if word in MEASURES), "")
+    uom = next((QUANTITY_UNITS[word] for word in qualifiers if word in QUANTITY_UNITS), "")
     unknown = [word for word in qualifiers if not _is_understood(word, parameter, unit)]
     return Guess(name, unit, source, uom, " ".join(unknown), misfit)
 
 
 def _is_understood(word: str, parameter: Parameter, unit: Unit) -> bool:
     """Whether a word beside a parameter's name is a unit of measure, or changes nothing."""
-    if restates(word, parameter.unit) or _HARMLESS.fullmatch(word) or word in MEASURES:
+    if restates(word, parameter.unit) or _HARMLESS.fullmatch(word) or word in QUANTITY_UNITS:
         return True
     if word == "k":  # A K is the textbook's order cost, but $K is thousands.
         return parameter.unit == "money/order" and not unit.currency
@@ -254,11 +254,11 @@ def _is_understood(word: str, parameter: Parameter, unit: Unit) -> bool:
 def is_unit(text: str) -> bool:
     """Whether a cell is a unit and no more, as in a row of units."""
     unit, words = _unit_and_words(text)
-    usual = {*MEASURES, "unit", "order", "shipment", "run", "quantity", "money", "share", "m"}
+    usual = {*QUANTITY_UNITS, "unit", "order", "shipment", "run", "quantity", "money", "share", "m"}
     return not text[:1].isdigit() and bool(any(unit) or words) and usual.issuperset(words)
 
 
-def label_among(headers: Sequence[str], role: str) -> str | None:
+def find_label_header(headers: Sequence[str], role: str) -> str | None:
     """Return the header that is likeliest to name each row's `item` or `supplier`, if any does.
 
     That is the one that comes first under `[labels]` in `headers.toml`.

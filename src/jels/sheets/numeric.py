@@ -21,12 +21,12 @@ from jels.modelling.notation import (
     EITHER,
     currencies,
     decimal_marks,
+    normalise_text,
     parse_number,
-    tidy,
     with_decimal_point,
 )
 from jels.modelling.parameters import may_be_a_list
-from jels.modelling.units import MEASURES, split_unit
+from jels.modelling.units import QUANTITY_UNITS, split_unit
 from jels.sheets.cells import DIGITS_TO_ONE, Cells, Displayed, Formatted, with_format
 from jels.sheets.columns import Column, Warn
 from jels.sheets.grid import Grid
@@ -72,7 +72,7 @@ class NumericColumn:
             shapes = _shapes("\0".join(cell.text for cell in cells if isinstance(cell, Formatted)))
             self.currencies |= currencies(shapes)
             words = {word for shape in shapes for word in split_unit(_without_number(shape))[1]}
-            self.format_uoms = {MEASURES[word] for word in words & MEASURES.keys()}
+            self.format_uoms = {QUANTITY_UNITS[word] for word in words & QUANTITY_UNITS.keys()}
 
     def first_implying(self, separator: str) -> int | None:
         """Return the position of the first cell that implies this decimal separator, if any does.
@@ -85,7 +85,7 @@ class NumericColumn:
             shape
             for shape in self.shapes
             if separator in (implied := decimal_marks(_SCIENTIFIC.sub("", shape)))
-            or (EITHER in implied and (separator == EITHER or separator in tidy(shape)))
+            or (EITHER in implied and (separator == EITHER or separator in normalise_text(shape)))
         }
         for text in dict.fromkeys(self.texts if shapes else ()):
             implies = text.translate(DIGITS_TO_ONE) in shapes and separator in decimal_marks(text)
@@ -115,7 +115,9 @@ class NumericColumn:
             if "|" in self.joined:
                 return np.array([text or np.nan for text in texts], dtype=object)
             return np.array(_FLOATS.validate_python([text or "nan" for text in texts]))
-        if separator == "." and not (strict or self.currencies or "," in tidy(self.joined)):
+        if separator == "." and not (
+            strict or self.currencies or "," in normalise_text(self.joined)
+        ):
             separator = None  # Each cell reads the same on its own, so none need be rewritten.
         read = {text: self._parse_text(text, separator, strict) for text in set(self.texts)}
         values = [read[c] if isinstance(c, str) else self.parse_stored(c) for c in self.cells]
@@ -123,7 +125,7 @@ class NumericColumn:
 
     def _parse_text(self, text: str, separator: str | None, strict: bool) -> float | str:
         """Parse one cell that is text, as `parse` describes."""
-        if not (text := tidy(text)):
+        if not (text := normalise_text(text)):
             return np.nan
         if separator != "," and self._may_be_a_list(text):
             return text  # For its row to refuse.
@@ -241,7 +243,7 @@ def to_parameter_unit(parsed: Cells, column: Column) -> Cells:
     A cell that cannot be converted stays text, for its row to report.
     """
     if parsed.dtype != object:
-        return np.asarray(column.unit.standard(parsed))
+        return np.asarray(column.unit.convert(parsed))
     forms = {(p.kind.days, p.kind.percent, p.kind.unit, p.is_list) for p in column.parameters}
     if len(forms) > 1:  # The column is a symbol that each row's model must read in its own way.
         return parsed
@@ -261,7 +263,7 @@ def to_parameter_unit(parsed: Cells, column: Column) -> Cells:
             return text
 
     texts = {text: convert(text) for text in set(parsed) if isinstance(text, str)}
-    values = [texts[c] if isinstance(c, str) else column.unit.standard(c) for c in parsed]
+    values = [texts[c] if isinstance(c, str) else column.unit.convert(c) for c in parsed]
     return np.array(values, dtype=object if str in map(type, values) else float)
 
 
@@ -284,5 +286,5 @@ def _without_number(text: str) -> str:
 def _restates_uom(format_unit: str, uom: str) -> bool:
     """Whether a format's unit names only a currency, plain units or the table's unit of measure."""
     unit, words = split_unit(format_unit)
-    is_counted = all(word == "unit" or MEASURES.get(word) == uom for word in words)
+    is_counted = all(word == "unit" or QUANTITY_UNITS.get(word) == uom for word in words)
     return is_counted and not any(unit._replace(currency=""))

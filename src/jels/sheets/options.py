@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
-from jels.errors import MISSPELT, InputError, did_you_mean, not_one_of
-from jels.modelling.notation import tidy
+from jels.errors import MISSPELLING_CUTOFF, InputError, did_you_mean, not_one_of
+from jels.modelling.notation import normalise_text
 from jels.modelling.parameters import plain_name
 from jels.sheets import names
 from jels.sheets.columns import (
     IGNORE,
     LABELS,
     Column,
+    column_option,
     exact_column,
     guessed_column,
-    listed,
-    option,
+    quoted_list,
 )
 from jels.sheets.names import AS_WRITTEN, IGNORED, Models, Targets
 
@@ -53,12 +53,14 @@ def mapped_columns(
     targets, found, faults = names.targets_of(models), {}, []
     for key, meaning in mapping.items():
         try:
-            header = _find_header(tidy(str(key)), headers)
+            header = _find_header(normalise_text(str(key)), headers)
             if header in found:
                 raise ValueError(f"the column {header!r} is mapped twice; keep one")
-            found[header] = _mapped_column(header, tidy(str(meaning)).rstrip("."), models, targets)
+            found[header] = _mapped_column(
+                header, normalise_text(str(meaning)).rstrip("."), models, targets
+            )
         except ValueError as reason:
-            faults.append(f"{option(key, meaning)}: {reason}")
+            faults.append(f"{column_option(key, meaning)}: {reason}")
     if faults:
         raise InputError(*faults)
     return list(found.values())
@@ -77,7 +79,7 @@ def _find_header(key: str, headers: Sequence[str]) -> str:
     ):
         if len(found) == 1:
             return found[0]
-    raise ValueError(f"no one column has that name; the columns are {listed(headers)}")
+    raise ValueError(f"no one column has that name; the columns are {quoted_list(headers)}")
 
 
 def _mapped_column(header: str, meaning: str, models: Models, targets: Targets) -> Column:
@@ -107,5 +109,5 @@ def _split_meaning(meaning: str, models: Models, targets: Targets) -> tuple[str,
             break
     name = words[0] if words else ""
     whose = " or ".join(model.model for model in models) or "any model"
-    hint = did_you_mean(plain_name(name), [*targets, *LABELS, IGNORE], MISSPELT)
+    hint = did_you_mean(plain_name(name), [*targets, *LABELS, IGNORE], MISSPELLING_CUTOFF)
     raise ValueError(f"{name!r} is not a parameter of {whose}{hint}")

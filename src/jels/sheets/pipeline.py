@@ -63,6 +63,6 @@ def parse_table(
         columns=headers.columns,
         models=headers.models,
         separator=numbers.separator,
-        written=parsed,
+        parsed=parsed,
         period_columns=period_columns,
     )

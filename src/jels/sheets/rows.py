@@ -47,7 +47,7 @@ def merge_unit_row(grid: Grid, is_header: Callable[[str], bool]) -> Grid:
     first = {header: cells[0] for header, cells in grid.cells.items() if len(cells)}
     if not (units := units_in(first, is_header)):
         return grid
-    labels = {names.label_among([h], role) for h in units for role in ("item", "supplier")}
+    labels = {names.find_label_header([h], role) for h in units for role in ("item", "supplier")}
     kept = {h for h in grid.cells if h not in units or h in labels or h.lower() in LABELS}
     renamed = {h: h if h in kept else f"{h} ({units[h]})" for h in grid.cells}
     cells = {renamed[header]: column[1:] for header, column in grid.cells.items()}

@@ -7,8 +7,8 @@ them. Messages call the separator a "decimal mark".
 from collections.abc import Sequence
 
 from jels.errors import InputError
-from jels.modelling.notation import EITHER, tidy
-from jels.modelling.parameters import shown
+from jels.modelling.notation import EITHER, normalise_text
+from jels.modelling.parameters import short_repr
 from jels.sheets.columns import Warn
 from jels.sheets.numeric import NumericColumn
 
@@ -26,7 +26,7 @@ def infer_separator(
         for each in among:
             if (at := each.first_implying(separator)) is not None:
                 header = each.column.header
-                return f"{shown(each.cells[at])} (row {row_numbers[at]}, column {header})"
+                return f"{short_repr(each.cells[at])} (row {row_numbers[at]}, column {header})"
         return None
 
     point, comma = example("."), example(",")
@@ -44,7 +44,7 @@ def infer_separator(
         context = f"the table has both a decimal point, in {point}, and a comma, in {comma}"
     elif delimiter == ",":
         # In a comma-separated file a point is a decimal point, so only a comma is ambiguous.
-        columns = [each for each in columns if "," in tidy(each.joined)]
+        columns = [each for each in columns if "," in normalise_text(each.joined)]
     if ambiguous := example(EITHER, columns):
         raise InputError(
             f"{ambiguous} is ambiguous: its mark may separate thousands or decimals, and "

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.parameters import plain_name
-from jels.modelling.units import MEASURES, Unit, currency_named, is_yearly, split_unit
+from jels.modelling.units import QUANTITY_UNITS, Unit, currency_named, is_yearly, split_unit
 from jels.sheets import names
 from jels.sheets.cells import Cells, Displayed, Formatted, text_of
-from jels.sheets.columns import IGNORE, Column, Warn, listed
+from jels.sheets.columns import IGNORE, Column, Warn, quoted_list
 from jels.sheets.grid import Grid
 from jels.sheets.numeric import text_with_unit
 
@@ -156,7 +156,7 @@ def _risk_if_unapplied(
     """Say how a column of units with these distinct texts could change the numbers, if it could."""
 
     def having(some: Sequence[str]) -> str:
-        return f"it has {listed(some, 4)}"
+        return f"it has {quoted_list(some, 4)}"
 
     currencies = sorted({currency_named(text) for text in texts} - {""})
     if len(currencies) > 1:
@@ -165,7 +165,7 @@ def _risk_if_unapplied(
     bulk = [text for text in texts if _BULK.fullmatch(text.lower())]
     if is_of_price and bulk:
         return f"{having(bulk)}; each price is read as that of one unit, so divide any that is not"
-    uoms = [text for text in texts if text.lower() in MEASURES]
+    uoms = [text for text in texts if text.lower() in QUANTITY_UNITS]
     owner = _column_named(subject, numeric)
     if uoms and (is_of_price or (owner and owner.name != "demand")):
         return f"{having(uoms)}; convert any figure that is not counted as the demand is"

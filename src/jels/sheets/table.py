@@ -38,7 +38,7 @@ class Table:
     #: The decimal separator, "." or ",". None if each cell was read on its own.
     separator: str | None
     #: The numeric columns by header, with decimal points but still in the units of the input.
-    written: Mapping[str, Cells]
+    parsed: Mapping[str, Cells]
     #: By the header of a numeric column, the header of the column that gave each row's period.
     #: Beside converted numbers the latter is renamed, or a second reading would apply it again.
     period_columns: Mapping[str, str]
@@ -56,7 +56,7 @@ class Table:
         """The headers of the columns that name each row's `item` and `supplier`, if any do."""
         read = {column.name: column.header for column in self.columns}
         others = [str(header) for header in self.cells if header not in read.values()]
-        found = {r: read.get(r) or names.label_among(others, r) for r in ("item", "supplier")}
+        found = {r: read.get(r) or names.find_label_header(others, r) for r in ("item", "supplier")}
         return {role: header for role, header in found.items() if header}
 
     def echo(self, output: str | PathLike[str] | None = None) -> pd.DataFrame:
@@ -70,7 +70,7 @@ class Table:
         is_typed = Path(output or "").suffix.lower() in (".xlsx", ".json")
         echoed = self.cells.copy(deep=False)
         is_readable = ~self.cells.index.isin(list(self.faults))
-        for column in (column for column in self.columns if column.header in self.written):
+        for column in (column for column in self.columns if column.header in self.parsed):
             cells = self.cells[column.header]
             if is_typed or self.separator == "," or {Formatted, Displayed} & {*map(type, cells)}:
                 echoed[column.header] = self._echoed_numbers(column).where(is_readable, cells)
@@ -81,10 +81,10 @@ class Table:
     def _echoed_numbers(self, column: Column) -> "pd.Series[Any]":
         """Return a column's numbers in the unit in which a second reading will take them."""
         header = column.header
-        is_plain = column.source == "exact" and not has_holding_rates(column, self.written)
+        is_plain = column.source == "exact" and not has_holding_rates(column, self.parsed)
         if is_plain and header not in self.period_columns:
             return self.values[header]
-        return pd.Series(self.written[header])
+        return pd.Series(self.parsed[header])
 
     def _echoed_headers(self) -> tuple[dict[str, str], list[str]]:
         """Return the headers that `echo` renames, and the columns of `values` that it adds."""
@@ -98,7 +98,7 @@ class Table:
             elif column.key in self.from_breaks or (is_mapped and not reads_alike):
                 renamed[header] = header + AS_WRITTEN if unaided else header
                 added.append(column.key)
-                if has_holding_rates(column, self.written):
+                if has_holding_rates(column, self.parsed):
                     added.append(HOLDING_RATE)
             elif is_mapped and column.has_stated_unit and header != column.name:
                 renamed[header] = header + AS_WRITTEN

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 
 from jels.modelling.parameters import plain_name
 from jels.sheets import names
-from jels.sheets.columns import Warn, option
+from jels.sheets.columns import Warn, column_option
 from jels.sheets.headers import Headers, absent_targets
 from jels.sheets.names import Guess, Targets
 from jels.sheets.options import ColumnOptions
@@ -66,7 +66,7 @@ def _advice(header: str, absent: Targets, targets: Targets, has_breaks: bool) ->
             return "" if name == _BREAKS and has_breaks else f"; {advice}"
     # A result file keeps the results of an earlier run as `input_NAME`.
     if not header.startswith("input_") and (name := _misspelt_target(header, absent)):
-        return f"; did you mean {name}? If so, give {option(header, name)}"
+        return f"; did you mean {name}? If so, give {column_option(header, name)}"
     return ""
 
 
@@ -89,7 +89,7 @@ def _offer_option(header: str, name: str, targets: Targets) -> str:
         meaning = "the pack, of which orders are multiples"
     stated = names.read_as(header, name, targets).unit
     unit = f" ({unit})" if unit and not (stated.per or stated.lasts or stated.share) else ""
-    return f"if it is {meaning[0].lower()}{meaning[1:]}{unit}, give {option(header, name)}"
+    return f"if it is {meaning[0].lower()}{meaning[1:]}{unit}, give {column_option(header, name)}"
 
 
 def _misspelt_target(header: str, absent: Targets) -> str:

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from jels.errors import InputError
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Account, Book, Decisions
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.evaluation import result_at
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.result import OPTIMAL_GAP, Result, with_bound, with_notes
 from jels.modelling.variants import variant
-from jels.proofs.bilevel.answering import Uncoordinated, policy_for, uncoordinated
+from jels.proofs.bilevel.proof import Uncoordinated, policy_for, solve_uncoordinated
 from jels.proofs.bilevel.stages import Stages
+from jels.proofs.certification import certify
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
-from jels.proofs.verdicts import judged
 
 #: Solves a prover's pair in Pyomo, given the limits and the proved answer.
 SolveModel = Callable[[Prover, Limits, Answer], Result]
@@ -37,7 +37,7 @@ def solve_bilevel(
 ) -> Result:
     """Return the uncoordinated policy. It is the proof's own if the Pyomo stages fall short."""
     pair, question = prover.pair, Question(limits=limits, deadline=deadline)
-    proved = uncoordinated(pair, prover.fix, question, general=method == "intervals")
+    proved = solve_uncoordinated(pair, prover.fix, question, general=method == "intervals")
     if proved.failures:
         raise proved.failures[0].error(_coordination_hint(prover, proved))
 
@@ -47,14 +47,14 @@ def solve_bilevel(
         return with_notes(found, *notes, *proved.notes_of(0))
 
     def with_status(result: Result) -> Result:
-        return judged(result, dataclasses.replace(proved, pair=proved.stages.pair))
+        return certify(result, dataclasses.replace(proved, pair=proved.stages.pair))
 
     def proofs_result(*notes: str) -> Result:
         return with_status(result_of(proved.policy_of(0), "numpy", *notes))
 
     if method not in ("minlp", "scip"):
         return proofs_result()
-    if proved.foreseen:
+    if proved.rows_with_cuts:
         cause = "the retailer must foresee the supplier's reply, which no single MINLP states"
         if method == "scip":
             raise InputError(f"method 'scip' cannot solve this pair for the retailer: {cause}")
@@ -84,20 +84,22 @@ def _solve_stages(
     Return the retailer's result, the policy after both, and whether the supplier's reply matches
     its proved optimum.
     """
-    stages, proofs_policy = proved.stages, proved.simple.policy_of(0)
-    fixed = {name: proofs_policy[name] for name in proved.conceded.get(0, [])}
-    first, _ = _solve_stage(stages, "retailer", {**stages.aside, **fixed}, solve_model)
-    policy = {name: first.policy[name] for name in declared(stages.pair)}
+    stages, proofs_policy = proved.stages, proved.stage_answer.policy_of(0)
+    fixed = {name: proofs_policy[name] for name in proved.ties_to_supplier.get(0, [])}
+    first, _ = _solve_stage(stages, "retailer", {**stages.placeholder_values, **fixed}, solve_model)
+    policy = {name: first.policy[name] for name in declared_decisions(stages.pair)}
     is_best_reply = True
-    if stages.open_to("supplier") and any(map(np.any, proved.accounts.supplier.lines.values())):
-        fixed = {name: policy[name] for name in stages.open_to("retailer")}
+    if stages.free_decisions("supplier") and any(
+        map(np.any, proved.accounts.supplier.lines.values())
+    ):
+        fixed = {name: policy[name] for name in stages.free_decisions("retailer")}
         reply, best = _solve_stage(stages, "supplier", fixed, solve_model)
-        policy |= {name: reply.policy[name] for name in stages.open_to("supplier")}
-        shortfall = best.value[0] - Accounts(stages.pair, policy).supplier.profit
+        policy |= {name: reply.policy[name] for name in stages.free_decisions("supplier")}
+        shortfall = best.value[0] - NumericBook(stages.pair, policy).supplier.profit
         allowed = OPTIMAL_GAP * abs(best.value[0]) + _STAKE_TOLERANCE * best.stake[0]
         is_best_reply = shortfall <= allowed
     arrays = {name: np.array([value]) for name, value in policy.items()}
-    own = policy_for(proved.pair, dataclasses.replace(proved.simple, policy=arrays))
+    own = policy_for(proved.pair, dataclasses.replace(proved.stage_answer, policy=arrays))
     return first, {name: values.item(0) for name, values in own.items()}, is_best_reply
 
 
@@ -132,8 +134,8 @@ def _coordination_hint(prover: Prover, proved: Uncoordinated) -> str:
     """
     if proved.value[0] > -np.inf or not (prover.fix or proved.stages.question.limits):
         return ""
-    simple = {"shipment_size", *declared(proved.stages.pair)}
-    if joint_only := [name for name in declared(prover.pair) if name not in simple]:
+    simple = {"shipment_size", *declared_decisions(proved.stages.pair)}
+    if joint_only := [name for name in declared_decisions(prover.pair) if name not in simple]:
         return f"; {' and '.join(joint_only)} can be chosen only in a joint plan"
     if "defect_rate" in proved.stages.fix and "defect_rate" not in prover.fix:
         return "; nobody invests in quality"

@@ -10,18 +10,18 @@ from typing import Any
 
 from jels.errors import InputError, SolveError, not_one_of
 from jels.heuristics.run import has_algorithm, run_algorithm
-from jels.modelling.accounts import Accounts
-from jels.modelling.boundaries import on_boundaries
+from jels.modelling.boundaries import snap_to_boundaries
 from jels.modelling.evaluation import evaluate, result_at
 from jels.modelling.measures import PROFITS
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.parameters import positive_argument
 from jels.modelling.policy import read_decisions
 from jels.modelling.result import Result, check_objective, with_bound, with_notes
+from jels.proofs.certification import certify
 from jels.proofs.limits import Limits, limit_notes, read_limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer, Question
-from jels.proofs.verdicts import judged
 from jels.solvers.bilevel import solve_bilevel
 
 METHODS = ("minlp", "exact", "paper", "scip", "intervals")
@@ -81,7 +81,7 @@ def solve(
     check_method(method, objective)
     if solver is not None and method != "minlp":
         raise InputError(f"solver is for method 'minlp', not {method!r}")
-    fixed = read_decisions(pair, {} if fix is None else fix, whole=False)
+    fixed = read_decisions(pair, {} if fix is None else fix, complete=False)
     if method == "paper":
         if fixed:
             raise InputError("the paper's algorithm cannot hold a decision; use another method")
@@ -106,7 +106,7 @@ def solve(
             found = result_at(pair, proved.policy_of(0), method=method, solver="numpy")
         else:
             found = solve_model(prover, checked_limits, proved)
-        result = found if method == "scip" else judged(found, proved)
+        result = found if method == "scip" else certify(found, proved)
     return _finished(result, pair, checked_limits, fixed)
 
 
@@ -114,7 +114,7 @@ def _finished(result: Result, pair: Pair, limits: Limits, fixed: Mapping[str, An
     """Snap the policy to its boundaries, and add notes on the limits or the paper's check."""
     result = _snapped_to_boundaries(result, pair, limits, fixed)
     if limits:
-        return with_notes(result, *limit_notes(limits, Accounts(pair, result.policy).measures()))
+        return with_notes(result, *limit_notes(limits, NumericBook(pair, result.policy).measures()))
     is_joint_minlp = result.method == "minlp" and result.objective == "joint"
     if is_joint_minlp and has_algorithm(pair) and not fixed:
         return _checked_against_paper(result, pair)
@@ -128,7 +128,7 @@ def _snapped_to_boundaries(
 
     The figures are evaluated again there, and the status is kept.
     """
-    policy = on_boundaries(pair, result.policy, limits, fixed)
+    policy = snap_to_boundaries(pair, result.policy, limits, fixed)
     if policy.items() <= result.policy.items():
         return result
     exact = result_at(pair, policy, method=result.method, solver=result.solver)
@@ -158,7 +158,7 @@ def _solve_in_pyomo(
 
     `limit` is SCIP's time limit in seconds, or the local search's deadline.
     """
-    from jels.solvers.by_pyomo import solve_by_minlp, solve_by_scip
+    from jels.solvers.pyomo_methods import solve_by_minlp, solve_by_scip
 
     with _PYOMO_LOCK:
         if method == "scip":

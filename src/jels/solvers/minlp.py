@@ -24,8 +24,8 @@ from pyomo.core.expr import MonomialTermExpression
 
 from jels.modelling.book import Array
 from jels.programs.gdp.book import disjuncts
-from jels.programs.gdp.form import DisjunctiveForm
 from jels.programs.gdp.general import GeneralForm
+from jels.programs.gdp.monomial import MonomialForm
 from jels.programs.gdp.monomial_book import shipments_variable
 from jels.programs.gdp.term_writer import Ramp
 from jels.proofs.closed_form.regions import SHIPMENTS
@@ -140,13 +140,13 @@ class MonomialTree(BranchAndBound[_ShipmentsNode]):
     until no solved node is open, as by then a proved upper bound may prune them unsolved.
     """
 
-    def __init__(self, block: Any, form: DisjunctiveForm, engine: str) -> None:
+    def __init__(self, block: Any, form: MonomialForm, engine: str) -> None:
         super().__init__(engine)
         self._block, self._form = block, form
         self._shipments = shipments_variable(block)
         self._global_constraints = _own_constraints(block)
         self._subproblems: dict[int, tuple[Nlp, int | None]] = {}
-        self._regions = form.ranges.confined(form.shape.regions)
+        self._regions = form.ranges.narrow_regions(form.shape.regions)
         self._initial_values = {
             id(v): v.value for v in block.component_data_objects(pyo.Var, descend_into=False)
         }
@@ -166,7 +166,7 @@ class MonomialTree(BranchAndBound[_ShipmentsNode]):
         """
         self._thorough, self._branchings, self.failures = thorough, 0, []
         fewest, most = map(int, self._form.ranges.shipments)
-        feasible = np.flatnonzero(self._regions.inhabited())
+        feasible = np.flatnonzero(self._regions.may_be_feasible())
         for combination in np.intersect1d(self._form.combinations, feasible):
             self._open_node(int(combination), fewest, most, None)
         self._explore()
@@ -214,7 +214,7 @@ class MonomialTree(BranchAndBound[_ShipmentsNode]):
     def _with_proved_bound(self, node: _ShipmentsNode) -> _ShipmentsNode:
         """Return a deferred node with the closed form's bound in place of its parent's optimum."""
         scales = self._form.scales
-        upper_bound = self._form.shape.ceiling(node.combination, node.fewest, node.most)
+        upper_bound = self._form.shape.upper_bound(node.combination, node.fewest, node.most)
         return replace(node, objective=(scales.joint_profit - upper_bound) / scales.stake)
 
     def _may_improve(self, node: _ShipmentsNode) -> bool:
@@ -253,7 +253,7 @@ class MonomialTree(BranchAndBound[_ShipmentsNode]):
         """Decide a node's feasibility exactly by bound propagation, as a local solver cannot."""
         region = self._regions.take(np.array([combination]))
         region.narrow(SHIPMENTS, fewest, most)
-        return bool(region.inhabited()[0])
+        return bool(region.may_be_feasible()[0])
 
     def _open_node(self, combination: int, fewest: int, most: int, start: Array | None) -> None:
         """Solve a node's relaxation and put it on the heap, unless it is infeasible or fails."""

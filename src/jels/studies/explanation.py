@@ -13,15 +13,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from jels.errors import InputError, SolveError
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Book, Decisions
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.parameter_lookup import parameters
 from jels.modelling.parameters import positive_argument
 from jels.modelling.policy import read_decisions
 from jels.modelling.result import OPTIMAL_GAP, Result, relative_gap
-from jels.modelling.tracebacks import described
+from jels.modelling.tracebacks import describe_error
 from jels.modelling.variants import variant
 from jels.proofs.limits import Limits, read_limits
 from jels.proofs.reasons import Cause, cause_of
@@ -116,7 +116,7 @@ def explain(
     alternatives = _Alternatives(
         pair,
         result,
-        read_decisions(pair, fix or {}, whole=False),
+        read_decisions(pair, fix or {}, complete=False),
         read_limits(pair, list(book.measures()), limits or {}),
         positive_argument("time_limit", time_limit),
     )
@@ -163,12 +163,12 @@ def require_same_restrictions(
         )
 
 
-def _book_of(pair: Pair, result: Result) -> Accounts:
+def _book_of(pair: Pair, result: Result) -> NumericBook:
     """Evaluate a result's policy, and refuse a result that is not this pair's."""
     require_pair(pair)
     if not isinstance(result, Result) or result.model != pair.model:
         raise InputError(f"explain needs a result of this {pair.model} pair, as solve gives it")
-    book = Accounts(pair, result.policy)
+    book = NumericBook(pair, result.policy)
     if not math.isclose(book.figures()["joint_profit"], result.joint_profit, abs_tol=1e-9):
         raise InputError("the result is not this pair's: its policy earns another profit here")
     return book
@@ -207,7 +207,7 @@ class _Alternatives:
         except (SolveError, InputError) as error:
             return _Unsolved(str(error), cause_of(error))
         except Exception as error:  # A user's economics may raise anything, away from the result.
-            return _Unsolved(described(error, None), None)
+            return _Unsolved(describe_error(error, None), None)
 
     def _gain(self, other: Result, party: str | None = None) -> float:
         """What `other` gains on the result for a party, by default that of the objective."""
@@ -234,7 +234,7 @@ class _Alternatives:
         if is_reached or cost is not None:
             yield {"name": name, "value": value, "cost": cost}
 
-    def binding_requirements(self, book: Accounts) -> Iterator[dict[str, Any]]:
+    def binding_requirements(self, book: NumericBook) -> Iterator[dict[str, Any]]:
         """The model's requirements that bind.
 
         One with a parameter's name and value is a limit that the user set, so it is priced by
@@ -250,7 +250,7 @@ class _Alternatives:
                 free = _without_requirement(self._pair, name)
                 yield from self._if_binding(name, value, bool(reached), free, self._limits)
 
-    def binding_limits(self, book: Accounts) -> Iterator[dict[str, Any]]:
+    def binding_limits(self, book: NumericBook) -> Iterator[dict[str, Any]]:
         """The sides of the given `limits` that bind. A limit with equal ends is left out."""
         for name, (least, most) in self._limits.items():
             now = float(book.measures()[name])
@@ -262,14 +262,16 @@ class _Alternatives:
                     for found in self._if_binding(name, end, is_reached, self._pair, limits):
                         yield found | {"side": side}
 
-    def offers(self, book: Accounts) -> Iterator[dict[str, Any]]:
+    def offers(self, book: NumericBook) -> Iterator[dict[str, Any]]:
         """For each kind of offer, the next one above the result's size, and what it gains."""
         policy, fix = self._result.policy, self._fix
         if (
             self._result.method == "evaluate"
         ):  # Fix the rest, so that the gain is the offer's alone.
             fix = {
-                name: policy[name] for name in declared(self._pair) if name not in _SIZE_DECISIONS
+                name: policy[name]
+                for name in declared_decisions(self._pair)
+                if name not in _SIZE_DECISIONS
             }
         elif {"shipment_size", "cycle_time"} & fix.keys():
             return

@@ -23,7 +23,7 @@ def column_bounds(host: Host, least: Array, most: Array) -> tuple[Array, Array]:
     may_be_off, used = host.low[host.switch, None] < 1, host.used
     low[host.port[used]] = np.where(may_be_off, np.minimum(least, 0), least)[used]
     high[host.port[used]] = np.where(may_be_off, np.maximum(most, 0), most)[used]
-    return propagated(host, low, high)
+    return tighten_host_bounds(host, low, high)
 
 
 def implied_limits(host: Host, least: Array, most: Array) -> tuple[Array, Array]:
@@ -41,13 +41,13 @@ def implied_limits(host: Host, least: Array, most: Array) -> tuple[Array, Array]
     )
 
 
-def propagated(host: Host, low: Array, high: Array) -> tuple[Array, Array]:
+def tighten_host_bounds(host: Host, low: Array, high: Array) -> tuple[Array, Array]:
     """The columns' bounds `low` and `high`, tightened by the host's rows."""
     return tightened_bounds(_rows(host), low, high, _PASSES)
 
 
 def _rows(host: Host) -> LinearRows:
     """The host's rows, with no limits on those that an indicator switches."""
-    always = host.gate == ALWAYS
+    always = host.indicator == ALWAYS
     low, high = np.where(always, host.row_low, -np.inf), np.where(always, host.row_high, np.inf)
     return LinearRows(host.matrix, low, high)

@@ -33,7 +33,7 @@ class Host:
     row_low: Array
     row_high: Array
     #: For each row, the binary column that must be 1 for it to apply (its indicator), or ALWAYS.
-    gate: Array
+    indicator: Array
     low: Array
     high: Array
     integer: Array
@@ -58,7 +58,7 @@ class Host:
 
     def in_force(self, x: Array) -> Array:
         """By row, whether it applies at a point: it has no indicator, or its indicator is 1."""
-        return np.asarray((self.gate == ALWAYS) | (x[self.gate] > 0.5))
+        return np.asarray((self.indicator == ALWAYS) | (x[self.indicator] > 0.5))
 
     def at_ports(self, by_column: Array) -> Array:
         """Rearrange an array over the columns by block and port, with 0 for an unused port."""
@@ -97,8 +97,8 @@ class Host:
     def with_integers_fixed(self, assignment: Array) -> "Host":
         """Return this host with its integers fixed at their values in `assignment`."""
         low, high = (np.where(self.integer, assignment, end) for end in (self.low, self.high))
-        gate = np.where(self.in_force(assignment), ALWAYS, self.gate)
-        return dataclasses.replace(self, low=low, high=high, gate=gate)
+        indicator = np.where(self.in_force(assignment), ALWAYS, self.indicator)
+        return dataclasses.replace(self, low=low, high=high, indicator=indicator)
 
     def with_rows(self, rows: Array) -> "Host":
         """Return the feasibility problem that has only these rows, and no objective."""
@@ -109,7 +109,7 @@ class Host:
             matrix=matrix,
             row_low=self.row_low[rows],
             row_high=self.row_high[rows],
-            gate=self.gate[rows],
+            indicator=self.indicator[rows],
             cost=np.zeros(len(self.cost)),
             offset=0.0,
             port=np.where(self.used & mentioned[self.port], self.port, UNUSED),

@@ -21,7 +21,7 @@ from jels.decomposition.hosts.search.progress import Reporter
 from jels.decomposition.hosts.search.restarts import search_host
 from jels.decomposition.hosts.search.state import LEAST_GAP, SearchState
 from jels.decomposition.hosts.search.warm_start import WarmStart
-from jels.decomposition.hosts.translation.reader import HostReading
+from jels.decomposition.hosts.translation.reader import HostTranslation
 from jels.decomposition.hosts.verification import violations
 from jels.decomposition.pricing import PricingProblem, stacks_of
 from jels.decomposition.stopping import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Report, StoppingRule
@@ -126,10 +126,10 @@ def solve_host(
         ('optimal', 500)
     """
     require_model(model)
-    return solved(model, gap, time_limit, tee, progress, warmstart)[0]
+    return solve_with_details(model, gap, time_limit, tee, progress, warmstart)[0]
 
 
-def solved(
+def solve_with_details(
     model: Any,
     gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
@@ -144,7 +144,7 @@ def solved(
     """
     rule = _stopping_rule(gap, time_limit)
     suffix = _dual_suffix(model)
-    reading = HostReading(model)
+    reading = HostTranslation(model)
     pricing = _pricing_problem(reading)
     start = WarmStart.from_model(reading, pricing) if warmstart else None
 
@@ -207,7 +207,7 @@ def _dual_suffix(model: Any) -> Any:
     return duals
 
 
-def _pricing_problem(reading: HostReading) -> PricingProblem:
+def _pricing_problem(reading: HostTranslation) -> PricingProblem:
     """Gather the blocks' pairs, with the decisions and the ranges that each was built with."""
     forms = [(member.contents.form, member.contents.given_ranges) for member in reading.members]
     ranges = [{name: form.spans[name] for name in given} for form, given in forms]
@@ -216,7 +216,7 @@ def _pricing_problem(reading: HostReading) -> PricingProblem:
     return PricingProblem(stacks, [*reading.ports, "shipment_size"])
 
 
-def _verify(model: Any, reading: HostReading, value: float, tolerance: float) -> None:
+def _verify(model: Any, reading: HostTranslation, value: float, tolerance: float) -> None:
     """Have Pyomo evaluate the loaded plan. If it does not hold, clear it and raise `SolveError`."""
     if faults := violations(model, reading.sense * value, tolerance):
         values.clear(reading)
@@ -227,7 +227,7 @@ def _verify(model: Any, reading: HostReading, value: float, tolerance: float) ->
 
 
 def _stop_and_notes(
-    reading: HostReading,
+    reading: HostTranslation,
     state: SearchState,
     rule: StoppingRule,
     status: str,
@@ -246,7 +246,7 @@ def _stop_and_notes(
 
 
 def _duals(
-    reading: HostReading, blocks: Blocks, state: SearchState, plan: Plan, rule: StoppingRule
+    reading: HostTranslation, blocks: Blocks, state: SearchState, plan: Plan, rule: StoppingRule
 ) -> tuple[Duals, list[str]]:
     """Return the constraints' shadow prices in the user's units, and a note on any missing."""
     prices = None

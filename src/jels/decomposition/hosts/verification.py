@@ -17,10 +17,10 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 from pyomo.gdp.util import get_transformed_constraints
 
-from jels.modelling.accounts import Accounts
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
+from jels.modelling.numeric_book import NumericBook
 from jels.programs.contents import contents_of
-from jels.programs.readback.planned import plan_of
+from jels.programs.readback.stored_policies import stored_policy_of
 
 #: A row may be violated by this share of its continuous terms. Integer terms are left out, or a
 #: big-M would widen the tolerance.
@@ -178,14 +178,16 @@ class _PlanCheck:
         """
         block = self._pair_of.get(id(variable))
         contents = None if block is None else contents_of(block)
-        planned = contents and plan_of(block, contents)
+        planned = contents and stored_policy_of(block, contents)
         sizes = [abs(variable.value)]
         if contents and planned and planned.policy:
             pair = contents.form.pair
-            continuous = [k for k, d in declared(pair).items() if not (d.integer or d.is_listed)]
+            continuous = [
+                k for k, d in declared_decisions(pair).items() if not (d.integer or d.is_listed)
+            ]
             for factor in (0.5, 2):
                 policy = planned.policy | {k: factor * planned.policy[k] for k in continuous}
-                sizes.append(abs(float(Accounts(pair, policy).measures()[variable.local_name])))
+                sizes.append(abs(float(NumericBook(pair, policy).measures()[variable.local_name])))
         return float(max(filter(math.isfinite, sizes)))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from jels.modelling.absence import filled, given
 from jels.modelling.book import Book, Decisions, Value
-from jels.modelling.decisions import AsLaidOut
+from jels.modelling.decisions import OptionalDecisions
 from jels.models import terms
 from jels.models.contract import payment, quality, rules, shipping, stock, supplier
 from jels.models.contract.flow import Flow
@@ -34,7 +34,9 @@ class Contract(ContractParameters):
     """
 
     model = "contract"
-    decisions = AsLaidOut(("shipments", "cycle_time", "stock_time", "pay_early", "defect_rate"))
+    decisions = OptionalDecisions(
+        ("shipments", "cycle_time", "stock_time", "pay_early", "defect_rate")
+    )
     requires = rules.REQUIRED
     assumes = rules.ASSUMED
     searched_everywhere = True

@@ -9,7 +9,7 @@ from jels.modelling.book import ROUNDING, Book, Case, Value
 from jels.models import terms
 from jels.models.contract.flow import Flow, any_present
 from jels.models.contract.parameters import ContractParameters
-from jels.models.contract.payment_terms import Due, due
+from jels.models.contract.payment_terms import Due, parse_terms
 
 
 class Payment(NamedTuple):
@@ -28,7 +28,7 @@ class Payment(NamedTuple):
 
 def offers_discount(c: ContractParameters) -> Value:
     """Return whether there is a cash discount, as a parameter or in `payment_terms`."""
-    return any_given(c.cash_discount, due(c.payment_terms).cash_discount)
+    return any_given(c.cash_discount, parse_terms(c.payment_terms).cash_discount)
 
 
 def offers_credit(c: ContractParameters) -> Value:
@@ -45,7 +45,7 @@ def choose_payment(c: ContractParameters, flow: Flow, book: Book) -> Payment:
     """Add the disjunctions for the credit tier and for paying early, and return the terms."""
     if not any_present(c.payment_terms, c.credit_period, c.credit_periods, c.cash_discount):
         return Payment(**_dates(c, 0.0))
-    text = due(c.payment_terms)
+    text = parse_terms(c.payment_terms)
     net = _net_dates(c, flow, book, text)
     if np.any(offers_discount(c)):
         return _choose_early_or_late(c, book, text, net)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jels.modelling.book import Value
-from jels.modelling.notation import tidy
+from jels.modelling.notation import normalise_text
 from jels.modelling.parameters import Kind
 from jels.modelling.units import DAYS_PER_YEAR
 
@@ -53,7 +53,7 @@ def _parse(text: str | None) -> Due:
     """Parse one text. Raises ValueError with the reason, worded to follow the text."""
     if text is None:
         return Due(np.nan)
-    plain = " ".join(_FILLER.sub(" ", tidy(text).lower()).split())
+    plain = " ".join(_FILLER.sub(" ", normalise_text(text).lower()).split())
     if _AT_ONCE.fullmatch(plain):
         return Due(0.0)
     if long := _LONGER.fullmatch(plain):
@@ -83,7 +83,7 @@ def _parse(text: str | None) -> Due:
     return Due(net, float(found["percent"].replace(",", ".")) / 100, early)
 
 
-def due(terms: Value) -> Due:
+def parse_terms(terms: Value) -> Due:
     """Parse one text, None, or an array of those, which gives an array in each field."""
     if not isinstance(terms, np.ndarray):
         return _parse(terms)

@@ -13,7 +13,7 @@ from jels.models import terms
 from jels.models.contract import supplier
 from jels.models.contract.flow import NO_LIMIT
 from jels.models.contract.parameters import ContractParameters
-from jels.models.contract.payment_terms import due
+from jels.models.contract.payment_terms import parse_terms
 
 
 def _is_nonzero(value: Value) -> Value:
@@ -147,7 +147,7 @@ _PAYMENT = (
     _needs("cash_discount", "wholesale_price"),
     Rule(
         ("payment_terms", "wholesale_price"),
-        lambda text, price: ~_is_nonzero(due(text).cash_discount) | given(price),
+        lambda text, price: ~_is_nonzero(parse_terms(text).cash_discount) | given(price),
         "the discount in payment_terms has no effect without wholesale_price; give that too",
         about_absence=True,
     ),

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from jels.programs.contents import components_of, remove_all_but
-from jels.programs.gdp.form import DisjunctiveForm, build_monomial
 from jels.programs.gdp.general import GeneralForm, build_general
+from jels.programs.gdp.monomial import MonomialForm, build_monomial
 from jels.proofs.closed_form.forms import OutsideFormError
-from jels.proofs.intervals.domain import read_spans
+from jels.proofs.general_ranges import general_ranges_of
+from jels.proofs.intervals.domain import read_search_ranges
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
-from jels.proofs.ranges import changed, range_names, screened, wide_ranges
-from jels.proofs.windows import window_of
+from jels.proofs.ranges import override_ranges, range_names, tight_ranges_and_cases, wide_ranges
 
 
 def build_gdp(
@@ -25,7 +25,7 @@ def build_gdp(
     margin: float,
     limits: Limits | None = None,
     proved: Answer | None = None,
-) -> tuple[DisjunctiveForm | GeneralForm, frozenset[str]]:
+) -> tuple[MonomialForm | GeneralForm, frozenset[str]]:
     """Fill a block with the monomial formulation if the pair allows, or else the general one.
 
     Args:
@@ -43,8 +43,8 @@ def build_gdp(
     """
     if not limits and (shape := prover.shape) is not None and shape.is_plain:
         if tight:
-            defaults, combinations = screened(shape)
-            spans = changed(defaults, shape, ranges)
+            defaults, combinations = tight_ranges_and_cases(shape)
+            spans = override_ranges(defaults, shape, ranges)
         else:
             spans, combinations = wide_ranges(shape, ranges), None
         earlier = components_of(block)
@@ -58,9 +58,9 @@ def build_gdp(
         else:
             return form, range_names(ranges)
     pair, fix = prover.pair, prover.fix
-    if given := read_spans(pair, ranges):
+    if given := read_search_ranges(pair, ranges):
         prover = Prover(pair, fix, ranges=given, general=True)
-    window = window_of(prover, prover.best if proved is None else proved, given)
+    window = general_ranges_of(prover, prover.best if proved is None else proved, given)
     general = build_general(
         block, pair, fix, limits or {}, window, optional=optional, margin=margin
     )

@@ -13,10 +13,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from jels.errors import SolveError
-from jels.modelling.accounts import fill, requirements
 from jels.modelling.book import Span, Value, at_least, at_most
-from jels.modelling.decisions import declared, own_ports
+from jels.modelling.decisions import declared_decisions, own_ports
 from jels.modelling.measures import PORTS, STANDARD_MEASURES, standard_measures
+from jels.modelling.numeric_book import fill_book, requirements
 from jels.modelling.pair import Pair
 from jels.modelling.reference import Reference, sample_at
 from jels.programs.gdp.book import Scales, chosen_case, padded
@@ -24,11 +24,11 @@ from jels.programs.gdp.general_book import GeneralBook
 from jels.programs.gdp.term_writer import ConstraintSet, Ramp, finite_bounds
 from jels.programs.gdp.terms import Term, as_term
 from jels.programs.ports import row_unit
+from jels.proofs.general_ranges import GeneralRanges
 from jels.proofs.guard import needs_guard
-from jels.proofs.intervals.answering import Problem
+from jels.proofs.intervals.proof import Problem
 from jels.proofs.limits import Limits
 from jels.proofs.question import Answer, Question
-from jels.proofs.windows import Window
 
 #: The share of profit that scales the objective where the stake is 0.
 _FALLBACK_STAKE = 1e-3
@@ -46,7 +46,7 @@ class GeneralForm:
     pair: Pair
     fix: Mapping[str, Any]
     limits: Limits
-    window: Window
+    window: GeneralRanges
     scales: Scales
     #: Each decision that is not listed, as (variable, unit): the decision is their product.
     variables: dict[str, tuple[Any, float]]
@@ -59,14 +59,14 @@ class GeneralForm:
     by_case: dict[tuple[str, str], ConstraintSet]
     ramps: list[Ramp]
     #: The bounds of each port while the pair is on.
-    reach: dict[str, Span]
+    port_bounds: dict[str, Span]
     #: The functions in the block that Pyomo cannot pass to another solver.
     special_functions: frozenset[str]
     tolerance: float = 0.0
 
     @property
     def ports(self) -> tuple[str, ...]:
-        return tuple(self.reach)
+        return tuple(self.port_bounds)
 
     @property
     def spans(self) -> dict[str, Span]:
@@ -98,7 +98,7 @@ class GeneralForm:
         point = {name: unit * variable.value for name, (variable, unit) in self.variables.items()}
         claimed_profit = self.scales.joint_profit + self.scales.stake * (gain or 0.0)
         with np.errstate(all="ignore"):
-            return self._problem().settled(cases, options, point, claimed_profit)
+            return self._problem().nearest_policy(cases, options, point, claimed_profit)
 
     def noise(
         self, cases: Mapping[str, int], options: Mapping[str, int], policy: Mapping[str, Any]
@@ -116,7 +116,7 @@ def build_general(
     pair: Pair,
     fix: Mapping[str, Any],
     limits: Limits,
-    window: Window,
+    window: GeneralRanges,
     *,
     optional: bool,
     margin: float,
@@ -129,7 +129,7 @@ def build_general(
     book = GeneralBook(block, pair, margin, {name: int(at[0]) for name, at in best.cases.items()})
     with np.errstate(all="ignore"):
         values, variables = _add_decisions(book, pair, fix, window, optional)
-        fill(book, pair, values, _improvement(pair, values))
+        fill_book(book, pair, values, _improvement(pair, values))
         _check_at_best(book, pair, best)
         scales = _scales(best)
         measures = _add_measures(block, book, values, scales)
@@ -156,7 +156,7 @@ def build_general(
         unconditional=book.unconditional,
         by_case=book.by_case,
         ramps=book.ramps,
-        reach=reach,
+        port_bounds=reach,
         special_functions=frozenset(book.special_functions),
     )
 
@@ -205,11 +205,11 @@ def _check_at_best(book: GeneralBook, pair: Pair, best: Answer) -> None:
 
 
 def _add_decisions(
-    book: GeneralBook, pair: Pair, fix: Mapping[str, Any], window: Window, optional: bool
+    book: GeneralBook, pair: Pair, fix: Mapping[str, Any], window: GeneralRanges, optional: bool
 ) -> tuple[dict[str, Term], dict[str, tuple[Any, float]]]:
     """Add the decisions' variables. Return each decision's term, and `GeneralForm.variables`."""
     values, variables, best = {}, {}, window.best.policy_of(0)
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if decision.is_listed:
             values[name] = book.add_listed_decision(name, best[name], fixed=name in fix)
             continue

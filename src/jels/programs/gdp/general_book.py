@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 from pyomo.core.expr import polynomial_degree
 
 from jels.errors import InputError
-from jels.modelling.accounts import check_cases
 from jels.modelling.book import Case, Value
-from jels.modelling.decisions import are_words, declared, port_value
+from jels.modelling.decisions import are_words, declared_decisions, port_value
+from jels.modelling.numeric_book import record_disjunction
 from jels.modelling.pair import Pair
 from jels.programs.gdp.book import at_most_zero, padded
 from jels.programs.gdp.term_writer import FALLBACK_BOUND, ConstraintSet, TermWriter, finite_bounds
@@ -42,7 +42,7 @@ class GeneralBook(TermWriter):
 
         `best` is the option to start at. Options that are words are numbered by their position.
         """
-        options = declared(self.pair)[name].listed(self.pair)
+        options = declared_decisions(self.pair)[name].listed(self.pair)
         if fixed or len(options) == 1:
             self._fixed_options[name] = best
             return as_term(self, port_value(options, best))
@@ -59,7 +59,7 @@ class GeneralBook(TermWriter):
         return replace(value, expression=variable)
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
-        check_cases(self.pair, self, name, cases)
+        record_disjunction(self.pair, self, name, cases)
         return super().choose(name, *cases)
 
     def _case_excesses(self, case: Case) -> list[Value] | None:
@@ -87,7 +87,7 @@ class GeneralBook(TermWriter):
                 rules.rows.append(self._add_to_disjunct(disjunction, case, at_most_zero(linear)))
         for name, option in case.decides.items():
             if name in self.binaries:
-                options = declared(self.pair)[name].listed(self.pair)
+                options = declared_decisions(self.pair)[name].listed(self.pair)
                 agreeing = [
                     b for b, o in zip(self.binaries[name], options, strict=True) if o == option
                 ]

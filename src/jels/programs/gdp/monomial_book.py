@@ -14,7 +14,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import polynomial_degree
 
 from jels.modelling.book import Case, Condition, Decisions, Span, Value, holds
-from jels.modelling.decisions import decided_rates, declared
+from jels.modelling.decisions import declared_decisions, defect_rate_bounds
 from jels.programs.gdp.book import GdpBook, at_most_zero, padded
 from jels.programs.ports import row_unit
 from jels.proofs.closed_form import forms
@@ -54,13 +54,15 @@ def shipments_variable(block: Any) -> Any:
 def decision_expressions(block: Any, shape: Shape, time_scale: float) -> Decisions:
     """Return the decisions, in their own units, as expressions in a block's scaled variables."""
     initial = float(shape.pair.defect_rate_range()[1])
-    invests = "defect_rate" in declared(shape.pair) and initial > 0
+    invests = "defect_rate" in declared_decisions(shape.pair) and initial > 0
     return Decisions(
         shipments=shipments_variable(block),
         cycle_time=time_scale * block.scaled_cycle,
         defect_rate=initial * pyo.exp(-block.improvement) if invests else 0.0,
         improvement=block.improvement if invests else 0.0,
-        stock_time=time_scale * block.scaled_stock if "stock_time" in declared(shape.pair) else 0.0,
+        stock_time=time_scale * block.scaled_stock
+        if "stock_time" in declared_decisions(shape.pair)
+        else 0.0,
     )
 
 
@@ -79,22 +81,22 @@ class MonomialBook(GdpBook):
     ) -> None:
         super().__init__(block, shape.pair, margin)
         self._fix, self._time_scale = shape.fix, time_scale
-        self._initial = float(decided_rates(shape.pair)[1])
+        self._initial = float(defect_rate_bounds(shape.pair)[1])
         self._add_decisions(shape, ranges, optional)
         self._decisions = decision_expressions(block, shape, time_scale)
 
     def _add_decisions(self, shape: Shape, ranges: Ranges, optional: bool) -> None:
         """Add n, and the scaled T, the improvement and the scaled t where they are decided."""
-        block, declared_decisions = self.block, declared(shape.pair)
+        block, declared = self.block, declared_decisions(shape.pair)
         fewest, most = ranges.shipments
         count = "shipments_if_active" if optional else "shipments"
         self.variable(count, fewest, most, round(math.sqrt(fewest * most)), domain=pyo.Integers)
         shortest, longest = (cycle / self._time_scale for cycle in ranges.cycle_time)
         self.variable("scaled_cycle", shortest, longest, 1.0)
-        if "defect_rate" in declared_decisions and self._initial:
+        if "defect_rate" in declared and self._initial:
             most, least = (math.log(self._initial / rate) for rate in ranges.defect_rate)
             self.variable("improvement", least, most, (least + most) / 2)
-        if "stock_time" in declared_decisions:
+        if "stock_time" in declared:
             fixed = shape.fix.get("stock_time")
             span = (0.0, longest) if fixed is None else (fixed / self._time_scale,) * 2
             self.variable("scaled_stock", span[0], span[1], 0.5)

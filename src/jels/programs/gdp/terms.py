@@ -137,7 +137,7 @@ class Term(Symbolic):
 
     def apply(self, function: str) -> "Term":
         """Return a function of the modelling language, given by name, applied to this term."""
-        typical = float(functions.applied(function, self.typical))
+        typical = float(functions.apply_to_numbers(function, self.typical))
         if self.is_constant:
             return as_term(self.owner, typical)
         if function not in functions.SMOOTH:
@@ -176,7 +176,7 @@ class Term(Symbolic):
         if self.low >= 1 or self.high <= -1:
             return (pyo.exp(x) - 1) / x if order == 1 else 2 * (pyo.exp(x) - 1 - x) / x**2
         bounds = np.clip([self.low, self.high], -700, 700)
-        exact = functions.applied(function, bounds)
+        exact = functions.apply_to_numbers(function, bounds)
         for count in range(2, _MAX_QUADRATURE_NODES):
             nodes, weights = functions.exponential_weights(order, count)
             if np.allclose(np.exp(np.outer(bounds, nodes)) @ weights, exact, rtol=1e-13, atol=0):

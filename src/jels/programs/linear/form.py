@@ -16,15 +16,15 @@ from jels.errors import InputError
 from jels.modelling.book import Array
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import positive_argument
-from jels.programs.contents import OnShape
+from jels.programs.contents import ShapeBasedForm
 from jels.programs.linear.grids import MAX_COLUMNS, Grid, GridPlanner, too_many_columns
 from jels.programs.linear.writer import Label, LinearWriter, layer_name, port_forms
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.forms import CONSTANT, CYCLE, PER_CYCLE
 from jels.proofs.closed_form.pieces import Pieces
 from jels.proofs.closed_form.regions import DEFECT_RATE, RUN_TIME
-from jels.proofs.closed_form.settling import plain_policy
 from jels.proofs.closed_form.shape import Shape
+from jels.proofs.closed_form.snapping import plain_policy
 from jels.proofs.prover import Prover
 from jels.proofs.ranges import Ranges, range_names, wide_ranges
 
@@ -36,14 +36,14 @@ _MAX_OWN_LAYER = 4
 _OWN_LAYER_FACTOR = 2.5
 
 
-class LinearForm(OnShape):
+class LinearForm(ShapeBasedForm):
     """The breakpoints of a pair's MILP, which write it to a block and read a policy back."""
 
     def __init__(self, shape: Shape, ranges: Ranges, tolerance: float | None) -> None:
         self.shape, self.ranges = shape, ranges
         self.tolerance = _tolerance(shape, tolerance)
-        pieces = ranges.confined(shape.pieces)
-        inhabited = np.flatnonzero(pieces.inhabited())
+        pieces = ranges.narrow_regions(shape.pieces)
+        inhabited = np.flatnonzero(pieces.may_be_feasible())
         fewest, most = map(int, ranges.shipments)
         groups = _shipment_groups(fewest, most, shape.best.count[0])
         #: By family name: the positions of its pieces in the shape, and its grid.
@@ -95,7 +95,7 @@ class LinearForm(OnShape):
             weights = [block.rate_weight[name, j].value or 0.0 for j in range(len(grid.rates))]
             rate = np.exp([np.average(np.log(grid.rates), weights=np.maximum(weights, 0))])
         count = np.array([float(round(block.shipments.value))])
-        intake = forms.at_rate(self.shape.pieces.intake[:, [at]], rate)[0]
+        intake = forms.at_rate(self.shape.pieces.size_per_cycle[:, [at]], rate)[0]
 
         # Between breakpoints the three ports imply slightly different cycles. The first keeps
         # every upper limit, and each of the others keeps a lower limit on its own port.
@@ -106,7 +106,7 @@ class LinearForm(OnShape):
         )
         return [
             plain_policy(
-                self.shape.policies_on(np.array([at]), count, np.array([t]), rate, grid.step)
+                self.shape.policies_on_pieces(np.array([at]), count, np.array([t]), rate, grid.step)
             )
             for t in dict.fromkeys(cycles)
         ]
@@ -175,7 +175,7 @@ def _families(pieces: Pieces) -> list[list[int]]:
             if (
                 np.allclose(shared[at], shared[one], rtol=1e-12, atol=rounding)
                 and np.array_equal(limits[at], limits[one])
-                and np.array_equal(pieces.intake[:, at], pieces.intake[:, one])
+                and np.array_equal(pieces.size_per_cycle[:, at], pieces.size_per_cycle[:, one])
             ):
                 family.append(at)
                 break

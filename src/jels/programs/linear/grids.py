@@ -150,7 +150,7 @@ def _interval_chord_error(low: Array, high: Array) -> Array:
 
 def log_rate_curvature(function: Array, rate: Array) -> Array:
     """Return a bound on a function's second derivative in ln λ, at any rate up to `rate`."""
-    return np.asarray(abs(function[..., 1:]) @ np.array(forms.basis_bends(rate)))
+    return np.asarray(abs(function[..., 1:]) @ np.array(forms.basis_curvatures(rate)))
 
 
 def adjacent_max(values: Array) -> Array:
@@ -173,7 +173,7 @@ class GridPlanner:
         joint, supplier = family.forms[JOINT], family.forms[SUPPLIER]
         #: The coefficients of each party's profit, indexed by piece, party, term and basis.
         self._parties = np.moveaxis(np.array([supplier, joint - supplier]), -1, 0)
-        self._intake = family.intake[:, 0]
+        self._intake = family.size_per_cycle[:, 0]
         self._low, self._high = family.low.copy(), family.high.copy()
         self._rate_varies = family.low[DEFECT_RATE, 0] < family.high[DEFECT_RATE, 0]
         shares = _SHARES_WITH_RATE if self._rate_varies else _SHARES_WITHOUT_RATE

@@ -53,7 +53,7 @@ def port_forms(pieces: Pieces) -> Array:
     ports = np.zeros((len(_WEIGHTED), *pieces.forms.shape[1:]))
     ports[_ROW["shipments"], COUNT, 0] = 1
     ports[_ROW["cycle_time"], CYCLE, 0] = 1
-    ports[_ROW["shipment_size"], CYCLE] = pieces.intake
+    ports[_ROW["shipment_size"], CYCLE] = pieces.size_per_cycle
     ports[_ROW["deliveries"], PER_CYCLE, 0] = 1
     rows = [_JOINT, _SUPPLIER, _ROW["investment"], _ROW["credit_outstanding"]]
     ports[rows] = pieces.forms[[JOINT, SUPPLIER, INVESTMENT, CREDIT]]

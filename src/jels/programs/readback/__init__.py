@@ -12,5 +12,5 @@ Start with `reading.py`, which takes these steps once for all the blocks of a ho
 4. `range_diagnostics.py` looks for a pair that is off only because of its default ranges, and
    `notes.py` words whatever was found.
 
-`solve_host` stores exact policies through `planned.py`, and those need no selection.
+`solve_host` stores exact policies through `stored_policies.py`, and those need no selection.
 """

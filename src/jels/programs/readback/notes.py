@@ -11,12 +11,12 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from jels.modelling.result import Result
-from jels.programs.contents import Contents, Form, OnShape
-from jels.programs.gdp.form import DisjunctiveForm
+from jels.programs.contents import Contents, Form, ShapeBasedForm
 from jels.programs.gdp.general import GeneralForm
+from jels.programs.gdp.monomial import MonomialForm
 from jels.programs.readback.rows import Row
 from jels.programs.readback.solution import SOLVE_AGAIN, TRANSFORM
-from jels.proofs.ranges import NEAR, described, edge_notes
+from jels.proofs.ranges import NEAR_OPTIMAL_SHARE, describe_ranges, edge_notes
 
 #: The relative violation that gets a note: above the feasibility tolerance of HiGHS and SCIP.
 _VIOLATION = 2e-6
@@ -72,7 +72,7 @@ def on_profit(contents: Contents, result: Result, *, has_floor: bool) -> list[st
 
 def on_currency(form: Form) -> list[str]:
     """If the money amounts of a `gdp` block are too large for SCIP's absolute tolerances."""
-    if not isinstance(form, DisjunctiveForm | GeneralForm) or form.scales.stake <= _LARGEST_STAKE:
+    if not isinstance(form, MonomialForm | GeneralForm) or form.scales.stake <= _LARGEST_STAKE:
         return []
     return [
         f"the decisions control {form.scales.stake:.2g} a year, and at that size SCIP can miss the "
@@ -123,15 +123,15 @@ def on_ranges(
     """
     form, ranges = contents.form, contents.form.spans
     notes = edge_notes(ranges, form.pair, result.policy)
-    if (tight := contents.tight_ranges) and isinstance(form, OnShape):
+    if (tight := contents.tight_ranges) and isinstance(form, ShapeBasedForm):
         best = form.shape.best
         short = (best.value[0] - result.joint_profit) / best.stake[0]
-        if short > (_SOLVER_GAP if has_constraints else NEAR) or not _maximises_profit(
-            block, objectives
-        ):
+        if short > (
+            _SOLVER_GAP if has_constraints else NEAR_OPTIMAL_SHARE
+        ) or not _maximises_profit(block, objectives):
             notes.append(
                 "build_model's ranges are tight around the pair's own optimum "
-                f"({described(ranges, tight)}), so under other limits or another objective a "
+                f"({describe_ranges(ranges, tight)}), so under other limits or another objective a "
                 "better policy may lie outside them: widen them with ranges=, or use a PairBlock"
             )
     return notes
@@ -161,6 +161,6 @@ def off_by_range(block: Any, contents: Contents, names: Sequence[str]) -> str:
     """The warning for a pair that may be off only because of these default ranges."""
     return (
         f"{block.name} is switched off, perhaps only because the host wants a policy outside its "
-        f"default ranges ({described(contents.form.spans, names)}): "
+        f"default ranges ({describe_ranges(contents.form.spans, names)}): "
         "widen them with build(..., ranges=)"
     )

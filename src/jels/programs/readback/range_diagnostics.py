@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from jels.modelling.book import Span
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
 from jels.programs.bound_tightening import NO_SWITCH, LinearRows, implied_bounds, tightened_bounds
 from jels.programs.contents import Contents
 from jels.programs.gdp.general import GeneralForm
@@ -55,7 +55,7 @@ class ImpliedBounds:
             ports = {name: self._column[id(port)] for name, port in reading.contents.ports.items()}
             switch[list(ports.values())] = self._column[id(reading.block.switch)]
             if reading.results:
-                for name, ends in reading.contents.form.reach.items():
+                for name, ends in reading.contents.form.port_bounds.items():
                     low[ports[name]], high[ports[name]] = ends
         linear = self._as_matrix(rows)
         free = {id(variable) for variable in variables if not variable.fixed}
@@ -107,7 +107,7 @@ def _excluded_in_general_form(
     if any(low > high for low, high in limits.values()):
         # The limits miss the ports' bounds, which follow from the ranges.
         return [name for name in form.window.searched if name not in contents.given_ranges]
-    within = form.reach
+    within = form.port_bounds
     tighter = {
         name: (
             low if low > within[name][0] else -math.inf,
@@ -124,7 +124,9 @@ def _ranges_reached(contents: Contents, form: GeneralForm, question: Question) -
 
     def is_reached(name: str) -> bool:
         value, (low, high) = answer.measures[name][0], form.spans[name]
-        declared_ends = allowed_range(form.pair, name) if name in declared(form.pair) else ()
+        declared_ends = (
+            allowed_range(form.pair, name) if name in declared_decisions(form.pair) else ()
+        )
         return not low < value < high and value not in declared_ends
 
     defaults = [name for name in form.window.searched if name not in contents.given_ranges]
@@ -133,7 +135,7 @@ def _ranges_reached(contents: Contents, form: GeneralForm, question: Question) -
 
 def _excluded_in_closed_form(contents: Contents, implied: ImpliedBounds) -> list[str]:
     """Turn the ports' implied bounds into bounds on the decisions, and see which miss a range."""
-    ranges, within = Ranges(**contents.form.spans), contents.form.reach
+    ranges, within = Ranges(**contents.form.spans), contents.form.port_bounds
     allowed = {name: implied.of(contents.ports[name]) for name in within}
     (small, large), (rare, often) = allowed["shipment_size"], allowed["deliveries"]
     # The least and the most units that a year of the cycle takes.
@@ -173,7 +175,7 @@ def ranges_excluded_by_objective(contents: Contents, weights: Values) -> list[st
     if "cycle_time" in contents.given_ranges or not any(weight[name] for name in _PORTS_OF_CYCLE):
         return []
     on_profit = weight["joint_profit"] + max(weight["supplier_profit"], weight["retailer_profit"])
-    units_a_year = form.reach["shipment_size"][0] / form.spans["cycle_time"][0]
+    units_a_year = form.port_bounds["shipment_size"][0] / form.spans["cycle_time"][0]
 
     def objective(cycle: float) -> float:
         profit = float(Shape(form.pair, {"cycle_time": cycle}).best.value[0])
@@ -188,7 +190,7 @@ def ranges_excluded_by_objective(contents: Contents, weights: Values) -> list[st
 
 def _needs_another_cycle(row: Row, block: Any, contents: Contents) -> bool:
     """Whether no cycle tried within the range meets a row, though a far shorter or longer does."""
-    within = contents.form.reach
+    within = contents.form.port_bounds
 
     def meets(cycle: float) -> bool:
         size = cycle * within["shipment_size"][0] / within["cycle_time"][0]

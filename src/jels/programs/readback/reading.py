@@ -18,7 +18,6 @@ from jels.modelling.result import Result, with_notes
 from jels.programs.ports_form import PortsForm
 from jels.programs.readback import notes
 from jels.programs.readback.feasibility import FeasibilityCheck
-from jels.programs.readback.planned import own_values, plan_of
 from jels.programs.readback.range_diagnostics import (
     ImpliedBounds,
     ranges_excluded_by_objective,
@@ -28,6 +27,7 @@ from jels.programs.readback.rows import Row, bounds_row, rows_of
 from jels.programs.readback.selection import BlockReading, PolicySelection
 from jels.programs.readback.snapshot import BlockStatus, HostSnapshot
 from jels.programs.readback.solution import SOLVE_AGAIN, TRANSFORM, infeasibility_hint, is_on
+from jels.programs.readback.stored_policies import own_values, stored_policy_of
 
 #: A row that the solver's own values violate by this share was not in the model that it solved.
 _STALE = 1e-4
@@ -36,7 +36,9 @@ _STALE = 1e-4
 def _needs_no_selection(reading: BlockReading) -> bool:
     """Whether only `solve_host` can have given this block its policy, or it has done so."""
     form = reading.contents.form
-    return isinstance(form, PortsForm) or plan_of(reading.block, reading.contents) is not None
+    return (
+        isinstance(form, PortsForm) or stored_policy_of(reading.block, reading.contents) is not None
+    )
 
 
 def reading_for(block: Any) -> "SolvedHost":
@@ -113,9 +115,9 @@ class SolvedHost:
         There are none if it is off or has a stored policy. Raises SolveError if it is unsolved.
         """
         block, contents = reading.block, reading.contents
-        planned = plan_of(block, contents)
+        planned = stored_policy_of(block, contents)
         if planned is None and isinstance(contents.form, PortsForm):
-            raise contents.form.unsolved(block)
+            raise contents.form.no_plan_error(block)
         on = is_on(block, contents) if planned is None else planned.policy is not None
         for row in self._check.rows_with(reading.ports):
             if row in self._stale_rows and (on or not block.switch.fixed):
@@ -145,7 +147,7 @@ class SolvedHost:
             raise SolveError(notes.deactivated_but_used(block))
         if reading.status is not BlockStatus.IN_FORCE:
             return None
-        if planned := plan_of(block, reading.contents):
+        if planned := stored_policy_of(block, reading.contents):
             found = planned.result(reading.contents)
             return found and with_notes(found, *self._caveats)
         if not reading.results:

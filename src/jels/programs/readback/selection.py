@@ -11,7 +11,7 @@ from typing import Any
 
 from jels.modelling.measures import PROFITS
 from jels.modelling.result import Result
-from jels.programs.contents import Contents, Form, OnShape
+from jels.programs.contents import Contents, Form, ShapeBasedForm
 from jels.programs.ports import port_values
 from jels.programs.readback.feasibility import FeasibilityCheck
 from jels.programs.readback.rows import Row
@@ -161,6 +161,6 @@ class PolicySelection:
 
 def _trial_fall(form: Form) -> float:
     """The fall in one party's profit beyond which a lower limit on it is taken not to matter."""
-    best = form.shape.best if isinstance(form, OnShape) else None
+    best = form.shape.best if isinstance(form, ShapeBasedForm) else None
     stake = 100 * form.tolerance if best is None or best.outcome[0] else float(best.stake[0])
     return form.tolerance + stake

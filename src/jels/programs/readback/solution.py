@@ -11,9 +11,9 @@ from pyomo.gdp import Disjunct, Disjunction
 from jels.errors import SolveError
 from jels.programs.contents import Contents
 from jels.programs.host_walk import is_imposed
-from jels.programs.readback.planned import own_values
 from jels.programs.readback.rows import rows_of
 from jels.programs.readback.snapshot import BlockStatus, block_status
+from jels.programs.readback.stored_policies import own_values
 
 #: The fraction that an integer may have, and the share by which a block's row may be violated.
 #: Both are far above any solver's tolerances, and far below what another model's solution shows.
@@ -68,7 +68,7 @@ def _was_solved(contents: Contents) -> bool:
             for disjunction in disjunctions
         )
     is_all_fixed = all(a == b for name, (a, b) in contents.form.spans.items() if name != "run_time")
-    return is_all_fixed or contents.starts != own_values(contents)
+    return is_all_fixed or contents.initial_values != own_values(contents)
 
 
 def _require_integral(block: Any, variables: list[Any]) -> None:

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Value
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows, rows_of
 from jels.proofs.bilevel.influence import Influence
@@ -50,9 +50,9 @@ class Stages:
         question = dataclasses.replace(self.question, limits=limits)
         return Stages(rows_of(self.pair, at), len(rows), fix, question, self.general)
 
-    def open_to(self, party: str) -> list[str]:
+    def free_decisions(self, party: str) -> list[str]:
         """Return the party's decisions that are not fixed."""
-        decisions = declared(self.pair).items()
+        decisions = declared_decisions(self.pair).items()
         return [name for name, one in decisions if one.owner == party and name not in self.fix]
 
     @cached_property
@@ -60,27 +60,27 @@ class Stages:
         return Influence(self.pair)
 
     @cached_property
-    def felt(self) -> list[str]:
+    def linking_decisions(self) -> list[str]:
         """The supplier's free decisions that may move the retailer's profit or constraints."""
-        decisions = declared(self.pair)
+        decisions = declared_decisions(self.pair)
         figures = [name for name in (*self.fix, *self.question.limits) if name not in decisions]
         felt = (
             self.influence.on_measures(["retailer_profit", *figures])
             | self.influence.on_conditions()
         )
-        return [n for n in self.open_to("supplier") if n in felt or decisions[n].is_listed]
+        return [n for n in self.free_decisions("supplier") if n in felt or decisions[n].is_listed]
 
     @cached_property
-    def aside(self) -> dict[str, Value]:
+    def placeholder_values(self) -> dict[str, Value]:
         """An allowed value of each free decision of the supplier that cannot affect the retailer.
 
         These are fixed in the retailer's stage, which makes its search smaller.
         """
         fixed = {}
-        for name in self.open_to("supplier"):
-            if name in self.felt:
+        for name in self.free_decisions("supplier"):
+            if name in self.linking_decisions:
                 continue
-            decision = declared(self.pair)[name]
+            decision = declared_decisions(self.pair)[name]
             least, most = self.question.limits.get(name, (-np.inf, np.inf))
             if name == "shipments" and decision.least is None:
                 low, high = 1.0, np.inf if decision.most is None else self._search_range(name)[1]
@@ -105,25 +105,25 @@ class Stages:
         prover = Prover(
             pair or self.pair, {**self.fix, **fixed}, rows=self.rows, general=self.general
         )
-        answer = prover.ask(dataclasses.replace(self.question, prices={f"{party}_profit": 1.0}))
+        answer = prover.ask(dataclasses.replace(self.question, weights={f"{party}_profit": 1.0}))
         for row, failure in answer.failures.items():
             answer.failures[row] = stage_failure(party, failure)
         return answer
 
-    def at(self, policy: Mapping[str, Array]) -> Answer:
+    def answer_at(self, policy: Mapping[str, Array]) -> Answer:
         """Wrap a copy of some policies in an answer, to which the supplier can then reply."""
         copied = {name: values.copy() for name, values in policy.items()}
         general = np.ones(self.rows, dtype=bool)
         return Answer(copied, *np.zeros((3, self.rows)), pair=self.pair, general=general)
 
-    def replied(self, answer: Answer, rows: Array, also: Collection[str] = ()) -> Array:
+    def apply_reply(self, answer: Answer, rows: Array, also: Collection[str] = ()) -> Array:
         """Apply the supplier's best reply to some rows of an answer, in place.
 
         `also` names decisions of the retailer's that the supplier may choose too, at no cost to the
         retailer. Without it, the reply's failures and caveats are added to the answer. Returns the
         rows whose policy changed.
         """
-        if not (len(rows) and (self.open_to("supplier") or also)):
+        if not (len(rows) and (self.free_decisions("supplier") or also)):
             return rows[:0]
         part, before = self.of(rows), answer.measures
         noise = {party: _rounding_noise(answer, party)[rows] for party in ("supplier", "retailer")}
@@ -134,7 +134,9 @@ class Stages:
             limits["retailer_profit"] = np.maximum(least, min_profit), most
             question = dataclasses.replace(part.question, limits=limits)
             part = dataclasses.replace(part, question=question)
-        fixed = {n: answer.policy[n][rows] for n in self.open_to("retailer") if n not in also}
+        fixed = {
+            n: answer.policy[n][rows] for n in self.free_decisions("retailer") if n not in also
+        }
         reply = part.best_for("supplier", fixed)
         # A supplier that gains nothing by moving keeps the retailer's choice: the optimistic rule.
         moves = reply.value > before["supplier_profit"][rows] + noise["supplier"]
@@ -148,7 +150,7 @@ class Stages:
                 answer.caveats.setdefault(int(rows[at]), []).extend(own)
         for name in reply.policy.keys() - fixed.keys():
             answer.policy[name][rows[moves]] = reply.policy[name][moves]
-        answer.boxes += reply.boxes
+        answer.node_count += reply.node_count
         answer.clear_evaluation()
         return np.asarray(rows[moves])
 
@@ -159,8 +161,8 @@ class Stages:
         """
         found, profit = {}, answer.measures["retailer_profit"]
         noise = _rounding_noise(answer, "retailer")
-        for name in self.open_to("retailer"):
-            decision, value = declared(self.pair)[name], answer.policy[name]
+        for name in self.free_decisions("retailer"):
+            decision, value = declared_decisions(self.pair)[name], answer.policy[name]
             if decision.is_listed:
                 others = [np.full(self.rows, option) for option in decision.listed(self.pair)]
             else:
@@ -168,7 +170,7 @@ class Stages:
                 others = [value - step, value + step]
             found[name] = np.zeros(self.rows, dtype=bool)
             for other in others:
-                there = Accounts(self.pair, {**answer.policy, name: other})
+                there = NumericBook(self.pair, {**answer.policy, name: other})
                 with np.errstate(all="ignore"):
                     same = abs(there.retailer.profit - profit) <= noise
                 found[name] |= same & (other != value)
@@ -177,7 +179,7 @@ class Stages:
 
 def fix_without_investment(pair: Pair, rows: int) -> dict[str, Value]:
     """Return the `fix` that keeps the defect rate at its highest, if the model decides one."""
-    decision = declared(pair).get("defect_rate")
+    decision = declared_decisions(pair).get("defect_rate")
     if decision is None:
         return {}
     if decision.most is None:

@@ -26,7 +26,7 @@ from jels.modelling.book import (
     at_most,
     holds,
 )
-from jels.modelling.decisions import declared, port_value
+from jels.modelling.decisions import declared_decisions, port_value
 from jels.modelling.measures import STANDARD_MEASURES, standard_measures
 from jels.modelling.pair import Pair
 from jels.modelling.running import run_economics
@@ -71,8 +71,8 @@ def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:
     caveats = [Reason(Cause.OPEN_GAP, _UNPROVED)]
     relaxed: Answer | None = None
     for _ in range(_MAX_ROUNDS):
-        candidate = stages.at(policy)
-        stages.replied(candidate, np.zeros(1, dtype=int))
+        candidate = stages.answer_at(policy)
+        stages.apply_reply(candidate, np.zeros(1, dtype=int))
         if candidate.failures:
             return candidate
         candidate.value = candidate.measures["retailer_profit"]
@@ -80,14 +80,14 @@ def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:
             best = candidate
         if relaxed and not is_below_bound(best.value, relaxed.value, relaxed.stake)[0]:
             break
-        reply = {name: candidate.policy[name].item(0) for name in stages.open_to("supplier")}
+        reply = {name: candidate.policy[name].item(0) for name in stages.free_decisions("supplier")}
         replies.append(reply)
         with_cuts = _pair_with_cuts(stages, replies)
         out_of_budget = boxes > _NODE_LIMIT or time.monotonic() > stages.question.deadline
         if out_of_budget or replies.count(reply) > 1 or _is_too_large(with_cuts):
             break
         relaxed = stages.best_for("retailer", {}, with_cuts)
-        boxes += relaxed.boxes
+        boxes += relaxed.node_count
         if relaxed.value[0] == -np.inf:
             break
         policy, caveats = relaxed.policy, [*relaxed.failures.values(), *relaxed.caveats.get(0, [])]
@@ -97,7 +97,7 @@ def solve_with_cuts(stages: Stages, start: Mapping[str, Array]) -> Answer:
         caveats = [Reason(Cause.OPEN_GAP, _UNPROVED)]
     if caveats:
         best.caveats[0] = [*best.caveats.get(0, []), *caveats]
-    best.bound, best.boxes = np.maximum([bound], best.value), boxes
+    best.bound, best.node_count = np.maximum([bound], best.value), boxes
     return best
 
 
@@ -114,10 +114,10 @@ def _pair_with_cuts(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pai
     of the retailer's. It applies only where the reply is feasible, so the requirements and limits
     that the supplier's decisions affect are its premises.
     """
-    pair, influence, own = stages.pair, stages.influence, set(stages.open_to("supplier"))
+    pair, influence, own = stages.pair, stages.influence, set(stages.free_decisions("supplier"))
     limits = {name: (value, value) for name, value in stages.fix.items()}
     limits |= stages.question.limits
-    figures = [name for name in limits if name not in declared(pair)]
+    figures = [name for name in limits if name not in declared_decisions(pair)]
     limits = {name: limits[name] for name in figures if influence.on_measures([name]) & own}
     replies = list(replies)
 
@@ -132,7 +132,7 @@ def _pair_with_cuts(stages: Stages, replies: Sequence[Mapping[str, Any]]) -> Pai
                     premises.append(at_least(measures[name], least))
                 if math.isfinite(most):
                     premises.append(at_most(measures[name], most))
-            if "stock_time" in declared(pair) and own & {"stock_time", "cycle_time"}:
+            if "stock_time" in declared_decisions(pair) and own & {"stock_time", "cycle_time"}:
                 premises.append(at_most(measures["stock_time"], measures["cycle_time"]))
             cut = at_least(book.supplier.profit, reply_book.supplier.profit)
             _require_if(book, f"reply{at}", cut, premises)
@@ -177,7 +177,7 @@ class _ReplyBook(Book):
     def run(self, pair: Pair, x: Decisions) -> dict[str, Value]:
         """Fill the book, and return its measures."""
         numbers = {
-            name: float(port_value(declared(pair)[name].listed(pair) or [0], value))
+            name: float(port_value(declared_decisions(pair)[name].listed(pair) or [0], value))
             for name, value in self._reply.items()
         }
         own = {
@@ -188,7 +188,7 @@ class _ReplyBook(Book):
         x = dataclasses.replace(x, **standard, declared=own)
         run_economics(pair, x, self)
         size = own.get("shipment_size") if self.shipment_size is None else self.shipment_size
-        cycle = x.cycle_time if "cycle_time" in declared(pair) else self.cycle_time
+        cycle = x.cycle_time if "cycle_time" in declared_decisions(pair) else self.cycle_time
         cycle = size / dict(pair)["demand"] if cycle is None else cycle
         measures = standard_measures(
             self, STANDARD_MEASURES, shipments=x.shipments, cycle_time=cycle, shipment_size=size

@@ -110,7 +110,7 @@ class Boxes:
         per_run = np.where(has_no_end, 0.0, form[PER_RUN, 0] / (pivot * (pivot + 1)))
         gain = np.maximum(form[PER_RUN, 0], 0)
         per_run = np.minimum(per_run, 0)
-        has_fixed_size = form.shape[1] > 1 and not np.isnan(self.regions.held_size).any()
+        has_fixed_size = form.shape[1] > 1 and not np.isnan(self.regions.fixed_size).any()
         for rate, constant, cycle, run in self._overestimators_at_rate_ends():
             for count in (self.min_shipments, last):
                 c = constant + form[COUNT, 0] * count

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.book import ROUNDING, Condition, Value, holds
-from jels.modelling.decisions import decided_rates, declared
+from jels.modelling.decisions import declared_decisions, defect_rate_bounds
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import at_rows
 from jels.proofs.closed_form import forms
@@ -53,18 +53,18 @@ def regions_of(pair: Pair, traces: Sequence[Trace], rows: int, fix: Mapping[str,
         parts[-1].combination += first
         first += len(trace)
     regions = parts[0] if len(parts) == 1 else Regions.joined(parts)
-    invests = "defect_rate" in declared(pair)
+    invests = "defect_rate" in declared_decisions(pair)
     fixed = {name: at_rows(value, regions.row) for name, value in fix.items()}
-    regions.held_size[:] = fixed.get("shipment_size", np.nan)
+    regions.fixed_size[:] = fixed.get("shipment_size", np.nan)
     for quantity, name in enumerate(LIMITED):
         if name in fixed:
             regions.narrow(quantity, fixed[name], fixed[name])
     regions.narrow(CYCLE_TIME, regions.low[STOCK_TIME], np.inf)
     if invests and {"cycle_time", "shipment_size"} <= fixed.keys():
         # Where the size counts the defectives, fixing both leaves a single defect rate.
-        rate = 1 - fixed["cycle_time"] * regions.intake[0] / regions.held_size
+        rate = 1 - fixed["cycle_time"] * regions.size_per_cycle[0] / regions.fixed_size
         rate = np.where(rate > ROUNDING, rate, 0.0)
-        tolerance = np.where(regions.intake[2] == 0, np.inf, ROUNDING / 8 * (rate > 0))
+        tolerance = np.where(regions.size_per_cycle[2] == 0, np.inf, ROUNDING / 8 * (rate > 0))
         regions.narrow(DEFECT_RATE, rate - tolerance, rate + tolerance)
     return regions
 
@@ -102,9 +102,9 @@ class _CaseBounds:
     """The bounds that a trace's conditions put on each `LIMITED` quantity, along its axes."""
 
     def __init__(self, pair: Pair, trace: Trace, fix: Mapping[str, Any]) -> None:
-        self._trace, decisions = trace, declared(pair)
+        self._trace, decisions = trace, declared_decisions(pair)
         self._basis = forms.BASIS_SIZE if "defect_rate" in decisions else 1
-        lowest_rate, self._initial = decided_rates(pair)
+        lowest_rate, self._initial = defect_rate_bounds(pair)
         self._low: list[Value] = [0.0] * len(LIMITED)
         self._high: list[Value] = [np.inf] * len(LIMITED)
         self._low[SHIPMENTS] = 1.0
@@ -213,8 +213,8 @@ class _CaseBounds:
             open_low=table(self._open_low, bool),
             open_high=table(self._open_high, bool),
             initial_rate=initial,
-            intake=form[forms.CYCLE],
-            held_size=fixed,
+            size_per_cycle=form[forms.CYCLE],
+            fixed_size=fixed,
             pack=pack,
             load=load,
         )

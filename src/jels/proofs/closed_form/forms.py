@@ -124,7 +124,7 @@ def basis_slopes(rate: Array) -> tuple[Array, Array, Array]:
     return np.ones_like(rate), inverse_square, inverse_square * (1 + rate) / (1 - rate)
 
 
-def basis_bends(rate: Array) -> tuple[Array, Array, Array]:
+def basis_curvatures(rate: Array) -> tuple[Array, Array, Array]:
     """The second derivatives in ln λ of the basis functions other than 1.
 
     Each rises with λ, and is at least the first derivative in ln λ.

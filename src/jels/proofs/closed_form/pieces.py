@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jels.modelling.book import Array, Value
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.pair import Pair
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.forms import CONSTANT, CYCLE, PER_CYCLE, OutsideFormError
@@ -50,11 +50,11 @@ def pieces_of(pair: Pair, traces: Sequence[Trace], regions: Regions, *, detailed
 
     `detailed` adds the forms of the supplier's profit, the investment and the credit outstanding.
     """
-    regions = regions.take(regions.inhabited())
+    regions = regions.take(regions.may_be_feasible())
     count, first = len(regions), 0
     pieces = Pieces(
         **vars(regions),
-        forms=np.zeros((4 if detailed else 1, forms.ALL_TERMS, len(regions.intake), count)),
+        forms=np.zeros((4 if detailed else 1, forms.ALL_TERMS, len(regions.size_per_cycle), count)),
         stock_base=np.zeros(count),
         stock_slope=np.zeros(count),
         turnover=np.zeros(count),
@@ -65,7 +65,7 @@ def pieces_of(pair: Pair, traces: Sequence[Trace], regions: Regions, *, detailed
             pieces, own, trace, trace.gatherer(regions.combination[own] - first, regions.row[own])
         )
         first += len(trace)
-    terms, decisions = forms.TERMS, declared(pair)
+    terms, decisions = forms.TERMS, declared_decisions(pair)
     if pieces.forms[:, forms.STOCK_TERMS :].any():
         terms = forms.ALL_TERMS
     elif pieces.pack.any() or pieces.forms[:, forms.TERMS : forms.SLICED_TERMS].any():
@@ -144,7 +144,7 @@ def _split_by_best_stock_time(pieces: Pieces) -> Pieces:
         _with_stock_time(pieces, capped, cap, zero, at_cap),
     ]
     split = Pieces.joined(parts)
-    return split.take(split.inhabited())
+    return split.take(split.may_be_feasible())
 
 
 def _with_stock_time(

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jels.modelling.book import ROUNDING, Array, Value
-from jels.modelling.decisions import declared, port_value
+from jels.modelling.decisions import declared_decisions, port_value
 from jels.modelling.stacks import at_rows
 from jels.proofs.closed_form import forms
 from jels.proofs.closed_form.batching import SearchTask, search_batch
@@ -32,9 +32,9 @@ from jels.proofs.closed_form.regions import (
     SHORTEST_CYCLE,
 )
 from jels.proofs.closed_form.search import FAILURES, NO_POLICY, Best
-from jels.proofs.closed_form.settling import open_step
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.closed_form.slicing import is_sliceable
+from jels.proofs.closed_form.snapping import open_step
 from jels.proofs.question import JOINT_PROFIT, Found, Question
 from jels.proofs.reasons import Cause, Reason, unbounded
 
@@ -66,7 +66,7 @@ _CAPITAL_TOLERANCE = 1e-13
 
 def needs_detailed_shape(question: Question) -> bool:
     """Whether a question names a party's own profit, the investment or the credit outstanding."""
-    return bool(_DETAILS & {*question.prices, *question.limits, *question.implied})
+    return bool(_DETAILS & {*question.weights, *question.limits, *question.implied})
 
 
 def closed_form_answers(
@@ -81,7 +81,7 @@ def closed_form_answers(
     answers: list[tuple[Array, Found] | None] = [None] * len(asks)
     tasks = {}
     for at, (shape, question, rows) in enumerate(asks):
-        plain = question.prices is JOINT_PROFIT and question.rows is None
+        plain = question.weights is JOINT_PROFIT and question.rows is None
         if plain and not (question.limits or question.implied or question.cases):
             answers[at] = rows, _to_found(shape, shape.pieces, shape.best)
         elif problem := _search_task(shape, question, rows):
@@ -109,10 +109,10 @@ def _search_task(
     bounds do not cover, unless that row is certainly unbounded.
     """
     represented = {*_TERMS, *_FIGURES, "shipment_size", "retailer_profit", *shape.pack_counts}
-    if not question.prices.keys() <= represented | shape.constants.keys():
+    if not question.weights.keys() <= represented | shape.constants.keys():
         return None
     pieces = _feasible_pieces(shape, question, rows)
-    weights = {name: at_rows(weight, pieces.row) for name, weight in question.prices.items()}
+    weights = {name: at_rows(weight, pieces.row) for name, weight in question.weights.items()}
     objective = _objective_form(shape, pieces, weights, rows)
 
     rises, is_unbounded = _unbounded_pieces(objective, pieces)
@@ -141,7 +141,7 @@ def _feasible_pieces(shape: Shape, question: Question, rows: Array) -> Pieces:
         pieces = pieces.take(allowed[shape.positions[name][pieces.combination], pieces.row])
     for name, ends in question.all_limits().items():
         _apply_limit(shape, pieces, name, *(at_rows(end, pieces.row) for end in ends))
-    return pieces.take(pieces.inhabited())
+    return pieces.take(pieces.may_be_feasible())
 
 
 def _objective_form(shape: Shape, pieces: Pieces, weights: dict[str, Value], rows: Array) -> Array:
@@ -225,7 +225,7 @@ def _measure_form(pieces: Pieces, name: str) -> Array:
         return np.asarray(cancelling_sum(pieces.forms[JOINT], -pieces.forms[SUPPLIER]))
     form = np.zeros(pieces.forms.shape[1:])
     if name == "shipment_size":
-        form[forms.CYCLE] = pieces.intake
+        form[forms.CYCLE] = pieces.size_per_cycle
     elif name in _TERMS:
         form[_TERMS[name], 0] = 1
     else:  # A count of packs.
@@ -263,7 +263,7 @@ def _apply_limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Va
             pieces.narrow(CYCLE_TIME, np.divide(1, np.maximum(most, 0.0) + 0.0), longest)
         elif name == "shipment_size":
             lowest, highest = (
-                forms.at_rate(pieces.intake, rate[DEFECT_RATE])
+                forms.at_rate(pieces.size_per_cycle, rate[DEFECT_RATE])
                 for rate in (pieces.low, pieces.high)
             )
             pieces.narrow(CYCLE_TIME, least / highest, most / lowest)
@@ -276,7 +276,7 @@ def _apply_limit(shape: Shape, pieces: Pieces, name: str, least: Value, most: Va
         elif name in ("investment", "credit_outstanding"):
             _apply_capital_limit(pieces, _measure_form(pieces, name), least, most)
         elif name in shape.options_taken[0]:
-            options = declared(shape.pair)[name].listed(shape.pair)
+            options = declared_decisions(shape.pair)[name].listed(shape.pair)
             value = np.array([port_value(options, a[name]) for a in shape.options_taken])
             value = value[pieces.combination]
             pieces.narrow(CYCLE_TIME, 0.0, np.where((least <= value) & (value <= most), np.inf, 0))

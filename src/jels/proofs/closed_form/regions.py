@@ -39,9 +39,9 @@ class Regions:
     #: The defect rate before any investment, λ₀.
     initial_rate: Array
     #: The shipment size per year of cycle time, as a function of λ shaped (basis, regions).
-    intake: Array
+    size_per_cycle: Array
     #: The shipment size where it is fixed, else NaN.
-    held_size: Array
+    fixed_size: Array
     #: The cycle time of one pack, where a shipment must be whole packs, else 0.
     pack: Array
     #: The cycle time that fills one truck, where the form has a term in trucks, else infinite.
@@ -69,7 +69,7 @@ class Regions:
 
     def cycle_at_fixed_size(self, rate: Array) -> Array:
         """Return the cycle time that the fixed shipment size implies at a defect rate."""
-        return np.asarray(self.held_size / forms.at_rate(self.intake, rate))
+        return np.asarray(self.fixed_size / forms.at_rate(self.size_per_cycle, rate))
 
     def cycle_range(
         self, min_shipments: Array, max_shipments: Array, min_rate: Array, max_rate: Array
@@ -80,7 +80,7 @@ class Regions:
         """
         low = np.maximum(self.low[CYCLE_TIME], self.low[RUN_TIME] / np.maximum(max_shipments, 1))
         high = np.minimum(self.high[CYCLE_TIME], self.high[RUN_TIME] / min_shipments)
-        if not np.isnan(self.held_size).all():
+        if not np.isnan(self.fixed_size).all():
             ends = self.cycle_at_fixed_size(min_rate), self.cycle_at_fixed_size(max_rate)
             low, high = np.fmax(low, np.minimum(*ends)), np.fmin(high, np.maximum(*ends))
         if self.pack.any():
@@ -90,7 +90,7 @@ class Regions:
             high = np.where(packed, np.floor(high / unit * (1 + ROUNDING / 2)) * unit, high)
         return low, high, low <= high * (1 + ROUNDING / 2)
 
-    def inhabited(self) -> Array:
+    def may_be_feasible(self) -> Array:
         """Return a mask that is False where a region is certainly empty."""
         low, high = self.low, self.high
         rates = low[DEFECT_RATE], high[DEFECT_RATE]

@@ -181,7 +181,7 @@ def _more_shipments_always_gain(pieces: Pieces, form: Array, rate: Array) -> Arr
     free = np.isinf(pieces.high[SHIPMENTS]) & (form[forms.COUNT, 0] == 0)
     by_cycle, by_run = (forms.at_rate(form[term], rate) for term in (forms.CYCLE, forms.RUN))
     longer_run = (by_run == 0) & (form[forms.PER_RUN, 0] < 0) & np.isinf(pieces.high[RUN_TIME])
-    may_shrink = (pieces.low[CYCLE_TIME] <= SHORTEST_CYCLE) & np.isnan(pieces.held_size)
+    may_shrink = (pieces.low[CYCLE_TIME] <= SHORTEST_CYCLE) & np.isnan(pieces.fixed_size)
     may_shrink &= (pieces.pack == 0) & ~form[forms.TERMS :, 0].any(axis=0)
     shorter_cycle = (form[forms.PER_CYCLE, 0] == 0) & (by_cycle < 0) & may_shrink
     return np.asarray(free & (longer_run | (shorter_cycle & (form[forms.PER_RUN, 0] < 0))))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.book import Array, Case, Value
-from jels.modelling.decisions import declared, own_ports
+from jels.modelling.decisions import declared_decisions, own_ports
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
 from jels.modelling.stacks import rows_of
@@ -20,8 +20,8 @@ from jels.proofs.closed_form.pieces import JOINT, Pieces, pieces_of
 from jels.proofs.closed_form.polynomial import ONE, terms_of
 from jels.proofs.closed_form.regions import DEFECT_RATE, SHIPMENTS, STOCK_TIME, Regions
 from jels.proofs.closed_form.search import FAILURES, FOUND, Best, search
-from jels.proofs.closed_form.settling import declared_decisions, snap_to_regions
 from jels.proofs.closed_form.slicing import best_stock_time
+from jels.proofs.closed_form.snapping import full_policies, snap_to_regions
 from jels.proofs.closed_form.tracing import Trace, traces
 
 #: The rows of a stack that are checked for overlapping cases. More would slow down large tables.
@@ -80,7 +80,7 @@ class Shape:
         #: The declared decisions and the reported figures, which the pieces do not hold.
         self.own_ports = [*own_ports(pair), *found[0].reported]
         self._has_requirements = bool(found[0].required)
-        self.has_stock_time = "stock_time" in declared(pair)
+        self.has_stock_time = "stock_time" in declared_decisions(pair)
         #: Whether the stock time moves only the retailer's profit.
         self.stock_time_is_retailers = all(map(_stock_time_is_retailers, found))
         self.regions = regions_of(pair, found, rows, self.fix)
@@ -98,7 +98,7 @@ class Shape:
         The eight corners are those of the cycle, the defect rate and the stock time.
         """
         regions = self.regions.take(np.flatnonzero(self.regions.row < _OVERLAP_CHECK_ROWS))
-        regions = regions.take(regions.inhabited())
+        regions = regions.take(regions.may_be_feasible())
         corner, at = np.indices((8, len(regions))).reshape(2, -1)
         regions = regions.take(at)
 
@@ -116,7 +116,7 @@ class Shape:
                 2, *np.minimum([regions.low[STOCK_TIME], regions.high[STOCK_TIME]], cycle)
             ),
         }
-        policy = declared_decisions(self.pair, standard, self.options_taken, regions.combination)
+        policy = full_policies(self.pair, standard, self.options_taken, regions.combination)
         refuse_overlaps(rows_of(self.pair, regions.row), policy)
 
     @property
@@ -134,7 +134,7 @@ class Shape:
         """The policy with the highest joint profit in each row, with its bound."""
         return search(self.pieces, self.pieces.forms[JOINT], self.rows, presplit=self.rows == 1)
 
-    def ceiling(self, combination: int, min_shipments: int, max_shipments: int) -> float:
+    def upper_bound(self, combination: int, min_shipments: int, max_shipments: int) -> float:
         """Return a coarse upper bound on one pair's profit, in a combination and a range of n."""
         pieces = self.pieces.take(self.pieces.combination == combination)
         # The boxes are narrowest at the ends, where a branching leaves the best of its side.
@@ -148,14 +148,14 @@ class Shape:
         if self.best.outcome[0] != FOUND:
             raise FAILURES[self.best.outcome[0]].error()
 
-    def policies_in(
+    def snap_policies(
         self, regions: Regions, count: Array, cycle: Array, rate: Array, stock: Array, step: Value
     ) -> dict[str, Array]:
         """Return the model's decisions for a solver's values, snapped into their regions."""
         standard = snap_to_regions(regions, count, cycle, rate, stock, step)
-        return declared_decisions(self.pair, standard, self.options_taken, regions.combination)
+        return full_policies(self.pair, standard, self.options_taken, regions.combination)
 
-    def policies_on(
+    def policies_on_pieces(
         self, piece: Array, count: Array, cycle: Array, rate: Array, step: Value
     ) -> dict[str, Array]:
         """Return `snap_piece_policies` for the shape's own pieces at the positions `piece`."""
@@ -171,7 +171,7 @@ class Shape:
         stock = pieces.stock_base + pieces.stock_slope * cycle
         if pieces.forms.shape[1] == forms.ALL_TERMS:
             stock = best_stock_time(pieces, pieces.forms[JOINT], cycle)
-        return self.policies_in(pieces, count, cycle, rate, stock, step)
+        return self.snap_policies(pieces, count, cycle, rate, stock, step)
 
 
 def _combinations(found: Sequence[Trace]) -> tuple[list[dict[str, Case]], dict[str, Array]]:
@@ -195,7 +195,7 @@ def _check_decisions(pair: Pair, options_taken: Sequence[Mapping[str, Any]]) -> 
     That is one with declared bounds, with options that depend on the data, or with options that
     some combination of cases leaves undecided.
     """
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         undecided = decision.is_listed and any(name not in taken for taken in options_taken)
         limited = decision.least is not None or decision.most is not None
         if undecided or limited or callable(decision.options):

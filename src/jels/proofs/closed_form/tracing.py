@@ -11,11 +11,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from jels.modelling.accounts import check_cases, fill, improvement_at
 from jels.modelling.book import Array, Book, Case, Condition, Value
 from jels.modelling.columns import read_only
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.functions import ceil
+from jels.modelling.numeric_book import fill_book, improvement_at, record_disjunction
 from jels.modelling.pair import Pair
 from jels.modelling.reference import Evaluator, Reference
 from jels.modelling.registry import is_built_in
@@ -37,7 +37,7 @@ def symbols(pair: Pair) -> tuple[dict[str, Value], Value]:
     Raises OutsideFormError unless the model decides the cycle time, and each decision other than n,
     T, λ and t is a list of options.
     """
-    decisions = declared(pair)
+    decisions = declared_decisions(pair)
     others = [d for name, d in decisions.items() if name not in _POWERS]
     if "cycle_time" not in decisions or not all(d.is_listed for d in others):
         raise OutsideFormError
@@ -58,7 +58,7 @@ class Trace(Book):
         self._pair, self._path = pair, None if path is None else iter(path)
         #: For each disjunction, the positions of the cases that this trace takes, along its axis.
         self.positions: dict[str, Array] = {}
-        fill(self, pair, *symbols(pair))
+        fill_book(self, pair, *symbols(pair))
         #: How many cases of each disjunction it takes.
         self.counts = tuple(map(len, self.positions.values()))
 
@@ -67,7 +67,7 @@ class Trace(Book):
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
         """Give a disjunction a new axis, and return its terms with the cases along that axis."""
-        check_cases(self._pair, self, name, cases)
+        record_disjunction(self._pair, self, name, cases)
         taken = range(len(cases)) if self._path is None else [next(self._path, 0)]
         axes = len(self.positions) + 2
         self.positions[name] = np.reshape(taken, (-1, *[1] * (axes - 1)))

@@ -12,9 +12,9 @@ import numpy as np
 
 from jels.errors import InputError
 from jels.modelling.book import Array, Span, Value
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
 from jels.modelling.pair import Pair
-from jels.modelling.parameters import shown
+from jels.modelling.parameters import short_repr
 from jels.modelling.policy import number_kind
 from jels.modelling.stacks import at_rows, rows_of
 from jels.proofs.range_parsing import ordered_ends, parse_ranges
@@ -59,7 +59,7 @@ class Domain:
         )
 
 
-def read_spans(pair: Pair, given: Mapping[str, Any]) -> dict[str, Span]:
+def read_search_ranges(pair: Pair, given: Mapping[str, Any]) -> dict[str, Span]:
     """Validate search ranges, from a user or from `search_ranges()`, and key them by name.
 
     A range of `shipments` or `defect_rate` is checked and then dropped if the model does not decide
@@ -67,9 +67,9 @@ def read_spans(pair: Pair, given: Mapping[str, Any]) -> dict[str, Span]:
     """
     if not isinstance(given, Mapping):
         raise InputError(
-            f"ranges are a mapping such as {{'shipments': (1, 50)}}, not {shown(given)}"
+            f"ranges are a mapping such as {{'shipments': (1, 50)}}, not {short_repr(given)}"
         )
-    decisions = declared(pair)
+    decisions = declared_decisions(pair)
     numeric = [name for name, decision in decisions.items() if not decision.is_listed]
     known = list(dict.fromkeys([*numeric, *_IMPLIED, "shipments", "defect_rate"]))
 
@@ -106,7 +106,7 @@ def domain_of(
     found = []
     for row in range(rows):
         one = rows_of(pair, row)
-        spans = read_spans(one, _search_ranges(one)) if use_own else {}
+        spans = read_search_ranges(one, _search_ranges(one)) if use_own else {}
         spans |= {name: at_rows(tuple(ends), row) for name, ends in given.items()}
         fixed = {name: at_rows(value, row) for name, value in fix.items()}
         found.append(_row_ranges(one, fixed, spans, allow_artificial))
@@ -130,7 +130,7 @@ def _row_ranges(
     pair: Pair, fixed: Mapping[str, Any], spans: Mapping[str, Span], allow_artificial: bool
 ) -> dict[str, tuple[float, float, int, int]]:
     """Return (low, high, kind of low, kind of high) for each range of one pair."""
-    numeric = {name: d for name, d in declared(pair).items() if not d.is_listed}
+    numeric = {name: d for name, d in declared_decisions(pair).items() if not d.is_listed}
     found = {
         name: (*spans[name], SEARCHED, SEARCHED)
         for name in _IMPLIED

@@ -232,7 +232,7 @@ class Expression(Symbolic):
         """Apply a named function. `ceil` and `ramp` each add an integer variable."""
         graph = self.graph
         if self.is_data:
-            return graph.lift(functions.applied(function, self.constant.value))
+            return graph.lift(functions.apply_to_numbers(function, self.constant.value))
         if function not in functions.SMOOTH:
             step = graph.step(function, self)
             return step if function == "ceil" else step * graph.expression(graph.node(self))

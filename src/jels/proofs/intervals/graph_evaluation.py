@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jels.modelling.book import Value
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.functions import SMOOTH, ceil
 from jels.modelling.reference import Evaluator, Reference
 from jels.proofs.intervals.expressions import Node
@@ -35,7 +35,10 @@ def evaluator(trace: Trace, reference: Reference) -> Evaluator:
     pair, policy, cases = reference.pair, reference.policy, reference.cases
     graph, count = trace.graph, len(reference.rows)
     positions = [
-        np.argmax([policy[name] == option for option in declared(pair)[name].listed(pair)], axis=0)
+        np.argmax(
+            [policy[name] == option for option in declared_decisions(pair)[name].listed(pair)],
+            axis=0,
+        )
         for name in trace.options
     ]
     positions += [cases.get(name, np.zeros(count, dtype=int)) for name in trace.cases]

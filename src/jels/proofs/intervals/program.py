@@ -45,7 +45,7 @@ class Program:
         """`low` and `high` are shaped (`trace.names`, rows). The limits are added to `trace`."""
         self._graph = graph = trace.graph
         self.has_steps = bool(graph.steps)
-        weighted = (trace.measure(name) * weight for name, weight in question.prices.items())
+        weighted = (trace.measure(name) * weight for name, weight in question.weights.items())
         objective = sum(weighted, graph.lift(0.0))
         first_limit = len(trace.constraints)
         _impose_limits(trace, question.limits)

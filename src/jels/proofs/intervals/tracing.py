@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jels.modelling.accounts import check_cases, fill, requirements
 from jels.modelling.book import ROUNDING, Array, Book, Case, Condition, Value
-from jels.modelling.decisions import are_words, declared
+from jels.modelling.decisions import are_words, declared_decisions
 from jels.modelling.measures import DERIVED, PORTS, STANDARD_MEASURES, on_book
+from jels.modelling.numeric_book import fill_book, record_disjunction, requirements
 from jels.modelling.pair import Pair
 from jels.proofs.intervals.expressions import ONE, Coefficient, Expression, Graph, select
 
@@ -76,16 +76,18 @@ class Trace(Book):
         #: Each condition by itself, after a mask of where it applies. Presolve reads these.
         self.tests: list[tuple[Value, Constraint]] = []
         #: The decisions that are not listed, in the order of the graph's variables.
-        self.names = [name for name, decision in declared(pair).items() if not decision.is_listed]
+        self.names = [
+            name for name, decision in declared_decisions(pair).items() if not decision.is_listed
+        ]
         self.values = {name: self.graph.variable() for name in self.names}
-        for name, decision in declared(pair).items():
+        for name, decision in declared_decisions(pair).items():
             if decision.is_listed:
                 options = decision.listed(pair)
                 self.options[name] = self._axis(len(options))
                 numbers = range(len(options)) if are_words(options) else options
                 self.values[name] = select(self.options[name], [*map(self.graph.lift, numbers)])
         with np.errstate(all="ignore"):
-            fill(self, pair, self.values, self._improvement())
+            fill_book(self, pair, self.values, self._improvement())
             for _, condition in requirements(self, self.values):
                 self.impose(constraint(self.graph, condition))
 
@@ -108,14 +110,14 @@ class Trace(Book):
 
     def choose(self, name: str, *cases: Case) -> SimpleNamespace:
         """Give a disjunction a new axis, record its conditions, and return its terms."""
-        check_cases(self._pair, self, name, cases)
+        record_disjunction(self._pair, self, name, cases)
         graph = self.graph
         position = self.cases[name] = self._axis(len(cases))
         tests = [[constraint(graph, condition) for condition in case.when] for case in cases]
         for at, case in enumerate(cases):
             self.tests += [(position == at, test) for test in tests[at]]
             for key, decided in case.decides.items():
-                options = declared(self._pair)[key].listed(self._pair)
+                options = declared_decisions(self._pair)[key].listed(self._pair)
                 masks = [self.options[key] == index for index in range(len(options))]
                 agrees = np.select(masks, [option == decided for option in options], False)
                 self.possible = self.possible & (agrees | (position != at))
@@ -134,7 +136,7 @@ class Trace(Book):
         return [self.measure(name) for name in (*PORTS, *self.reported)]
 
     def measure(self, name: str) -> Expression:
-        """Return the expression for what `Accounts.measures` gives under this name."""
+        """Return the expression for what `NumericBook.measures` gives under this name."""
         if name in DERIVED:
             return self.graph.lift(DERIVED[name](self.measure))
         if name == "shipments":

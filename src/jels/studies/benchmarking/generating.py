@@ -12,13 +12,13 @@ from typing import Any, get_args
 
 from jels.catalogue import model_named
 from jels.errors import InputError
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import parameters
-from jels.modelling.parameters import shown
+from jels.modelling.parameters import short_repr
 from jels.modelling.registry import is_built_in
 from jels.modelling.rules import Rule
-from jels.modelling.validation import cautions
+from jels.modelling.validation import warning_rules
 from jels.studies.benchmarking.draws import Draws, shares_of_one
 from jels.studies.benchmarking.recipes import figures_of
 
@@ -64,7 +64,7 @@ def generate(
     if not isinstance(model, Pair):
         kind = model_named(model) if isinstance(model, str) else model
         if not (isinstance(kind, type) and issubclass(kind, Pair)):
-            raise InputError(f"generate takes a model, its name or a pair, not {shown(model)}")
+            raise InputError(f"generate takes a model, its name or a pair, not {short_repr(model)}")
         if is_built_in(kind):
             return [
                 kind(**figures_of(kind.model, seed, number, keep_assumptions=keep_assumptions))
@@ -89,7 +89,7 @@ def generate(
 def integer_argument(name: str, value: object, least: int = 0) -> int:
     """Check that an argument is an integer of at least `least`, and return it as an `int`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {shown(value)}")
+        raise InputError(f"{name} must be a whole number, {least} or more, not {short_repr(value)}")
     return int(value)
 
 
@@ -102,7 +102,7 @@ class _Sampler:
         if keep_assumptions:
             self._rules += [
                 rule
-                for rule in cautions(self._model)
+                for rule in warning_rules(self._model)
                 if rule in centre.assumes or rule.is_kept(self._centre)
             ]
         lifted = [rule.fields for rule in centre.assumes if not keep_assumptions]
@@ -178,7 +178,7 @@ class _Sampler:
 
 def _require_feasible_ranges(pair: Pair) -> Pair:
     """Return the pair, or raise `InputError` if one of its decisions has an empty range."""
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if not decision.is_listed:
             allowed_range(pair, name)
     return pair

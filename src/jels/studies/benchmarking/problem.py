@@ -10,12 +10,12 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from jels.errors import InputError, ModelError, not_one_of
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array, Value, holds
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.evaluation import evaluate
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair, require_pair
-from jels.modelling.parameters import shown
+from jels.modelling.parameters import short_repr
 from jels.modelling.policy import name_among, policy_keys
 from jels.proofs.prover import Prover
 from jels.studies.benchmarking.search_space import SearchSpace, search_space_of
@@ -132,7 +132,7 @@ class Problem:
         found = self._space.decisions(self._pair, inside)
         return {
             name: int(found[name]) if decision.integer else np.asarray(found[name]).item()
-            for name, decision in declared(self._pair).items()
+            for name, decision in declared_decisions(self._pair).items()
         }
 
     def _count(self, points: int) -> None:
@@ -146,9 +146,10 @@ class Problem:
         named = {name_among(key, known) for key in policy}
         if named & {"shipment_size", *units}:
             named.add("cycle_time")
-        if not set(declared(self._pair)) <= named <= set(known):
+        if not set(declared_decisions(self._pair)) <= named <= set(known):
             raise InputError(
-                f"a policy gives {', '.join(declared(self._pair))}, not {shown(list(given))}"
+                f"a policy gives {', '.join(declared_decisions(self._pair))}, not "
+                f"{short_repr(list(given))}"
             )
         self._count(1)
         try:
@@ -204,7 +205,7 @@ class Problem:
     def _profits(self, points: Array) -> Value:
         """Return the penalised profit of one point, or of each row of a population."""
         inside, outside = self._project(points)
-        accounts = Accounts(self._pair, self._space.decisions(self._pair, inside.T))
+        accounts = NumericBook(self._pair, self._space.decisions(self._pair, inside.T))
         violation = outside.sum(axis=-1)
         with np.errstate(all="ignore"):
             profit = accounts.supplier.profit + accounts.retailer.profit
@@ -225,7 +226,9 @@ def _as_array(x: object) -> Array:
             raise TypeError
         return array.astype(float)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{shown(x)} is neither a point of real numbers nor a policy") from None
+        raise InputError(
+            f"{short_repr(x)} is neither a point of real numbers nor a policy"
+        ) from None
 
 
 def benchmark_problem(pair: Pair) -> Problem:

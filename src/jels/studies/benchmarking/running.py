@@ -16,9 +16,9 @@ import cloudpickle
 import pandas as pd
 
 from jels.errors import InputError
-from jels.modelling.copying import state_of
+from jels.modelling.copying import constructor_state
 from jels.modelling.pair import Pair, require_pair
-from jels.modelling.parameters import positive_argument, shown
+from jels.modelling.parameters import positive_argument, short_repr
 from jels.solvers.methods import check_method
 from jels.studies.benchmarking.generating import integer_argument
 from jels.studies.benchmarking.problem import Problem
@@ -150,7 +150,8 @@ class _Runner:
         if time_limit is not None:
             models = {model: PickledModel(model) for model in set(map(type, pairs.values()))}
             self._packed = {
-                key: PickledPair(models[type(p)], dict(p), state_of(p)) for key, p in pairs.items()
+                key: PickledPair(models[type(p)], dict(p), constructor_state(p))
+                for key, p in pairs.items()
             }
             self._pickled = {name: _pickled(name, each) for name, each in heuristics.items()}
 
@@ -229,7 +230,8 @@ def _read_pairs(given: Any) -> dict[Hashable, Pair]:
     """Check the `pairs` argument, and return them by label."""
     if isinstance(given, str):
         raise InputError(
-            f"expected a pair or several, not a name; jels.generate({shown(given)}, 20) draws some"
+            f"expected a pair or several, not a name; jels.generate({short_repr(given)}, 20) draws "
+            "some"
         )
     if isinstance(given, Pair | pd.DataFrame) or not isinstance(given, Iterable):
         given = [given]
@@ -247,7 +249,7 @@ def _read_seeds(given: Any) -> list[int]:
         return list(range(integer_argument("seeds", given, least=1)))
     found = [integer_argument("a seed", seed) for seed in given]
     if not found or len(set(found)) < len(found):
-        raise InputError(f"seeds must list one or more seeds, each once, not {shown(found)}")
+        raise InputError(f"seeds must list one or more seeds, each once, not {short_repr(found)}")
     return found
 
 

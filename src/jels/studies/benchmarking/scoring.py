@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jels.errors import InputError, ModelError
-from jels.modelling.accounts import Accounts
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.evaluation import result_at
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
+from jels.proofs.certification import certify
 from jels.proofs.prover import Prover
-from jels.proofs.verdicts import judged
 from jels.studies.benchmarking.search_space import SearchSpace, search_space_of
 from jels.studies.benchmarking.trials import Trial
 
@@ -45,7 +45,7 @@ def prove_optimum(pair: Pair) -> Optimum:
         best = prover.best
         if best.failures:
             return Optimum(why_unproved=f"not run, as for this pair {best.failures[0]}")
-        result = judged(result_at(pair, best.policy_of(0), method="exact", solver=None), best)
+        result = certify(result_at(pair, best.policy_of(0), method="exact", solver=None), best)
     except ModelError:
         raise
     except InputError as error:
@@ -55,7 +55,7 @@ def prove_optimum(pair: Pair) -> Optimum:
     return Optimum(
         space=search_space_of(prover),
         policy=result.policy,
-        cases=_active_cases(Accounts(pair, result.policy)),
+        cases=_active_cases(NumericBook(pair, result.policy)),
         profit=result.joint_profit,
         bound=math.inf if result.upper_bound is None else result.upper_bound,
         stake=float(best.stake[0]),
@@ -68,7 +68,7 @@ def _unproved_note(reason: str) -> str:
     return f"the loss is against a policy that is not proved the best: {reason}"
 
 
-def _active_cases(accounts: Accounts) -> dict[str, str]:
+def _active_cases(accounts: NumericBook) -> dict[str, str]:
     return {name: cases[at].name for name, (cases, at) in accounts.chosen.items()}
 
 
@@ -89,7 +89,7 @@ def score_trial(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> di
     }
     if trial.policy is None:
         return row | {"message": trial.message or best.why_unproved}
-    accounts = Accounts(pair, trial.policy)
+    accounts = NumericBook(pair, trial.policy)
     earned, cases = float(accounts.figures()["joint_profit"]), _active_cases(accounts)
     loss, why_unproved = best.profit - earned, best.why_unproved
     if earned > best.bound + best.rounding_error:
@@ -127,7 +127,7 @@ def _differences(
     It names each case, discrete decision and count of packs that differs, with the optimum's value
     first. If none does, it names the continuous decision with the largest relative error.
     """
-    decisions = declared(pair)
+    decisions = declared_decisions(pair)
     continuous = [name for name, d in decisions.items() if not (d.integer or d.is_listed)]
     wrong = [(name, case, cases[name]) for name, case in best.cases.items() if case != cases[name]]
     wrong += [

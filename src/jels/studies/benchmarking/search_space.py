@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Span, Value
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 from jels.modelling.registry import is_built_in
 from jels.models.contract import Contract
@@ -51,7 +51,7 @@ class SearchSpace:
         for name, options in self.options.items():
             found[name] = np.array(options)[found[name].astype(int)]
         if PACKS in found and (pack := _pack_size(pair)):
-            yearly_volume = Accounts(pair, found | {"cycle_time": 1.0}).shipment_size
+            yearly_volume = NumericBook(pair, found | {"cycle_time": 1.0}).shipment_size
             found["cycle_time"] = found.pop(PACKS) * pack / yearly_volume
         return found
 
@@ -65,7 +65,7 @@ def search_space_of(prover: Prover) -> SearchSpace:
     pair, best = prover.pair, prover.best.policy_of(0)
     bounds: dict[str, Span] = {}
     integers, options = set(), {}
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if decision.is_listed:
             options[name] = decision.listed(pair)
             bounds[name] = (0.0, len(options[name]) - 1.0)
@@ -91,7 +91,7 @@ def search_space_of(prover: Prover) -> SearchSpace:
 def _bounds_of(prover: Prover, name: str, best: Mapping[str, Any]) -> Span:
     """Return the bounds of a numeric decision, given the optimal policy `best`."""
     pair, value = prover.pair, best[name]
-    is_integer = declared(pair)[name].integer
+    is_integer = declared_decisions(pair)[name].integer
     least, most = allowed_range(pair, name)
     # A built-in model's search ranges are centred on an estimate of the optimum, which they
     # would give away.

@@ -26,9 +26,9 @@ from typing import IO, Any
 
 import cloudpickle
 
-from jels.modelling.copying import State, restored
+from jels.modelling.copying import ConstructorState, build_unchecked
 from jels.modelling.pair import Pair
-from jels.modelling.tracebacks import described
+from jels.modelling.tracebacks import describe_error
 from jels.studies.benchmarking.problem import Problem
 from jels.studies.benchmarking.search_space import SearchSpace
 from jels.studies.benchmarking.trials import Trial, preload, run_trial
@@ -49,10 +49,10 @@ class PickledPair:
 
     model: PickledModel
     values: dict[str, Any]
-    state: State
+    state: ConstructorState
 
     def load(self) -> Pair:
-        return restored(self.model.load(), self.values, self.state)
+        return build_unchecked(self.model.load(), self.values, self.state)
 
 
 @dataclass(frozen=True)
@@ -232,7 +232,7 @@ def serve() -> None:
             models.add(type(pair))  # A class that is still referenced is not unpickled again.
             preload(heuristic)
         except Exception as error:
-            cause = described(error, None)
+            cause = describe_error(error, None)
             _send(answers, Trial(message=f"it cannot be loaded in another process: {cause}"))
             continue
         _send(answers, _STARTED)

@@ -11,7 +11,7 @@ import numpy as np
 from jels.errors import InputError
 from jels.modelling.evaluation import evaluate
 from jels.modelling.result import Result
-from jels.modelling.tracebacks import described, place_of
+from jels.modelling.tracebacks import describe_error, error_location
 from jels.solvers.methods import solve
 from jels.studies.benchmarking.problem import Problem
 
@@ -38,7 +38,7 @@ class Trial:
 def preload(heuristic: Heuristic) -> None:
     """Import what a built-in method needs, so that the import is not timed."""
     if isinstance(heuristic, str) and heuristic in ("minlp", "scip"):
-        import_module("jels.solvers.by_pyomo")
+        import_module("jels.solvers.pyomo_methods")
 
 
 def run_trial(heuristic: Heuristic, problem: Problem, seed: int) -> Trial:
@@ -56,7 +56,9 @@ def run_trial(heuristic: Heuristic, problem: Problem, seed: int) -> Trial:
         raise
     except BaseException as error:
         function = getattr(heuristic, "func", heuristic)
-        trial.message = described(error, place_of(error, {getattr(function, "__module__", "")}))
+        trial.message = describe_error(
+            error, error_location(error, {getattr(function, "__module__", "")})
+        )
         return trial
     finally:
         trial.seconds = time.perf_counter() - started
@@ -65,7 +67,7 @@ def run_trial(heuristic: Heuristic, problem: Problem, seed: int) -> Trial:
         point, trial.claimed_profit = _extract_point(answer)
         trial.policy = evaluate(pair, **problem.policy(point)).policy
     except Exception as error:
-        trial.message = f"its answer is no policy: {' '.join(described(error, None).split())}"
+        trial.message = f"its answer is no policy: {' '.join(describe_error(error, None).split())}"
         return trial
     notes = []
     if not isinstance(point, Mapping):

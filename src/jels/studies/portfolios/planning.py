@@ -24,7 +24,7 @@ from jels.decomposition.stopping import (
 from jels.errors import InputError, SolveError, not_one_of
 from jels.modelling.book import Array
 from jels.modelling.measures import PROFITS, USAGE
-from jels.modelling.parameters import AMOUNT, shown
+from jels.modelling.parameters import AMOUNT, short_repr
 from jels.modelling.policy import name_among
 from jels.modelling.result import check_objective, relative_gap, status_of
 from jels.proofs.bilevel.stages import stage_failure
@@ -34,11 +34,11 @@ from jels.studies.portfolios.infeasibility import why_no_plan
 from jels.studies.portfolios.retailer_losses import loss_notes
 from jels.studies.portfolios.rivals import item_numbers
 from jels.studies.portfolios.rows import PortfolioRows
-from jels.studies.portfolios.today import items_against_today
+from jels.studies.portfolios.today import with_item_today_columns
 from jels.studies.portfolios.uncoordinated import Uncoordinated
-from jels.studies.tables.batches import Rows, read_rows
-from jels.studies.tables.cells import blanks, column_named, numbers
-from jels.studies.tables.results import assembled, beside, evaluated
+from jels.studies.tables.cells import blank_mask, column_named, read_numbers
+from jels.studies.tables.reading import Rows, read_rows
+from jels.studies.tables.results import assemble_results, join_to_inputs, result_columns
 
 #: The rows that an error, or one kind of note, names.
 _MOST_NAMED = 50
@@ -168,7 +168,7 @@ def solve_portfolio(
         table.row_numbers,
         objective=objective,
     )
-    return replace(found, plan=beside(frame, found.plan))
+    return replace(found, plan=join_to_inputs(frame, found.plan))
 
 
 def plan_rows(
@@ -229,7 +229,7 @@ def plan_rows(
         usage=_usage(table, results),
         shadow_prices=dict(zip(given, search.shadow_prices.tolist(), strict=True)),
         notes=notes,
-        plan=items_against_today(frame, rows, results, table.item, table.labels, objective),
+        plan=with_item_today_columns(frame, rows, results, table.item, table.labels, objective),
     )
 
 
@@ -242,7 +242,9 @@ def _read_arguments(
 ) -> tuple[dict[str, float], StoppingRule]:
     """Return the limits by resource, and the stopping rule. Raises with every fault found."""
     if not isinstance(limits, Mapping):
-        raise InputError(f"limits are a mapping such as {{'space': 50000}}, not {shown(limits)}")
+        raise InputError(
+            f"limits are a mapping such as {{'space': 50000}}, not {short_repr(limits)}"
+        )
     faults, named = [], {}
     for key, value in limits.items():
         name = name_among(key, resources)
@@ -280,13 +282,13 @@ def _volumes(frame: pd.DataFrame, faults: dict[int, str]) -> tuple[Array, list[s
     column = column_named(frame, "unit_volume")
     if column is None:
         return volume, []
-    empty = blanks(column)
-    volume[~empty] = numbers(column[~empty], AMOUNT)
+    empty = blank_mask(column)
+    volume[~empty] = read_numbers(column[~empty], AMOUNT)
     for at in np.flatnonzero(np.isnan(volume)).tolist():
         try:
             AMOUNT.read(column.iloc[at])
         except ValueError as reason:
-            faults.setdefault(at, f"unit_volume = {shown(column.iloc[at])} {reason}")
+            faults.setdefault(at, f"unit_volume = {short_repr(column.iloc[at])} {reason}")
     note = f"unit_volume is blank in {empty.sum():,} rows, and is taken as 1 there"
     return volume, [note] if empty.any() else []
 
@@ -354,8 +356,8 @@ def _results(
         if bilevel is not None:
             use = plan.use[:, at] * (1 + _ROUNDING) + spare[:, None]
             policy = bilevel.with_replies(batch, policy, dict(zip(table.limits, use, strict=True)))
-        parts.append((positions, evaluated(batch, policy)))
-    results = assembled(parts, table.rows.models, index).drop(columns=["upper_bound", "gap"])
+        parts.append((positions, result_columns(batch, policy)))
+    results = assemble_results(parts, table.rows.models, index).drop(columns=["upper_bound", "gap"])
     results.insert(2, "chosen", chosen := results["joint_profit"].notna())
     figures = [name for name in reported if name in results]
     zeroed = [*PROFITS, "shipments", "cycle_time", "shipment_size", *USAGE, *figures]

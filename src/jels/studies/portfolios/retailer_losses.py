@@ -12,11 +12,11 @@ import pandas as pd
 
 from jels.arrays import argmax_by_group
 from jels.modelling.book import Array
-from jels.proofs.bilevel.answering import best_for
+from jels.proofs.bilevel.proof import best_for
 from jels.proofs.question import Question
 from jels.proofs.reasons import Cause
 from jels.studies.portfolios.rows import PortfolioRows
-from jels.studies.tables.cells import blanks, column_named
+from jels.studies.tables.cells import blank_mask, column_named
 
 #: The time for each comparison. It only adds notes, so rows that it does not reach stay unknown.
 _SECONDS = 10.0
@@ -132,6 +132,6 @@ def _supplier(table: PortfolioRows, frame: pd.DataFrame, position: int) -> str:
 def _cell_text(frame: pd.DataFrame, name: str, position: int) -> str:
     """Return a cell's text on one line, or "" if it is blank or the table has no such column."""
     column = column_named(frame, name)
-    if column is None or blanks(column.iloc[[position]])[0]:
+    if column is None or blank_mask(column.iloc[[position]])[0]:
         return ""
     return " ".join(str(column.iloc[position]).split())

@@ -10,10 +10,10 @@ import pandas as pd
 
 from jels.modelling.book import Array
 from jels.modelling.parameters import plain_name
-from jels.sheets.columns import listed, option
-from jels.sheets.names import label_among
+from jels.sheets.columns import column_option, quoted_list
+from jels.sheets.names import find_label_header
 from jels.studies.tables.batch import Batch
-from jels.studies.tables.cells import blanks, column_named
+from jels.studies.tables.cells import blank_mask, column_named
 
 #: The items that one note names.
 _MOST_NAMED = 6
@@ -31,7 +31,7 @@ def item_numbers(frame: pd.DataFrame, batches: Sequence[Batch], notes: list[str]
         notes += _ungrouped_notes(frame)
         return np.arange(len(frame))
     names = column.map(lambda name: name.strip() if isinstance(name, str) else name)
-    is_blank = blanks(column)
+    is_blank = blank_mask(column)
     codes = np.where(is_blank, -1 - np.arange(len(frame)), pd.factorize(names)[0])
     item = np.asarray(pd.factorize(codes)[0])
     notes += [*_naming_notes(names, is_blank), *_mismatch_notes(names, item, batches)]
@@ -81,7 +81,7 @@ def _mismatch_notes(
     demands = pd.Series(parameter("demand")).groupby(item)
     differs = (demands.transform("max") > _SAME_DEMAND * demands.transform("min")).to_numpy()
     if differs.any():
-        ignored = option(str(names.name), "ignore")
+        ignored = column_option(str(names.name), "ignore")
         yield (
             f"the rivals for {_some(names[differs])} have different demands, and only the chosen "
             f"row's is met; if they are sites, name them apart, or plan every row with {ignored}"
@@ -91,14 +91,14 @@ def _mismatch_notes(
 def _ungrouped_notes(frame: pd.DataFrame) -> list[str]:
     """Note repeats in a column such as `sku`, which makes no rivals, though a user may think so."""
     headers = [header for header in frame if isinstance(header, str)]
-    header = label_among([h for h in headers if not h.endswith(")")], "item")
+    header = find_label_header([h for h in headers if not h.endswith(")")], "item")
     if header is None or not len(repeats := frame[header][frame[header].duplicated()].dropna()):
         return []
     return [
         f"every row is bought, though {header!r} repeats {_some(repeats)}; if such rows are rival "
-        f"offers, give {option(header, 'item')}"
+        f"offers, give {column_option(header, 'item')}"
     ]
 
 
 def _some(names: "pd.Series[str]") -> str:
-    return listed(list(map(str, names.unique())), _MOST_NAMED)
+    return quoted_list(list(map(str, names.unique())), _MOST_NAMED)

@@ -10,7 +10,7 @@ from jels.decomposition.portfolios.items import port_of
 from jels.decomposition.pricing import Stack
 from jels.modelling.book import Array, Value
 from jels.proofs.prover import Prover
-from jels.studies.tables.batches import Rows
+from jels.studies.tables.reading import Rows
 
 #: The rows in one stack. Fewer mean more calls to the proofs, and more take more memory.
 _ROWS_AT_ONCE = 1024

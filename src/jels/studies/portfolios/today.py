@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jels.modelling.book import Array
-from jels.studies.tables.batches import Rows
-from jels.studies.tables.solving import solve_held
+from jels.studies.tables.reading import Rows
+from jels.studies.tables.solving import solve_fixed
 from jels.studies.tables.today import evaluate_today, gain, with_remarks
 
 
-def items_against_today(
+def with_item_today_columns(
     frame: pd.DataFrame,
     rows: Rows,
     results: pd.DataFrame,
@@ -26,7 +26,7 @@ def items_against_today(
     gave the policy. Where several rivals give one, the best of them counts. `item` has each row's
     item as an integer from 0, and `labels` has the rows' numbers.
     """
-    today = evaluate_today(frame, rows, results, partial(solve_held, objective=objective))
+    today = evaluate_today(frame, rows, results, partial(solve_fixed, objective=objective))
     if today is None:
         return results
     profit, positions = f"{objective}_profit", np.arange(len(item))

@@ -14,7 +14,7 @@ import numpy as np
 from jels.decomposition.pricing import Stack
 from jels.modelling.book import Array
 from jels.modelling.stacks import rows_of
-from jels.proofs.bilevel.answering import policy_for, stages_of, uncoordinated
+from jels.proofs.bilevel.proof import policy_for, solve_uncoordinated, stages_of
 from jels.proofs.question import Question
 from jels.studies.portfolios.rows import PortfolioRows
 from jels.studies.tables.batch import Batch
@@ -37,7 +37,9 @@ class Uncoordinated:
         for stack in self.table.stacks():
             limits = dict.fromkeys(self.table.limited_ports(stack), (-math.inf, math.inf))
             stages = stages_of(stack.pair, {}, Question(limits=limits), len(stack.rows))
-            found.append(Stack(stages.pair, stack.rows, {**stages.fix, **stages.aside}))
+            found.append(
+                Stack(stages.pair, stack.rows, {**stages.fix, **stages.placeholder_values})
+            )
         return found
 
     def with_replies(
@@ -51,12 +53,12 @@ class Uncoordinated:
         pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()
         limits = self.table.port_limits(Stack(pair, batch.positions), allowed)
         stages = stages_of(pair, {}, Question(limits=limits), len(batch))
-        if stages.felt:
-            answer = uncoordinated(pair, {}, stages.question, rows=len(batch)).simple
+        if stages.linking_decisions:
+            answer = solve_uncoordinated(pair, {}, stages.question, rows=len(batch)).stage_answer
         else:
             stages = stages_of(pair, {}, Question(), len(batch))
-            answer = stages.at(policy)
-            stages.replied(answer, np.arange(len(batch)))
+            answer = stages.answer_at(policy)
+            stages.apply_reply(answer, np.arange(len(batch)))
         for at, failure in answer.failures.items():
             raise failure.prefixed(f"{self.table.label(batch.positions[at])}: ").error()
         for at, caveats in answer.caveats.items():
@@ -74,7 +76,7 @@ class Uncoordinated:
             # A limit can change the supplier's reply for the better.
             if self.table.limited_ports(stack):
                 return math.inf
-            answer = uncoordinated(stack.pair, rows=len(stack.rows))
+            answer = solve_uncoordinated(stack.pair, rows=len(stack.rows))
             answer.bound[[*answer.failures, *answer.caveats]] = np.inf
             np.maximum.at(best, item[stack.rows], answer.bound)
         return float(best.sum())

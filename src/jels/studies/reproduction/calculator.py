@@ -5,7 +5,7 @@ from typing import Any
 
 import jels
 from jels.heuristics.run import PaperRun, run_algorithm
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.measures import PROFITS
 from jels.modelling.pair import Pair
 from jels.modelling.result import Result
@@ -40,7 +40,9 @@ class Calculator:
 
     def at_printed_policy(self, row: PrintedRow, pair: Pair) -> Figures:
         """Return the row's columns with its printed decisions fixed, and any others optimised."""
-        fixed = {name: row.figures[name] for name in declared(pair) if name in row.figures}
+        fixed = {
+            name: row.figures[name] for name in declared_decisions(pair) if name in row.figures
+        }
         return _result_figures(row, pair, jels.solve(pair, fix=fixed, solver=self._solver))
 
 

@@ -26,7 +26,7 @@ class _QForDPair(TwoPartCredit):
         return {"shipments": (1, 10), "cycle_time": (0.1, 0.5)}
 
 
-class _QForDPayment(two_part_credit.Payment):
+class _QForDPayment(two_part_credit.PaymentEquations):
     """The same change, for the paper's algorithm."""
 
     def overdue_interest(self, T: float, t: float) -> float:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Case
-from jels.modelling.decisions import declared
-from jels.modelling.evaluation import in_words
+from jels.modelling.decisions import declared_decisions
+from jels.modelling.evaluation import describe_case
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 
 #: Marks the columns of swept parameters, because a result may have the same name.
@@ -25,8 +25,8 @@ def describe_cases(pair: Pair, rows: pd.DataFrame) -> dict[str, list[str]]:
 
     def cases_at(row: Mapping[Any, Any]) -> list[Case]:
         changed = pair.replace(**{name.removeprefix(INPUT_PREFIX): row[name] for name in moved})
-        policy = {name: row[name] for name in declared(changed)}
-        return [cases[at] for cases, at in Accounts(changed, policy).chosen.values()]
+        policy = {name: row[name] for name in declared_decisions(changed)}
+        return [cases[at] for cases, at in NumericBook(changed, policy).chosen.values()]
 
     words = {}
     for case, group in rows[rows["joint_profit"].notna()].groupby("case", sort=False):
@@ -45,7 +45,7 @@ def _common_phrase(versions: Sequence[Case]) -> str:
     them. If a quoted term varies, it is the heading before the colon, or failing that the case's
     name.
     """
-    phrases = [in_words(case.words, case.terms) for case in versions]
+    phrases = [describe_case(case.words, case.terms) for case in versions]
     headings = [phrase.partition(":")[0] for phrase in phrases]
     for texts in (phrases, headings):
         if len(set(texts)) == 1 and texts[0]:

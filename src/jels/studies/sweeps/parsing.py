@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any
 
 from jels.errors import InputError
-from jels.modelling.notation import AmbiguousNumberError, parse_number, tidy
+from jels.modelling.notation import AmbiguousNumberError, normalise_text, parse_number
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import parameters
 from jels.modelling.parameters import (
@@ -23,7 +23,7 @@ from jels.modelling.parameters import (
     Kind,
     Parameter,
     list_entries,
-    shown,
+    short_repr,
 )
 from jels.studies.sweeps.variations import (
     MAX_POINTS,
@@ -55,7 +55,7 @@ def read_changes(given: object) -> list[float]:
     """
     changes: set[float] = set()
     for entry in re.split("[,|]", given) if isinstance(given, str) else _entries("by", given):
-        match = _PERCENTAGE.fullmatch(tidy(entry)) if isinstance(entry, str) else None
+        match = _PERCENTAGE.fullmatch(normalise_text(entry)) if isinstance(entry, str) else None
         try:
             if match:
                 changes.update(_signed_changes(match, unsigned="±"))
@@ -65,7 +65,7 @@ def read_changes(given: object) -> list[float]:
                 changes.add(number)
         except ValueError:
             raise InputError(
-                f"the change {shown(entry)} must be a percentage, such as 10%, -5% or +200%"
+                f"the change {short_repr(entry)} must be a percentage, such as 10%, -5% or +200%"
             ) from None
     if not changes:
         raise InputError("there are no changes to make; give at least one, such as 10%")
@@ -83,11 +83,13 @@ def read_variation(pair: Pair, name: str, given: object, warn: Warn) -> Variatio
     if base_value is None:
         base_value = (0.0,) if parameter.is_list else 0.0
     if isinstance(given, str):
-        entries: list[Any] = _split_entries(name, parameter, base_value, tidy(given), warn)
+        entries: list[Any] = _split_entries(
+            name, parameter, base_value, normalise_text(given), warn
+        )
     else:
         entries = _entries(name, given)
         if parameter.is_list and len(base_value) > 1 and entries and all(map(_is_number, entries)):
-            raise InputError(f"{name} is a list, so give a list of lists: [{shown(entries)}]")
+            raise InputError(f"{name} is a list, so give a list of lists: [{short_repr(entries)}]")
     if not entries:
         raise InputError(f"{name} has no values; give at least one")
     relative = any(map(_is_change, entries))
@@ -96,7 +98,7 @@ def read_variation(pair: Pair, name: str, given: object, warn: Warn) -> Variatio
         try:
             numbers += _read_entry(entry, parameter, relative)
         except ValueError as reason:
-            raise InputError(f"{name} = {shown(entry)} {reason}") from None
+            raise InputError(f"{name} = {short_repr(entry)} {reason}") from None
         check_size(len(numbers))
     if not relative:
         return Variation(name, numbers)
@@ -127,7 +129,7 @@ def _read_words(name: str, parameter: Parameter, given: object) -> list[Setting]
         try:
             value = parameter.read(entry)
         except ValueError as reason:
-            raise InputError(f"{name} = {shown(entry)} {reason}") from None
+            raise InputError(f"{name} = {short_repr(entry)} {reason}") from None
         values.append(NOTHING if value is None else value)
     return values
 
@@ -143,7 +145,7 @@ def _is_number(entry: object) -> bool:
 
 def _is_change(entry: object) -> bool:
     """Whether an entry is a signed percentage, or a range with one at an end."""
-    ends = tidy(entry).split(":") if isinstance(entry, str) else []
+    ends = normalise_text(entry).split(":") if isinstance(entry, str) else []
     return any((match := _PERCENTAGE.fullmatch(end.strip())) and match["sign"] for end in ends)
 
 
@@ -200,7 +202,7 @@ def _read_value(entry: object, parameter: Parameter) -> list[Any]:
 
 def _read_change(entry: object, parameter: Parameter) -> list[Any]:
     """Read an entry that stands among relative changes: a percentage, or 0."""
-    text = tidy(str(entry))
+    text = normalise_text(str(entry))
     if re.fullmatch(r"[+-]?0(\.0*)?\s*%", text):
         return [0.0]
     match = _PERCENTAGE.fullmatch(text)
@@ -238,7 +240,7 @@ def _split_entries(
     ):
         bars = "" if parameter.is_list else ", and put | between values, in quotes: '1|500'"
         raise InputError(
-            f"{name} = {shown(text)} is ambiguous: a comma may separate values or belong to a "
+            f"{name} = {short_repr(text)} is ambiguous: a comma may separate values or belong to a "
             f"number; write numbers without commas, as in 1500 or 0.5{bars}"
         )
     if _could_be_one_number(text, parameter.kind):

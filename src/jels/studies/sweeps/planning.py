@@ -26,7 +26,7 @@ from jels.studies.parallel import Progress
 from jels.studies.sweeps import variations
 from jels.studies.sweeps.parsing import Warn, read_changes, read_variation
 from jels.studies.sweeps.variations import Setting, Variation
-from jels.studies.tables.results import beside
+from jels.studies.tables.results import join_to_inputs
 from jels.studies.tables.solving import solve_rows
 
 #: The relative changes of a one-at-a-time sweep, as in the papers' tables.
@@ -108,7 +108,7 @@ class Grid:
         for variation in self.variations:
             _add_note(results, slice(None), _zero_note(self.pair, variation))
         _add_note(results, slice(None), shares_note(self.pair, names))
-        return beside(inputs, results)
+        return join_to_inputs(inputs, results)
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,9 @@ class OneAtATime:
         for profit in ("joint_profit", f"{self.party}_profit"):
             first[f"{profit}_change"] = results[profit] - base[profit]
         # A model may name a decision `value` or `change`.
-        return beside(first, results.rename(columns={name: f"result_{name}" for name in first}))
+        return join_to_inputs(
+            first, results.rename(columns={name: f"result_{name}" for name in first})
+        )
 
 
 def plan_sweep(

@@ -9,7 +9,7 @@ from math import inf
 
 from jels.errors import InputError
 from jels.modelling.pair import Pair
-from jels.modelling.stacks import stacked
+from jels.modelling.stacks import stack_pairs
 from jels.proofs.guard import takes_arrays
 from jels.proofs.prover import Prover
 
@@ -65,12 +65,12 @@ def choose_sampling(pair: Pair, *, moves_parameters: bool) -> Sampling:
     `moves_parameters` says whether the points differ in their parameters, which needs economics
     that accept arrays. Points that differ only in a fixed decision do not.
     """
-    together = not moves_parameters or takes_arrays(stacked([pair, pair]))
+    together = not moves_parameters or takes_arrays(stack_pairs([pair, pair]))
     prover = Prover(pair)
     if together and prover.shape is not None:
         return FINE
     try:
-        boxes = prover.best.boxes + _BOXES_PER_CALL * (not together)
+        boxes = prover.best.node_count + _BOXES_PER_CALL * (not together)
     except InputError:  # The model may still accept the parameters at the sweep's points.
         boxes = _EXPENSIVE_BOXES
     if boxes > _EXPENSIVE_BOXES:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jels.modelling.book import Array
-from jels.modelling.decisions import declared, own_ports
+from jels.modelling.decisions import declared_decisions, own_ports
 from jels.modelling.pair import Pair
 from jels.studies.sweeps.sampling import Sampling
 
@@ -98,7 +98,7 @@ def listed_decisions(pair: Pair, results: pd.DataFrame) -> list[str]:
     One is left out if `results` holds a value that is not among this pair's options, which means
     that the options move with the parameters.
     """
-    decisions = declared(pair)
+    decisions = declared_decisions(pair)
     return [
         name
         for name in own_ports(pair)
@@ -127,7 +127,7 @@ def _locate_breakpoints(
 ) -> pd.DataFrame:
     """Return a narrow bracket around each breakpoint, in the layout of `_find_brackets`."""
     listed = listed_decisions(pair, samples)
-    integers = [name for name in own_ports(pair) if declared(pair)[name].integer]
+    integers = [name for name in own_ports(pair) if declared_decisions(pair)[name].integer]
     # Track as many of the discrete decisions as give few enough breakpoints.
     for discrete in (["shipments", *listed, *integers], ["shipments", *listed], listed):
         brackets = _find_brackets(samples, discrete)

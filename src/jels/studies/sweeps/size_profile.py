@@ -10,12 +10,12 @@ import pandas as pd
 
 from jels.errors import InputError
 from jels.modelling.book import Array
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
 from jels.modelling.evaluation import at_open_boundary
 from jels.modelling.pair import Pair
-from jels.modelling.parameters import POSITIVE, shown
+from jels.modelling.parameters import POSITIVE, short_repr
 from jels.modelling.result import Result
-from jels.proofs.bilevel.answering import best_for
+from jels.proofs.bilevel.proof import best_for
 from jels.proofs.question import Answer, Question
 from jels.solvers.methods import solve
 from jels.studies.sweeps.sampling import choose_sampling
@@ -111,9 +111,9 @@ def read_sizes(given: object) -> tuple[float, float]:
         try:
             ends.append(POSITIVE.read(end))
         except ValueError as reason:
-            raise InputError(f"the size {shown(end)} {reason}") from None
+            raise InputError(f"the size {short_repr(end)} {reason}") from None
     if len(ends) != 2 or ends[1] < ends[0] * _MIN_RATIO:
-        raise InputError(f"sizes = {shown(given)} must be SMALLEST:LARGEST, such as 1000:8000")
+        raise InputError(f"sizes = {short_repr(given)} must be SMALLEST:LARGEST, such as 1000:8000")
     return ends[0], ends[1]
 
 
@@ -140,7 +140,7 @@ def _junction(left: Segment, right: Segment, profit: str) -> Jump:
 def _solve_at_sizes(pair: Pair, objective: str, sizes: Array) -> pd.DataFrame:
     """Return a row of results for each fixed size, blank where there is no best policy."""
     allowed = np.ones(len(sizes), dtype=bool)
-    if "shipment_size" in declared(pair):
+    if "shipment_size" in declared_decisions(pair):
         least, most = allowed_range(pair, "shipment_size")
         allowed = (least <= sizes) & (sizes <= most)
     answer = best_for(objective, pair, {"shipment_size": sizes}, rows=len(sizes))

@@ -9,7 +9,7 @@ import numpy as np
 
 from jels.modelling.absence import given
 from jels.modelling.book import Array
-from jels.modelling.copying import State, restored
+from jels.modelling.copying import ConstructorState, build_unchecked
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import parameters
 from jels.modelling.registry import is_built_in
@@ -28,9 +28,9 @@ class Batch:
     #: gives is left out.
     values: dict[str, Array]
     #: The decisions that are fixed rather than optimised, each with shape (rows,).
-    held: dict[str, Array] = field(default_factory=dict)
+    fixed: dict[str, Array] = field(default_factory=dict)
     #: The extra attributes that the constructor of a user's model has set. All rows share them.
-    state: State | None = None
+    state: ConstructorState | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -38,8 +38,8 @@ class Batch:
     def take(self, index: Array | slice) -> "Batch":
         """Return the rows that a slice, a mask or an array of indices into this batch selects."""
         values = {name: array[..., index] for name, array in self.values.items()}
-        held = {name: array[index] for name, array in self.held.items()}
-        return replace(self, positions=self.positions[index], values=values, held=held)
+        fixed = {name: array[index] for name, array in self.fixed.items()}
+        return replace(self, positions=self.positions[index], values=values, fixed=fixed)
 
     def chunks(self, size: int) -> Iterator["Batch"]:
         """Yield consecutive batches of at most `size` rows."""
@@ -53,7 +53,7 @@ class Batch:
 
     def as_pair(self) -> Pair:
         """Return the stack, without validating it again."""
-        return restored(self.model, self.fields, self.state)
+        return build_unchecked(self.model, self.fields, self.state)
 
     def first_pair(self) -> Pair:
         """Return the first row as an ordinary pair."""

@@ -17,7 +17,7 @@ from jels.modelling.parameters import (
     MAX_LIST_LENGTH,
     Kind,
     Parameter,
-    is_nothing,
+    is_left_out,
     list_entries,
     may_be_a_list,
     plain_name,
@@ -46,7 +46,7 @@ def column_named(frame: pd.DataFrame, name: str) -> "pd.Series[Any] | None":
     return frame.iloc[:, found[0]] if found else None
 
 
-def blanks(cells: "pd.Series[Any]") -> Array:
+def blank_mask(cells: "pd.Series[Any]") -> Array:
     """Return a mask of the cells that are missing or hold only white space."""
     empty = cells.isna().to_numpy()
     if cells.dtype.kind in "fiub":
@@ -66,11 +66,11 @@ def read_scalars(
     if parameter.kind.parse:
         return _read_with_parser(cells, empty, default, parameter)
     values = np.full(len(cells), default, dtype=float)
-    values[~empty] = numbers(cells[~empty], parameter.kind)
+    values[~empty] = read_numbers(cells[~empty], parameter.kind)
     valid = ~np.isnan(values)
     if parameter.is_optional:
         valid |= empty
-        valid[~valid] = [is_nothing(cell) for cell in cells[~valid].tolist()]
+        valid[~valid] = [is_left_out(cell) for cell in cells[~valid].tolist()]
     return values, valid
 
 
@@ -95,16 +95,18 @@ def read_lists(
 ) -> tuple[Lists, Array]:
     """Return a list parameter's values and a mask of the valid rows, as `read_scalars` does."""
     own = [default if blank else cell for cell, blank in zip(cells.tolist(), empty, strict=True)]
-    split = [[] if is_nothing(cell) else list_entries(cell) for cell in own]
+    split = [[] if is_left_out(cell) else list_entries(cell) for cell in own]
     sizes = np.fromiter(map(len, split), dtype=int, count=len(split))
-    entries = numbers(pd.Series(list(chain.from_iterable(split)), dtype=object), parameter.kind)
+    entries = read_numbers(
+        pd.Series(list(chain.from_iterable(split)), dtype=object), parameter.kind
+    )
     valid = ((sizes > 0) | parameter.is_optional) & (sizes <= MAX_LIST_LENGTH)
     valid[np.repeat(np.arange(len(sizes)), sizes)[np.isnan(entries)]] = False
     valid[[at for at in np.flatnonzero(sizes == 1).tolist() if may_be_a_list(own[at])]] = False
     return Lists(entries, sizes, np.cumsum(sizes) - sizes), valid
 
 
-def numbers(cells: "pd.Series[Any]", kind: Kind) -> Array:
+def read_numbers(cells: "pd.Series[Any]", kind: Kind) -> Array:
     """Return the cells as floats, with NaN for each one that is unreadable or out of range."""
     found = None
     inferred = pd.api.types.infer_dtype(cells, skipna=False)

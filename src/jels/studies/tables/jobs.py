@@ -12,21 +12,21 @@ import numpy as np
 
 from jels.errors import InputError, LanguageError, ModelError, SolveError
 from jels.modelling.book import Array
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.registry import is_built_in
 from jels.modelling.result import OPTIMAL_GAP, relative_gap, status_of
 from jels.modelling.stacks import rows_of
-from jels.modelling.tracebacks import described, place_of
-from jels.proofs.bilevel.answering import Uncoordinated, best_for
+from jels.modelling.tracebacks import describe_error, error_location
+from jels.proofs.bilevel.proof import Uncoordinated, best_for
+from jels.proofs.certification import end_notes, gap_note
 from jels.proofs.guard import takes_arrays
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.proofs.reasons import Cause, cause_of
-from jels.proofs.verdicts import end_notes, gap_note
 from jels.solvers.methods import PROOFS, solve
 from jels.studies.tables.batch import Batch
-from jels.studies.tables.results import Part, evaluated
+from jels.studies.tables.results import Part, result_columns
 
 #: Rows per job for the closed form, for the general proof, and for rows solved one at a time.
 #: Larger jobs have less overhead per row, but take more memory and spread less evenly over
@@ -112,7 +112,7 @@ def solve_batch(method: str, objective: str, batch: Batch) -> Outcome:
 def _solve_stack(method: str, objective: str, batch: Batch) -> Outcome:
     """Solve all the rows with one call of a proof."""
     general = method == "intervals"
-    answer = best_for(objective, batch.as_pair(), batch.held, rows=len(batch), general=general)
+    answer = best_for(objective, batch.as_pair(), batch.fixed, rows=len(batch), general=general)
     reasons = answer.caveats | {row: [failure] for row, failure in answer.failures.items()}
     # A pair solved alone has a larger node limit than a row of a stack, so retry those that hit it.
     retried = sorted(
@@ -127,7 +127,7 @@ def _solve_stack(method: str, objective: str, batch: Batch) -> Outcome:
     if len(found):
         policy = {name: values[found] for name, values in answer.policy.items()}
         all_solved = len(found) == len(batch)
-        columns = evaluated(batch.take(found), policy, answer.accounts if all_solved else None)
+        columns = result_columns(batch.take(found), policy, answer.accounts if all_solved else None)
         columns |= _status_columns(answer, found, columns)
         outcome.parts.append((batch.positions[found], columns))
     for row in retried:
@@ -148,7 +148,7 @@ def _status_columns(answer: Answer, found: Array, columns: dict[str, Any]) -> di
     bound = np.where(np.isfinite(bound), np.maximum(bound, profit), np.nan)
     gap = relative_gap(bound, profit)
     status, notes = list(map(status_of, gap.tolist())), columns["notes"]
-    has_bounds = any((d.least, d.most) != (None, None) for d in declared(pair).values())
+    has_bounds = any((d.least, d.most) != (None, None) for d in declared_decisions(pair).values())
     has_notes = answer.caveats or has_bounds or uncoordinated or "feasible" in status
     for at, row in enumerate(found.tolist() if has_notes else ()):
         caveats = answer.caveat_notes(row)
@@ -165,7 +165,7 @@ def _solve_one_row(method: str, objective: str, one: Batch) -> Outcome:
     """Solve a batch of one row with `solve`."""
     position = int(one.positions[0])
     try:
-        fix = {name: values.item() for name, values in one.held.items()}
+        fix = {name: values.item() for name, values in one.fixed.items()}
         result = solve(one.first_pair(), method, objective=objective, fix=fix)
     except SolveError as error:
         outcome = Outcome()
@@ -177,9 +177,9 @@ def _solve_one_row(method: str, objective: str, one: Batch) -> Outcome:
         if (cause := _refusal(error, one.model)) is None:
             raise
         return Outcome(refused={position: cause})
-    policy = {name: np.array([result.policy[name]]) for name in declared(one.as_pair())}
+    policy = {name: np.array([result.policy[name]]) for name in declared_decisions(one.as_pair())}
     status = {name: getattr(result, name) for name in ("status", "upper_bound", "gap")}
-    columns = evaluated(one, policy) | status | {"notes": " | ".join(result.notes)}
+    columns = result_columns(one, policy) | status | {"notes": " | ".join(result.notes)}
     return Outcome([(one.positions, columns)])
 
 
@@ -190,13 +190,13 @@ def _refusal(error: Exception, model: type[Pair]) -> str | None:
     the row's fault. Raises `ModelError` if it points to a bug in the model.
     """
     kinds = [kind for kind in model.__mro__ if issubclass(kind, Pair) and kind is not Pair]
-    place = place_of(error, {kind.__module__ for kind in kinds if not is_built_in(kind)})
+    place = error_location(error, {kind.__module__ for kind in kinds if not is_built_in(kind)})
     # In Python the root of a negative float is complex, which raises a TypeError only later.
     if isinstance(error, TypeError) and re.search(r"complex|[0-9]j\b", str(error)):
         return f"{model.model} takes the root of a negative number with these figures"
-    if not (isinstance(error, InputError) or place_of(error, {k.__module__ for k in kinds})):
+    if not (isinstance(error, InputError) or error_location(error, {k.__module__ for k in kinds})):
         return None
     if isinstance(error, _PROGRAMMING_ERRORS):
         kind = LanguageError if isinstance(error, LanguageError) else ModelError
-        raise kind(described(error, place)) from error
-    return described(error, place)
+        raise kind(describe_error(error, place)) from error
+    return describe_error(error, place)

@@ -5,10 +5,10 @@ join it to the input. The columns come in this order: `status`, `message`, the p
 decisions, the usage, the figures that the models report, and `_LAST_COLUMNS`.
 
 A figure that a model enters with `book.reports` becomes a column with no change here. To add a
-column for all models, put it in the dict that `evaluated` returns, and list it in `_LAST_COLUMNS`,
-or else it is taken for a reported figure. If it holds text, list it in `_TEXT_COLUMNS` too. The
-columns that come from the proof (`status`, `upper_bound` and `gap`) are set in `jobs.py`, once for
-a stack and once for a single row.
+column for all models, put it in the dict that `result_columns` returns, and list it in
+`_LAST_COLUMNS`, or else it is taken for a reported figure. If it holds text, list it in
+`_TEXT_COLUMNS` too. The columns that come from the proof (`status`, `upper_bound` and `gap`) are
+set in `jobs.py`, once for a stack and once for a single row.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,19 +18,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array
-from jels.modelling.decisions import AsLaidOut, are_words, declared
+from jels.modelling.decisions import OptionalDecisions, are_words, declared_decisions
 from jels.modelling.evaluation import at_open_boundary, boundary_note
 from jels.modelling.measures import PROFITS, USAGE
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import parameters
-from jels.modelling.policy import policy_keys, switches
+from jels.modelling.policy import policy_keys, yes_or_no_decisions
 from jels.modelling.registry import REGISTRY
 from jels.modelling.stacks import rows_of
-from jels.modelling.validation import cautions
+from jels.modelling.validation import warning_rules
 from jels.studies.tables.batch import Batch, holds_by_row
-from jels.studies.tables.cells import blanks
+from jels.studies.tables.cells import blank_mask
 
 #: The positions of some rows in a table, and their values by column name. A value is either a
 #: sequence with an entry for each of those rows, or one scalar for all of them.
@@ -41,8 +41,8 @@ _TEXT_COLUMNS = ("status", "message", "case", "notes")
 _LAST_COLUMNS = ("upper_bound", "gap", "case", "notes")
 
 
-def evaluated(
-    batch: Batch, policy: Mapping[str, Array], accounts: Accounts | None = None
+def result_columns(
+    batch: Batch, policy: Mapping[str, Array], accounts: NumericBook | None = None
 ) -> dict[str, Any]:
     """Evaluate a policy for each row, and return its decisions, figures, `case` and `notes`.
 
@@ -50,7 +50,7 @@ def evaluated(
     accept arrays needs a batch of one row. Pass `accounts` if these policies are already evaluated.
     """
     pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()
-    accounts = accounts or Accounts(pair, policy)
+    accounts = accounts or NumericBook(pair, policy)
     figures = {
         name: np.where(accounts.only_for.get(name, True), figure, np.nan)
         for name, figure in accounts.figures().items()
@@ -67,7 +67,7 @@ def evaluated(
     }
 
 
-def _case_names(accounts: Accounts, count: int) -> list[str] | str:
+def _case_names(accounts: NumericBook, count: int) -> list[str] | str:
     """Return the `case` column: the names of each row's active cases, joined by commas."""
     names = []
     for disjunction, (cases, chosen) in accounts.chosen.items():
@@ -78,7 +78,7 @@ def _case_names(accounts: Accounts, count: int) -> list[str] | str:
     return [", ".join(filter(None, row)) for row in zip(*names, strict=True)] if names else ""
 
 
-def _boundary_notes(accounts: Accounts, count: int) -> Iterator[tuple[int, str]]:
+def _boundary_notes(accounts: NumericBook, count: int) -> Iterator[tuple[int, str]]:
     """Yield (row, note) for each policy that lies just inside a strict inequality of its case."""
     for disjunction, (cases, chosen) in accounts.chosen.items():
         position = np.broadcast_to(chosen, count)
@@ -91,7 +91,7 @@ def _boundary_notes(accounts: Accounts, count: int) -> Iterator[tuple[int, str]]
 
 def _caution_notes(batch: Batch) -> Iterator[tuple[int, str]]:
     """Yield (row, note) for each broken assumption, and each value that suggests a wrong unit."""
-    for rule in cautions(batch.model):
+    for rule in warning_rules(batch.model):
         broken = np.flatnonzero(~holds_by_row(rule, batch))
         names = [name for name in rule.fields if name in batch.values and len(broken)]
         fields = (batch.values[name][..., broken].T.tolist() for name in names)
@@ -99,7 +99,7 @@ def _caution_notes(batch: Batch) -> Iterator[tuple[int, str]]:
             yield row, rule.broken(dict(zip(names, values, strict=True)))
 
 
-def assembled(
+def assemble_results(
     parts: Iterable[Part], models: Sequence[type[Pair]], index: "pd.Index[Any]"
 ) -> pd.DataFrame:
     """Combine parts into one DataFrame of results, with the columns of all these models.
@@ -135,7 +135,7 @@ def reported_columns(results: pd.DataFrame) -> list[str]:
 def _decision_columns(model: type[Pair], parts: Sequence[Part]) -> list[str]:
     """Return a model's policy keys, without the optional decisions that no row makes."""
     keys = policy_keys(model)
-    if not isinstance(model.decisions, AsLaidOut):
+    if not isinstance(model.decisions, OptionalDecisions):
         return keys
     present = {*policy_keys(Pair), *(name for _, values in parts for name in values)}
     return [key for key in keys if key in present]
@@ -148,10 +148,10 @@ def _column_type(name: str, models: Sequence[type[Pair]], values: Sequence[Any])
     """
     types = set()
     for model in models:
-        decision = declared(model).get(name)
+        decision = declared_decisions(model).get(name)
         if decision is None:
             continue
-        if name in switches(model):
+        if name in yes_or_no_decisions(model):
             types.add("boolean")
         elif isinstance(decision.options, tuple) and are_words(decision.options):
             types.add("object")
@@ -173,7 +173,7 @@ def _column_type(name: str, models: Sequence[type[Pair]], values: Sequence[Any])
     return next(iter(types), "float")
 
 
-def beside(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+def join_to_inputs(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     """Return the input's columns followed by the result columns.
 
     An input column with the name of a result is renamed `input_<name>`. The exception is a
@@ -187,7 +187,7 @@ def beside(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
             continue
         given, found = inputs.iloc[:, at], results[header]
         if any(header in parameters(model) for model in REGISTRY.values()):
-            is_given, is_found = ~blanks(given), found.notna().to_numpy()
+            is_given, is_found = ~blank_mask(given), found.notna().to_numpy()
             values = given if given.dtype.kind == "f" else given.astype(object)
             shared = np.where(is_found, found, values)
             if not (is_given & is_found).any():

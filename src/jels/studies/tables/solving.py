@@ -15,10 +15,10 @@ from jels.solvers.methods import check_method
 from jels.studies.parallel import Progress, map_in_order
 from jels.studies.pickling import PickledModel
 from jels.studies.tables.batch import Batch
-from jels.studies.tables.batches import read_rows
 from jels.studies.tables.jobs import Outcome, job_size, solve_batch
-from jels.studies.tables.results import assembled, beside
-from jels.studies.tables.today import against_today, left_open
+from jels.studies.tables.reading import read_rows
+from jels.studies.tables.results import assemble_results, join_to_inputs
+from jels.studies.tables.today import free_decisions, with_today_columns
 
 
 def solve_table(
@@ -89,7 +89,7 @@ def solve_table(
         executor=executor,
         progress=progress,
     )
-    return beside(frame, results)
+    return join_to_inputs(frame, results)
 
 
 def solve_rows(
@@ -128,14 +128,14 @@ def solve_rows(
     numbers = range(1, len(frame) + 1) if row_numbers is None else row_numbers
     messages = [f"row {numbers[position]}: {fault}" for position, fault in faults.items()]
     errors = np.array(list(faults), dtype=int), {"status": "error", "message": messages}
-    results = assembled([*combined.parts, errors], rows.models, frame.index)
+    results = assemble_results([*combined.parts, errors], rows.models, frame.index)
     if objective != "joint":
         results.insert(list(results).index("gap") + 1, "objective", objective)
-    solve_today = partial(solve_held, executor=executor, objective=objective)
-    return against_today(frame, rows, results, solve_today, objective)
+    solve_today = partial(solve_fixed, executor=executor, objective=objective)
+    return with_today_columns(frame, rows, results, solve_today, objective)
 
 
-def solve_held(
+def solve_fixed(
     batches: Sequence[Batch], executor: Executor | None = None, objective: str = "joint"
 ) -> Outcome:
     """Optimise the decisions that the batches leave free, by the exact method."""
@@ -143,7 +143,7 @@ def solve_held(
     for batch in batches:
         # A policy that fixes every decision is only evaluated. It gets the joint objective,
         # because it may be one that needs coordination.
-        row_objective = objective if left_open(batch) else "joint"
+        row_objective = objective if free_decisions(batch) else "joint"
         jobs.setdefault(row_objective, []).extend(batch.chunks(job_size(batch, "exact")))
     combined = Outcome()
     for row_objective, chunks in jobs.items():
@@ -174,7 +174,7 @@ def _run_jobs(
     if executor is None:
         return map(partial(solve_batch, method, objective), jobs)
     models = {model: PickledModel(model) for model in {job.model for job in jobs}}
-    packed = [(models[job.model], job.positions, job.values, job.held, job.state) for job in jobs]
+    packed = [(models[job.model], job.positions, job.values, job.fixed, job.state) for job in jobs]
     return map_in_order(partial(_solve_packed, method, objective), packed, executor)
 
 

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Array, Case
-from jels.modelling.decisions import declared
-from jels.modelling.evaluation import in_words
+from jels.modelling.decisions import declared_decisions
+from jels.modelling.evaluation import describe_case
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.registry import is_built_in
 from jels.modelling.stacks import rows_of
 from jels.studies.tables.batch import Batch
-from jels.studies.tables.batches import Rows
+from jels.studies.tables.reading import Rows
 
 #: This disjunction only says which formula gives the interest. The parties do not agree on it.
 _NOT_A_TERM = "credit_timing"
@@ -47,7 +47,7 @@ def terms_of(rows: Rows, results: pd.DataFrame) -> pd.DataFrame:
 
 def policy_books(
     rows: Rows, results: pd.DataFrame, wanted: Array
-) -> Iterator[tuple[Batch, dict[str, Array], Accounts]]:
+) -> Iterator[tuple[Batch, dict[str, Array], NumericBook]]:
     """Evaluate the policies in the rows that the mask `wanted` marks, a batch at a time.
 
     Yields the batch, its decisions from `results` as arrays, and their book.
@@ -58,11 +58,11 @@ def policy_books(
         for batch in solved.chunks(len(results) if is_built_in(all_rows.model) else 1):
             pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()
             own = results.iloc[batch.positions]
-            policy = {name: np.array(own[name].tolist()) for name in declared(pair)}
-            yield batch, policy, Accounts(pair, policy)
+            policy = {name: np.array(own[name].tolist()) for name in declared_decisions(pair)}
+            yield batch, policy, NumericBook(pair, policy)
 
 
-def _cases(positions: Array, book: Accounts) -> Iterator[tuple[int, str]]:
+def _cases(positions: Array, book: NumericBook) -> Iterator[tuple[int, str]]:
     """Yield (position, words) for each case that applies in a row and is a term of trade."""
     for name, (cases, chosen) in book.chosen.items():
         # A payment with only one case gives just its date, which `_payments` gives too.
@@ -76,7 +76,7 @@ def _cases(positions: Array, book: Accounts) -> Iterator[tuple[int, str]]:
             )
 
 
-def _payments(positions: Array, book: Accounts) -> Iterator[tuple[int, float, float]]:
+def _payments(positions: Array, book: NumericBook) -> Iterator[tuple[int, float, float]]:
     """Yield (position, share, period) for each payment that tells the reader something.
 
     A single payment on or after delivery is left out if the row's case already states it, or if the
@@ -100,6 +100,6 @@ def _case_texts(case: Case, rows: Array, count: int) -> list[str]:
         if "{" + term in case.words
     }
     return [
-        in_words(case.words, {term: values[at] for term, values in quoted.items()})
+        describe_case(case.words, {term: values[at] for term, values in quoted.items()})
         for at in range(len(rows))
     ]

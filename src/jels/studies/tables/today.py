@@ -14,18 +14,18 @@ import pandas as pd
 
 from jels.errors import InputError
 from jels.modelling.book import Array
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.parameters import plain_name
 from jels.modelling.policy import policy_keys, read_decisions
 from jels.modelling.stacks import rows_of
 from jels.modelling.units import DAYS_PER_YEAR
 from jels.studies.tables.batch import Batch
-from jels.studies.tables.batches import Rows
-from jels.studies.tables.breaches import breaches
-from jels.studies.tables.cells import blanks
+from jels.studies.tables.cells import blank_mask
 from jels.studies.tables.jobs import Outcome
-from jels.studies.tables.results import assembled
+from jels.studies.tables.reading import Rows
+from jels.studies.tables.results import assemble_results
+from jels.studies.tables.violations import violated_requirements
 
 PREFIX = "today_"
 #: The columns that are added to the results. Only a portfolio has the last.
@@ -68,7 +68,7 @@ class TodayOutcome(NamedTuple):
     remarks: dict[int, list[str]]
 
 
-def against_today(
+def with_today_columns(
     frame: pd.DataFrame,
     rows: Rows,
     results: pd.DataFrame,
@@ -108,7 +108,7 @@ def evaluate_today(
         for fixed in today.fixed_batches(batch.take(wanted[batch.positions]))
     ]
     outcome = solve(batches)
-    found = assembled(outcome.parts, rows.models, frame.index)
+    found = assemble_results(outcome.parts, rows.models, frame.index)
     for batch in batches:
         today.record_outcome(batch, found, outcome)
     is_faulty = np.isin(np.arange(len(frame)), list(today.faults))
@@ -124,7 +124,7 @@ def gives_today(frame: pd.DataFrame, rows: Rows) -> Array:
     """For each row, whether a `today_` cell gives, readably or not, a decision that it has."""
     found = np.zeros(len(frame), dtype=bool)
     for name, header in today_columns(frame.columns, rows.models).items():
-        is_filled = ~blanks(frame[header])
+        is_filled = ~blank_mask(frame[header])
         for batch in rows.batches:
             if name in policy_keys(rows_of(batch.as_pair(), 0)):
                 found[batch.positions] |= is_filled[batch.positions]
@@ -139,12 +139,12 @@ def with_remarks(notes: "pd.Series[str]", remarks: Mapping[int, Sequence[str]]) 
     return found
 
 
-def left_open(batch: Batch) -> list[str]:
+def free_decisions(batch: Batch) -> list[str]:
     """The decisions that remain to be optimised, given those that the batch fixes."""
     determined = (
-        {*batch.held, *_SIZE_AND_CYCLE} if _SIZE_AND_CYCLE & {*batch.held} else {*batch.held}
+        {*batch.fixed, *_SIZE_AND_CYCLE} if _SIZE_AND_CYCLE & {*batch.fixed} else {*batch.fixed}
     )
-    return [name for name in declared(batch.as_pair()) if name not in determined]
+    return [name for name in declared_decisions(batch.as_pair()) if name not in determined]
 
 
 def gain(best: Array, today: Array) -> Array:
@@ -157,7 +157,7 @@ class _TodayCells:
 
     def __init__(self, columns: Mapping[str, "pd.Series[Any]"], count: int) -> None:
         self._cells = {name: column.tolist() for name, column in columns.items()}
-        self._is_given = {name: ~blanks(column) for name, column in columns.items()}
+        self._is_given = {name: ~blank_mask(column) for name, column in columns.items()}
         self.remarks: dict[int, list[str]] = defaultdict(list)
         #: By position, the cycles that are given beside a size. They are checked, and not fixed.
         self._cycles: dict[int, float] = {}
@@ -180,8 +180,8 @@ class _TodayCells:
             if policy and position not in self.faults:
                 groups[tuple(policy)].append(row)
         for names, group in groups.items():
-            held = {name: np.array([policies[row][name] for row in group]) for name in names}
-            yield replace(batch.take(np.array(group)), held=held)
+            fixed = {name: np.array([policies[row][name] for row in group]) for name in names}
+            yield replace(batch.take(np.array(group)), fixed=fixed)
 
     def _values(self, batch: Batch, name: str) -> Iterator[tuple[int, Any]]:
         """Yield (row of the batch, value) for each readable cell of one decision.
@@ -191,7 +191,7 @@ class _TodayCells:
         """
         stack = batch.as_pair()
         first = rows_of(stack, 0)
-        is_decided, decision = name in policy_keys(first), declared(first).get(name)
+        is_decided, decision = name in policy_keys(first), declared_decisions(first).get(name)
         ends = (decision.least, decision.most, decision.options) if decision else ()
         varies = name == "defect_rate" or any(map(callable, ends))
         # Equal cells are read once, unless the decision's range varies from row to row.
@@ -207,7 +207,7 @@ class _TodayCells:
             try:
                 if varies or repr(cell) not in read:
                     pair = rows_of(stack, row) if varies else first
-                    read[repr(cell)] = read_decisions(pair, {name: cell}, whole=False)[name]
+                    read[repr(cell)] = read_decisions(pair, {name: cell}, complete=False)[name]
                 yield row, read[repr(cell)]
             except InputError as error:
                 self.faults.setdefault(position, PREFIX + error.faults[0])
@@ -219,12 +219,12 @@ class _TodayCells:
         """
         causes = outcome.unsolved | outcome.refused
         failed = np.isin(batch.positions, list(causes))
-        for position, broken in breaches(batch.take(failed)).items():
+        for position, broken in violated_requirements(batch.take(failed)).items():
             cause = "no policy of the model has today's figures"
             if position not in outcome.infeasible:
                 cause = f"with today's figures, {causes[position]}"
             self.faults[position] = f"today's policy breaks {broken}" if broken else cause
-        left = left_open(batch)
+        left = free_decisions(batch)
         positions = batch.positions[~failed].tolist()
         rows = found.iloc[positions].reindex(columns=[*{"status", "cycle_time", *left}])
         for position, row in zip(positions, rows.to_dict("records"), strict=True):

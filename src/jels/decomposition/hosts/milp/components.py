@@ -40,7 +40,7 @@ def linking_columns(host: Host) -> Array:
     row_counts = np.bincount(host.matrix.indices, minlength=len(host.cost))
     linking = host.integer & (row_counts > _MOST_ROWS)
     linking[host.switch] = False
-    linking[host.gate[host.gate != ALWAYS]] = True
+    linking[host.indicator[host.indicator != ALWAYS]] = True
     return np.asarray(linking)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.plans import Plan
 from jels.decomposition.hosts.search.unbounded import diverging_decisions
-from jels.decomposition.hosts.translation.reader import HostReading
+from jels.decomposition.hosts.translation.reader import HostTranslation
 from jels.modelling.book import Array
 
 
@@ -50,7 +50,7 @@ def _kept_off_by_ranges(blocks: Blocks, on: Array) -> dict[int, list[str]]:
     }
 
 
-def tiny_coefficient_note(reading: HostReading, row: int, column: int) -> str:
+def tiny_coefficient_note(reading: HostTranslation, row: int, column: int) -> str:
     """Word the coefficient that `find_tiny_coefficient` found, in the user's names."""
     names = {at: variable.name for variable, at in reading.variables.values()}
     source = reading.sources[row]

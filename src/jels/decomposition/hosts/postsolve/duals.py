@@ -110,7 +110,7 @@ def _slopes(blocks: Blocks, master: RestrictedMaster, deadline: float) -> Array 
     master.fix_artificials()
     if programme.solve(deadline).x is None:
         return None
-    duals, rows = np.zeros(len(host.gate)), master.rows
+    duals, rows = np.zeros(len(host.indicator)), master.rows
     duals[rows] = programme.duals()[0][: len(rows)]
     can_move = abs(host.matrix) @ (~host.integer & (host.low < host.high)) > 0
     duals[~can_move] = 0.0

@@ -9,7 +9,7 @@ from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.plans import Plan
 from jels.decomposition.hosts.search.state import SearchState
 from jels.decomposition.hosts.search.unbounded import diverging_decisions
-from jels.decomposition.hosts.translation.reader import HostReading
+from jels.decomposition.hosts.translation.reader import HostTranslation
 from jels.decomposition.stopping import StoppingRule
 from jels.errors import NoPlanError
 
@@ -20,7 +20,7 @@ _SHARE_OF_GRACE = 0.5
 
 
 def no_plan_error(
-    reading: HostReading, blocks: Blocks, state: SearchState, rule: StoppingRule
+    reading: HostTranslation, blocks: Blocks, state: SearchState, rule: StoppingRule
 ) -> NoPlanError:
     """Return the error for a search that ended unbounded, or with no incumbent."""
     if state.incumbent is not None:
@@ -36,7 +36,7 @@ def no_plan_error(
     return NoPlanError(f"no plan was found, though none was ruled out: {advice}", "unsolved")
 
 
-def _unbounded_error(reading: HostReading, blocks: Blocks, plan: Plan) -> NoPlanError:
+def _unbounded_error(reading: HostTranslation, blocks: Blocks, plan: Plan) -> NoPlanError:
     """Name the decisions that diverge in the plan, if it is not the host's own variables."""
     diverging = diverging_decisions(blocks, plan)
     names = [f"{reading.members[block].block.name}.{name}" for block, name in diverging]
@@ -47,7 +47,7 @@ def _unbounded_error(reading: HostReading, blocks: Blocks, plan: Plan) -> NoPlan
     return NoPlanError(message, "unbounded")
 
 
-def _infeasible_error(reading: HostReading, blocks: Blocks, deadline: float) -> NoPlanError:
+def _infeasible_error(reading: HostTranslation, blocks: Blocks, deadline: float) -> NoPlanError:
     """Name an IIS, the blocks that have no policy, and the ranges that the proof assumed."""
     pricing, pairs = blocks.pricing, [member.block.name for member in reading.members]
     iis, causes = find_iis(pricing, reading.host, reading.sources, deadline), []

@@ -3,19 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jels.decomposition.hosts.translation.columns import Member
+from jels.decomposition.hosts.translation.columns import TranslatedBlock
 from jels.decomposition.hosts.translation.domains import nearest
-from jels.decomposition.hosts.translation.reader import HostReading
+from jels.decomposition.hosts.translation.reader import HostTranslation
 from jels.decomposition.pricing import PricingProblem
 from jels.decomposition.regions import Policies
 from jels.modelling.book import Array
-from jels.programs.readback.planned import Parameters, Planned, own_values, record_plan
+from jels.programs.readback.stored_policies import (
+    ParameterValues,
+    StoredPolicy,
+    own_values,
+    store_policy,
+)
 
 #: The variables of an exact block that `build_model`'s objective is written in.
 _GAINS = ("supplier_gain", "retailer_gain")
 
 
-def _solved_variables(reading: HostReading) -> list[Any]:
+def _solved_variables(reading: HostTranslation) -> list[Any]:
     """Return every variable that a solve gives a value."""
     found = [*(variable for variable, _ in reading.variables.values()), *_booleans(reading)]
     for member in reading.members:
@@ -23,29 +28,29 @@ def _solved_variables(reading: HostReading) -> list[Any]:
     return [variable for variable in found if not variable.fixed]
 
 
-def _booleans(reading: HostReading) -> list[Any]:
+def _booleans(reading: HostTranslation) -> list[Any]:
     """Return the Booleans whose binaries a solve gives a value, or finds fixed."""
     known = {*reading.variables, *(id(member.block.switch) for member in reading.members)}
     binaries = ((boolean, boolean.get_associated_binary()) for boolean in reading.tied.values())
     return [boolean for boolean, binary in binaries if id(binary) in known or binary.fixed]
 
 
-def _linked_variables(member: Member) -> list[Any]:
+def _linked_variables(member: TranslatedBlock) -> list[Any]:
     """Return those of a block's inner variables that are a linear function of one of its ports."""
     inner = (member.block.component(name) for name in (*_GAINS, "scaled_cycle"))
     return [variable for variable in inner if variable is not None and member.inner_link(variable)]
 
 
-def clear(reading: HostReading) -> None:
+def clear(reading: HostTranslation) -> None:
     """Set those variables to None, and forget each block's policy."""
     for variable in _solved_variables(reading):
         variable.set_value(None)
     for member in reading.members:
-        record_plan(member.block, None)
+        store_policy(member.block, None)
 
 
 def load(
-    reading: HostReading,
+    reading: HostTranslation,
     pricing: PricingProblem,
     x: Array,
     policies: Policies,
@@ -63,10 +68,10 @@ def load(
             _set(variable, round(value))
         else:
             _set(variable, value if variable.is_continuous() else nearest(variable, value))
-    for variable in reading.nearly_whole:
+    for variable in reading.nearly_integral:
         variable.set_value(round(variable.value), skip_validation=True)
     chosen = pricing.describe(policies)
-    parameters = Parameters.of(reading.parameters)
+    parameters = ParameterValues.of(reading.parameters)
     for at, member in enumerate(reading.members):
         policy, figures = chosen.get(at, (None, {}))
         _set(member.block.switch, int(policy is not None))
@@ -76,7 +81,7 @@ def load(
             name, factor, constant = member.inner_link(variable) or ("", 0.0, 0.0)
             _set(variable, factor * figures.get(name, 0.0) + constant)
         values = own_values(member.contents)
-        record_plan(member.block, Planned(policy, notes.get(at, []), values, parameters))
+        store_policy(member.block, StoredPolicy(policy, notes.get(at, []), values, parameters))
     for boolean in _booleans(reading):
         _set(boolean, boolean.get_associated_binary().value == 1)
 

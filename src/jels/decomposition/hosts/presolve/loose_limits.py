@@ -48,7 +48,7 @@ def without_loose_limits(host: Host, size: Array, binding: Array) -> RelaxedHost
     Rows and columns keep their positions. Each new indicator adds one of each at the end.
     """
     matrix, ends = host.limits()
-    rows = len(host.gate)
+    rows = len(host.indicator)
     loose = ~binding & np.isfinite(ends) & (ends > _LOOSE * (abs(matrix) @ size))
     loose[:, np.diff(matrix.indptr) == 0] = False
     ends[loose] = np.inf
@@ -93,7 +93,7 @@ def _with_indicators(host: Host, big_m: _BigMRows) -> Host:
     """Drop the big-M terms from those rows, and give each row a new binary as its indicator."""
     (count, width), at = host.matrix.shape, np.flatnonzero(big_m.is_row)
     links, least = _linking_rows(host, big_m)
-    matrix, indicator = _without_entries(host.matrix, big_m.is_entry), host.gate.copy()
+    matrix, indicator = _without_entries(host.matrix, big_m.is_entry), host.indicator.copy()
     matrix.resize((count, width + len(at)))
     indicator[at] = width + np.arange(len(at))
     row_low = np.where(big_m.is_row & (big_m.sign < 0), -big_m.tightest_end, host.row_low)
@@ -107,7 +107,7 @@ def _with_indicators(host: Host, big_m: _BigMRows) -> Host:
         matrix=sparse.vstack([matrix, links], format="csr"),
         row_low=extended(row_low, least),
         row_high=extended(row_high, np.inf),
-        gate=extended(indicator, ALWAYS),
+        indicator=extended(indicator, ALWAYS),
         low=extended(host.low, 0),
         high=extended(host.high, 1),
         integer=extended(host.integer, True),
@@ -124,14 +124,14 @@ def _linking_rows(host: Host, big_m: _BigMRows) -> tuple[sparse.csr_array, Array
     entries, width = host.matrix.tocoo(), host.matrix.shape[1]
     at, big = np.flatnonzero(big_m.is_row), big_m.is_entry
     link, row = np.cumsum(big_m.is_row) - 1, entries.row[big]
-    nested = at[host.gate[at] != ALWAYS]
+    nested = at[host.indicator[at] != ALWAYS]
     away = -np.sign(big_m.sign[row] * entries.data[big])
     factors = np.concatenate([np.ones(len(at)), away, -np.ones(len(nested))])
     rows = np.concatenate([link[at], link[row], link[nested]])
-    columns = np.concatenate([width + np.arange(len(at)), entries.col[big], host.gate[nested]])
+    columns = np.concatenate([width + np.arange(len(at)), entries.col[big], host.indicator[nested]])
     constant = np.bincount(link[row], away * big_m.tightest_value[big], len(at))
     links = sparse.csr_array((factors, (rows, columns)), (len(at), width + len(at)))
-    return links, (host.gate[at] == ALWAYS) + constant
+    return links, (host.indicator[at] == ALWAYS) + constant
 
 
 def _smallest_by_row(row: Array, values: Array, count: int) -> Array:

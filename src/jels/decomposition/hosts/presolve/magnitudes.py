@@ -94,7 +94,7 @@ def _from_limits(host: Host, binding: Array) -> tuple[Array, Array]:
         terms = sign * entries.data * steps[:, column]
         tightest, loosest = (end - np.bincount(row, t, count) for t in (terms.max(0), terms.min(0)))
         # A bound such as x >= 1e-6 forces a variable from 0, but says nothing of its size.
-        need = np.where(np.arange(count) < len(host.gate), -tightest, 0.0)
+        need = np.where(np.arange(count) < len(host.indicator), -tightest, 0.0)
         need = np.where(binds, abs(loosest), need)
         for found, amount in ((forced, need), (limit, np.where(tightest > 0, tightest, loosest))):
             at = amount[row] > 0

@@ -341,7 +341,7 @@ class Search:
             is_priced = np.asarray(proof.prices.any(axis=1))
             in_proof = abs(proof.reduced_costs) > _ZERO_REDUCED_COST
             in_proof[host.switch[is_priced]] = True
-            in_proof[host.gate[(host.gate != ALWAYS) & (proof.row_duals != 0)]] = True
+            in_proof[host.indicator[(host.indicator != ALWAYS) & (proof.row_duals != 0)]] = True
             in_cut &= in_proof
             regions = regions[is_priced[self._cuts.regions.block[regions]]]
         bound = relaxation.bound

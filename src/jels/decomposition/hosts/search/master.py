@@ -150,7 +150,7 @@ class RestrictedMaster:
         weights = found.x[self._first_weight :][: len(every)]
         size = np.maximum(abs(self._blocks.ports(every)).max(axis=1, initial=0), 1)
         used = weights * size > _LEAST_WEIGHT
-        row_duals = np.zeros(len(host.gate))
+        row_duals = np.zeros(len(host.indicator))
         row_duals[self.rows] = duals[: len(self.rows)]
         prices = host.at_ports(self._cost - row_duals @ host.matrix)
         scale = np.maximum(abs(prices).max(axis=1, initial=0), _LEAST_PRICE_SCALE)

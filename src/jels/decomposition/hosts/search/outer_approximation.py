@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from jels.decomposition.highs import Programme, Solution, mip_limits
-from jels.decomposition.hosts.bound_tightening import propagated
+from jels.decomposition.hosts.bound_tightening import tighten_host_bounds
 from jels.decomposition.hosts.milp.checked import CheckedMilpSolver
 from jels.decomposition.hosts.milp.components import (
     linking_columns,
@@ -98,7 +98,7 @@ class OuterApproximation:
         """
         host, (milp, binaries) = self._host, self._build()
         (model, left_out), linking = milp.big_m_form(), np.flatnonzero(linking_columns(host))
-        relaxed = _padded(linking_rows(host)[host.gate == ALWAYS], len(model.row_low))
+        relaxed = _padded(linking_rows(host)[host.indicator == ALWAYS], len(model.row_low))
         if fixed is None:
             relaxed |= abs(model.matrix[:, linking]).sum(axis=1) > 0
         else:
@@ -139,9 +139,9 @@ def _host_milp(host: Host, block: Array, least: Array, most: Array) -> Indicator
     low[host.port_columns] = high[host.port_columns] = 0.0
     np.minimum.at(low, host.port[block][used], least[used])
     np.maximum.at(high, host.port[block][used], most[used])
-    always = host.gate == ALWAYS
+    always = host.indicator == ALWAYS
     if not always.all():
-        low, high = propagated(host, low, high)
+        low, high = tighten_host_bounds(host, low, high)
     milp = IndicatorMilp(
         offset=host.offset,
         cost=host.cost,
@@ -155,7 +155,7 @@ def _host_milp(host: Host, block: Array, least: Array, most: Array) -> Indicator
     )
     for sign, end in ((1, host.row_high), (-1, -host.row_low)):
         at = np.flatnonzero(~always & np.isfinite(end))
-        rows = IndicatorRows(sign * host.matrix[at], end[at], host.gate[at], np.ones(len(at)))
+        rows = IndicatorRows(sign * host.matrix[at], end[at], host.indicator[at], np.ones(len(at)))
         milp.indicators.append(rows)
     return milp
 

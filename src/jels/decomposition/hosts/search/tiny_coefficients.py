@@ -53,7 +53,7 @@ def find_tiny_coefficient(presolved: PresolvedHost, *, has_plan: bool) -> tuple[
 
 def _ray_programme(host: Host, columns: Array, most_cost: float) -> Programme:
     """Return an LP over the rays that move these columns by up to 1, and lose up to `most_cost`."""
-    cone = recession_cone(host, host.gate == ALWAYS)
+    cone = recession_cone(host, host.indicator == ALWAYS)
     gain = host.cost / typical_objective_term(host, host.cost)
     gain = np.clip(gain, -_LARGEST_COST, _LARGEST_COST)
     longest = np.where(np.isin(np.arange(len(host.cost)), columns), 1.0, _LONGEST_STEP)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from jels.decomposition.hosts.search.blocks import Blocks
-from jels.decomposition.hosts.translation.reader import HostReading
+from jels.decomposition.hosts.translation.reader import HostTranslation
 from jels.decomposition.pricing import PricingProblem
 from jels.decomposition.regions import Policies
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Array
-from jels.programs.readback.planned import plan_of
+from jels.modelling.numeric_book import NumericBook
+from jels.programs.readback.stored_policies import stored_policy_of
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class WarmStart:
     measures: Array
 
     @classmethod
-    def from_model(cls, reading: HostReading, pricing: PricingProblem) -> "WarmStart":
+    def from_model(cls, reading: HostTranslation, pricing: PricingProblem) -> "WarmStart":
         """Read the values. A block that was solved before gives every measure of its policy."""
         x = np.full(len(reading.host.cost), np.nan)
         for variable, column in reading.variables.values():
@@ -31,9 +31,9 @@ class WarmStart:
         measures = np.full((pricing.pair_count, len(pricing.names)), np.nan)
         for block, member in enumerate(reading.members):
             given = {name: port.value for name, port in member.contents.ports.items()}
-            planned = plan_of(member.block, member.contents)
+            planned = stored_policy_of(member.block, member.contents)
             if planned is not None and planned.policy is not None:
-                given = Accounts(member.contents.form.pair, planned.policy).measures()
+                given = NumericBook(member.contents.form.pair, planned.policy).measures()
             measures[block] = [given.get(name) for name in pricing.names]
             # `active` starts at 1, which says nothing while no port has a value.
             is_on = member.block.switch.value

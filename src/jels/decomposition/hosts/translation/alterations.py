@@ -11,7 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
-from jels.programs.contents import Contents, interior_of
+from jels.programs.contents import Contents, internals_of
 from jels.programs.host_walk import is_imposed
 
 _UNTRANSFORMED = "solve the model as it was before the transformation"
@@ -59,8 +59,8 @@ def alterations(block: Any, contents: Contents, substituted: dict[int, str]) -> 
     for row in contents.own(pyo.Constraint):
         if not is_imposed(row):
             yield inner_fault(row, "is deactivated, but it")
-    now = interior_of(contents.components, ports.values())
-    for built, current in zip_longest(contents.interior, now, fillvalue=(None, None, None)):
+    now = internals_of(contents.components, ports.values())
+    for built, current in zip_longest(contents.internals, now, fillvalue=(None, None, None)):
         if built[0] is not current[0] or built[1] is not current[1] or built[2] != current[2]:
             part = built[0] if current[0] is None else current[0]
             yield inner_fault(part, "was changed after the block was built, but it")

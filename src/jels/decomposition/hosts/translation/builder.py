@@ -43,27 +43,27 @@ class MatrixBuilder:
         low: float = -math.inf,
         high: float = math.inf,
         source: Any = None,
-        gate: int = ALWAYS,
+        indicator: int = ALWAYS,
     ) -> None:
-        """Add `low <= Σ terms <= high`, to apply while the binary column `gate` is 1."""
+        """Add `low <= Σ terms <= high`, to apply while the binary column `indicator` is 1."""
         at = len(self._rows)
         self._entries += [(at, column, factor) for column, factor in terms.items() if factor]
-        self._rows.append((low, high, gate))
+        self._rows.append((low, high, indicator))
         self.sources.append(source)
 
     def host(self, cost: Mapping[int, float], offset: float, switch: Array, port: Array) -> Host:
         """The host that maximises `cost` plus `offset`. `Host` describes `switch` and `port`."""
         low, high, integer = np.array(self._columns, dtype=float).reshape(-1, 3).T
-        row_low, row_high, gate = np.array(self._rows, dtype=float).reshape(-1, 3).T
+        row_low, row_high, indicator = np.array(self._rows, dtype=float).reshape(-1, 3).T
         row, column, factor = np.array(self._entries, dtype=float).reshape(-1, 3).T
         at = row.astype(int), column.astype(int)
         costs = np.zeros(len(low))
         costs[list(cost)] = list(cost.values())
         return Host(
-            matrix=sparse.csr_array((factor, at), (len(gate), len(low))),
+            matrix=sparse.csr_array((factor, at), (len(indicator), len(low))),
             row_low=row_low,
             row_high=row_high,
-            gate=gate.astype(int),
+            indicator=indicator.astype(int),
             low=low,
             high=high,
             integer=integer > 0,

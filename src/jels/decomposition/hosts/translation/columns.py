@@ -18,7 +18,7 @@ from jels.programs.readback.rows import NO_VALUE, numeric_bounds
 
 
 @dataclass(eq=False)
-class Member:
+class TranslatedBlock:
     """A `PairBlock` of the host, with the column of its switch and of each port that is used."""
 
     block: Any
@@ -49,7 +49,7 @@ class Columns:
 
     def __init__(self, model: Any, builder: MatrixBuilder, faults: list[str]) -> None:
         self._model, self._builder, self._faults = model, builder, faults
-        self.members: list[Member] = []
+        self.members: list[TranslatedBlock] = []
         #: By `id`, each of the host's own variables with its column.
         self.variables: dict[int, tuple[Any, int]] = {}
         #: By `id`, the Booleans that have an associated binary variable.
@@ -57,20 +57,20 @@ class Columns:
         #: By column, the integer variable that it stands for.
         self.integers: dict[int, Any] = {}
         #: By the `id` of each port or switch, its block and its name.
-        self._ports: dict[int, tuple[Member, str]] = {}
+        self._ports: dict[int, tuple[TranslatedBlock, str]] = {}
         #: By the `id` of each component that jels built, its block.
-        self._member_of: dict[int, Member] = {}
+        self._member_of: dict[int, TranslatedBlock] = {}
         self._complements: dict[int, int] = {}
 
     def is_port(self, variable: Any) -> bool:
         return id(variable) in self._ports
 
-    def add_block(self, block: Any, contents: Contents, gate: int) -> None:
+    def add_block(self, block: Any, contents: Contents, indicator: int) -> None:
         """Add a block's switch, and rows for the bounds and domains that the user gave its ports.
 
-        `gate` is the indicator column of the Disjunct around the block, or `ALWAYS`.
+        `indicator` is the indicator column of the Disjunct around the block, or `ALWAYS`.
         """
-        member = Member(block, contents, self._add_switch(block, gate), {})
+        member = TranslatedBlock(block, contents, self._add_switch(block, indicator), {})
         self.members.append(member)
         self._member_of |= dict.fromkeys(map(id, contents.components), member)
         self._ports[id(block.switch)] = member, "active"
@@ -83,22 +83,22 @@ class Columns:
             if fixed := self._fixed_bounds(port):
                 low, high = max(low, fixed[0]), min(high, fixed[1])
             if math.isfinite(low) or math.isfinite(high):
-                self._builder.row({self._of_port(member, name): 1}, low, high, port, gate)
+                self._builder.row({self._of_port(member, name): 1}, low, high, port, indicator)
             if port.domain is not contents.domains[name]:
-                self._restrict_to_domain(self._of_port(member, name), port, gate)
+                self._restrict_to_domain(self._of_port(member, name), port, indicator)
 
-    def _add_switch(self, block: Any, gate: int) -> int:
+    def _add_switch(self, block: Any, indicator: int) -> int:
         """The binary column of a block's `active` port."""
         switch = block.switch
         fixed = self._fixed_bounds(switch, f"{block.name}.active")
         low, high = fixed or numeric_bounds(*self._bounds(switch))
         if switch.fixed and low not in (0, 1):
             self._faults.append(f"{block.name}.active is fixed at {low:.10g}, not at 0 or 1")
-        if gate == ALWAYS:
+        if indicator == ALWAYS:
             return self._builder.binary(max(low, 0), min(high, 1))
         # In a Disjunct that is not chosen, a block is off whatever its `active` is fixed at.
         column = self._builder.binary(0, min(high, 1))
-        self._builder.row({column: 1, gate: -1}, 0 if low > 0 else -math.inf, 0)
+        self._builder.row({column: 1, indicator: -1}, 0 if low > 0 else -math.inf, 0)
         return column
 
     def affine(self, variable: Any) -> tuple[int, float, float]:
@@ -134,7 +134,7 @@ class Columns:
             self._builder.row({column: 1, self._complements[column]: 1}, high, high)
         return self._complements[column]
 
-    def _of_port(self, member: Member, name: str) -> int:
+    def _of_port(self, member: TranslatedBlock, name: str) -> int:
         if name == "active":
             return member.switch
         if name not in member.ports:
@@ -172,9 +172,9 @@ class Columns:
         value = variable.value or 0
         return self._builder.binary(value, value) if variable.fixed else member.switch
 
-    def _restrict_to_domain(self, column: int, variable: Any, gate: int) -> None:
+    def _restrict_to_domain(self, column: int, variable: Any, indicator: int) -> None:
         try:
-            domains.restrict(self._builder, column, variable, gate)
+            domains.restrict(self._builder, column, variable, indicator)
         except (AttributeError, *NO_VALUE) as error:
             self._faults.append(f"the domain of {variable.name} cannot be read: {error}")
 

@@ -9,8 +9,8 @@ from jels.decomposition.hosts.translation.builder import MatrixBuilder
 from jels.programs.readback.rows import numeric_bounds
 
 
-def restrict(builder: MatrixBuilder, column: int, variable: Any, gate: int) -> None:
-    """Keep a column within a variable's domain, while the binary `gate` is 1.
+def restrict(builder: MatrixBuilder, column: int, variable: Any, indicator: int) -> None:
+    """Keep a column within a variable's domain, while the binary `indicator` is 1.
 
     A domain of several ranges gets a binary to select each. Raises ValueError if the domain is not
     made of numbers.
@@ -21,14 +21,14 @@ def restrict(builder: MatrixBuilder, column: int, variable: Any, gate: int) -> N
     low, high, step = variable.domain.get_interval()
     if step is not None:
         _restrict_to_range(
-            builder, column, *numeric_bounds(low, high), ranges[0].start, step, variable, gate
+            builder, column, *numeric_bounds(low, high), ranges[0].start, step, variable, indicator
         )
         return
     selectors = [builder.binary() for _ in ranges]
-    builder.row(dict.fromkeys(selectors, 1), 1, 1, variable, gate)
+    builder.row(dict.fromkeys(selectors, 1), 1, 1, variable, indicator)
     if all(part.start == part.end for part in ranges):
         listed = {selector: -part.start for selector, part in zip(selectors, ranges, strict=True)}
-        builder.row({column: 1, **listed}, 0, 0, variable, gate)
+        builder.row({column: 1, **listed}, 0, 0, variable, indicator)
         return
     for selector, part in zip(selectors, ranges, strict=True):
         low, high = sorted((part.start, part.end))
@@ -45,14 +45,14 @@ def _restrict_to_range(
     member: float,
     step: float,
     variable: Any,
-    gate: int,
+    indicator: int,
 ) -> None:
     """Keep a column at `member` plus an integer times `step`, or continuous if `step` is 0."""
     if step == 0:
-        builder.row({column: 1}, low, high, variable, gate)
+        builder.row({column: 1}, low, high, variable, indicator)
         return
     steps = builder.column((low - member) / step, (high - member) / step, integer=True)
-    builder.row({column: 1, steps: -step}, member, member, variable, gate)
+    builder.row({column: 1, steps: -step}, member, member, variable, indicator)
 
 
 def nearest(variable: Any, value: float) -> float:

@@ -9,7 +9,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 
 from jels.decomposition.hosts.translation.domains import nearest
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.programs.contents import contents_of
 from jels.programs.readback.rows import numeric_bounds
 
@@ -41,7 +41,7 @@ def _is_integer(variable: Any) -> bool:
     contents, name = contents_of(variable.parent_block()), variable.local_name
     if contents is None or name not in contents.ports:
         return False
-    decision = declared(contents.form.pair).get(name)
+    decision = declared_decisions(contents.form.pair).get(name)
     return name == "shipments" or (decision is not None and decision.integer)
 
 

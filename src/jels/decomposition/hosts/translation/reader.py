@@ -37,7 +37,7 @@ _LINEARISE = (
 )
 
 
-class HostReading:
+class HostTranslation:
     """A Pyomo host as matrices, in `host`, with the maps that lead back to its components.
 
     Raises InputError, with every fault found, for a host that cannot be translated in full.
@@ -59,9 +59,9 @@ class HostReading:
 
         fixed_variables = fixed.fixed_variables(model)
         #: The fixed variables that are read as the nearest integer.
-        self.nearly_whole = fixed.nearly_integral(fixed_variables)
+        self.nearly_integral = fixed.nearly_integral(fixed_variables)
         self._has_fixed_reals = not all(variable.is_integer() for variable in fixed_variables)
-        with fixed.rounded(self.nearly_whole):
+        with fixed.rounded(self.nearly_integral):
             self._add_blocks(model, parts)
             cost, offset = self._objective_terms()
             self._add_statements(parts)
@@ -145,8 +145,8 @@ class HostReading:
             self._faults.append(f"the {kind} {source.name} has a factor that is not finite")
         return terms, constant
 
-    def _add_constraint(self, constraint: Any, gate: int) -> None:
-        """Add a linear constraint as a row that applies while the column `gate` is 1."""
+    def _add_constraint(self, constraint: Any, indicator: int) -> None:
+        """Add a linear constraint as a row that applies while the column `indicator` is 1."""
         try:
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         except NO_VALUE as error:
@@ -168,23 +168,23 @@ class HostReading:
                 terms |= {self._columns.complement(column): -terms.pop(column) for column in big_m}
         fixed_size = constants.size_of_fixed_terms(body) if self._has_fixed_reals else 0.0
         ends = constants.row_limits(low, high, constant, fixed_size, is_empty=not terms)
-        self._builder.row(terms, *ends, constraint, gate)
+        self._builder.row(terms, *ends, constraint, indicator)
 
-    def _add_logic(self, part: Any, gate: int) -> None:
+    def _add_logic(self, part: Any, indicator: int) -> None:
         """Add a Disjunction or a logical constraint, as a row on the sum of some binaries.
 
-        The sum must reach 1, or the value of `gate` inside a Disjunct. For `xor` it equals that.
+        The sum must reach 1, or inside a Disjunct its `indicator`. For `xor` it equals that.
         """
         if part.ctype is Disjunction:
             binaries = list(map(self._columns.of_disjunct, part.disjuncts))
         else:
             lineariser = LogicLineariser(self._builder, self._columns.of_boolean, part.name)
             binaries = [lineariser.column_for(part.expr)]
-        least = float(gate == ALWAYS)
+        least = float(indicator == ALWAYS)
         most = least if part.ctype is Disjunction and part.xor else math.inf
         terms = dict.fromkeys(binaries, 1.0)
-        if gate != ALWAYS:
-            terms[gate] = terms.get(gate, 0.0) - 1
+        if indicator != ALWAYS:
+            terms[indicator] = terms.get(indicator, 0.0) - 1
         self._builder.row(terms, least, most, part)
 
 

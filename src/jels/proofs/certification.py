@@ -5,13 +5,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from jels.modelling.decisions import allowed_range, declared
+from jels.modelling.decisions import allowed_range, declared_decisions
 from jels.modelling.pair import Pair
 from jels.modelling.result import OPTIMAL_GAP, Result, with_bound, with_notes
 from jels.proofs.question import Answer
 
 
-def judged(result: Result, answer: Answer) -> Result:
+def certify(result: Result, answer: Answer) -> Result:
     """Return one pair's result with the answer's bound, and the status and notes that follow.
 
     It is `optimal` only if the gap is closed and the proof has no caveats.
@@ -36,7 +36,7 @@ def gap_note(bound: float, profit: float) -> str:
 def end_notes(pair: Pair, policy: Mapping[str, Any]) -> list[str]:
     """Return a note for each decision that is on a bound of its own declaration."""
     notes = []
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if decision.least is None and decision.most is None:
             continue
         least, most = allowed_range(pair, name)

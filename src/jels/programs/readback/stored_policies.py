@@ -16,14 +16,14 @@ from jels.programs.contents import Contents, contents_of
 
 
 @dataclass(frozen=True)
-class Parameters:
+class ParameterValues:
     """A host's mutable Params, and their values when it was solved."""
 
     members: list[Any]
     values: list[Any]
 
     @classmethod
-    def of(cls, members: list[Any]) -> "Parameters":
+    def of(cls, members: list[Any]) -> "ParameterValues":
         """The Params with the values that they have now."""
         return cls(members, [member(exception=False) for member in members])
 
@@ -32,7 +32,7 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Planned:
+class StoredPolicy:
     """One block's part of a plan, with the state of the model for which it is valid."""
 
     #: None if the block is off.
@@ -40,7 +40,7 @@ class Planned:
     notes: list[str]
     #: The block's own variables, as `own_values` gave them once the plan was loaded.
     values: list[float | None]
-    parameters: Parameters
+    parameters: ParameterValues
 
     def result(self, contents: Contents) -> Result | None:
         """The policy evaluated, with its notes, or None if the block is off."""
@@ -55,12 +55,12 @@ def own_values(contents: Contents) -> list[float | None]:
     return [variable.value for variable in contents.own(pyo.Var)]
 
 
-def record_plan(block: Any, planned: Planned | None) -> None:
+def store_policy(block: Any, planned: StoredPolicy | None) -> None:
     """Store a block's part of the latest plan, or forget it if that is None."""
     block.private_data("jels")["planned"] = planned
 
 
-def keep_plans(model: Any) -> None:
+def archive_policies(model: Any) -> None:
     """Archive each block's stored policy under its variables' values.
 
     With `load_solutions=False` a user may load a solution after later solves, and its policies are
@@ -71,10 +71,10 @@ def keep_plans(model: Any) -> None:
             block.private_data("jels").setdefault("kept", {})[tuple(planned.values)] = planned
 
 
-def plan_of(block: Any, contents: Contents) -> Planned | None:
+def stored_policy_of(block: Any, contents: Contents) -> StoredPolicy | None:
     """The stored policy that matches the block's present values, if there is one."""
     store, values = block.private_data("jels"), own_values(contents)
-    planned: Planned | None = store.get("planned")
+    planned: StoredPolicy | None = store.get("planned")
     if planned is None or planned.values != values:
         planned = store.get("kept", {}).get(tuple(values))
     return planned

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jels.modelling.book import Span
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.proofs.intervals.domain import ALLOWED, SEARCHED, Domain
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
@@ -27,7 +27,7 @@ _MIN_INTEGER_REACH = 10
 
 
 @dataclass(frozen=True)
-class Window:
+class GeneralRanges:
     """The ranges of one pair's Pyomo model, and the proof's answer, whose policy is within them."""
 
     domain: Domain
@@ -43,7 +43,7 @@ class Window:
         return [name for name, kinds in self.domain.kinds.items() if kinds.any()]
 
 
-def window_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> Window:
+def general_ranges_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> GeneralRanges:
     """Return the prover's ranges, with any very wide one narrowed around the best policy.
 
     The ranges named in `given` are the user's, and stay as they are. Raises SolveError if `best`
@@ -51,7 +51,7 @@ def window_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> Wind
     """
     if best.failures:
         raise best.failures[0].error()
-    domain, decisions = prover.domain.of(np.array([0])), declared(prover.pair)
+    domain, decisions = prover.domain.of(np.array([0])), declared_decisions(prover.pair)
     for name, ends in domain.ends.items():
         (low, high), value = ends[:, 0], best.measures[name][0]
         if name in given or name not in decisions:
@@ -71,4 +71,4 @@ def window_of(prover: Prover, best: Answer, given: Collection[str] = ()) -> Wind
     if "stock_time" in decisions and "stock_time" not in prover.fix:
         longest = domain.ends.get("cycle_time", np.full((2, 1), math.inf))[1]
         np.minimum(domain.ends["stock_time"][1], longest, out=domain.ends["stock_time"][1])
-    return Window(domain, best)
+    return GeneralRanges(domain, best)

@@ -8,14 +8,14 @@ import time
 from collections import Counter
 from typing import Any
 
-from jels.modelling.accounts import Accounts
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.evaluation import result_at
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.result import OPTIMAL_GAP, Result, with_bound, with_notes
 from jels.programs.block import standalone_model
 from jels.programs.export import refuse_special_functions
 from jels.programs.gdp.general import GeneralForm
-from jels.proofs.intervals.answering import noise_note
+from jels.proofs.intervals.proof import noise_note
 from jels.proofs.limits import Limits
 from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
@@ -89,7 +89,10 @@ def _solve_general(
     """
     pair, form, best = proved.pair, block._form, proved.policy_of(0)
     cases = {name: int(at[0]) for name, at in proved.cases.items()}
-    options = {name: declared(pair)[name].listed(pair).index(best[name]) for name in form.binaries}
+    options = {
+        name: declared_decisions(pair)[name].listed(pair).index(best[name])
+        for name in form.binaries
+    }
     tree = GeneralTree(block, form, engine, cases, options, deadline, fix_ramps=not proved.caveats)
 
     def result_of(policy: dict[str, Any] | None) -> Result | None:
@@ -130,11 +133,11 @@ def _with_proofs_tied_integers(
     different policies. Only `run_time` may change too, and within its limits.
     """
     pair, best = proved.pair, proved.policy_of(0)
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if decision.integer and policy[name] != best[name]:
             moved = policy | {name: best[name]}
-            accounts = Accounts(pair, moved)
-            before, after = Accounts(pair, policy).measures(), accounts.measures()
+            accounts = NumericBook(pair, moved)
+            before, after = NumericBook(pair, policy).measures(), accounts.measures()
             changed = {key for key in before if before[key] != after[key]}
             if (
                 changed <= {name, "run_time"}

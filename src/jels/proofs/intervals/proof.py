@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import ROUNDING, Array, Value
-from jels.modelling.decisions import are_words, declared, port_value
+from jels.modelling.decisions import are_words, declared_decisions, port_value
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.overlaps import refuse_overlaps
 from jels.modelling.pair import Pair
 from jels.modelling.result import OPTIMAL_GAP
@@ -69,7 +69,7 @@ def general_answers(
         fixed = {name: at_rows(value, at) for name, value in fix.items()}
         with np.errstate(all="ignore"):
             problem = Problem(own, fixed, domain.of(at), question.of(at))
-            found = problem.solve(min(budget, question.effort))
+            found = problem.solve(min(budget, question.node_limit))
         yield at, found
 
 
@@ -89,7 +89,7 @@ class Problem:
         rows = domain.rows
         self._pair, self._domain, self._question, self._rows = pair, domain, question, rows
         self._is_limited = bool(question.limits or fix)
-        decisions, trace = declared(pair), Trace(pair)
+        decisions, trace = declared_decisions(pair), Trace(pair)
         self._trace, self._names = trace, trace.names
         with_limits = dataclasses.replace(question, limits=self._all_limits(fix))
         ends = np.array([domain.ends[name] for name in trace.names]).reshape(-1, 2, rows)
@@ -104,7 +104,7 @@ class Problem:
         ]
         for name, value in fix.items():
             if name in self._trace.options:
-                value = port_value(declared(self._pair)[name].listed(self._pair), value)
+                value = port_value(declared_decisions(self._pair)[name].listed(self._pair), value)
             if name not in self._names:
                 more.append((name, value, value))
         limits = self._question.all_limits()
@@ -116,7 +116,7 @@ class Problem:
     def policy(self, root: Array, points: Array) -> dict[str, Array]:
         """Return the model's decisions at points of the program."""
         pair, policy = rows_of(self._pair, self.program.row[root]), {}
-        for name, decision in declared(pair).items():
+        for name, decision in declared_decisions(pair).items():
             if decision.is_listed:
                 options, position = decision.listed(pair), self.program.options[name][root]
                 table = np.array([np.broadcast_to(option, len(root)) for option in options])
@@ -127,21 +127,21 @@ class Problem:
                 policy[name] = values.astype(np.int64) if decision.integer else values
         return policy
 
-    def accounts(self, root: Array, points: Array) -> Accounts:
+    def accounts(self, root: Array, points: Array) -> NumericBook:
         """Return the accounts at points, each in its root's cases."""
         taking = {name: positions[root] for name, positions in self.program.cases.items()}
         pair = rows_of(self._pair, self.program.row[root])
-        return Accounts(pair, self.policy(root, points), taking)
+        return NumericBook(pair, self.policy(root, points), taking)
 
     def true_objective(self, root: Array, points: Array) -> Array:
         """Return the objective at points as the accounts give it, or -inf for an invalid policy."""
         accounts, row = self.accounts(root, points), self.program.row[root]
-        measures, weights = accounts.measures(), self._question.prices.items()
+        measures, weights = accounts.measures(), self._question.weights.items()
         value = sum((at_rows(weight, row) * measures[name] for name, weight in weights), 0.0 * row)
         valid = accounts.is_valid()
         if self._question.limits and self.program.cases:
             # On a boundary that two cases share, a limit counts the figures of the first.
-            first = Accounts(rows_of(self._pair, row), self.policy(root, points)).measures()
+            first = NumericBook(rows_of(self._pair, row), self.policy(root, points)).measures()
             for name, ends in self._question.limits.items():
                 (least, most), own = at_rows(tuple(ends), row), measures[name]
                 beyond = np.maximum(
@@ -150,7 +150,7 @@ class Problem:
                 valid = valid & (beyond <= _LIMIT_TOLERANCE * abs(own))
         return np.where(valid, value, -np.inf)
 
-    def settled(
+    def nearest_policy(
         self,
         cases: Mapping[str, int],
         options: Mapping[str, int],
@@ -220,7 +220,7 @@ class Problem:
         least = [np.where(kinds[name][0] == ALLOWED, ends[name][0], np.nan) for name in self._names]
         tree.prefer_least(np.reshape(least, (-1, self._rows)))
         found = Found(
-            {}, tree.value + tree.noise, tree.bound, tree.stake, boxes=int(tree.boxes.sum())
+            {}, tree.value + tree.noise, tree.bound, tree.stake, node_count=int(tree.boxes.sum())
         )
         for row in np.flatnonzero(tree.value == -np.inf).tolist():
             found.failures[row] = self._no_policy_reason(tree, row)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jels.modelling.book import ROUNDING, Array, Value
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.functions import ceil
 from jels.modelling.pair import Pair
 from jels.proofs.closed_form.regions import CYCLE_TIME, DEFECT_RATE, RUN_TIME, STOCK_TIME, Regions
@@ -53,15 +53,15 @@ def snap_to_regions(
     original, rate = cycle, _snap_into(rate, low[DEFECT_RATE], high[DEFECT_RATE])
     shortest = np.maximum(low[CYCLE_TIME], low[RUN_TIME] / count)
     longest = np.minimum(high[CYCLE_TIME], high[RUN_TIME] / count)
-    if np.isnan(regions.held_size).all():
+    if np.isnan(regions.fixed_size).all():
         cycle = _snap_into(cycle, shortest * _ROUND_UP, longest)
     else:
         cycle = regions.cycle_at_fixed_size(rate)
-        if len(regions.intake) > 1:
+        if len(regions.size_per_cycle) > 1:
             # The size is (a + b·λ/(1-λ))·T, so a rate that is free moves to keep T in its case.
-            fixed, by_odds = regions.intake[0], regions.intake[2]
+            fixed, by_odds = regions.size_per_cycle[0], regions.size_per_cycle[2]
             inside = np.clip(cycle, shortest * _ROUND_UP, longest)
-            odds = (regions.held_size / inside - fixed) / np.where(by_odds == 0, 1, by_odds)
+            odds = (regions.fixed_size / inside - fixed) / np.where(by_odds == 0, 1, by_odds)
             moved = np.clip(odds / (1 + odds), low[DEFECT_RATE], high[DEFECT_RATE])
             rate = np.where((inside != cycle) & (by_odds != 0), moved, rate)
             cycle = regions.cycle_at_fixed_size(rate)
@@ -88,7 +88,7 @@ def _snap_into(value: Array, low: Array, high: Array) -> Array:
     return np.where(value <= low * (1 + _SNAP), np.minimum(low, high * _ROUND_UP), value)
 
 
-def declared_decisions(
+def full_policies(
     pair: Pair,
     standard: Mapping[str, Array],
     options_taken: Sequence[Mapping[str, Any]],
@@ -102,7 +102,7 @@ def declared_decisions(
         name: standard[name]
         if name in standard
         else np.array([a[name] for a in options_taken])[combination]
-        for name in declared(pair)
+        for name in declared_decisions(pair)
     }
 
 

@@ -15,7 +15,7 @@ from jels.modelling.decisions import (
     are_words,
     as_decisions,
     check_own_name,
-    declared,
+    declared_decisions,
     port_value,
 )
 from jels.modelling.measures import DERIVED, PROFITS, USAGE, standard_measures
@@ -27,7 +27,7 @@ from jels.modelling.running import run_economics
 _FIGURES = (*PROFITS, "cycle_time", "shipment_size", *USAGE)
 
 
-def fill(
+def fill_book(
     book: Book,
     pair: Pair,
     values: Mapping[str, Value],
@@ -94,7 +94,7 @@ def requirements(book: Book, values: Mapping[str, Value]) -> list[tuple[str, Con
     return found
 
 
-def check_cases(pair: Pair, book: Book, name: str, cases: tuple[Case, ...]) -> None:
+def record_disjunction(pair: Pair, book: Book, name: str, cases: tuple[Case, ...]) -> None:
     """Record a disjunction in `book.disjunctions`, and raise ModelError if it is malformed."""
     if name in book.disjunctions:
         raise ModelError(f"economics() declares the disjunction {name} twice")
@@ -108,7 +108,7 @@ def check_cases(pair: Pair, book: Book, name: str, cases: tuple[Case, ...]) -> N
                 f"but only one gives {min(odd)}"
             )
         for key, answer in case.decides.items():
-            decision = declared(pair).get(key)
+            decision = declared_decisions(pair).get(key)
             options = decision.listed(pair) if decision else ()
             known = (isinstance(answer, str) == are_words(options)) and any(
                 np.any(answer == option) for option in options
@@ -120,7 +120,7 @@ def check_cases(pair: Pair, book: Book, name: str, cases: tuple[Case, ...]) -> N
                 )
 
 
-class Accounts(Book):
+class NumericBook(Book):
     """A pair's book, filled in at a numeric policy.
 
     The pair may be a stack and the policy may hold arrays, which broadcast together. In each
@@ -139,7 +139,7 @@ class Accounts(Book):
     ) -> None:
         super().__init__()
         self._pair, self._taking = pair, taking or {}
-        self._policy = {name: policy[name] for name in declared(pair) if name in policy}
+        self._policy = {name: policy[name] for name in declared_decisions(pair) if name in policy}
         #: For each disjunction, its cases and the position of the one that applies.
         self.chosen: dict[str, tuple[tuple[Case, ...], Value]] = {}
         #: For each disjunction, whether the conditions of the case taken hold.
@@ -152,10 +152,12 @@ class Accounts(Book):
         improvement = improvement_at(pair, values)
         self._wraps = not is_built_in(type(pair)) and any(map(np.ndim, self._policy.values()))
         if self._wraps:
-            fill(self, pair, {k: wrap(value) for k, value in values.items()}, wrap(improvement))
+            fill_book(
+                self, pair, {k: wrap(value) for k, value in values.items()}, wrap(improvement)
+            )
             unwrap_book(self)
         else:
-            fill(self, pair, values, improvement, shows_options=shows_options)
+            fill_book(self, pair, values, improvement, shows_options=shows_options)
         self.requirements = requirements(self, values)
 
     def applies(self, case: Case) -> Value:
@@ -179,7 +181,7 @@ class Accounts(Book):
         Where no case applies, `covered` is False, and the terms are those of the case in `taking`,
         or else of the first.
         """
-        check_cases(self._pair, self, name, cases)
+        record_disjunction(self._pair, self, name, cases)
         position: Value = -1
         # In reverse, so that the first case that applies is the last to be written.
         for index, case in reversed(list(enumerate(cases))):
@@ -236,7 +238,7 @@ class Accounts(Book):
         A decision among words is given as the position of its option.
         """
         found = {"shipments": 1.0, **self._policy, **self.figures()}
-        for name, decision in declared(self._pair).items():
+        for name, decision in declared_decisions(self._pair).items():
             if decision.is_listed:
                 found[name] = port_value(decision.listed(self._pair), found[name])
         return found | {"run_time": DERIVED["run_time"](found.__getitem__)}

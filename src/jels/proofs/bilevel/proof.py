@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jels.modelling.book import Array, Value
-from jels.modelling.decisions import declared
+from jels.modelling.decisions import declared_decisions
 from jels.modelling.pair import Pair
 from jels.proofs.bilevel.stages import Stages, fix_without_investment
 from jels.proofs.bilevel.value_function_cuts import is_below_bound, solve_with_cuts
@@ -28,24 +28,24 @@ class Uncoordinated(Answer):
 
     stages: Stages
     #: The answer on `stages.pair`, which may be a simpler model than the one asked.
-    simple: Answer
+    stage_answer: Answer
     #: By row, the retailer's decisions that the supplier chose, as the retailer was indifferent.
-    conceded: dict[int, list[str]] = field(default_factory=dict)
+    ties_to_supplier: dict[int, list[str]] = field(default_factory=dict)
     #: The rows in which the retailer had to allow for the supplier's reply, by value-function cuts.
-    foreseen: list[int] = field(default_factory=list)
+    rows_with_cuts: list[int] = field(default_factory=list)
 
     def notes_of(self, row: int) -> list[str]:
         """Return the notes that tell a user of one row's ties, and of a reply that mattered."""
         notes = []
-        if names := self.conceded.get(row):
+        if names := self.ties_to_supplier.get(row):
             notes.append(
                 f"the retailer earns the same with another {' or '.join(names)}, "
                 "so the supplier's preference settles it"
             )
-        if row in self.foreseen:
+        if row in self.rows_with_cuts:
             notes.append(
-                f"the supplier's choice of {' and '.join(self.stages.felt)} bears on the "
-                "retailer, which decides first and foresees the reply"
+                f"the supplier's choice of {' and '.join(self.stages.linking_decisions)} bears on "
+                "the retailer, which decides first and foresees the reply"
             )
         return notes
 
@@ -61,11 +61,11 @@ def best_for(
 ) -> Answer:
     """Solve the bilevel problem if `objective` is "retailer", and otherwise the joint one."""
     if objective == "retailer":
-        return uncoordinated(pair, fix, question, rows=rows, general=general)
+        return solve_uncoordinated(pair, fix, question, rows=rows, general=general)
     return Prover(pair, fix, rows=rows, general=general).ask(question or Question())
 
 
-def uncoordinated(
+def solve_uncoordinated(
     pair: Pair,
     fix: Mapping[str, Value] | None = None,
     question: Question | None = None,
@@ -75,16 +75,16 @@ def uncoordinated(
 ) -> Uncoordinated:
     """Solve the bilevel problem for a pair or a stack. Both parties keep to the limits."""
     stages = stages_of(pair, fix or {}, question or Question(), rows, general=general)
-    answer = stages.best_for("retailer", stages.aside)
+    answer = stages.best_for("retailer", stages.placeholder_values)
     leader_policy = {name: values.copy() for name, values in answer.policy.items()}
     has_start = answer.value > -np.inf
     unbounded = [row for row, why in answer.failures.items() if why.cause is Cause.UNBOUNDED]
-    stages.replied(answer, _solved_rows(answer))
+    stages.apply_reply(answer, _solved_rows(answer))
 
     constant_rows = _solve_constant_profit_rows(stages, answer, unbounded)
 
     cut_rows = []
-    if stages.felt:
+    if stages.linking_decisions:
         needs_cuts = is_below_bound(answer.measures["retailer_profit"], answer.value, answer.stake)
         needs_cuts[[*answer.failures, *answer.caveats]] = True
         needs_cuts[constant_rows] = False
@@ -94,14 +94,18 @@ def uncoordinated(
         _replace_row(answer, row, solve_with_cuts(stages.of(np.array([row])), start))
     other_rows = np.setdiff1d(_solved_rows(answer), [*cut_rows, *constant_rows]).astype(int)
     conceded = _break_ties_for_supplier(stages, answer, other_rows)
-    conceded |= {row: stages.open_to("retailer") for row in constant_rows}
+    conceded |= {row: stages.free_decisions("retailer") for row in constant_rows}
     has_start[constant_rows] = True
 
     value = np.where(has_start, answer.measures["retailer_profit"], -np.inf)
     found = {one.name: getattr(answer, one.name) for one in dataclasses.fields(answer)}
     found |= {"pair": pair, "policy": policy_for(pair, answer), "value": value}
     return Uncoordinated(
-        **found, stages=stages, simple=answer, conceded=conceded, foreseen=cut_rows
+        **found,
+        stages=stages,
+        stage_answer=answer,
+        ties_to_supplier=conceded,
+        rows_with_cuts=cut_rows,
     )
 
 
@@ -112,7 +116,11 @@ def stages_of(
     simple, limits = pair.without_coordination(), dict(question.limits)
     fixed = fix_without_investment(simple, rows)
     for name, value in fix.items():
-        if name in declared(simple) or name not in declared(pair) or name == "shipment_size":
+        if (
+            name in declared_decisions(simple)
+            or name not in declared_decisions(pair)
+            or name == "shipment_size"
+        ):
             fixed[name] = value
         else:  # The simpler model only reports this decision, so a limit fixes it.
             least, most = limits.get(name, (value, value))
@@ -123,7 +131,7 @@ def stages_of(
 def policy_for(pair: Pair, simple: Answer) -> dict[str, Array]:
     """Return the pair's own decisions, from an answer on its model without coordination."""
     policy = {}
-    for name, decision in declared(pair).items():
+    for name, decision in declared_decisions(pair).items():
         if name in simple.policy:
             policy[name] = simple.policy[name]
         else:
@@ -172,7 +180,7 @@ def _break_ties_for_supplier(stages: Stages, answer: Answer, rows: Array) -> dic
     return {
         row: list(names)
         for names, own in groups.items()
-        for row in stages.replied(answer, np.array(own), names).tolist()
+        for row in stages.apply_reply(answer, np.array(own), names).tolist()
     }
 
 
@@ -181,7 +189,7 @@ def _replace_row(answer: Answer, row: int, alone: Answer) -> None:
     for name, values in alone.policy.items():
         answer.policy[name][row] = values[0]
     answer.value[row], answer.bound[row] = alone.measures["retailer_profit"][0], alone.bound[0]
-    answer.boxes += alone.boxes
+    answer.node_count += alone.node_count
     answer.failures.pop(row, None)
     answer.caveats.pop(row, None)
     if alone.failures:

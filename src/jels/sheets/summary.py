@@ -10,7 +10,7 @@ from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import field_named
 from jels.modelling.parameters import plain_name
 from jels.modelling.units import is_yearly
-from jels.sheets.columns import IGNORE, Column, exact_column, listed
+from jels.sheets.columns import IGNORE, Column, exact_column, quoted_list
 from jels.sheets.names import CONTRACT, HOLDING_COST, HOLDING_RATE, is_contract
 from jels.sheets.table import Table
 
@@ -18,7 +18,7 @@ from jels.sheets.table import Table
 _MOST_DESCRIBED = 8
 
 
-def statement(table: Table, defaults: Mapping[str, Any], model: str | None) -> list[str]:
+def summarise_table(table: Table, defaults: Mapping[str, Any], model: str | None) -> list[str]:
     """Say which column is which parameter, what is passed through, and what the defaults fill.
 
     `model` is that of the rows that name none. For contracts, missing costs are pointed out too.
@@ -29,7 +29,7 @@ def statement(table: Table, defaults: Mapping[str, Any], model: str | None) -> l
         priced = int(table.values["break_quantities"].notna().sum())
         lines.append(f"The table of breaks gives prices for {_rows(priced)}.")
     if others := [str(h) for h in table.cells if h not in {column.header for column in read}]:
-        lines.append(f"Passed through: {listed(others)}.")
+        lines.append(f"Passed through: {quoted_list(others)}.")
     filled = _count_defaults(table, defaults, model)
     by_count = defaultdict(list)
     for name, count in filled.items():
@@ -79,7 +79,7 @@ def _describe_unit(column: Column, table: Table) -> str:
         unit = unit._replace(per=unit.per or "year")
     if parameter.kind.days:
         unit = unit._replace(lasts=unit.lasts or "year")
-    parsed = table.written.get(column.header)
+    parsed = table.parsed.get(column.header)
     if parsed is None or parsed.dtype != object or parameter.is_list:
         return str(unit)
     if not any(isinstance(cell, float) and cell == cell for cell in parsed):

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from jels.modelling.accounts import Accounts
 from jels.modelling.book import Account
-from jels.modelling.decisions import as_decisions, declared
+from jels.modelling.decisions import as_decisions, declared_decisions
 from jels.modelling.measures import USAGE, standard_measures
+from jels.modelling.numeric_book import NumericBook
 from jels.modelling.running import run_economics
-from jels.programs.contents import OnShape
+from jels.programs.contents import ShapeBasedForm
 from jels.programs.gdp.book import Scales, chosen_case
 from jels.programs.gdp.monomial_book import MonomialBook, decision_expressions, shipments_variable
-from jels.proofs.closed_form.settling import open_step, plain_policy
 from jels.proofs.closed_form.shape import Shape
+from jels.proofs.closed_form.snapping import open_step, plain_policy
 from jels.proofs.closed_form.tracing import symbols
 from jels.proofs.ranges import Ranges
 
 
 @dataclass(frozen=True)
-class DisjunctiveForm(OnShape):
+class MonomialForm(ShapeBasedForm):
     """What a block in this formulation needs for reading a policy back, and for local search."""
 
     shape: Shape
@@ -48,7 +48,7 @@ class DisjunctiveForm(OnShape):
         count, cycle, rate, stock = (np.array([float(pyo.value(value))]) for value in found)
         region = self.shape.regions.take(np.array([combination]))
         step = open_step(self.scales.joint_profit, self.scales.stake)
-        return plain_policy(self.shape.policies_in(region, count, cycle, rate, stock, step))
+        return plain_policy(self.shape.snap_policies(region, count, cycle, rate, stock, step))
 
 
 def build_monomial(
@@ -59,7 +59,7 @@ def build_monomial(
     *,
     optional: bool,
     margin: float,
-) -> DisjunctiveForm:
+) -> MonomialForm:
     """Fill a block with the monomial formulation.
 
     `combinations` are those that a search need try, or None for all. `optional` and `margin` are as
@@ -100,13 +100,13 @@ def build_monomial(
         block.held_size = pyo.Constraint(expr=size / shape.fix["shipment_size"] - 1 == 0)
     if combinations is None:
         combinations = list(range(len(shape.combinations)))
-    return DisjunctiveForm(shape, ranges, scales, combinations)
+    return MonomialForm(shape, ranges, scales, combinations)
 
 
 def _scales(shape: Shape, ranges: Ranges) -> Scales:
     """Return magnitudes at the geometric middle of the ranges, and the stake at the optimum."""
     cycle = math.sqrt(math.prod(ranges.cycle_time))
-    policy = dict.fromkeys(declared(shape.pair), False) | {
+    policy = dict.fromkeys(declared_decisions(shape.pair), False) | {
         "shipments": math.sqrt(math.prod(ranges.shipments)),
         "cycle_time": cycle,
         "defect_rate": math.sqrt(math.prod(ranges.defect_rate)),
@@ -115,7 +115,7 @@ def _scales(shape: Shape, ranges: Ranges) -> Scales:
     # Where investing costs a fortune, the profit there would swamp the digits that matter.
     no_investment = policy | {"defect_rate": ranges.defect_rate[1]}
     policy, accounts = max(
-        ((each, Accounts(shape.pair, each)) for each in (policy, no_investment)),
+        ((each, NumericBook(shape.pair, each)) for each in (policy, no_investment)),
         key=lambda tried: float(tried[1].supplier.profit + tried[1].retailer.profit),
     )
     supplier, retailer = float(accounts.supplier.profit), float(accounts.retailer.profit)
@@ -123,7 +123,9 @@ def _scales(shape: Shape, ranges: Ranges) -> Scales:
         stake = float(shape.best.stake[0])
     else:
         # With no optimum to measure it at, estimate the stake from halving the cycle.
-        halved = Accounts(shape.pair, policy | {"cycle_time": cycle / 2, "stock_time": cycle / 4})
+        halved = NumericBook(
+            shape.pair, policy | {"cycle_time": cycle / 2, "stock_time": cycle / 4}
+        )
         stake = sum(
             abs(amount - other.lines[line])
             for one, other in (

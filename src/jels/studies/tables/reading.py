@@ -16,18 +16,18 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from jels.catalogue import model_named, unnamed_model
-from jels.errors import MISSPELT, InputError, ModelError
+from jels.catalogue import default_model, model_named
+from jels.errors import MISSPELLING_CUTOFF, InputError, ModelError
 from jels.modelling.book import Array
-from jels.modelling.copying import state_of
+from jels.modelling.copying import constructor_state
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import field_named, parameters, unknown_parameter
-from jels.modelling.parameters import plain_name, shown
+from jels.modelling.parameters import plain_name, short_repr
 from jels.modelling.registry import is_built_in
-from jels.modelling.stacks import stack_key, stacked
-from jels.modelling.tracebacks import described
+from jels.modelling.stacks import stack_key, stack_pairs
+from jels.modelling.tracebacks import describe_error
 from jels.studies.tables.batch import Batch, holds_by_row
-from jels.studies.tables.cells import Lists, blanks, column_named, read_lists, read_scalars
+from jels.studies.tables.cells import Lists, blank_mask, column_named, read_lists, read_scalars
 
 
 @dataclass(frozen=True)
@@ -77,17 +77,17 @@ def _rows_by_model(
     """
     column = column_named(frame, "model")
     if default is not None:
-        default_model = model_named(default)
+        given = model_named(default)
         if column is None:
-            return {default_model: np.arange(len(frame))}, {}
+            return {given: np.arange(len(frame))}, {}
     elif column is None:
-        return {unnamed_model([*frame.columns, *shared]): np.arange(len(frame))}, {}
-    names = np.where(blanks(column), default or "", column.astype(str).to_numpy(dtype=object))
+        return {default_model([*frame.columns, *shared]): np.arange(len(frame))}, {}
+    names = np.where(blank_mask(column), default or "", column.astype(str).to_numpy(dtype=object))
     missing = "model is missing"
     if (unnamed := names == "").any():
-        used = [header for header, cells in frame[unnamed].items() if not blanks(cells).all()]
+        used = [header for header, cells in frame[unnamed].items() if not blank_mask(cells).all()]
         try:
-            names[unnamed] = unnamed_model([*used, *shared]).model
+            names[unnamed] = default_model([*used, *shared]).model
         except InputError as error:
             missing = str(error)
     codes, spellings = pd.factorize(names)
@@ -114,7 +114,7 @@ def _check_defaults(defaults: Mapping[str, Any], models: Sequence[type[Pair]]) -
             try:
                 parameters(model)[name].read(value)
             except ValueError as reason:
-                faults.append(f"{name} = {shown(value)} {reason}")
+                faults.append(f"{name} = {short_repr(value)} {reason}")
     if faults:
         raise InputError(*dict.fromkeys(faults))
 
@@ -146,7 +146,7 @@ class _Reader:
         for name, parameter in parameters(self._model).items():
             if name in self._columns or name in self._defaults:
                 continue
-            nearest = get_close_matches(name, self._other_headers, n=1, cutoff=MISSPELT)
+            nearest = get_close_matches(name, self._other_headers, n=1, cutoff=MISSPELLING_CUTOFF)
             hint = f"; is it the column {nearest[0]}?" if nearest else ""
             faults.append(
                 f"there is no column for {name} ({parameter.symbol}), and no value for all rows "
@@ -197,7 +197,7 @@ class _Reader:
             if name not in self._columns and default is None and parameter.is_optional:
                 continue
             cells = self._columns.get(name, pd.Series(np.full(count, np.nan)))
-            empty[name] = blanks(cells)
+            empty[name] = blank_mask(cells)
             if parameter.is_list:
                 lists[name], valid = read_lists(cells, empty[name], default, parameter)
             else:
@@ -208,7 +208,7 @@ class _Reader:
     def batches_by_constructor(self, faults: dict[int, str]) -> list[Batch]:
         """Do the same as `batches`, but build each row with the model's constructor."""
         shared = {name: self._parse_text(name, value) for name, value in self._shared.items()}
-        cells = [(n, own.tolist(), blanks(own).tolist()) for n, own in self._columns.items()]
+        cells = [(n, own.tolist(), blank_mask(own).tolist()) for n, own in self._columns.items()]
         groups: dict[Hashable, dict[int, Pair]] = {}
         for row, position in enumerate(self._positions.tolist()):
             typed = {
@@ -226,9 +226,11 @@ class _Reader:
                 groups.setdefault(stack_key(pair), {})[position] = pair
         batches = []
         for group in groups.values():
-            stack = stacked(list(group.values()))
+            stack = stack_pairs(list(group.values()))
             values = {name: np.array(value) for name, value in stack if value is not None}
-            batches.append(Batch(self._model, np.array(list(group)), values, {}, state_of(stack)))
+            batches.append(
+                Batch(self._model, np.array(list(group)), values, {}, constructor_state(stack))
+            )
         return batches
 
     def _parse_text(self, name: str, cell: object) -> object:
@@ -261,8 +263,8 @@ def _faults_of(error: Exception) -> Sequence[str]:
     """Return the messages in an error that the constructor of a user's model raised."""
     if isinstance(error, ValidationError):
         return [
-            "".join(f"{name} = {shown(fault['input'])}: " for name in fault["loc"][:1])
+            "".join(f"{name} = {short_repr(fault['input'])}: " for name in fault["loc"][:1])
             + fault["msg"].removeprefix("Value error, ")
             for fault in error.errors()
         ]
-    return error.faults if isinstance(error, InputError) else [described(error, None)]
+    return error.faults if isinstance(error, InputError) else [describe_error(error, None)]
