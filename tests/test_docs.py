@@ -1,5 +1,6 @@
 """The manual against the product: its examples, links, generated parts and rules on imports."""
 
+import ast
 import dataclasses
 import os
 import re
@@ -131,6 +132,21 @@ def test_a_formulation_has_every_line_and_case(kind):
     assert listed == {party: list(lines) for party, lines in breakdown.items()}
     names = [name for key, cases in Prover(pair).disjunctions.items() for name in (key, *cases)]
     assert not [name for name in names if f"`{name}`" not in text]
+
+
+def test_every_file_that_a_guide_to_the_code_names_exists():
+    """In the architecture, and in the docstrings of the source, which point a reader onward."""
+    source = sorted((ROOT / "src").rglob("*.py"))
+    files = [file.as_posix() for file in (*source, *(ROOT / "tests").rglob("*.py"))]
+    texts = {file: ast.get_docstring(ast.parse(file.read_bytes())) or "" for file in source}
+    texts[ROOT / "docs" / "architecture.md"] = prose(ROOT / "docs" / "architecture.md")
+    named = [
+        (name_of(place), name)
+        for place, text in texts.items()
+        for name in re.findall(r"(?<![\w./])[a-z_][a-z_/]*\.py\b", text)
+    ]
+    assert len(named) > 100
+    assert not [each for each in named if not any(f.endswith(f"/{each[1]}") for f in files)]
 
 
 def test_the_reference_has_every_public_name():

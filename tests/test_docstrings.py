@@ -10,6 +10,8 @@ from released.interface import INTERNAL
 
 import jels
 import jels.modelling
+from jels.modelling.book import Account
+from jels.studies.benchmarking.problem import Problem
 
 #: The functions and methods that raise nothing of jels's own, and so need no `Raises:`.
 RAISE_NOTHING = {
@@ -29,6 +31,7 @@ def is_public(name):
 def public_objects():
     modules = (jels, jels.modelling)
     found = {name: getattr(module, name) for module in modules for name in module.__all__}
+    found |= {"Account": Account, "Problem": Problem}  # Users are handed these.
     # Pyomo generates `PairBlock` as a container, and its methods are on the class of its members.
     return found | {"PairBlock": jels.PairBlock._ComponentDataClass}
 

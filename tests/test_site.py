@@ -17,7 +17,7 @@ def test_the_api_reference_lists_exactly_the_public_names():
     text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
     _, *parts = re.split(r"^\.\. py:module:: (\S+)$", text, flags=re.MULTILINE)
     listed = {
-        module: sorted(re.findall(r"^\.\. (?:auto|py:)\w+:: (\w+)", part, re.MULTILINE))
+        module: sorted(re.findall(r"^\.\. (?:auto|py:)\w+:: (\w+)(?![\w.])", part, re.MULTILINE))
         for module, part in zip(parts[::2], parts[1::2], strict=True)
     }
     assert listed == {module.__name__: sorted(module.__all__) for module in (jels, jels.modelling)}

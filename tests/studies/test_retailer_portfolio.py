@@ -40,6 +40,10 @@ def test_the_retailer_takes_the_cheaper_rival_and_a_joint_plan_says_what_it_lose
     assert note.startswith("Bolt: the plan buys from Dear (row 2)")
     assert "the retailer loses 6,000.00 a year against a joint plan with Cheap (row 1)" in note
     assert f"or {loss:,.2f} a year against ordering by itself from Cheap" in note
+    notes = jels.solve_portfolio(RIVALS, defaults=SHARED, total_loss=True).notes
+    assert any(f"loses {loss:,.2f} a year by the joint plan" in note for note in notes)
+    with pytest.raises(jels.InputError, match="total_loss"):
+        jels.solve_portfolio(RIVALS, defaults=SHARED, objective="retailer", total_loss=True)
 
 
 def test_the_report_shows_costs_and_names(tmp_path):

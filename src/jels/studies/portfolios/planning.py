@@ -118,6 +118,7 @@ def solve_portfolio(
     time_limit: float = DEFAULT_TIME_LIMIT,
     progress: Report | None = None,
     columns: Mapping[str, str] | None = None,
+    total_loss: bool = False,
 ) -> Portfolio:
     """Find the plan with the highest total profit that keeps within shared limits.
 
@@ -137,6 +138,8 @@ def solve_portfolio(
         time_limit: Seconds after which the best plan so far is returned, with its gap.
         progress: Called with the best profit so far (None before the first plan) and the bound.
         columns: What columns hold, as for `read_table`, whose rules for headers and rows apply.
+        total_loss: Add a note on what the retailer loses by the joint plan over all the items, as
+            `jels portfolio` does. That solves each row again. It is for the joint objective only.
 
     Returns:
         The plan, with its proved bound, its use of each resource and the limits' shadow prices.
@@ -155,6 +158,8 @@ def solve_portfolio(
         >>> portfolio.status, round(portfolio.usage["space"])
         ('optimal', 1000)
     """
+    if total_loss and objective == "retailer":
+        raise InputError("total_loss is the retailer's loss by a joint plan; use objective='joint'")
     limits = {} if limits is None else limits
     frame, table = read_frame(frame, model, defaults, columns)
     found = plan_rows(
@@ -167,6 +172,7 @@ def solve_portfolio(
         progress,
         table.row_numbers,
         objective=objective,
+        total_loss=total_loss,
     )
     return replace(found, plan=join_to_inputs(frame, found.plan))
 
