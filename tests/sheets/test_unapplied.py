@@ -1,5 +1,7 @@
 """A column or unit that could change the plan must be applied, or be named in a warning."""
 
+from typing import Annotated
+
 import openpyxl
 import pandas as pd
 import pytest
@@ -7,7 +9,8 @@ import pytest
 import jels
 from jels.files.tables import TableOptions, open_table
 from jels.files.writers import write_table
-from jels.models.contract.payment_terms import parse_terms
+from jels.modelling.parameters import PERIOD, Parameter
+from jels.models.contract.payment_terms import PAYMENT_TERMS, parse_terms
 
 HEAD, ROW = "SKU,Unit cost,Order cost,Holding rate,", "A,10,50,20%,"
 
@@ -131,3 +134,23 @@ def test_a_column_of_periods_is_applied_once(tmp_path, header, columns):
     for again in (tmp_path / "again.csv", tmp_path / "again.xlsx"):
         write_table(table.echo(again), again)
         assert open_table(again).values["demand"].tolist() == [1200]
+
+
+@pytest.mark.usefixtures("restored_registry")
+def test_terms_in_months_for_a_model_with_no_credit_period(tmp_path):
+    class AsPeriod(jels.Pair):
+        model = "terms-as-period"
+        demand: Annotated[float, Parameter("D")]
+        payment_terms: Annotated[float, Parameter("M", "Time to pay", "years", PERIOD)]
+
+    class AsText(jels.Pair):
+        model = "terms-as-text"
+        demand: Annotated[float, Parameter("D")]
+        payment_terms: Annotated[str, Parameter("M", "Terms", "text", PAYMENT_TERMS)]
+
+    path = tmp_path / "items.csv"
+    path.write_text("demand,Payment terms (months)\n100,3", encoding="utf-8")
+    assert jels.read_table(path, model=AsPeriod.model)["payment_terms"].tolist() == [0.25]
+    # As text, the 3 would pass for net 3 days.
+    with pytest.warns(UserWarning, match="not read as payment_terms, since it is in months"):
+        assert "payment_terms" not in jels.read_table(path, model=AsText.model)

@@ -219,13 +219,16 @@ def _make_guess(
     """Check a header's unit, and its words beyond the name, against the target that it matched.
 
     The unit may change the target: a holding cost in per cent is a holding rate, and payment
-    terms in any period but days are a credit period.
+    terms in any period but days are a credit period, if the models have one.
     """
     rate = name.removesuffix("_cost") + "_rate"
     if unit.share and name.endswith("holding_cost") and rate in targets:
         name, unit = rate, unit._replace(currency="")
     if name == "payment_terms" and unit.lasts not in ("", "day"):
-        name = "credit_period"
+        if "credit_period" in targets:
+            name = "credit_period"
+        elif targets[name].kind.parse:
+            return Guess(name, unit, source, misfit=f"is in {unit.lasts}s, and terms are in days")
     if name.endswith("holding_rate"):  # As in "% of unit cost".
         qualifiers = [word for word in qualifiers if word not in ("unit", "cost", "price", "value")]
     parameter = targets[name]
