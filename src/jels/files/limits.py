@@ -9,7 +9,7 @@ PAIR_BYTES = 1 * MEGABYTE
 TABLE_BYTES = 500 * MEGABYTE
 #: All the parts of a workbook together.
 UNZIPPED_BYTES = 500 * MEGABYTE
-#: What a worksheet holds, titles and blank rows included.
+#: The most that a worksheet can hold, titles and blank rows included.
 ROWS, COLUMNS = 1_048_576, 16_384
 CELLS = 40_000_000
 #: The header is sought among this many rows that are not blank.

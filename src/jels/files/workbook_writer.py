@@ -26,7 +26,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 # XlsxWriter guards only the first of two escapes, `_xHHHH_`, that share an underscore. Some
 # versions also take <r> for markup of their own.
 _MISWRITTEN = re.compile(r"_x[0-9A-Fa-f]{4}(_x[0-9A-Fa-f]{4}|\r)|\A<r>.*</r>\Z", re.DOTALL)
-#: What a cell holds, in UTF-16 code units.
+#: The longest text that a cell can hold, in UTF-16 code units.
 _LONGEST_TEXT = 32_767
 #: A spreadsheet keeps 15 digits, so an integer from here on is written as text.
 _LARGEST_INTEGER = 10**15

@@ -61,15 +61,15 @@ class Panels:
         self,
         figure: Figure,
         pair: Pair,
-        yardstick: ProfitView,
+        view: ProfitView,
         columns: Sequence[str],
         segments: Sequence[Segment],
         cases: Mapping[str, Sequence[str]],
         ends: tuple[float, float],
     ) -> None:
-        self._figure, self._stretches, self._cases = figure, segments, cases
-        self._pair, self._stick = pair, yardstick
-        columns = [yardstick.column, *columns]
+        self._figure, self._segments, self._cases = figure, segments, cases
+        self._pair, self._view = pair, view
+        columns = [view.column, *columns]
         #: Whether the model has cases to tell apart.
         self._has_cases = list(cases) != [""]
         self._span = ends[1] - ends[0]
@@ -92,7 +92,7 @@ class Panels:
         """Return the y-coordinates of some rows in a column's panel. A category's is its index."""
         if categories := self._categories(column):
             return np.array([categories.index(v) if pd.notna(v) else np.nan for v in rows[column]])
-        sign = self._stick.sign if column == self._stick.column else 1
+        sign = self._view.sign if column == self._view.column else 1
         return (sign * rows[column]).to_numpy(dtype=float, na_value=np.nan)
 
     def _categories(self, column: str) -> list[Any]:
@@ -101,7 +101,7 @@ class Panels:
         options = list(decision.listed(self._pair)) if decision else []
         if not any(isinstance(option, str | bool) for option in options):
             return []
-        seen = (word for segment in self._stretches for word in segment.points[column])
+        seen = (word for segment in self._segments for word in segment.points[column])
         return list(dict.fromkeys([*options, *seen]))
 
     def mark_breakpoints(self, scale: float = 1.0, *, of_decisions: bool) -> list[Artist]:
@@ -112,7 +112,7 @@ class Panels:
         """
         breakpoints = {
             b.start: a.case != b.case
-            for a, b in pairwise(self._stretches)
+            for a, b in pairwise(self._segments)
             if of_decisions or a.case != b.case
         }
         decisions = [declared_decisions(self._pair)[name] for name in own_decisions(self._pair)]
@@ -138,15 +138,15 @@ class Panels:
         """
         labels: dict[float, str] = {}
         # Where labels would overlap, prefer a change of case, and then the larger jump in profit.
-        profit = self._stick.column
+        profit = self._view.column
         steps = {
             b.start: abs(b.points[profit].iloc[0] - a.points[profit].iloc[-1])
-            for a, b in pairwise(self._stretches)
+            for a, b in pairwise(self._segments)
         }
         for x in sorted(breakpoints, key=lambda x: (breakpoints[x], steps[x]), reverse=True):
             text = style.number_text(x * scale)
-            room = {at: (len(text) + len(t) + 2) / 2 * _CHARACTER_WIDTH for at, t in labels.items()}
-            if all(abs(x - at) > needed * self._span for at, needed in room.items()):
+            gaps = {at: (len(text) + len(t) + 2) / 2 * _CHARACTER_WIDTH for at, t in labels.items()}
+            if all(abs(x - at) > needed * self._span for at, needed in gaps.items()):
                 labels[x] = text
         above = self.top.secondary_xaxis("top")
         above.set_xticks(list(labels), list(labels.values()))
@@ -164,7 +164,7 @@ class Panels:
 
     def _draw(self, column: str, axes: Axes) -> None:
         """Draw one result column of every segment, and label its panel."""
-        for segment in self._stretches:
+        for segment in self._segments:
             x, y = segment.points[X].to_numpy(dtype=float), self.heights(column, segment.points)
             marks = "." if segment.is_dotted else "-"
             axes.plot(x, y, marks, c=self.colour(segment), lw=2, solid_capstyle="butt", gid=column)
@@ -175,7 +175,7 @@ class Panels:
         label = textwrap.fill(f"{spaced(column)} ({unit})" if unit else spaced(column), 12)
         if len(column) > 3:  # A short name is a symbol, and keeps its case: q is not Q.
             label = label[0].upper() + label[1:]
-        label = f"{self._stick.title} (money/year)" if axes is self.top else label
+        label = f"{self._view.title} (money/year)" if axes is self.top else label
         axes.set_ylabel(_LABELS.get(column, label), size=10 if axes is self.top else 9)
         axes.grid(axis="y", color=style.FAINT, lw=0.6)
         self._fit_y_axis(column, axes, scale)
@@ -201,7 +201,7 @@ class Panels:
 
     def _letter_cases(self) -> None:
         """Write each case's letter over its part of the curve, so colour is not the only cue."""
-        for case, run in groupby(self._stretches, key=lambda segment: segment.case):
+        for case, run in groupby(self._segments, key=lambda segment: segment.case):
             parts = list(run)
             start, end = parts[0].start, parts[-1].end
             letter = style.letter_of(list(self._cases).index(case))

@@ -33,7 +33,7 @@ _NO_POLICY = "Invalid, or no best policy"
 #: More dots than this would hide the curve.
 _MAX_DOTS = 60
 #: Each line of a label needs this fraction of the map's side clear around it.
-_LINE_ROOM = 0.017
+_LINE_CLEARANCE = 0.017
 #: The pixels along a map's side, and the width in grid steps of the blur that smooths a coarse map.
 _PIXELS, _BLUR = 385, 0.6
 
@@ -46,10 +46,10 @@ def curve_figure(response: Response, table: pd.DataFrame, method: str) -> Figure
     figure = _new_figure(response, 1.4, f"Best policy against {axis.name}")
     points = pd.concat([segment.points for segment in segments])
     cases = describe_cases(response.pair, points)
-    yardstick = ProfitView.of([response.pair], points, response.party)
+    view = ProfitView.of([response.pair], points, response.party)
     reported = reported_columns(segments[0].points)
     columns = ["shipment_size", *policy_panels(response.pair), *reported]
-    panels = Panels(figure, response.pair, yardstick, columns, segments, cases, axis.ends)
+    panels = Panels(figure, response.pair, view, columns, segments, cases, axis.ends)
     legend = panels.mark_breakpoints(
         _label_axis(panels.bottom.xaxis, response, axis), of_decisions=True
     )
@@ -206,16 +206,16 @@ def _smoothed(found: CaseMap) -> CaseMap:
     return dataclasses.replace(found, x=x, y=y, winner=winner, shipments=counts)
 
 
-def _draw_profit(axes: Axes, found: CaseMap, yardstick: ProfitView) -> list[Artist]:
+def _draw_profit(axes: Axes, found: CaseMap, view: ProfitView) -> list[Artist]:
     """Draw contours of the profit, unless it is constant, and return their legend entry."""
     if not np.nanmax(found.profit) > np.nanmin(found.profit):
         return []
     x, y = (np.linspace(ends[0], ends[-1], len(found.profit)) for ends in (found.x, found.y))
     lines = axes.contour(
-        x, y, yardstick.sign * found.profit, 6, colors=style.GREY, linewidths=0.7, linestyles="--"
+        x, y, view.sign * found.profit, 6, colors=style.GREY, linewidths=0.7, linestyles="--"
     )
     axes.clabel(lines, fmt=lambda level: f"{level:,.10g}".replace("-", "−"), fontsize=style.SMALL)
-    return [Line2D([], [], ls="--", c=style.GREY, lw=0.7, label=f"{yardstick.title} (money/year)")]
+    return [Line2D([], [], ls="--", c=style.GREY, lw=0.7, label=f"{view.title} (money/year)")]
 
 
 def _draw_regions(axes: Axes, found: CaseMap, *, lettered: bool) -> list[Artist]:
@@ -248,7 +248,7 @@ def _draw_regions(axes: Axes, found: CaseMap, *, lettered: bool) -> list[Artist]
 def _label_region(axes: Axes, found: CaseMap, region: Array, text: str) -> bool:
     """Write a label where a region is widest, if it fits there, and return whether it did."""
     depth = np.asarray(distance_transform_edt(np.pad(region, 1)))[1:-1, 1:-1]
-    if depth.max() < _LINE_ROOM * len(text.splitlines()) * len(region):
+    if depth.max() < _LINE_CLEARANCE * len(text.splitlines()) * len(region):
         return False
     deepest = np.argwhere(depth >= depth.max() - 0.5)
     row, column = deepest[len(deepest) // 2]

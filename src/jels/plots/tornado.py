@@ -19,24 +19,24 @@ _LEGEND_COLUMNS = 8
 
 def tornado_figure(plan: OneAtATime, table: pd.DataFrame, method: str) -> Figure:
     """Draw the table of a one-at-a-time sweep, with the largest effects on top."""
-    pair, yardstick = plan.pair, ProfitView.of([plan.pair], table, plan.party)
-    gains, base = yardstick.sign * profit_changes(table, plan.party), base_profit(table, plan.party)
+    pair, view = plan.pair, ProfitView.of([plan.pair], table, plan.party)
+    gains, base = view.sign * profit_changes(table, plan.party), base_profit(table, plan.party)
     has_shares = any(shares_note(pair, [name]) for name in gains.index)
     # A parameter that is 0 has no bar because it never moved, not because it does not matter.
     gains = gains.rename(lambda name: name if np.any(getattr(pair, name)) else f"{name} (stays 0)")
     groups = _group_by_scale(gains)
-    subtitle = _subtitle(plan, yardstick, base, method)
+    subtitle = _subtitle(plan, view, base, method)
     subtitle += " Each panel has its own scale." if len(groups) > 1 else ""
     subtitle += " Shares that add up to 1 make room for each other." if has_shares else ""
     legend_rows = 1 + (gains.shape[1] - 1) // _LEGEND_COLUMNS
     height = 1.5 + 0.2 * legend_rows + 0.3 * len(groups) + _ROW_HEIGHT * max(len(gains), 3)
-    figure = style.new_figure(height, f"What moves {yardstick.words}: {pair.model}", subtitle)
+    figure = style.new_figure(height, f"What moves {view.words}: {pair.model}", subtitle)
     ratios = [len(group) + 0.2 for group in groups]
     panels = figure.subplots(len(groups), height_ratios=ratios, squeeze=False)[:, 0]
     for axes, group in zip(panels, groups, strict=True):
         legend = _draw_bars(axes, group)
         _write_amounts(axes, group, headed=axes is panels[0])
-    panels[-1].set_xlabel(f"Change in {yardstick.words} (money/year)")
+    panels[-1].set_xlabel(f"Change in {view.words} (money/year)")
     figure.legend(
         handles=[legend[step] for step in sorted(legend)],
         title="Change in the parameter",
@@ -49,14 +49,14 @@ def tornado_figure(plan: OneAtATime, table: pd.DataFrame, method: str) -> Figure
     return figure
 
 
-def _subtitle(plan: OneAtATime, yardstick: ProfitView, base: float, method: str) -> str:
+def _subtitle(plan: OneAtATime, view: ProfitView, base: float, method: str) -> str:
     """Say how the points were solved, and give `base`, the profit of the unchanged pair."""
     subtitle = f"One parameter at a time, each solved afresh by method {method}"
     subtitle += "." if plan.objective == "joint" else ", with no coordination."
-    if yardstick == ProfitView() and not np.isnan(base):
-        subtitle += f" The pair as given earns {yardstick.text(base)} a year."
+    if view == ProfitView() and not np.isnan(base):
+        subtitle += f" The pair as given earns {view.text(base)} a year."
     elif not np.isnan(base):
-        subtitle += f" As given, it is {yardstick.text(base)} a year."
+        subtitle += f" As given, it is {view.text(base)} a year."
     return subtitle
 
 
@@ -88,8 +88,8 @@ def _draw_bars(axes: Axes, gains: pd.DataFrame) -> dict[float, Patch]:
             legend[step] = Patch(color=colour, label=_step_text(step))
     axes.set_yticks(rows, gains.index)
     axes.set_ylim(len(gains) - 0.4, -0.6)
-    reach = max(1.05 * float(np.nan_to_num(abs(gains.to_numpy())).max()), 0.01)
-    axes.set_xlim(-reach, reach)
+    extent = max(1.05 * float(np.nan_to_num(abs(gains.to_numpy())).max()), 0.01)
+    axes.set_xlim(-extent, extent)
     axes.axvline(0, c=style.INK, lw=0.8)
     axes.grid(axis="x", color=style.FAINT, lw=0.6)
     axes.locator_params(axis="x", nbins=6, min_n_ticks=3)

@@ -18,7 +18,7 @@ After that, breaks.py can join a second table of price breaks, and summary.py te
 was read. To accept another name for a column, edit `data/headers.toml`; names.py explains how a
 header is matched against it.
 
-Every step follows one rule. A bad cell is left as text, so that only its own row fails when the
+Every step follows the same rules. A bad cell is left as text, so that only its row fails when the
 parameters are validated. An assumption goes to the `warn` callback. What only the user can decide
 raises `InputError`.
 """

@@ -21,8 +21,8 @@ from jels.sheets.options import ColumnOptions
 _ByName = Mapping[str, Column]
 
 _PACKAGES = ("case", "pack", "box", "carton")
-#: A period with no unit is always questioned above this many years. A higher limit lets more
-#: long periods through, and more weeks or months pass for years.
+#: Under a parameter's very name, a period with no unit is questioned if its median is above this
+#: many years. A lead time, or a period under another header, is questioned from 1.
 _MOST_YEARS = 2
 #: A yearly rate under a `%` header is questioned below this fraction, since 0.25 may mean 25%.
 #: A lower limit accepts more rates that are truly small, and misses more fractions.

@@ -87,7 +87,7 @@ def read_headers(
         models = implied_models(headers, found, options)
 
     unmapped = {header: cells for header, cells in grid.cells.items() if header not in found}
-    matched, doubtful = _match_headers(unmapped, models)
+    matched, unconfirmed = _match_headers(unmapped, models)
     found |= matched
     ordered = [found[header] for header in headers if header in found]
     columns = resolve_duplicates(ordered, models, options.duplicates, grid.places, warn)
@@ -98,7 +98,7 @@ def read_headers(
     absent = absent_targets(columns, models)
     ambiguities = {
         header: f"{question}; if it is not needed, give {column_option(header, IGNORE)}"
-        for header, (name, question) in doubtful.items()
+        for header, (name, question) in unconfirmed.items()
         if is_contract(models) and name in absent
     }
     others = [header for header in headers if header not in found and header not in ambiguities]
@@ -134,7 +134,7 @@ def _match_headers(
     the guesses that the user must confirm, each as its parameter and the question to ask.
     """
     targets = names.targets_of(models)
-    matched, guesses, doubtful = {}, {}, {}
+    matched, guesses, unconfirmed = {}, {}, {}
     for header in cells:
         if column := exact_column(names.without_letter(header), models):
             matched[header] = replace(column, header=header)
@@ -145,10 +145,10 @@ def _match_headers(
     demand_uom = next((guess.uom for guess in guesses.values() if guess.name == "demand"), "")
     for header, guess in guesses.items():
         if question := _question_about(header, guess, demand_uom):
-            doubtful[header] = guess.name, question
+            unconfirmed[header] = guess.name, question
         elif not guess.misfit:
             matched[header] = guessed_column(header, guess, targets)
-    return matched, doubtful
+    return matched, unconfirmed
 
 
 def _cells_suit(column: Column, cells: Cells) -> bool:

@@ -39,7 +39,7 @@ def named_models(
     if labels and not any(
         get_close_matches(label, REGISTRY, cutoff=MISSPELLING_CUTOFF) for label in labels
     ):
-        # Among exact parameter names, the column may name a user's model that is not loaded.
+        # If all known headers are exact names, this may be a user's model that is not loaded.
         has_buyers_names = any(names.is_known(h) and not exact_column(h, []) for h in cells)
         if named.isdisjoint(REGISTRY) and (has_buyers_names or (default and header != "model")):
             warn(f"the column {header!r} names no model of jels, so it is only passed through")

@@ -51,7 +51,7 @@ def drop_totals(
 def _candidates(
     grid: Grid, parsed: Mapping[str, Cells], value_headers: Sequence[str]
 ) -> dict[int, str]:
-    """Return, by position, the label of each row that may be a total. It is empty if it has none.
+    """Return, by position, the label of each row that may be a total, or "" if it has none.
 
     A missing label is a sign only where most rows have one. Text under `value_headers`, such as
     a list or payment terms, is no label.
@@ -113,7 +113,7 @@ def _is_total(row: Cells, label: str, groups: Sequence[Cells], usual: float) -> 
         return True
     if label and (is_sparse if _ONLY_TOTAL.fullmatch(label) else given == 0):
         return True
-    # To equal a single other row is evidence only if there is more.
+    # Two items may have equal numbers, so the sum of one row needs other signs of a total.
     least_rows = 1 if _is_called_total(label) or (label and is_sparse) else 2
     # Among thousands of rows, one number is now and then a sum of its neighbours by chance. So a
     # row with no label must add up in half of its columns.

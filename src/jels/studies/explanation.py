@@ -28,8 +28,8 @@ from jels.proofs.reasons import Cause, cause_of
 from jels.solvers.methods import solve
 from jels.studies.comparison import Comparison, compare
 
-#: The default time for all of an explanation's extra solves. More prices more alternatives of a
-#: hard pair, and delays its report.
+#: The default time for all of an explanation's extra solves. A longer time solves more of a hard
+#: pair's alternatives, and delays its report.
 EXPLAIN_SECONDS = 5.0
 #: The relative distance within which a policy counts as being at a limit.
 _ACTIVE_TOLERANCE = 1e-7
@@ -143,7 +143,7 @@ def require_same_restrictions(
     """Refuse an optimal result that is not the optimum under this `fix` and these `limits`.
 
     A result does not record what it was solved with, and a report without those restrictions
-    would price alternatives that they rule out. A solve that fails proves nothing, and passes.
+    would offer alternatives that they rule out. A solve that fails proves nothing, and passes.
     """
     _book_of(pair, result)
     if result.status != "optimal":
@@ -237,8 +237,8 @@ class _Alternatives:
     def binding_requirements(self, book: NumericBook) -> Iterator[dict[str, Any]]:
         """The model's requirements that bind.
 
-        One with a parameter's name and value is a limit that the user set, so it is priced by
-        relaxing it. One that is named for no parameter is only listed, if the policy is at it.
+        One with a parameter's name and value is a limit that the user set, so its cost is found
+        by relaxing it. One that is named for no parameter is only listed, if the policy is at it.
         """
         for name, conditions in book.required.items():
             reached = [
@@ -265,9 +265,8 @@ class _Alternatives:
     def offers(self, book: NumericBook) -> Iterator[dict[str, Any]]:
         """For each kind of offer, the next one above the result's size, and what it gains."""
         policy, fix = self._result.policy, self._fix
-        if (
-            self._result.method == "evaluate"
-        ):  # Fix the rest, so that the gain is the offer's alone.
+        if self._result.method == "evaluate":
+            # Fix the other decisions, so that the gain is the offer's alone.
             fix = {
                 name: policy[name]
                 for name in declared_decisions(self._pair)

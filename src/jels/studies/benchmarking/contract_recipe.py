@@ -116,7 +116,7 @@ class _ContractRecipe:
             self._draw(self._order, truck_cost=(0.5, 3))
 
     def _draw_size_limits(self) -> int:
-        """Draw a minimum, a pack and a maximum. Returns the room that the first two need."""
+        """Draw a minimum, a pack and a maximum. Returns a bound on the least feasible size."""
         if self._has("minimum"):
             self._set(min_shipment=self._units("min_shipment", 0.4, 1.8))
         if self._has("packs"):
@@ -136,12 +136,12 @@ class _ContractRecipe:
         elif self._has("safety"):
             self._set(safety_stock=self._units("safety_stock", 0.05, 0.3), lead_time=0.04)
         if self._has("room"):
-            room = self._units("warehouse_capacity", 0.5, 2) + self.figures.get("safety_stock", 0)
+            space = self._units("warehouse_capacity", 0.5, 2) + self.figures.get("safety_stock", 0)
             if self._draws.chance("rented"):
                 self._draw(self._holding, rented_surcharge=(0.2, 1))
             else:
-                room += least
-            self._set(warehouse_capacity=room)
+                space += least
+            self._set(warehouse_capacity=space)
 
     def _draw_production(self) -> None:
         """Draw the supplier's costs, the defects and the investment in quality."""

@@ -39,7 +39,8 @@ def generate(
 
     For a built-in model, a seed gives the same pairs in every release and on every platform. Pairs
     that are drawn around another stay the same for as long as it and its model's rules do. A larger
-    `count` only adds pairs at the end.
+    `count` only adds pairs at the end. A parameter for which no draw keeps the rules stays as
+    given, with a `UserWarning`.
 
     Args:
         model: A model's class or name, or a pair to draw around. A model of your own is drawn

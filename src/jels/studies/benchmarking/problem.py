@@ -81,8 +81,8 @@ class Problem:
 
         Integer coordinates are rounded to the nearest integer. A point that is out of bounds,
         breaks a requirement or cannot be computed earns `penalty * (1 + violation)`, where each
-        broken bound and requirement adds up to 1 to the violation. A policy is not limited to the
-        box, and earns exactly `penalty` if it is infeasible.
+        broken bound and requirement adds at most 1 to the violation. A policy is not limited to
+        the box, and earns exactly `penalty` if it is infeasible.
 
         Args:
             x: A point, with a number for each of `names`; a population, as a 2-D array; or a
@@ -205,13 +205,13 @@ class Problem:
     def _profits(self, points: Array) -> Value:
         """Return the penalised profit of one point, or of each row of a population."""
         inside, outside = self._project(points)
-        accounts = NumericBook(self._pair, self._space.decisions(self._pair, inside.T))
+        book = NumericBook(self._pair, self._space.decisions(self._pair, inside.T))
         violation = outside.sum(axis=-1)
         with np.errstate(all="ignore"):
-            profit = accounts.supplier.profit + accounts.retailer.profit
-            is_valid = accounts.is_valid() & (violation == 0) & (profit > self.penalty)
+            profit = book.supplier.profit + book.retailer.profit
+            is_valid = book.is_valid() & (violation == 0) & (profit > self.penalty)
             if not is_valid.all():
-                for _, rule in accounts.requirements:
+                for _, rule in book.requirements:
                     by = (rule.left - rule.right) / (abs(rule.left) + abs(rule.right))
                     violation = violation + np.where(holds(rule), 0, np.fmin(abs(by), 1))
         profits = np.where(is_valid, profit, self.penalty * (1 + violation))

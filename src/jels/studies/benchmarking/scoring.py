@@ -68,8 +68,8 @@ def _unproved_note(reason: str) -> str:
     return f"the loss is against a policy that is not proved the best: {reason}"
 
 
-def _active_cases(accounts: NumericBook) -> dict[str, str]:
-    return {name: cases[at].name for name, (cases, at) in accounts.chosen.items()}
+def _active_cases(book: NumericBook) -> dict[str, str]:
+    return {name: cases[at].name for name, (cases, at) in book.chosen.items()}
 
 
 def score_trial(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> dict[str, Any]:
@@ -89,8 +89,8 @@ def score_trial(pair: Pair, best: Optimum, trial: Trial, tolerance: float) -> di
     }
     if trial.policy is None:
         return row | {"message": trial.message or best.why_unproved}
-    accounts = NumericBook(pair, trial.policy)
-    earned, cases = float(accounts.figures()["joint_profit"]), _active_cases(accounts)
+    book = NumericBook(pair, trial.policy)
+    earned, cases = float(book.figures()["joint_profit"]), _active_cases(book)
     loss, why_unproved = best.profit - earned, best.why_unproved
     if earned > best.bound + best.rounding_error:
         why_unproved = _unproved_note(

@@ -201,7 +201,7 @@ def _read_value(entry: object, parameter: Parameter) -> list[Any]:
 
 
 def _read_change(entry: object, parameter: Parameter) -> list[Any]:
-    """Read an entry that stands among relative changes: a percentage, or 0."""
+    """Read an entry that stands among relative changes. It must be a percentage."""
     text = normalise_text(str(entry))
     if re.fullmatch(r"[+-]?0(\.0*)?\s*%", text):
         return [0.0]

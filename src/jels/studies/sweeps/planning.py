@@ -29,7 +29,7 @@ from jels.studies.sweeps.variations import Setting, Variation
 from jels.studies.tables.results import join_to_inputs
 from jels.studies.tables.solving import solve_rows
 
-#: The relative changes of a one-at-a-time sweep, as in the papers' tables.
+#: The relative changes of a one-at-a-time sweep, unless `by` gives others.
 DEFAULT_CHANGES = (-0.2, -0.1, 0.1, 0.2)
 
 

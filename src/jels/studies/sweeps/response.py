@@ -23,7 +23,7 @@ from jels.studies.sweeps.variations import Setting, scaled
 
 #: How often a map halves the cells on a border. Each time doubles the border's resolution.
 _HALVINGS = 3
-#: If the number of shipments takes more values than this on a map, its borders are not traced.
+#: A map with more distinct numbers of shipments than this does not trace the borders between them.
 MAX_CONTOURS = 16
 
 
@@ -50,7 +50,7 @@ class CaseMap:
 
     x: Array
     y: Array
-    #: The index in `cases` of the optimal case, or -1 where there is no valid, optimal policy.
+    #: The index in `cases` of the optimal case, or -1 where the pair is invalid or unsolved.
     winner: Array
     shipments: Array
     #: The phrases that describe each region. A key is a case's name, followed by its `options`.

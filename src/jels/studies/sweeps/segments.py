@@ -168,9 +168,9 @@ def _narrow_brackets(
 
 def _shortest_decimal(low: float, high: float) -> float:
     """Return the shortest decimal in a bracket, so that a threshold comes back as it was typed."""
-    middle, reach = (low + high) / 2, 0.51 * (high - low)
+    middle, radius = (low + high) / 2, 0.51 * (high - low)
     rounded = (0.0, *(float(f"{middle:.{digits}g}") for digits in range(1, 18)))
-    return next(number for number in rounded if abs(number - middle) <= reach)
+    return next(number for number in rounded if abs(number - middle) <= radius)
 
 
 def _midpoints_at_bends(points: pd.DataFrame, column: str, tolerance: float) -> Array:

@@ -26,7 +26,7 @@ _SMALLEST, _LARGEST, _FURTHEST = 1 / 3, 2.5, 6.0
 #: The search for a change of case starts this factor below `_LARGEST`, and the range extends to
 #: this factor beyond the last one found, so that no change lies at the very edge of the plot.
 _LOOK_BACK, _MARGIN = 1.2, 1.15
-#: If neither size this near to the best, relatively, is feasible, the sizes are taken as discrete.
+#: The relative step to each side of the best size. If both are infeasible, sizes count as discrete.
 _PROBE_STEP = 1e-5
 #: The least ratio of the largest size to the smallest that a user may ask for.
 _MIN_RATIO = 1.001

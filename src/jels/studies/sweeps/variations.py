@@ -7,9 +7,7 @@ from fractions import Fraction
 from jels.errors import InputError
 from jels.modelling.pair import Pair
 from jels.modelling.parameter_lookup import field_named, parameters, unknown_parameter
-from jels.modelling.parameters import (
-    plain_name,
-)
+from jels.modelling.parameters import plain_name
 from jels.modelling.policy import policy_keys
 
 #: The most points in a sweep. It keeps a mistyped range from exhausting memory or time.

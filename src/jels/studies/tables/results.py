@@ -42,45 +42,45 @@ _LAST_COLUMNS = ("upper_bound", "gap", "case", "notes")
 
 
 def result_columns(
-    batch: Batch, policy: Mapping[str, Array], accounts: NumericBook | None = None
+    batch: Batch, policy: Mapping[str, Array], book: NumericBook | None = None
 ) -> dict[str, Any]:
     """Evaluate a policy for each row, and return its decisions, figures, `case` and `notes`.
 
     Each array in `policy` has an entry for each row of the batch. A model whose economics do not
-    accept arrays needs a batch of one row. Pass `accounts` if these policies are already evaluated.
+    accept arrays needs a batch of one row. Pass `book` if these policies are already evaluated.
     """
     pair = rows_of(batch.as_pair(), 0) if len(batch) == 1 else batch.as_pair()
-    accounts = accounts or NumericBook(pair, policy)
+    book = book or NumericBook(pair, policy)
     figures = {
-        name: np.where(accounts.only_for.get(name, True), figure, np.nan)
-        for name, figure in accounts.figures().items()
+        name: np.where(book.only_for.get(name, True), figure, np.nan)
+        for name, figure in book.figures().items()
     }
     notes: list[list[str]] = [[] for _ in range(len(batch))]
-    for row, note in chain(_boundary_notes(accounts, len(batch)), _caution_notes(batch)):
+    for row, note in chain(_boundary_notes(book, len(batch)), _caution_notes(batch)):
         notes[row].append(note)
     return {
         "shipments": 1,
         **policy,
         **figures,
-        "case": _case_names(accounts, len(batch)),
+        "case": _case_names(book, len(batch)),
         "notes": [" | ".join(row) for row in notes],
     }
 
 
-def _case_names(accounts: NumericBook, count: int) -> list[str] | str:
+def _case_names(book: NumericBook, count: int) -> list[str] | str:
     """Return the `case` column: the names of each row's active cases, joined by commas."""
     names = []
-    for disjunction, (cases, chosen) in accounts.chosen.items():
+    for disjunction, (cases, chosen) in book.chosen.items():
         taken = np.array([case.name for case in cases], dtype=object)[
             np.broadcast_to(chosen, count)
         ]
-        names.append(np.where(accounts.only_for.get(disjunction, True), taken, ""))
+        names.append(np.where(book.only_for.get(disjunction, True), taken, ""))
     return [", ".join(filter(None, row)) for row in zip(*names, strict=True)] if names else ""
 
 
-def _boundary_notes(accounts: NumericBook, count: int) -> Iterator[tuple[int, str]]:
+def _boundary_notes(book: NumericBook, count: int) -> Iterator[tuple[int, str]]:
     """Yield (row, note) for each policy that lies just inside a strict inequality of its case."""
-    for disjunction, (cases, chosen) in accounts.chosen.items():
+    for disjunction, (cases, chosen) in book.chosen.items():
         position = np.broadcast_to(chosen, count)
         for index, case in enumerate(cases):
             for condition in (condition for condition in case.when if condition.strict):

@@ -37,7 +37,7 @@ _SIZE_AND_CYCLE = {"shipment_size", "cycle_time"}
 _CYCLE_TOLERANCE = 0.02
 #: A gain below this share of the profit is rounding error, and is given as 0.
 _GAIN_TOLERANCE = 1e-12
-#: Cells that are true of a row that lacks the decision, and so need no note there.
+#: In a row that lacks the decision, these cells only confirm that, and so get no note.
 _LIKE_BLANK = ("no", "false", "0", "0.0")
 
 
@@ -95,8 +95,8 @@ def evaluate_today(
 ) -> TodayOutcome | None:
     """Evaluate today's policy in each row that has no error. None if no column gives one.
 
-    `solve` optimises the decisions that a policy leaves out, with the others fixed. So today is
-    never taken for worse than it is.
+    `solve` optimises the decisions that a policy leaves out, with the others fixed. So the gain
+    is never overstated.
     """
     if not (headers := today_columns(frame.columns, rows.models)):
         return None

@@ -50,11 +50,11 @@ def _violations(batch: Batch) -> Iterator[tuple[str, Array]]:
                     policy["defect_rate"] = pair.defect_rate_range()[1]
                 yearly_volume = NumericBook(pair, policy | {"cycle_time": 1.0}).shipment_size
                 policy["cycle_time"] = batch.fixed["shipment_size"] / yearly_volume
-            accounts = NumericBook(pair, policy)
-            wanted_size: Value = batch.fixed.get("shipment_size", accounts.shipment_size)
-            is_exact = np.isclose(accounts.shipment_size, wanted_size, rtol=1e-12, equal_nan=True)
+            book = NumericBook(pair, policy)
+            wanted_size: Value = batch.fixed.get("shipment_size", book.shipment_size)
+            is_exact = np.isclose(book.shipment_size, wanted_size, rtol=1e-12, equal_nan=True)
     except (ArithmeticError, ValueError):
         return
-    for name, condition in accounts.requirements:
+    for name, condition in book.requirements:
         is_known = ~np.isnan(condition.left - condition.right)
         yield name, np.broadcast_to(is_exact & is_known & ~np.asarray(holds(condition)), len(batch))
