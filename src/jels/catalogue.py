@@ -59,8 +59,8 @@ def default_model(keys: Iterable[object]) -> type[Pair]:
     for model in sorted(REGISTRY.values(), key=lambda model: -len(known(model))):
         foreign = [name for name in known(model) if not field_named(Contract, name)]
         needed = {name for name, field in model.model_fields.items() if field.is_required()}
-        is_whole = needed <= {field_named(model, name) for name in names}
-        if foreign and (is_whole or len(known(model)) > len(known(Contract))):
+        has_required = needed <= {field_named(model, name) for name in names}
+        if foreign and (has_required or len(known(model)) > len(known(Contract))):
             raise InputError(
                 f"model is missing, and {foreign[0]} is a parameter of {model.model}, not of "
                 f"{Contract.model}, which applies where no model is named; name the one that is "

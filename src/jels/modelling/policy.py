@@ -51,10 +51,10 @@ def policy_keys(model: Pair | type[Pair]) -> list[str]:
 
 def yes_or_no_decisions(model: Pair | type[Pair]) -> list[str]:
     """Return the names of the model's yes-or-no decisions."""
-    return [name for name, decision in declared_decisions(model).items() if _is_switch(decision)]
+    return [name for name, decision in declared_decisions(model).items() if _is_yes_or_no(decision)]
 
 
-def _is_switch(decision: Decision) -> bool:
+def _is_yes_or_no(decision: Decision) -> bool:
     options = decision.options
     return isinstance(options, tuple) and all(isinstance(option, bool) for option in options)
 
@@ -183,7 +183,7 @@ def _within_bounds(pair: Pair, decision: Decision, number: float) -> float:
 def read_option(pair: Pair, decision: Decision, value: object) -> Any:
     """Return the option that a value names. Raises ValueError with the reason."""
     options = decision.listed(pair)
-    if _is_switch(decision):
+    if _is_yes_or_no(decision):
         answer = _YES_OR_NO.get(str(value).strip().lower().removesuffix(".0"))
         if answer not in options:
             raise ValueError("is not a yes or no; allowed: true or false")

@@ -54,7 +54,7 @@ class Question:
         """Return the question for some positions among the rows asked, as a stack of only those."""
         return dataclasses.replace(
             self,
-            weights={name: at_rows(price, asked) for name, price in self.weights.items()},
+            weights={name: at_rows(weight, asked) for name, weight in self.weights.items()},
             limits={name: at_rows(tuple(ends), asked) for name, ends in self.limits.items()},
             implied={name: at_rows(tuple(ends), asked) for name, ends in self.implied.items()},
             cases={name: allowed[:, asked] for name, allowed in self.cases.items()},

@@ -130,13 +130,13 @@ def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
     cycle, run = best.cycle[0], best.count[0] * best.cycle[0]
     shortest, longest = given.get("cycle_time", (cycle / WIDE_BELOW, cycle * WIDE_ABOVE))
     # Short cycles are best served by about the same run time, in more shipments.
-    min_shipments, most = given.get(
+    min_shipments, max_shipments = given.get(
         "shipments", (1, max(math.ceil(_MARGIN * run / shortest), _MIN_WIDE_SHIPMENTS))
     )
-    shortest_run = min(run / WIDE_BELOW, most * shortest)
-    longest_run = max(run * WIDE_ABOVE, min_shipments * longest, 2 * most * shortest)
+    shortest_run = min(run / WIDE_BELOW, max_shipments * shortest)
+    longest_run = max(run * WIDE_ABOVE, min_shipments * longest, 2 * max_shipments * shortest)
     ranges = Ranges(
-        shipments=(min_shipments, most),
+        shipments=(min_shipments, max_shipments),
         cycle_time=(shortest, longest),
         run_time=given.get("run_time", (shortest_run, longest_run)),
         defect_rate=given.get("defect_rate", (best.rate[0] / WIDE_BELOW, 1.0)),

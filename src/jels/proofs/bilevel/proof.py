@@ -93,8 +93,8 @@ def solve_uncoordinated(
         start = {name: values[row : row + 1] for name, values in leader_policy.items()}
         _replace_row(answer, row, solve_with_cuts(stages.of(np.array([row])), start))
     other_rows = np.setdiff1d(_solved_rows(answer), [*cut_rows, *constant_rows]).astype(int)
-    conceded = _break_ties_for_supplier(stages, answer, other_rows)
-    conceded |= {row: stages.free_decisions("retailer") for row in constant_rows}
+    ties_to_supplier = _break_ties_for_supplier(stages, answer, other_rows)
+    ties_to_supplier |= {row: stages.free_decisions("retailer") for row in constant_rows}
     has_start[constant_rows] = True
 
     value = np.where(has_start, answer.measures["retailer_profit"], -np.inf)
@@ -104,7 +104,7 @@ def solve_uncoordinated(
         **found,
         stages=stages,
         stage_answer=answer,
-        ties_to_supplier=conceded,
+        ties_to_supplier=ties_to_supplier,
         rows_with_cuts=cut_rows,
     )
 

@@ -64,11 +64,13 @@ class Stages:
         """The supplier's free decisions that may move the retailer's profit or constraints."""
         decisions = declared_decisions(self.pair)
         figures = [name for name in (*self.fix, *self.question.limits) if name not in decisions]
-        felt = (
+        affecting = (
             self.influence.on_measures(["retailer_profit", *figures])
             | self.influence.on_conditions()
         )
-        return [n for n in self.free_decisions("supplier") if n in felt or decisions[n].is_listed]
+        return [
+            n for n in self.free_decisions("supplier") if n in affecting or decisions[n].is_listed
+        ]
 
     @cached_property
     def placeholder_values(self) -> dict[str, Value]:

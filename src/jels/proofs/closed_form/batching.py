@@ -51,12 +51,10 @@ def _search_as_one(tasks: Sequence[SearchTask]) -> list[Best]:
     parts, objectives = [], []
     for (pieces, objective, _, _), first in zip(tasks, first_row, strict=False):
         padding = (0, basis - objective.shape[1])
-        intake, unused = (
-            np.pad(pieces.size_per_cycle, [padding, (0, 0)]),
-            np.zeros((0, len(pieces))),
-        )
+        sizes = np.pad(pieces.size_per_cycle, [padding, (0, 0)])
+        unused = np.zeros((0, len(pieces)))
         parts.append(
-            dataclasses.replace(pieces, row=pieces.row + first, size_per_cycle=intake, forms=unused)
+            dataclasses.replace(pieces, row=pieces.row + first, size_per_cycle=sizes, forms=unused)
         )
         objectives.append(np.pad(objective, [(0, 0), padding, (0, 0)]))
     combined = search(

@@ -27,8 +27,8 @@ def up(x: Array, error: Value = EPSILON) -> Array:
     raised above 0.
     """
     x = np.maximum(x, -_HUGE)
-    variable_power = np.fmin(x + (abs(x) * error + TINY), np.inf)
-    return np.where(np.signbit(x) & (variable_power > 0) & (x == x), -0.0, variable_power)
+    upper = np.fmin(x + (abs(x) * error + TINY), np.inf)
+    return np.where(np.signbit(x) & (upper > 0) & (x == x), -0.0, upper)
 
 
 def down(x: Array, error: Value = EPSILON) -> Array:
@@ -57,8 +57,8 @@ def weighted_sum_range(weights: Weights, low: Array, high: Array) -> tuple[Array
     bottom = np.minimum(least * lowest, most * lowest)
     top = np.maximum(least * highest, most * highest)
     if np.any(unsure := (least < 0) & (most > 0)):
-        reach = (abs(value) + error) * np.maximum(abs(low), abs(high))
-        bottom, top = np.where(unsure, -reach, bottom), np.where(unsure, reach, top)
+        magnitude = (abs(value) + error) * np.maximum(abs(low), abs(high))
+        bottom, top = np.where(unsure, -magnitude, bottom), np.where(unsure, magnitude, top)
     if absent.any():
         bottom, top = np.where(absent, 0.0, bottom), np.where(absent, 0.0, top)
     return bottom.sum(axis=0), top.sum(axis=0)

@@ -263,16 +263,12 @@ class Expression(Symbolic):
     def _integer_power(self, power: int) -> "Expression":
         """Raise to an integer power, by scaling the monomial's exponents."""
         factors, (value, error) = self._as_one_term()
-        variable_power = value**power
+        raised = value**power
         # The coefficient is a product, so its error is a tiny share of it unless terms cancelled.
         share: Value = np.where(error == 0, 0.0, error / abs(value))
-        if np.any(share > _MAX_COEFFICIENT_ERROR) or np.any(
-            (abs(variable_power) < 1e-290) & (value != 0)
-        ):
-            factors, variable_power, share = ((self.graph.total(self), 1),), 1.0, 0.0
-        coefficient = Coefficient(
-            variable_power, abs(variable_power) * (1.01 * abs(power) * share + EPSILON)
-        )
+        if np.any(share > _MAX_COEFFICIENT_ERROR) or np.any((abs(raised) < 1e-290) & (value != 0)):
+            factors, raised, share = ((self.graph.total(self), 1),), 1.0, 0.0
+        coefficient = Coefficient(raised, abs(raised) * (1.01 * abs(power) * share + EPSILON))
         powers = tuple((base, own * power) for base, own in factors if power)
         return Expression(self.graph, {powers: coefficient})
 

@@ -60,7 +60,7 @@ class Taylor(NamedTuple):
     @classmethod
     def total(cls, weights: Weights, terms: Sequence["Taylor"], shape: tuple[int, int]) -> "Taylor":
         """Return the model of a weighted sum. `shape` is (variables, boxes)."""
-        centres, unders, overs, reaches = (
+        centres, unders, overs, radii = (
             np.array([term[part] for term in terms]).reshape(-1, shape[1]) for part in (0, 2, 3, 4)
         )
         slope, branch_score = np.zeros((2, *shape))
@@ -69,7 +69,7 @@ class Taylor(NamedTuple):
             branch_score += size * term.branch_score
         centre = (weights.value[:-1] * centres).sum(axis=0) + weights.value[-1]
         under, over = weighted_sum_range(weights, unders, overs)
-        error = (weights.error[:-1] * (abs(centres) + reaches)).sum(axis=0) + weights.error[-1]
+        error = (weights.error[:-1] * (abs(centres) + radii)).sum(axis=0) + weights.error[-1]
         ends = Interval.total(weights, [term.range for term in terms], shape[1])
         return _tightened_model(
             centre, slope, under - error, over + error, branch_score, ends, branch_score, keep=True
@@ -83,8 +83,8 @@ class Taylor(NamedTuple):
         """
         a, b = self.centre, other.centre
         low, high = product_range(*self._deviation(), *other._deviation())
-        for factor, band in ((a, other), (b, self)):
-            first, second = factor * band.under, factor * band.over
+        for factor, model in ((a, other), (b, self)):
+            first, second = factor * model.under, factor * model.over
             low, high = low + np.minimum(first, second), high + np.maximum(first, second)
         own, others = self._max_deviation, other._max_deviation
         error = 8 * EPSILON * (abs(a) + own) * (abs(b) + others)
