@@ -14,8 +14,8 @@ from jels.modelling.symbolic import refuse
 class Column(np.ndarray[Any, Any]):
     """An array on which `cost += 10` makes a new value, as it does on a float.
 
-    Converting one of several entries to a bool, a float or an int raises `LanguageError`. jels then
-    runs the model on one entry at a time.
+    If it has several entries, converting it to a bool, a float or an int raises `LanguageError`.
+    jels then runs the model on one entry at a time.
     """
 
     def _not_in_place(self, _: object) -> Any:

@@ -1,4 +1,4 @@
-"""The standard measures: the figures that every model has, which callers may price or limit.
+"""The standard measures: the figures that every model has, which callers may weight or limit.
 
 Their formulas stand here once, and work on floats, arrays and every kind of symbolic decision.
 """

@@ -108,7 +108,7 @@ def with_decimal_point(text: str, mark: str) -> str:
             return piece
         digits = readings.get(mark) or next(iter(readings.values()))
         if match["before"] + match["after"] and _AMBIGUOUS.fullmatch(digits):
-            digits += "0"  # Beside a currency sign, 1.500 would be in doubt again.
+            digits += "0"  # Beside a currency sign, 1.500 would be ambiguous again.
         return piece[: match.start("digits")] + digits + piece[match.end("digits") :]
 
     return "".join(map(rewritten, re.split("([|/])", normalise_text(text))))
@@ -177,7 +177,7 @@ def _parse_quantity(text: str, days: bool, percent: bool, unit: str, given: Unit
 
 
 def _unambiguous_digits(quantity: re.Match[str], currency: str) -> str:
-    """Return the digits as `float` takes them. Raises ValueError if that is in doubt."""
+    """Return the digits as `float` takes them. Raises ValueError unless they have one reading."""
     readings = _readings(quantity)
     if not readings:
         raise ValueError("is not a number: its separators do not mark thousands")

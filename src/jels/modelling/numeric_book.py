@@ -73,7 +73,7 @@ def fill_book(
 
 
 def improvement_at(pair: Pair, values: Mapping[str, Value]) -> Value:
-    """Return ln(initial rate / `defect_rate`), or 0 if the rate is 0 or is not decided."""
+    """Return ln(initial rate / `defect_rate`), or 0 if there are no defects or no such decision."""
     if "defect_rate" not in values:
         return 0.0
     initial = pair.defect_rate_range()[1]
@@ -233,7 +233,7 @@ class NumericBook(Book):
             return standard_measures(self, _FIGURES, cycle_time=cycle) | self.reported
 
     def measures(self) -> dict[str, Value]:
-        """Return all that can be priced or limited: the figures, decisions and `run_time`.
+        """Return all that can be weighted or limited: the figures, decisions and `run_time`.
 
         A decision among words is given as the position of its option.
         """

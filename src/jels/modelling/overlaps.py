@@ -21,7 +21,7 @@ def refuse_overlaps(
     """Raise ModelError if two cases apply and earn differently at a policy.
 
     The policy may hold arrays. Cases that only meet at a boundary are ignored, since the first one
-    applies there. Set `on_boundaries` to refuse those too, where a solver may have picked the other.
+    applies there. Set `on_boundaries` to refuse those too, where a solver may pick the other.
     """
     first = NumericBook(pair, policy)
     for name, (cases, position) in first.chosen.items():

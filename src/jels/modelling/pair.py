@@ -111,7 +111,8 @@ class Pair(BaseModel):
         note says so.
 
         Returns:
-            (least, most) by the name of a decision, or of `run_time`.
+            (least, most) by the name of a decision, or of `cycle_time`, `shipment_size` or
+            `run_time` where the decisions only imply it.
         """
         return {}
 

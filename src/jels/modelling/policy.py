@@ -33,7 +33,7 @@ _STANDARD_KINDS = {
 }
 _ANY_NUMBER = Kind("a number", least=-LARGEST)
 _YES_OR_NO = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-#: What to add to the message for a standard decision that a policy lacks.
+#: What to add to the message for a decision that a policy lacks.
 _HINTS = {
     "cycle_time": " (or shipment_size)",
     "defect_rate": " (the initial defect rate, if nothing is invested)",

@@ -45,7 +45,8 @@ class Result:
         method: The `method` of `solve`; or `"evaluate"`; or `"block"` for a `PairBlock`'s policy.
         solver: What found the policy: `"ipopt"`, `"slsqp"`, `"numpy"` (a proof), `"paper"` or
             `"scip"`. It is None for `"evaluate"` and `"block"`.
-        status: `"optimal"` if `gap` is from 0 to 1e-6, and otherwise `"feasible"`.
+        status: `"optimal"` if `gap` is from 0 to 1e-6 and the proof is complete, and otherwise
+            `"feasible"`. A policy on the edge of a search range is `"feasible"` at any gap.
         objective: Whose profit `status`, `upper_bound` and `gap` are about: `"joint"` or
             `"retailer"`.
         joint_profit: The sum of the two parties' profits.
@@ -62,7 +63,8 @@ class Result:
             model reports.
         notes: Remarks on the result, such as an open boundary or a broken assumption.
         paper_check: If the paper's algorithm was run as a check, whether it `agrees`, and its
-            `joint_profit`, `loss` and `policy`. Otherwise None.
+            `joint_profit`, `loss` and `policy`, which are None if it found no policy. Without the
+            check, this is None.
         iterations: For `method="paper"`, the rows of the algorithm's iteration table.
     """
 

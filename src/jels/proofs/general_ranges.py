@@ -17,12 +17,12 @@ from jels.proofs.prover import Prover
 from jels.proofs.question import Answer
 from jels.proofs.ranges import WIDE_ABOVE, WIDE_BELOW
 
-#: A search range is kept entire if its ends are within this ratio or, for an integer, this far
+#: A search range is kept as it is if its ends are within this ratio or, for an integer, this far
 #: apart. A wider one is narrowed, since it would scale the Pyomo model badly.
 _MAX_RATIO, _MAX_INTEGER_VALUES = 1e4, 1000
 #: A narrowed integer range reaches this many times the best value on each side of 0.
 _INTEGER_REACH = 25
-#: It reaches at least this far, so that a best value near 0 still has room.
+#: It reaches at least this far, so that a best value near 0 is well inside it.
 _MIN_INTEGER_REACH = 10
 
 

@@ -36,6 +36,7 @@ def parse_ranges(
     faults = []
     for key, value in given.items():
         name = name_among(key, known)
+        # `name_among` returns `str(key)`, which for a `(str, Enum)` member is no known name.
         if name is None or name not in known:
             faults.append(not_one_of(f"the {noun}", key, known) + hint(key))
         elif refuse_repeats and name in spans:

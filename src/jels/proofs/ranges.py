@@ -26,7 +26,7 @@ from jels.proofs.intervals.domain import edge_note
 from jels.proofs.range_parsing import ordered_ends, parse_ranges
 
 #: Tight ranges keep every policy that gives up less than this share of the stake. A larger share
-#: gives the Pyomo model more room, and rules out fewer cases.
+#: gives the Pyomo model wider bounds, and rules out fewer cases.
 NEAR_OPTIMAL_SHARE = 0.05
 #: Wide ranges reach this many times below and above the pair's own optimum.
 WIDE_BELOW, WIDE_ABOVE = 20, 10
@@ -38,7 +38,8 @@ _GRID_POINTS = 24
 _MAX_CYCLE_RATIO = 1000
 #: The same for the lower end of the defect rate.
 _MAX_RATE_RATIO = 100
-#: A derived end is moved out by this factor, so that a policy on it has room to spare.
+#: The ends of a tight range of the cycle, and the top of a wide range of shipments, are moved out
+#: by this factor, so that a good policy does not lie on them.
 _MARGIN = 1.25
 #: A wide range of shipments reaches at least this far.
 _MIN_WIDE_SHIPMENTS = 10
@@ -118,7 +119,7 @@ def _cycles_above(boxes: Boxes, cutoff: float) -> tuple[Any, Any]:
 
 
 def wide_ranges(shape: Shape, changes: Mapping[str, Any]) -> Ranges:
-    """Return ranges with room for a host's limits to push the pair far from its own optimum.
+    """Return ranges wide enough for a host's limits to push the pair far from its own optimum.
 
     `changes` is the user's `ranges=`. Those are kept, and the others are derived to suit them.
     """

@@ -166,7 +166,7 @@ def _solve_constant_profit_rows(stages: Stages, answer: Answer, unbounded: list[
 def _break_ties_for_supplier(stages: Stages, answer: Answer, rows: Array) -> dict[int, list[str]]:
     """Let the supplier choose each decision to which the retailer is indifferent, in `answer`.
 
-    That gain needs no coordination, so it must not be counted as one of coordination. Returns those
+    That gain needs no joint plan, so it must not count as a gain from coordination. Returns those
     decisions for each row that changed.
     """
     if not (len(rows) and answer.accounts.supplier.lines):

@@ -74,7 +74,7 @@ class Boxes:
 
         A convex function lies above its tangent and below its secant. So a cost takes the tangent
         at the middle, and a gain takes the secant, which is exact at the ends. The constant
-        includes the term in ln(λ₀/λ), whose negative is convex.
+        includes the term in ln(λ₀/λ), which is convex too.
         """
         form, low, high = self.form, self.min_rate, self.max_rate
         if form.shape[1] == 1 or low is high:

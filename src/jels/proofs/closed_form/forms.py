@@ -27,9 +27,10 @@ STOCK, STOCK_SHARE, STOCK_SQUARED = range(9, 12)
 #: The terms t/T² and t²/T². With these the best t is not linear in T, so a sliced form keeps all
 #: the terms in t.
 STOCK_PER_SQUARE, SHARE_SQUARED = range(12, 14)
-#: How many terms a form has if it is plain, if it is sliced, with those in t, and with all. Last is
-#: the length of the full basis.
-TERMS, SLICED_TERMS, STOCK_TERMS, ALL_TERMS, BASIS_SIZE = 7, 9, 12, 14, 4
+#: The number of terms in a plain form, and then with each of the three groups above added in turn.
+TERMS, SLICED_TERMS, STOCK_TERMS, ALL_TERMS = 7, 9, 12, 14
+#: The length of the basis axis in a model that decides λ.
+BASIS_SIZE = 4
 
 #: The term for each monomial, by its exponents of n, T, t and s.
 _TERM_OF: dict[Key, int] = {

@@ -1,7 +1,8 @@
 """The general proof: spatial branch and bound with interval arithmetic, for any model.
 
 A *box* is a branch-and-bound node: a range of each variable. A *root* is a root node: one row in
-one combination of cases and options. The word *node* itself means a node of the expression graph.
+one combination of cases and options. *Node* alone means a node of the expression graph, but a
+`node_limit` and a `node_count` count boxes.
 Arrays have the boxes or points along their last axis, so `low` and `high` are shaped (variables,
 boxes), and `root` gives each box's root.
 

@@ -40,11 +40,11 @@ NODE_LIMIT, NODE_LIMIT_PER_ROW = 5_000_000, 500_000
 _MAX_ROWS, _MAX_ROOTS = 256, 200_000
 #: The policies that are tried before a search, to find cases that overlap.
 _OVERLAP_SAMPLES = 400
+#: They stay this far inside a box, relatively, since cases may share a boundary.
+_CORNER_INSET = 1e-5
 _LOST_DIGITS = "a formula loses its digits there, as (exp(x) - 1)/x does near 0; see exprel"
 _SINGULAR = "has a pole, overflows or is 0/0"
 _KEEP_AWAY = "keep the range away from there, or see exprel in jels.modelling"
-#: They stay this far inside a box, relatively, since cases may share a boundary.
-_CORNER_INSET = 1e-5
 #: On a shared boundary, the first case's figure may pass a limit by this share, for rounding.
 _LIMIT_TOLERANCE = 1e-9
 #: A solver's point is tried on both sides of any step whose argument is this close, relatively.
@@ -98,7 +98,7 @@ class Problem:
         self.program = Program(trace, with_limits, low, high, integer)
 
     def _all_limits(self, fix: Mapping[str, Value]) -> dict[str, tuple[Value, Value]]:
-        """Return the question's limits, with each range or fixed value that is on no variable."""
+        """Return the question's limits, plus ranges and fixed values of measures and options."""
         more = [
             (name, *ends) for name, ends in self._domain.ends.items() if name not in self._names
         ]
