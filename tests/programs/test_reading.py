@@ -266,6 +266,15 @@ def test_a_pair_that_is_off_for_another_reason_does_not(room, fee, ranges):
         assert solve(m).b.result() is None
 
 
+@pytest.mark.parametrize("port", ["shipment_size", "deliveries", "cycle_time"])
+def test_a_capacity_that_others_use_up_is_no_fault_of_the_ranges(port):
+    m = host(optional=True)
+    m.others = pyo.Var(bounds=(100, 200))
+    m.shared = pyo.Constraint(expr=m.b.component(port) + m.others <= 100)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert solve(m).b.result() is None
+
+
 def test_build_model_says_when_its_tight_ranges_may_matter():
     def notes(change, **options):
         m = jels.build_model(WAREHOUSE, **options)

@@ -26,14 +26,21 @@ class LinearRows(NamedTuple):
 
 
 def tightened_bounds(
-    rows: LinearRows, low: Array, high: Array, passes: int, columns: Array | bool = True
+    rows: LinearRows,
+    low: Array,
+    high: Array,
+    passes: int,
+    columns: Array | bool = True,
+    *,
+    widen: bool = True,
 ) -> tuple[Array, Array]:
     """The columns' bounds after some passes over all the rows. Only `columns`, a mask, change.
 
-    Bounds that would cross are left as they were: infeasibility is for a solver to report.
+    Bounds that would cross are left as they were: infeasibility is for a solver to report. `widen`
+    is as in `implied_bounds`.
     """
     for _ in range(passes):
-        lower, upper = implied_bounds(rows, low, high)
+        lower, upper = implied_bounds(rows, low, high, widen=widen)
         lower, upper = np.maximum(low, lower), np.minimum(high, upper)
         changes = (lower <= upper) & columns
         low, high = np.where(changes, lower, low), np.where(changes, upper, high)
@@ -41,12 +48,13 @@ def tightened_bounds(
 
 
 def implied_bounds(
-    rows: LinearRows, low: Array, high: Array, switch: Array | None = None
+    rows: LinearRows, low: Array, high: Array, switch: Array | None = None, *, widen: bool = True
 ) -> tuple[Array, Array]:
     """The bounds that single rows imply for each column, given the other columns' bounds.
 
     A column's own bounds are not applied. `switch` gives for each column a binary column that is
-    taken to be 1 while that column is bounded (probing), or `NO_SWITCH`.
+    taken to be 1 while that column is bounded (probing), or `NO_SWITCH`. With `widen=False` no
+    allowance is made for rounding error, so a bound of exactly 0 stays 0.
     """
     entries = rows.matrix.tocoo()
     row, column, factor = entries.row, entries.col, entries.data
@@ -63,8 +71,8 @@ def implied_bounds(
         is_infinite, finite = np.isinf(least_term), np.nan_to_num(least_term, neginf=0)
         largest = argmax_by_group(row, abs(finite))
         others, size = (_sum_of_others(row, terms, largest) for terms in (finite, abs(finite)))
-        is_exact = (size == 0) & (abs(factor) == 1)
-        error = _EPSILON * (8 * size + 2 * abs(np.nan_to_num(end, posinf=0))[row]) * ~is_exact
+        is_widened = widen & ((size != 0) | (abs(factor) != 1))
+        error = _EPSILON * (8 * size + 2 * abs(np.nan_to_num(end, posinf=0))[row]) * is_widened
         bound = (end[row] - when_on - (others - least_switch) + error) / signed
         others_are_finite = np.bincount(row, is_infinite)[row] == is_infinite
         above, below = others_are_finite & (signed > 0), others_are_finite & (signed < 0)

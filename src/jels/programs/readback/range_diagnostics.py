@@ -60,8 +60,9 @@ class ImpliedBounds:
         linear = self._as_matrix(rows)
         free = {id(variable) for variable in variables if not variable.fixed}
         is_free = np.array([key in free for key in by_id])
-        low, high = tightened_bounds(linear, low, high, _PASSES, is_free)
-        self._low, self._high = implied_bounds(linear, low, high, switch)
+        # Widened, a capacity that is used up would seem to ask for a tiny shipment.
+        low, high = tightened_bounds(linear, low, high, _PASSES, is_free, widen=False)
+        self._low, self._high = implied_bounds(linear, low, high, switch, widen=False)
 
     def _as_matrix(self, rows: Sequence[Row]) -> LinearRows:
         starts = np.cumsum([0, *(len(row.linear) for row in rows)])
