@@ -10,7 +10,7 @@ import jels
 from benchmarks.harness import print_table
 from benchmarks.pairs import MODELS, generate_pairs
 from jels.programs.gdp.monomial import build_monomial
-from jels.proofs.closed_form.search import FOUND
+from jels.proofs.closed_form.search import NO_POLICY
 from jels.proofs.closed_form.shape import Shape
 from jels.proofs.ranges import Ranges
 from jels.solvers.engines import has_ipopt
@@ -31,8 +31,8 @@ def _cases_only(pair: jels.Pair) -> Any:
         combinations=shape.combinations,
         regions=shape.regions,
         snap_policies=shape.snap_policies,
-        # With no known optimum, the model is scaled from the middle of its ranges.
-        best=SimpleNamespace(outcome=[FOUND + 1]),
+        # Any outcome but FOUND says that no optimum is known, so none is used to scale the model.
+        best=SimpleNamespace(outcome=[NO_POLICY]),
         upper_bound=lambda *node: math.inf,
     )
 

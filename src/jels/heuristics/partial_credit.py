@@ -33,7 +33,7 @@ def _S_n(pair: PartialCredit, n: int) -> float:
 
 
 def _phi(pair: PartialCredit, n: int, theta: float) -> float:
-    """Return φ, the yearly holding cost over T, with the sign of its second term corrected."""
+    """Return φ, the yearly holding cost divided by T, with its second term's sign corrected."""
     D, good, h_v = pair.demand, 1 - theta, pair.supplier_holding_cost
     h_b1, h_b2 = pair.retailer_holding_cost, pair.defective_holding_cost
     return (D / good) ** 2 * (

@@ -13,7 +13,7 @@ from jels.modelling.parameters import Parameter as Par
 from jels.models import ranges, terms
 from jels.models.equal_shipments import EqualShipments
 
-#: The margin on the shipments stops where the log of a run's last shipment over its first may reach
+#: The range of shipments is widened only while ln(last shipment / first shipment) stays below
 #: this, which is well short of overflow.
 _SAFE_EXPONENT = 300
 #: More margin below the first shipment, which shrinks geometrically when both the shipments and the

@@ -15,7 +15,7 @@ _IGNORED_IF_FALSE = ("keepfiles", "logfile", "solnfile", "report_timing", "solve
 
 
 class PyomoSolver(OptSolver):  # type: ignore[misc]
-    """The base of jels's solvers. `OptSolver` has the standard methods, and a subclass `solve`."""
+    """The base of jels's solvers. Each subclass adds its own `solve` to `OptSolver`'s methods."""
 
     solver_name: ClassVar[str]
     capabilities: ClassVar[tuple[str, ...]]

@@ -41,8 +41,9 @@ class PairBlockData(BlockData):  # type: ignore[misc]
     Add a `PairBlock()`, or an indexed `PairBlock(index)`, to a Pyomo model, and call `build` on
     each block. Use the ports in your own constraints and objective. After solving, call `result`.
 
-    The ports are the variables below and `active`, and one for each decision that the model
-    declares and each figure that it reports.
+    The ports are the variables below and `active`, and one for each `Decision` that the model
+    declares and each figure that it reports. `defect_rate`, `stock_time` and `pay_early` are not
+    ports of the built-in models: read them from `result`.
 
     Attributes:
         shipments: The number of shipments in a production run.
@@ -217,7 +218,7 @@ def standalone_model(
 ) -> Any:
     """Return a model of one GDP block, `pair`, and the objective `joint_profit`.
 
-    The arguments are those of `build_gdp`. Strict conditions are written as closed ones.
+    The arguments are those of `build_gdp`. Strict conditions on continuous variables are closed.
     """
     model = pyo.ConcreteModel(name=prover.pair.model)
     block = model.pair = PairBlock()

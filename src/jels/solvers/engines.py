@@ -46,7 +46,7 @@ _IPOPT_OPTIONS = {
 #: Ipopt's return codes. A stop that `_Callbacks.intermediate` requests is 5.
 _IPOPT_OUT_OF_ITERATIONS, _IPOPT_OUT_OF_TIME, _IPOPT_BAD_OPTION = -1, (5, -4, -5), -12
 #: Scaled bounds are cut to this distance, as SLSQP loses its digits on ones much further off.
-_SLSQP_REACH = 1e6
+_SLSQP_MAX_BOUND = 1e6
 #: SLSQP stops when the scaled objective changes by less. Tighter costs iterations, looser reruns.
 _SLSQP_FTOL = 1e-13
 
@@ -175,7 +175,7 @@ class _ScaledProblem:
         self._start_values = nlp.values(start)
         bounds = (np.array([lower, upper]) - start)[:, free] / self._variable_scales
         #: The lower and the upper bounds of `y`.
-        self.bounds = np.clip(bounds, -_SLSQP_REACH, _SLSQP_REACH)
+        self.bounds = np.clip(bounds, -_SLSQP_MAX_BOUND, _SLSQP_MAX_BOUND)
         #: The last iterate, unscaled, for a run that is cut short.
         self.latest = start
 

@@ -48,7 +48,7 @@ class KktPoint:
     x: Array
     #: The objective's derivative with respect to each limit: the variables', and then the rows'.
     multipliers: Array
-    #: False if the point may be a saddle, as the second-order sufficient condition is in doubt.
+    #: False if the point may be a saddle, as the second-order sufficient condition may fail.
     is_strict: bool
 
 
@@ -168,9 +168,9 @@ class _Iterate:
         The step is also cut so that no variable moves by more than its entry in `lengths`.
         """
         change = self.normals @ step
-        room = np.where(change < 0, self.above, self.below)
-        blocks = (abs(change) > room) & (change != 0) & ~(near & (change * self.side < 0))
-        alpha = (np.maximum(room[blocks], 0) / abs(change[blocks])).min(initial=1.0)
+        distance = np.where(change < 0, self.above, self.below)
+        blocks = (abs(change) > distance) & (change != 0) & ~(near & (change * self.side < 0))
+        alpha = (np.maximum(distance[blocks], 0) / abs(change[blocks])).min(initial=1.0)
         return float(min(alpha, 1 / max((abs(step) / self.lengths).max(), 1.0)))
 
     def is_smooth(self, multipliers: Array, hessian: Array, lower: Array, upper: Array) -> bool:
@@ -197,11 +197,14 @@ def is_feasible(nlp: SmoothProblem, lower: Array, upper: Array, x: Array) -> boo
 def find_kkt_point(nlp: SmoothProblem, lower: Array, upper: Array, x: Array) -> KktPoint | None:
     """Return the KKT point that Newton's method reaches from `x`, or None if it reaches none."""
     start = _Iterate(nlp, lower, upper, x)
-    reach = abs(start.normals) @ start.lengths
-    if (start.slack < -_MAX_VIOLATION * reach - start.tolerance).any():
+    term_sizes = abs(start.normals) @ start.lengths
+    if (start.slack < -_MAX_VIOLATION * term_sizes - start.tolerance).any():
         return None
     # An interior-point method stops short of the limits that bind, so near ones are tried first.
-    nearly_active, at_limit = start.slack <= _NEARLY_ACTIVE * reach, start.slack <= start.tolerance
+    nearly_active, at_limit = (
+        start.slack <= _NEARLY_ACTIVE * term_sizes,
+        start.slack <= start.tolerance,
+    )
     for guess in (nearly_active, at_limit) if (nearly_active != at_limit).any() else (at_limit,):
         try:
             found = _active_set_newton(start, lower, upper, guess)

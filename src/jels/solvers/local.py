@@ -16,7 +16,7 @@ from jels.solvers.kkt import find_kkt_point, is_feasible
 from jels.solvers.nlp import FEASIBILITY, Nlp, SmoothProblem
 from jels.solvers.phase_one import PhaseOne
 
-#: The most runs in one descent, each rescaled. More can overcome worse scaling, but fail later.
+#: The most runs in one descent. More can overcome worse scaling, but take longer to give up.
 _MAX_RUNS = 8
 #: The most times that phase one is called to give a failed descent a new start.
 _MAX_RESTORATIONS = 3

@@ -115,8 +115,8 @@ class Nlp:
         """Check a constant row, or turn a singleton row into bounds. Return False for any other."""
         offset = body.get(CONSTANT, 0.0)
         if is_constant(body):
-            room = FEASIBILITY * max(abs(offset), 1.0)
-            self.consistent &= low - room <= offset <= high + room
+            tolerance = FEASIBILITY * max(abs(offset), 1.0)
+            self.consistent &= low - tolerance <= offset <= high + tolerance
             return True
         (node, factor), *others = (term for term in body.items() if term[0] != CONSTANT)
         kind, *arguments = tape.operations[node]

@@ -23,7 +23,7 @@ from jels.solvers.engines import resolve_engine
 from jels.solvers.minlp import GeneralTree, MonomialTree
 from jels.solvers.scip import NoSolutionError, solve_with_scip
 
-#: The general search stops at a policy with this gain, in stakes, over the proof's policy.
+#: The general search stops at a policy whose `gain`, in stakes over the proof's, is at least this.
 _TARGET_GAIN = -1e-9
 #: A larger relative gain over an unfinished proof is checked against the policy's rounding error.
 _REAL_GAIN = 1e-7

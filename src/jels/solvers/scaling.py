@@ -35,11 +35,11 @@ def scales_at(nlp: SmoothProblem, lower: Array, upper: Array, x: Array) -> Scali
     slope, curvature = abs(jacobian[0]), abs(dense_hessian(nlp, x, weights).diagonal())
     free = lower < upper
     length = np.where(free, np.minimum(upper - lower, np.maximum(abs(x), 1.0)), 1.0)
-    downhill_room = np.minimum(np.where(jacobian[0] > 0, x - lower, upper - x), length)
+    max_descent = np.minimum(np.where(jacobian[0] > 0, x - lower, upper - x), length)
     # A slope or a curvature of 0 gives an infinite or undefined length, which `fmin` passes over.
     with np.errstate(all="ignore"):
-        gains = slope * np.fmin(downhill_room, slope / curvature)
-        gains += curvature * np.minimum(abs(x), downhill_room) ** 2
+        gains = slope * np.fmin(max_descent, slope / curvature)
+        gains += curvature * np.minimum(abs(x), max_descent) ** 2
         objective = float(gains.max())
         in_a_row = jacobian[1:].any(axis=0) & free
         if objective < _NEGLIGIBLE_GAIN * (slope * length)[in_a_row].max(initial=0.0):

@@ -36,9 +36,10 @@ def report_reorder_point(c: ContractParameters, flow: Flow, book: Book) -> None:
 
 
 def enter_warehouse(c: ContractParameters, flow: Flow, book: Book) -> None:
-    """Limit the peak stock to the capacity, or with a surcharge charge for the overflow.
+    """Limit the peak stock to the capacity, or charge for the overflow if space can be rented.
 
-    In a stack, rows of each kind get `NO_LIMIT` as their capacity in the other kind's conditions.
+    A stack may have rows of both kinds. Those that rent get `NO_LIMIT` in the hard limit, and the
+    others get it in the disjunction.
     """
     if c.warehouse_capacity is None:
         return

@@ -130,8 +130,8 @@ def padded(low: float, high: float, width: float | None = None) -> Span:
     is in proportion to `width`, which is `high - low` by default.
     """
     width = high - low if width is None else width
-    room = _RANGE_PADDING * width + _MAGNITUDE_PADDING * max(abs(low), abs(high))
-    return (low - room if low <= 0 else max(low - room, low / 2)), high + room
+    padding = _RANGE_PADDING * width + _MAGNITUDE_PADDING * max(abs(low), abs(high))
+    return (low - padding if low <= 0 else max(low - padding, low / 2)), high + padding
 
 
 def at_most_zero(expression: Value) -> Any:

@@ -34,7 +34,8 @@ def build_gdp(
         ranges: The user's ranges for the decisions, in place of the defaults.
         tight: Draw the monomial formulation's default ranges close around the optimum.
         optional: Let `block.active` switch the ports to 0.
-        margin: The relative margin by which strict conditions must hold. At 0 they are closed.
+        margin: The relative margin by which strict conditions must hold. At 0, those on continuous
+            variables are closed.
         limits: Limits on measures, which only the general formulation can state.
         proved: The proved optimum under `limits`. The default is the prover's own optimum.
 

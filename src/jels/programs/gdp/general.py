@@ -139,11 +139,11 @@ def build_general(
         implied |= {name: span for name, span in window.spans.items() if name not in values}
         _add_limits(book, measures, implied, "range")
         _add_limits(book, measures, limits, "limit")
-        reach = {}
+        port_bounds = {}
         for name in dict.fromkeys([*PORTS, *own_ports(pair), *book.reported]):
             size = scales.stake if name.endswith("profit") else 0.0
-            reach[name] = finite_bounds(measures[name], size)
-            _add_port(book, name, measures[name], reach[name], variables, optional)
+            port_bounds[name] = finite_bounds(measures[name], size)
+            _add_port(book, name, measures[name], port_bounds[name], variables, optional)
     return GeneralForm(
         pair=pair,
         fix=fix,
@@ -156,7 +156,7 @@ def build_general(
         unconditional=book.unconditional,
         by_case=book.by_case,
         ramps=book.ramps,
-        port_bounds=reach,
+        port_bounds=port_bounds,
         special_functions=frozenset(book.special_functions),
     )
 

@@ -26,8 +26,8 @@ from jels.programs.gdp.terms import HUGE, Term, as_term
 #: An expression with no finite bound, as beside a pole, gets this many times its typical size.
 #: A smaller bound may cut policies off, and a larger one weakens each big-M.
 FALLBACK_BOUND = 1e6
-#: The least margin of a strict condition on discrete values, where a closed boundary would let
-#: in real policies from the wrong side.
+#: The margin of a strict condition on discrete values, in a book whose own margin is 0. A closed
+#: boundary would there let in real policies from the wrong side.
 _DISCRETE_MARGIN = 1e-5
 #: A condition is ruled out only if its bounds violate it by this relative amount.
 _CERTAIN_VIOLATION = 1e-9
@@ -65,11 +65,11 @@ def finite_bounds(term: Term, size: float = 0.0) -> tuple[float, float]:
     The fallback is `FALLBACK_BOUND` times the term's typical magnitude, or times `size` if that is
     larger.
     """
-    reach = FALLBACK_BOUND * (
+    fallback = FALLBACK_BOUND * (
         max(abs(np.nan_to_num(term.typical, posinf=0, neginf=0)), size) or 1.0
     )
-    low = term.low if term.low > -max(HUGE, reach) else min(-reach, term.high - reach)
-    return low, term.high if term.high < max(HUGE, reach) else max(reach, low + reach)
+    low = term.low if term.low > -max(HUGE, fallback) else min(-fallback, term.high - fallback)
+    return low, term.high if term.high < max(HUGE, fallback) else max(fallback, low + fallback)
 
 
 class TermWriter(GdpBook):

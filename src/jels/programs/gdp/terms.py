@@ -25,7 +25,8 @@ from jels.proofs.intervals.enclosures import Interval
 SPECIAL_FUNCTIONS = ("normal_cdf", "normal_loss")
 #: To a solver, a bound beyond this is the same as no bound.
 HUGE = 1e18
-#: A wider range of `exprel`'s argument needs more nodes, and each is one more exponential.
+#: The quadrature of `exprel` has fewer nodes than this. A wider range of its argument needs more
+#: nodes, and each is one more exponential.
 _MAX_QUADRATURE_NODES = 120
 #: The Pyomo form of each smooth function that has a direct one.
 _IN_PYOMO: dict[str, Callable[[Any], Any]] = {

@@ -26,7 +26,7 @@ from jels.proofs.ranges import Ranges
 
 #: The longest chain of the host's own variables along which a bound is passed on.
 _PASSES = 4
-#: A limit within this share of a range's far end leaves nothing of the range that a solver can use.
+#: A limit excludes a range if it leaves only values within this fraction of one of its ends.
 _EDGE = 1e-4
 #: The objective is compared at each end of the cycle's range and this factor beyond it.
 _STEP_OUTSIDE = 1.05
@@ -139,7 +139,7 @@ def _excluded_in_closed_form(contents: Contents, implied: ImpliedBounds) -> list
     ranges, within = Ranges(**contents.form.spans), contents.form.port_bounds
     allowed = {name: implied.of(contents.ports[name]) for name in within}
     (small, large), (rare, often) = allowed["shipment_size"], allowed["deliveries"]
-    # The least and the most units that a year of the cycle takes.
+    # The least and the most units a year, which turn limits on the size into limits on the cycle.
     slow, fast = (a / b for a, b in zip(within["shipment_size"], ranges.cycle_time, strict=True))
     shortest = max(allowed["cycle_time"][0], small / fast, 1 / often if often > 0 else math.inf)
     longest = min(allowed["cycle_time"][1], large / slow, 1 / rare if rare > 0 else math.inf)

@@ -34,7 +34,7 @@ _STALE = 1e-4
 
 
 def _needs_no_selection(reading: BlockReading) -> bool:
-    """Whether only `solve_host` can have given this block its policy, or it has done so."""
+    """Whether the block has a policy stored by `solve_host`, or a form that can have no other."""
     form = reading.contents.form
     return (
         isinstance(form, PortsForm) or stored_policy_of(reading.block, reading.contents) is not None
