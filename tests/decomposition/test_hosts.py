@@ -101,6 +101,11 @@ def test_no_default_range_cuts_off_a_plan_and_given_ones_are_kept(form):
     assert jels.solve_host(m).objective == pytest.approx(two.joint_profit, rel=1e-9)
 
 
+def test_an_array_is_refused_as_a_time_limit():
+    with pytest.raises(jels.InputError, match="time_limit = "):
+        jels.solve_host(one_block(jels.example("two-warehouse")), time_limit=np.array([1, 2]))
+
+
 def test_a_built_model_takes_constraints():
     m = jels.build_model(jels.example("two-warehouse"), fix={"shipments": 3})
     m.large = pyo.Constraint(expr=m.pair.shipment_size >= 5000)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from jels.modelling.parameters import POSITIVE, SHARE, Kind, short_repr
@@ -41,8 +42,9 @@ class StoppingRule:
         If the time `may_be_unlimited`, None or infinity says so.
         """
         share = read_argument("gap", gap, SHARE, faults)
-        if may_be_unlimited and time_limit in (None, math.inf):
-            return cls(share, math.inf, started)
+        with suppress(ValueError):  # An array has no truth value, and is refused below.
+            if may_be_unlimited and time_limit in (None, math.inf):
+                return cls(share, math.inf, started)
         return cls(share, read_argument("time_limit", time_limit, POSITIVE, faults), started)
 
     @property
