@@ -11,19 +11,19 @@ from jels.decomposition.pricing import PricingProblem
 from jels.decomposition.regions import Policies, Regions
 from jels.modelling.book import Array
 
-#: A branching point stays this share of the way from either policy, so that both children shrink.
-#: A larger share takes it further from the mean, which is the point to cut off.
+#: A branching point stays this share of the distance between the policies away from each, so that
+#: both children shrink. A larger share takes it further from the mean, the point to cut off.
 _MARGIN = 0.05
-#: The most that the way between two policies counts for, as a logarithm of their ratio. Beside a
-#: policy that is far out, a share of the whole way would be far out too.
+#: That distance is capped at this logarithm of their ratio. Otherwise an extreme policy would drag
+#: the branching point far from the other.
 _LONGEST_LOG_RATIO = 5.0
 #: Continuous decisions that differ by less than this share are equal, and are not branched on.
 _EQUAL = 1e-10
-#: The weight of the stock time as a candidate, when there is another. It follows the cycle, so its
-#: effect is overstated when it moves alone, which would break the policy.
+#: The stock time's branching score is multiplied by this if another decision differs too. It
+#: follows the cycle, so moving it alone can make the policy invalid, and overstates its effect.
 _STOCK_TIME_WEIGHT = 1e-3
 #: The points of a fine split, each as (a, b) in `a × share + b`, where the mean is at that share of
-#: the way. More points tighten the relaxation sooner, and make more regions to price.
+#: the distance. More points tighten the relaxation sooner, and make more regions to price.
 _FINE_POINTS = ((0.7, 0.0), (1.0, 0.0), (0.85, 0.15), (0.5, 0.5))
 
 

@@ -1,8 +1,9 @@
 """The one wrapper around HiGHS: linear and mixed-integer programmes that are maximised.
 
 A proved bound rests on what HiGHS says, so `Programme` guards against the ways in which that can
-be wrong. No matrix entry is dropped in silence, an infeasible LP is confirmed from a cold start,
-and an unbounded programme still gives a point. Every deadline is a time by `time.monotonic`.
+be wrong. No matrix entry over 1e-12 is dropped without relaxing its row, an infeasible LP is
+confirmed from a cold start, and an unbounded programme still gives a point. `solve_unchecked` skips
+the last two. Every deadline is a time by `time.monotonic`.
 """
 
 import threading
@@ -29,7 +30,7 @@ _ARTIFICIAL_BOUND = 1e7
 #: The default of HiGHS's option of this name. It drops entries up to that, and its MIP solver also
 #: takes them for 0 in every comparison. So the option stays at this unless an entry is smaller.
 SMALL_MATRIX_VALUE = 1e-9
-#: The least that the option may be.
+#: The least that the option may be. Entries up to this are taken for rounding errors, and dropped.
 _SMALLEST_ENTRY = 1e-12
 #: A term that can never exceed this is taken out of its row, whose bounds are relaxed by as much.
 _NEGLIGIBLE_TERM = 1e-8
@@ -156,7 +157,7 @@ class Programme:
         HiGHS warns when it alters what it is given. No bound would then hold, so that is an error.
         """
         low, high = (np.broadcast_to(end, leading[0]).astype(float) for end in (low, high))
-        # Beside entries near 1, these are rounding errors.
+        # Beside entries near 1 these are rounding errors, and HiGHS would warn of them.
         if np.any(noise := abs(entries.data) <= _SMALLEST_ENTRY):
             entries = entries.copy()
             entries.data[noise] = 0.0

@@ -108,6 +108,7 @@ class PricingProblem:
         #: or a cycle that `mark_discrete_cycles` has found to move in steps.
         flags = np.zeros((4, count, len(self.names)), dtype=bool)
         self.has_measure, self.is_decision, self.is_discrete, self.is_integer = flags
+        #: By block, whether its shipment size is fixed.
         self.has_fixed_size = np.zeros(count, dtype=bool)
         for number, stack in enumerate(stacks):
             self.has_fixed_size[stack.rows] = "shipment_size" in stack.fix

@@ -117,7 +117,7 @@ class Host:
 
 
 def largest_in_rows(matrix: Any, weight: Array) -> Array:
-    """Return each row's largest absolute entry, once each is times its column's weight."""
+    """Return each row's largest absolute entry, with each multiplied by its column's weight."""
     entries, largest = matrix.tocoo(), np.zeros(matrix.shape[0])
     np.maximum.at(largest, entries.row, abs(entries.data) * weight[entries.col])
     return largest

@@ -46,9 +46,9 @@ class HostOutcome:
     The plan itself is in the model's variables.
 
     Attributes:
-        status: `"optimal"` if the gap is within 1e-6, the search was not interrupted, and no
-            model's search range or decision without a best value leaves a doubt. Otherwise
-            `"feasible"`.
+        status: `"optimal"` if the gap is within 1e-6, the search was not interrupted, no
+            model's search range binds or keeps a block off, and no cycle or number of shipments
+            lacks a best value. Otherwise `"feasible"`.
         objective: The model's objective at the plan, or 0 if it has none.
         bound: No plan is better: an upper bound when maximising, and a lower one when minimising.
             It is infinite if none was proved.

@@ -50,7 +50,7 @@ _ROUNDING_GAP_DIVISOR = 4
 _MOST_REPAIRS = 3
 #: Each repair lowers a limit by this many times its excess. More is surer to fit, and loses profit.
 _REPAIR_OVERSHOOT = 2
-#: The last plan is sought this share inside the limits, so that rounding cannot put it over them.
+#: The final plan is sought this share inside the limits, so that rounding error cannot exceed them.
 _INSIDE = 2e-9
 #: That plan is kept if it loses less than this many precisions.
 _MOST_LOSS_INSIDE = 10
@@ -151,8 +151,9 @@ class BranchAndPrice:
     def _converge(self, node: Node, tree_node: Node) -> bool:
         """Generate columns at `node`, which is `tree_node` itself or a dive from it.
 
-        Returns whether the master converged within the limits. It stops short if time is up, or
-        if the node cannot beat the incumbent.
+        Returns whether the master converged within the limits. It stops short if time is up and
+        there is an incumbent, or if the node cannot beat the incumbent. A tree node other than the
+        root also stops once its bound is within the target gap.
         """
         may_prune = node is tree_node and node is not self.root
         for plan in node.rounds(self._precision):
@@ -224,9 +225,10 @@ class BranchAndPrice:
     def _solve_fixed(
         self, plan: Plan, shift: float | Array, known: list[Plan], prices: Array
     ) -> Node | None:
-        """Solve with a plan's rows and discrete choices fixed, and the limits raised by a share.
+        """Solve with a plan's rows and discrete choices fixed, starting from the `known` plans.
 
-        It starts from the `known` plans. Returns None if time is up or the limits cannot be met.
+        Each continuous limit is raised by the share `shift`, which may be negative. Returns None
+        if time is up or the limits cannot be met.
         """
         if self._rule.is_late:
             return None
@@ -281,7 +283,10 @@ class BranchAndPrice:
         return heaviest.take(at), used.policies.take(at)
 
     def _polish_and_price(self) -> None:
-        """With its discrete choices fixed, move the incumbent strictly inside, and price limits."""
+        """Move the incumbent strictly inside the limits, and find their shadow prices.
+
+        Both are done with its rows and discrete choices fixed.
+        """
         self.shadow_prices = prices = self.root.prices
         if self.incumbent is None:
             return

@@ -46,7 +46,7 @@ class Master:
         self._programme = programme = Programme(
             refusal="HiGHS refuses the master problem: its figures differ too much in size"
         )
-        # The second is HiGHS's own default, which `Programme` tightens.
+        # 1e-6 restores HiGHS's own default, which `Programme` tightens.
         programme.set_options(**TIGHT_LP_OPTIONS, mip_feasibility_tolerance=1e-6)
         low = np.append(np.full(len(capacity), -np.inf), np.ones(owners))
         high = np.append(capacity / units, np.ones(owners))

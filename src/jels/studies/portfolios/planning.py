@@ -47,7 +47,7 @@ _MOST_NAMED = 50
 _LEAST_UNIT = 1e-3
 #: The suppliers' replies have cost the retailer something if its profit falls by over this share.
 _REPLY_TOLERANCE = 1e-9
-#: A reply may use this share more than the search's policy, which rounding could else rule out.
+#: A row may use this share more than the search's policy, lest rounding error rule that policy out.
 _ROUNDING = 1e-13
 
 
@@ -58,8 +58,8 @@ class Portfolio:
     Money is per year, and every profit is evaluated exactly at the plan's policies.
 
     Attributes:
-        status: `"optimal"` if the gap is within 1e-6 and no note casts doubt on the bound, as a
-            model's search range that binds does. Otherwise `"feasible"`.
+        status: `"optimal"` if the gap is within 1e-6, no model's search range binds, and with
+            `objective="retailer"` each supplier's reply is proved. Otherwise `"feasible"`.
         joint_profit: The chosen pairs' total joint profit.
         upper_bound: A proved bound on the objective of any plan within the limits.
         gap: How far the bound lies above the plan's objective, as a share of that objective.
@@ -147,8 +147,8 @@ def solve_portfolio(
     Raises:
         InputError: A row or an argument is wrong. A bad row is not skipped, as a plan without it
             would mislead.
-        SolveError: The limits cannot be met, no plan was found in time, or a pair has no best
-            policy.
+        SolveError: The limits cannot be met, no plan was found in time, a pair has no best
+            policy, or HiGHS fails on the master problem.
 
     Example:
         >>> import jels, pandas as pd

@@ -22,7 +22,7 @@ _SAME_DEMAND = 1.001
 
 
 def item_numbers(frame: pd.DataFrame, batches: Sequence[Batch], notes: list[str]) -> Array:
-    """Number each row's item from 0, and add to `notes` any doubts about the grouping.
+    """Number each row's item from 0, and add to `notes` any warnings about the grouping.
 
     A row that names no item is an item of its own.
     """

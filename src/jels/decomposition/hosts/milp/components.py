@@ -47,7 +47,7 @@ def linking_columns(host: Host) -> Array:
 def linking_rows(host: Host) -> Array:
     """By row, whether it reaches most blocks, as a budget does.
 
-    Such a row may have no integers but switches and linking columns.
+    A row does not count if it has an integer that is neither a switch nor a linking column.
     """
     is_port, is_local_integer = np.zeros(len(host.cost)), host.integer & ~linking_columns(host)
     is_port[host.port_columns], is_local_integer[host.switch] = 1, False

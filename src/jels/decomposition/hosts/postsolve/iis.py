@@ -1,7 +1,7 @@
 """An irreducible infeasible subset (IIS) of a host's constraints, by Junker's QuickXplain.
 
 A member of the subset is one of the user's components, with all the rows that state it. The
-columns' bounds, the blocks, and the rows that only join those parts always apply. Each test is a
+columns' bounds, the blocks, and the translation's auxiliary rows always apply. Each test is a
 whole search of the host, and a subset counts as infeasible only once that is proved. So the result
 is always infeasible, but it is irreducible only if every test was decided in its time.
 """
@@ -45,7 +45,7 @@ def find_iis(
         return bool(state.dual_bound == -np.inf)
 
     def needed(kept: list[int], candidates: list[int], *, kept_grew: bool) -> list[int]:
-        """Return the candidates that it takes to make `kept` infeasible, as all of them do."""
+        """Given that `kept + candidates` is infeasible, return the candidates needed for that."""
         if kept_grew and is_infeasible(kept):
             return []
         if len(candidates) <= 1 or time.monotonic() > deadline:

@@ -13,7 +13,7 @@ from jels.modelling.book import Array
 #: A lower and an upper end, each by block and port.
 PortRanges = tuple[Array, Array]
 
-#: The boxes that the general proof may at first spend on one region. With fewer it is quicker, and
+#: The nodes that the general proof may at first spend on one region. With fewer it is quicker, and
 #: its bounds are looser.
 FIRST_NODE_LIMIT = 8000.0
 #: The largest value of a port, in its units, that HiGHS can use beside values near 1.

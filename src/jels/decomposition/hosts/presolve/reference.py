@@ -24,7 +24,7 @@ OPEN_ENDED = {"shipments": (1, 10), "cycle_time": (0.01, 1), "defect_rate": (1e-
 BOX_STEP = 32.0
 #: The factor at which a box stops being widened.
 WIDEST_BOX = 32.0**4
-#: A pair's own optimum is found once, and everything is scaled by it, so it gets more boxes.
+#: A pair's own optimum is found once, and everything is scaled by it, so it gets more nodes.
 _OPTIMUM_NODE_LIMIT = 100 * FIRST_NODE_LIMIT
 #: A reference policy is moved if the host keeps a port this many times off it. Moving it costs a
 #: pricing call, and leaving it costs that factor in scaling.
@@ -97,7 +97,7 @@ def move_towards_limits(
 
 
 def move_to_policies(pricing: PricingProblem, reference: PricingResult, policies: Policies) -> None:
-    """Make these the `reference` policies of their blocks, with the change in profit at stake."""
+    """Make these their blocks' `reference` policies, and add the profit's change to each stake."""
     change = policies.values - reference.policies.values[policies.block]
     reference.stake[policies.block] += abs(change[:, joint_profit_at(pricing)])
     reference.policies.put(policies.block, policies)

@@ -27,8 +27,8 @@ from jels.proofs.reasons import Cause
 _NODE_LIMIT_STEP = 8
 #: The node limit stops growing once it is past this.
 _LAST_NODE_LIMIT = 1e7
-#: An end of the proofs' range of cycles may give a bound under `LARGEST_PORT` if it lies within
-#: this factor of the reference cycle.
+#: The proofs search a finite range of cycles. If an end of it is within this factor of the
+#: reference cycle, an unbounded region's bound may come out under `LARGEST_PORT`.
 _NEAR_REFERENCE = 10 * LARGEST_PORT
 
 
@@ -115,7 +115,7 @@ class Blocks:
         """Price the regions as they are, scale the answers, and add the columns to the pool."""
         scaling = self.presolved.scaling
         unscaled = prices / scaling.unit[regions.block]
-        # Where the host does not care, the pair may as well earn.
+        # At prices of 0 every policy is optimal, so take the best for the pair's joint profit.
         is_unpriced, asked = ~prices.any(axis=1), unscaled.copy()
         asked[is_unpriced, joint_profit_at(self.pricing)] = 1
         priced = self.solve_unscaled(regions, asked)

@@ -122,7 +122,7 @@ class CutPool:
             self.add_around(last.prices)
         self.add_around(guide.prices, _FIRST_ASSIGNMENT_STEPS if is_first else ())
         if relaxation.bound > guide.value + _UNCONVERGED * precision:
-            # A policy far out has set a price a little past the last that has a bound.
+            # An extreme column may have pushed a price just past those at which pricing is bounded.
             self.add_around(guide.prices + _STEP_BACK * (self._own_prices - guide.prices))
 
     def add_around(self, prices: Array, steps: tuple[float, ...] = (), *others: Array) -> None:

@@ -57,7 +57,7 @@ _CUT_SHORT = 2
 
 # Exploring an assignment.
 #: A new assignment's column generation stops at this share of the search's current gap. It is
-#: solved to full precision only if it comes back.
+#: solved to full precision if it comes back, or while that gap is infinite.
 _FIRST_VISIT_SHARE = 0.003
 #: Column generation is abandoned once its bound is this far under the incumbent. Going on past the
 #: incumbent itself gives deeper cuts.
@@ -65,7 +65,8 @@ _CUTOFF_GAP = 10
 #: Regions are split only if an assignment's bound is this far above the incumbent. A smaller gap
 #: fits within the target, and every split enlarges the MILP.
 _BRANCHING_GAP = 0.2
-#: Branching counts any wider gap as this, as with no incumbent, which limits how much it splits.
+#: The gap that is passed to branching is capped at this, as it is infinite with no incumbent. A
+#: wider one makes it split more regions.
 _WIDEST_BRANCHING_GAP = 1e3
 #: Each no-good cut adds binaries to the MILP, so the search gives up after this many.
 _MOST_NO_GOODS = 50
@@ -78,8 +79,8 @@ _ZERO_REDUCED_COST = 1e-12
 _ROUNDING_LOSS = 10
 #: That MILP is solved to this many precisions.
 _ROUNDING_GAP = 5
-#: An equality over packs may fail in assignment after assignment. So with no plan, the integers are
-#: freed in one round out of this many.
+#: While there is no plan, rounding may change the host's integers in one round out of this many.
+#: Otherwise an equality on sizes that come in packs may fail in assignment after assignment.
 _ROUNDS_WITH_NO_PLAN = 4
 
 # Large hosts.
@@ -333,7 +334,7 @@ class Search:
             self._state.is_unbounded = not limits.any()
 
     def _exclude(self, assignment: Assignment, relaxation: Relaxation) -> None:
-        """Cut off an assignment that the MILP still favours, as its tolerances hide the reason."""
+        """Add a no-good cut for an assignment that the MILP's tolerances let it keep choosing."""
         host, regions, proof = self._host, assignment.regions, relaxation.solution
         in_cut = host.integer & (host.low < host.high)
         if relaxation.bound == -np.inf and proof is not None:
@@ -383,7 +384,10 @@ class Search:
         return True
 
     def _improve_bound_by_component(self) -> None:
-        """Lower the dual bound by the components' Lagrangian relaxation, while that keeps up."""
+        """Lower the dual bound by the components' Lagrangian relaxation, cutting between rounds.
+
+        It stops once that relaxation's bound is more than the target gap above the dual bound.
+        """
         state = self._state
         for _ in range(_COMPONENT_ROUNDS):
             if state.incumbent is None or state.must_stop:
@@ -396,7 +400,7 @@ class Search:
             self._cut_and_branch(assignment)
 
     def _cut_and_branch(self, assignment: Assignment) -> None:
-        """Tighten the MILP at an assignment whose linking columns may clash, so gives no plan."""
+        """Cut and branch at an assignment that may violate the relaxed rows, so gives no plan."""
         blocks, cuts, state = self._blocks, self._cuts, self._state
         regions, free = cuts.regions.take(assignment.regions), linking_columns(self._host)
         precision, gap = state.precision, state.target_gap

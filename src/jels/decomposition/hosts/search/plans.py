@@ -16,9 +16,9 @@ from jels.decomposition.primal_recovery import recover_policies
 from jels.decomposition.regions import Policies
 from jels.modelling.book import ROUNDING, Array
 
-#: A repair gives up after this many LPs.
+#: A repair gives up after this many steps, each of which solves up to two LPs.
 _MOST_STEPS = 16
-#: It also gives up once more than this many of them were infeasible.
+#: It also gives up once more than this many of them have ended infeasible.
 _MOST_MISSES = 3
 #: The first radius of its trust region, as a share of each decision.
 _FIRST_RADIUS = 0.25

@@ -23,8 +23,8 @@ from jels.decomposition.hosts.search.warm_start import WarmStart
 from jels.decomposition.pricing import PricingProblem
 from jels.decomposition.stopping import Report, StoppingRule
 
-#: The restarts that take new units from the incumbent. Each costs a whole search, and follows a
-#: policy by a factor of up to 1e6.
+#: The restarts that take new units from the incumbent. Each costs a whole search, and lets a
+#: decision move by a further factor of about 1e6, which is the widest box.
 _MOST_RESCALINGS = 5
 #: The search that rounds large integers aims at the gap divided by this, since its plan is
 #: measured against the relaxation's bound, which has used some of the gap already.
@@ -38,7 +38,7 @@ def search_host(
     report: Report,
     start: WarmStart | None = None,
 ) -> tuple[Blocks, SearchState]:
-    """Return the state with the best plan and bound, after the blocks whose units it is in.
+    """Search a host. Return its blocks, and the best plan and bound in those blocks' units.
 
     If large integers had to be relaxed, that search gives the bound, and a search of the
     neighbourhood of their rounded values gives the plan.

@@ -25,8 +25,8 @@ from jels.decomposition.primal_recovery import discrete_choice_ids
 from jels.decomposition.regions import Policies
 from jels.modelling.book import Array
 
-#: The MILP gets this many discrete choices beside each block's best. More give a better plan,
-#: slower.
+#: The MILP gets this many discrete choices beside each block's best. More may give a better plan,
+#: and take longer.
 _EXTRA_CHOICES = 20
 #: It gets this many more for each surplus choice that the solution combines.
 _CHOICES_PER_FRACTIONAL = 3

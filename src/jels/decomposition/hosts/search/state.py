@@ -13,8 +13,8 @@ from jels.modelling.result import OPTIMAL_GAP
 
 #: The least relative gap that is aimed for, as a plan meets its rows only to about this.
 LEAST_GAP = 1e-9
-#: Rounds are cheap on a host of so few blocks, so for so many of them it aims at the gap that
-#: counts as optimal, even if a wider one was asked for.
+#: On a host of up to this many blocks, and for this many rounds, the search aims at the gap that
+#: counts as optimal even if a wider one was asked for, as those rounds are cheap.
 _FEW_BLOCKS, _CHEAP_ROUNDS = 24, 30
 #: An objective under this is 0 but for rounding.
 _ZERO = 1e-7

@@ -19,7 +19,7 @@ from jels.modelling.book import Array
 _LEAST_GAIN = 1e-7
 #: A ray moves a row if it changes it by more than this share of its terms.
 _LEAST_RISE = 1e-9
-#: A decision diverges if it is this many times off its reference, which is most of two box steps.
+#: A decision diverges if it is this many times off its reference: just under two box steps.
 _DIVERGED = BOX_STEP**1.9
 #: A measure within this share of a limit is on it.
 _ON_LIMIT = 1e-6
