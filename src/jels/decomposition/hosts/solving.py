@@ -144,34 +144,36 @@ def solve_with_details(
     """
     rule = _stopping_rule(gap, time_limit)
     suffix = _dual_suffix(model)
-    reading = HostTranslation(model)
-    pricing = _pricing_problem(reading)
-    start = WarmStart.from_model(reading, pricing) if warmstart else None
+    translation = HostTranslation(model)
+    pricing = _pricing_problem(translation)
+    start = WarmStart.from_model(translation, pricing) if warmstart else None
 
-    values.clear(reading)
+    values.clear(translation)
     if suffix is not None:
         suffix.clear()
-    report = Reporter(reading.sense, rule.started, tee, progress)
-    blocks, state = search_host(pricing, reading.host, rule, report, start)
+    report = Reporter(translation.sense, rule.started, tee, progress)
+    blocks, state = search_host(pricing, translation.host, rule, report, start)
     if state.incumbent is None or state.is_unbounded:
-        raise no_plan_error(reading, blocks, state, rule)
+        raise no_plan_error(translation, blocks, state, rule)
     state.incumbent = plan = polish_plan(blocks, state.incumbent, state.precision)
 
     caveats, is_unproved = caveats_by_block(blocks, plan)
     x = blocks.presolved.unscaled(plan.x) + blocks.presolved.original.origin
-    values.load(reading, pricing, x, plan.policies, caveats)
-    _verify(model, reading, plan.value * state.money, state.precision * state.money)
+    values.load(translation, pricing, x, plan.policies, caveats)
+    _verify(model, translation, plan.value * state.money, state.precision * state.money)
     status = "feasible" if is_unproved or state.was_interrupted else status_of(state.gap)
-    stop, notes = _stop_and_notes(reading, state, rule, status, caveats)
+    stop, notes = _stop_and_notes(translation, state, rule, status, caveats)
 
     duals: Duals = []
     if suffix is not None or wants_duals:
-        duals, missing = _duals(reading, blocks, state, plan, rule)
+        duals, missing = _duals(translation, blocks, state, plan, rule)
         notes += missing
         if suffix is not None:
             suffix.update(duals)
-    objective = float(pyo.value(reading.objective)) if reading.objective is not None else 0.0
-    bound = objective + reading.sense * state.absolute_gap * state.money
+    objective = (
+        float(pyo.value(translation.objective)) if translation.objective is not None else 0.0
+    )
+    bound = objective + translation.sense * state.absolute_gap * state.money
     seconds = time.monotonic() - rule.started
     return HostOutcome(status, objective, bound, state.gap, seconds, notes), stop, duals
 
@@ -207,19 +209,19 @@ def _dual_suffix(model: Any) -> Any:
     return duals
 
 
-def _pricing_problem(reading: HostTranslation) -> PricingProblem:
+def _pricing_problem(translation: HostTranslation) -> PricingProblem:
     """Gather the blocks' pairs, with the decisions and the ranges that each was built with."""
-    forms = [(member.contents.form, member.contents.given_ranges) for member in reading.members]
+    forms = [(member.contents.form, member.contents.given_ranges) for member in translation.members]
     ranges = [{name: form.spans[name] for name in given} for form, given in forms]
     stacks = stacks_of([form.pair for form, _ in forms], [form.fix for form, _ in forms], ranges)
     # A warm start may give a shipment size, whether or not the host uses it.
-    return PricingProblem(stacks, [*reading.ports, "shipment_size"])
+    return PricingProblem(stacks, [*translation.ports, "shipment_size"])
 
 
-def _verify(model: Any, reading: HostTranslation, value: float, tolerance: float) -> None:
+def _verify(model: Any, translation: HostTranslation, value: float, tolerance: float) -> None:
     """Have Pyomo evaluate the loaded plan. If it does not hold, clear it and raise `SolveError`."""
-    if faults := violations(model, reading.sense * value, tolerance):
-        values.clear(reading)
+    if faults := violations(model, translation.sense * value, tolerance):
+        values.clear(translation)
         raise SolveError(
             f"the plan that was found does not hold in the host: {listed(faults, _MOST_NAMED)}. "
             "That may come from figures of very different sizes in one constraint"
@@ -227,16 +229,18 @@ def _verify(model: Any, reading: HostTranslation, value: float, tolerance: float
 
 
 def _stop_and_notes(
-    reading: HostTranslation,
+    translation: HostTranslation,
     state: SearchState,
     rule: StoppingRule,
     status: str,
     caveats: dict[int, list[str]],
 ) -> tuple[Stop, list[str]]:
     """Return why the search stopped, and the notes on its plan and its gap."""
-    notes = [f"{reading.members[at].block.name}: {note}" for at in caveats for note in caveats[at]]
+    notes = [
+        f"{translation.members[at].block.name}: {note}" for at in caveats for note in caveats[at]
+    ]
     if state.tiny_coefficient:
-        notes.append(tiny_coefficient_note(reading, *state.tiny_coefficient))
+        notes.append(tiny_coefficient_note(translation, *state.tiny_coefficient))
     timed_out, interrupted = state.ran_out_of_time, state.was_interrupted
     if interrupted or state.gap > max(rule.gap, LEAST_GAP):
         notes.append(rule.note(state.gap, timed_out=timed_out, interrupted=interrupted))
@@ -246,7 +250,7 @@ def _stop_and_notes(
 
 
 def _duals(
-    reading: HostTranslation, blocks: Blocks, state: SearchState, plan: Plan, rule: StoppingRule
+    translation: HostTranslation, blocks: Blocks, state: SearchState, plan: Plan, rule: StoppingRule
 ) -> tuple[Duals, list[str]]:
     """Return the constraints' shadow prices in the user's units, and a note on any missing."""
     prices = None
@@ -256,10 +260,10 @@ def _duals(
             prices = shadow_prices(blocks, plan, deadline)
     if prices is None:
         return [], ["the shadow prices were not found, so the suffix dual is empty"]
-    prices = prices * reading.sense * state.money / blocks.presolved.scaling.row_unit
+    prices = prices * translation.sense * state.money / blocks.presolved.scaling.row_unit
     rows = [
         (source, float(price) + 0.0)
-        for source, price in zip(reading.sources, prices, strict=False)
+        for source, price in zip(translation.sources, prices, strict=False)
         if source is not None and source.ctype is pyo.Constraint
     ]
     notes = []

@@ -178,15 +178,15 @@ class _PlanCheck:
         """
         block = self._pair_of.get(id(variable))
         contents = None if block is None else contents_of(block)
-        planned = contents and stored_policy_of(block, contents)
+        stored = contents and stored_policy_of(block, contents)
         sizes = [abs(variable.value)]
-        if contents and planned and planned.policy:
+        if contents and stored and stored.policy:
             pair = contents.form.pair
             continuous = [
                 k for k, d in declared_decisions(pair).items() if not (d.integer or d.is_listed)
             ]
             for factor in (0.5, 2):
-                policy = planned.policy | {k: factor * planned.policy[k] for k in continuous}
+                policy = stored.policy | {k: factor * stored.policy[k] for k in continuous}
                 sizes.append(abs(float(NumericBook(pair, policy).measures()[variable.local_name])))
         return float(max(filter(math.isfinite, sizes)))
 

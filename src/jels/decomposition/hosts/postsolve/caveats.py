@@ -50,10 +50,10 @@ def _kept_off_by_ranges(blocks: Blocks, on: Array) -> dict[int, list[str]]:
     }
 
 
-def tiny_coefficient_note(reading: HostTranslation, row: int, column: int) -> str:
+def tiny_coefficient_note(translation: HostTranslation, row: int, column: int) -> str:
     """Word the coefficient that `find_tiny_coefficient` found, in the user's names."""
-    names = {at: variable.name for variable, at in reading.variables.values()}
-    source = reading.sources[row]
+    names = {at: variable.name for variable, at in translation.variables.values()}
+    source = translation.sources[row]
     return (
         f"the factor of {names.get(column, 'a variable')} in "
         f"{'a constraint' if source is None else source.name} is too small for HiGHS beside the "

@@ -20,26 +20,26 @@ _SHARE_OF_GRACE = 0.5
 
 
 def no_plan_error(
-    reading: HostTranslation, blocks: Blocks, state: SearchState, rule: StoppingRule
+    translation: HostTranslation, blocks: Blocks, state: SearchState, rule: StoppingRule
 ) -> NoPlanError:
     """Return the error for a search that ended unbounded, or with no incumbent."""
     if state.incumbent is not None:
-        return _unbounded_error(reading, blocks, state.incumbent)
+        return _unbounded_error(translation, blocks, state.incumbent)
     if state.dual_bound == -math.inf:
-        return _infeasible_error(reading, blocks, rule.deadline + _SHARE_OF_GRACE * rule.grace)
+        return _infeasible_error(translation, blocks, rule.deadline + _SHARE_OF_GRACE * rule.grace)
     if state.ran_out_of_time:
         limit = f"the time limit of {rule.time_limit:g} s"
         return NoPlanError(f"no plan was found within {limit}; give it longer", "time_limit")
     advice = "loosen the host's tightest limits"
     if state.tiny_coefficient:
-        advice = tiny_coefficient_note(reading, *state.tiny_coefficient)
+        advice = tiny_coefficient_note(translation, *state.tiny_coefficient)
     return NoPlanError(f"no plan was found, though none was ruled out: {advice}", "unsolved")
 
 
-def _unbounded_error(reading: HostTranslation, blocks: Blocks, plan: Plan) -> NoPlanError:
+def _unbounded_error(translation: HostTranslation, blocks: Blocks, plan: Plan) -> NoPlanError:
     """Name the decisions that diverge in the plan, if it is not the host's own variables."""
     diverging = diverging_decisions(blocks, plan)
-    names = [f"{reading.members[block].block.name}.{name}" for block, name in diverging]
+    names = [f"{translation.members[block].block.name}.{name}" for block, name in diverging]
     where = "in the host's own variables"
     if names:
         where = f"as {listed(names)} {'goes' if len(names) == 1 else 'go'} ever further"
@@ -47,17 +47,17 @@ def _unbounded_error(reading: HostTranslation, blocks: Blocks, plan: Plan) -> No
     return NoPlanError(message, "unbounded")
 
 
-def _infeasible_error(reading: HostTranslation, blocks: Blocks, deadline: float) -> NoPlanError:
+def _infeasible_error(translation: HostTranslation, blocks: Blocks, deadline: float) -> NoPlanError:
     """Name an IIS, the blocks that have no policy, and the ranges that the proof assumed."""
-    pricing, pairs = blocks.pricing, [member.block.name for member in reading.members]
-    iis, causes = find_iis(pricing, reading.host, reading.sources, deadline), []
+    pricing, pairs = blocks.pricing, [member.block.name for member in translation.members]
+    iis, causes = find_iis(pricing, translation.host, translation.sources, deadline), []
     if iis:
         told = [f"the limit on {c.name}" if c.is_variable_type() else c.name for c in iis]
         cannot = "cannot hold" if len(iis) == 1 else "cannot all hold"
         causes.append(f"{listed(told)} {cannot}, within the variables' bounds")
     causes += [f"for {pairs[at]}, {why}" for at, why in blocks.presolved.infeasible_blocks.items()]
     message = f"the host is infeasible: {'; '.join(causes) or 'the bounds of a variable cross'}"
-    if ranged := [m.block.name for m in reading.members if m.contents.given_ranges]:
+    if ranged := [m.block.name for m in translation.members if m.contents.given_ranges]:
         message += f". The ranges given to {listed(ranged, _MOST_BLOCKS)} apply"
     if general := list(compress(pairs, pricing.uses_general_proof())):
         message += (

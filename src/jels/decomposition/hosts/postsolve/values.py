@@ -20,18 +20,18 @@ from jels.programs.readback.stored_policies import (
 _GAINS = ("supplier_gain", "retailer_gain")
 
 
-def _solved_variables(reading: HostTranslation) -> list[Any]:
+def _solved_variables(translation: HostTranslation) -> list[Any]:
     """Return every variable that a solve gives a value."""
-    found = [*(variable for variable, _ in reading.variables.values()), *_booleans(reading)]
-    for member in reading.members:
+    found = [*(variable for variable, _ in translation.variables.values()), *_booleans(translation)]
+    for member in translation.members:
         found += [member.block.switch, *member.contents.ports.values(), *_linked_variables(member)]
     return [variable for variable in found if not variable.fixed]
 
 
-def _booleans(reading: HostTranslation) -> list[Any]:
+def _booleans(translation: HostTranslation) -> list[Any]:
     """Return the Booleans whose binaries a solve gives a value, or finds fixed."""
-    known = {*reading.variables, *(id(member.block.switch) for member in reading.members)}
-    binaries = ((boolean, boolean.get_associated_binary()) for boolean in reading.tied.values())
+    known = {*translation.variables, *(id(member.block.switch) for member in translation.members)}
+    binaries = ((boolean, boolean.get_associated_binary()) for boolean in translation.tied.values())
     return [boolean for boolean, binary in binaries if id(binary) in known or binary.fixed]
 
 
@@ -41,16 +41,16 @@ def _linked_variables(member: TranslatedBlock) -> list[Any]:
     return [variable for variable in inner if variable is not None and member.inner_link(variable)]
 
 
-def clear(reading: HostTranslation) -> None:
+def clear(translation: HostTranslation) -> None:
     """Set those variables to None, and forget each block's policy."""
-    for variable in _solved_variables(reading):
+    for variable in _solved_variables(translation):
         variable.set_value(None)
-    for member in reading.members:
+    for member in translation.members:
         store_policy(member.block, None)
 
 
 def load(
-    reading: HostTranslation,
+    translation: HostTranslation,
     pricing: PricingProblem,
     x: Array,
     policies: Policies,
@@ -60,7 +60,7 @@ def load(
 
     `x` is by column, in the user's units. `notes` are by block, and are recorded with its policy.
     """
-    for variable, column in reading.variables.values():
+    for variable, column in translation.variables.values():
         value = float(x[column]) + 0.0
         if variable.is_logical_type():
             _set(variable, value > 0.5)
@@ -68,11 +68,11 @@ def load(
             _set(variable, round(value))
         else:
             _set(variable, value if variable.is_continuous() else nearest(variable, value))
-    for variable in reading.nearly_integral:
+    for variable in translation.nearly_integral:
         variable.set_value(round(variable.value), skip_validation=True)
     chosen = pricing.describe(policies)
-    parameters = ParameterValues.of(reading.parameters)
-    for at, member in enumerate(reading.members):
+    parameters = ParameterValues.of(translation.parameters)
+    for at, member in enumerate(translation.members):
         policy, figures = chosen.get(at, (None, {}))
         _set(member.block.switch, int(policy is not None))
         for name, port in member.contents.ports.items():
@@ -82,7 +82,7 @@ def load(
             _set(variable, factor * figures.get(name, 0.0) + constant)
         values = own_values(member.contents)
         store_policy(member.block, StoredPolicy(policy, notes.get(at, []), values, parameters))
-    for boolean in _booleans(reading):
+    for boolean in _booleans(translation):
         _set(boolean, boolean.get_associated_binary().value == 1)
 
 

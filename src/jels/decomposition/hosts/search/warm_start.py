@@ -23,17 +23,17 @@ class WarmStart:
     measures: Array
 
     @classmethod
-    def from_model(cls, reading: HostTranslation, pricing: PricingProblem) -> "WarmStart":
+    def from_model(cls, translation: HostTranslation, pricing: PricingProblem) -> "WarmStart":
         """Read the values. A block that was solved before gives every measure of its policy."""
-        x = np.full(len(reading.host.cost), np.nan)
-        for variable, column in reading.variables.values():
+        x = np.full(len(translation.host.cost), np.nan)
+        for variable, column in translation.variables.values():
             x[column] = np.nan if variable.value is None else variable.value
         measures = np.full((pricing.pair_count, len(pricing.names)), np.nan)
-        for block, member in enumerate(reading.members):
+        for block, member in enumerate(translation.members):
             given = {name: port.value for name, port in member.contents.ports.items()}
-            planned = stored_policy_of(member.block, member.contents)
-            if planned is not None and planned.policy is not None:
-                given = NumericBook(member.contents.form.pair, planned.policy).measures()
+            stored = stored_policy_of(member.block, member.contents)
+            if stored is not None and stored.policy is not None:
+                given = NumericBook(member.contents.form.pair, stored.policy).measures()
             measures[block] = [given.get(name) for name in pricing.names]
             # `active` starts at 1, which says nothing while no port has a value.
             is_on = member.block.switch.value
