@@ -24,7 +24,7 @@ MAY_IMPORT = {
         *("modelling", "models", "catalogue", "sheets", "heuristics"),
         *("proofs", "solvers", "decomposition"),
     },
-    "reporting": {"modelling", "files", "sheets", "decomposition", "studies"},
+    "reporting": {"modelling", "files", "sheets", "solvers", "decomposition", "studies"},
     "plots": {"modelling", "files", "studies", "reporting"},
 }
 EXCEPTIONS = {

@@ -246,3 +246,54 @@ def test_wrong_arguments(results, portfolio):
     ]:
         with pytest.raises(jels.InputError, match=cause):
             call()
+
+
+def test_a_csv_result_is_reported_as_read_table_gives_it():
+    items = pd.DataFrame({"demand": [1200, 4800], "payment_terms": ["2/10 net 30", None]})
+    shared = SHARED | {"wholesale_price": 10, "retailer_interest_charged": 0}
+    results = jels.solve_table(items, defaults=shared)
+    jels.write_plan(results, "results.csv", defaults=shared)
+    plan, _ = sheets(jels.read_table("results.csv"), defaults=shared)
+    assert plan["Order quantity"].tolist() == [240, 480]
+
+
+def test_tables_with_and_without_todays_policy_may_be_joined():
+    item = pd.DataFrame({"demand": [1200]})
+    parts = [
+        jels.solve_table(f, defaults=SHARED) for f in (item, item.assign(today_shipment_size=120))
+    ]
+    assert "Total gain over today: 120.00" in jels.report(pd.concat(parts), defaults=SHARED)
+
+
+@pytest.mark.parametrize("change", [{"upper_bound": -9999.0}, {"upper_bound": 0.0}, {"gap": 0.5}])
+def test_a_bound_or_gap_that_does_not_fit_is_refused(results, change):
+    with pytest.raises(jels.InputError, match=next(iter(change))):
+        jels.write_plan(results.assign(**change), "plan.xlsx", defaults=SHARED)
+
+
+def test_a_sweep_is_reported_from_a_file_but_not_mixed_or_edited():
+    pair = jels.example("two-warehouse")
+    joint = jels.sweep(pair, "demand", by="10%")
+    joint.to_csv("sweep.csv", index=False)
+    assert jels.report(pd.read_csv("sweep.csv"), pair) == jels.report(joint, pair)
+    grids = [jels.sweep(pair, order_cost=[600], objective=aim) for aim in ("joint", "retailer")]
+    wrong = {
+        "objective": pd.concat(grids),
+        "joint_profit_change": joint.assign(
+            joint_profit_change=joint["joint_profit_change"] / 1000
+        ),
+        "no column parameter": joint.set_index("parameter"),
+    }
+    for words, table in wrong.items():
+        with pytest.raises(jels.InputError, match=words):
+            jels.report(table, pair)
+
+
+def test_an_argument_or_a_result_that_does_not_belong_is_refused(results):
+    pair = jels.Contract(demand=1200, **SHARED)
+    with pytest.raises(jels.InputError, match="limits does not apply"):
+        jels.report(jels.evaluate(pair, shipment_size=100), pair, limits={"deliveries": (0, 5)})
+    with pytest.raises(jels.InputError, match="not this pair's"):
+        jels.report(replace(jels.solve(pair, "exact"), supplier_profit=5.0), pair)
+    with pytest.raises(jels.InputError, match="method 'zz'"):
+        jels.write_plan(results, "plan.xlsx", defaults=SHARED, method="zz")

@@ -1,5 +1,7 @@
 """`solve` with limits on the ports."""
 
+from enum import Enum
+
 import numpy as np
 import oracle
 import pytest
@@ -103,3 +105,10 @@ def test_a_limit_on_shipments_that_rounding_has_moved():
         jels.example("two-part-credit"), "exact", limits={"shipments": (None, 0.3 / 0.1)}
     )
     assert found.policy["shipments"] == 3
+
+
+def test_a_key_may_be_a_member_of_an_enum():
+    key = Enum("Key", {"N": "shipments"}, type=str).N
+    pair = jels.example("two-warehouse")
+    assert jels.solve(pair, "exact", fix={key: 2}).policy["shipments"] == 2
+    assert jels.solve(pair, "exact", limits={key: (3, 3)}).policy["shipments"] == 3

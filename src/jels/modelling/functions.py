@@ -13,11 +13,13 @@ primitive has one argument, and must meet the conditions of `Smooth`. Follow `no
    it to have any sign, and to be defined everywhere.
 5. In `programs/gdp/terms.py`, add its Pyomo expression to `_IN_PYOMO`. If Pyomo cannot express it,
    add it to `SPECIAL_FUNCTIONS` and give it an evaluator in `Term.apply`; export and SCIP then
-   refuse it by name.
+   refuse it by name. SCIP reads fewer functions than Pyomo writes (not `tanh`, for one), so prefer
+   an expression in `exp`, `log` and powers, and try `method="scip"`.
 6. Unless that expression has only arithmetic, `exp` and `log`, teach it to the derivative tape. In
    `solvers/derivatives.py`, add it to `FUNCTIONS`, and its two derivatives to `DERIVATIVE_RULES`.
 7. In `tests/proofs/test_enclosures.py`, add it to `Exact` and `Ours`, which tests step 2. Add a
    cost that uses it to `SPELLINGS` in `tests/modelling/test_language.py`, which tests the MINLP.
+   List it in `RAISE_NOTHING` in `tests/test_docstrings.py`.
 """
 
 import math

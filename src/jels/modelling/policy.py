@@ -67,7 +67,7 @@ def name_among(key: object, known: Iterable[str]) -> str | None:
     names = list(known)
     alike = [name for name in names if plain_name(name) == plain_name(key)]
     if key in names:
-        return str(key)
+        return names[names.index(key)]  # The plain name, even for a member of a str Enum.
     return alike[0] if len(alike) == 1 else None
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from jels.errors import LanguageError
 
+#: Those that an error offers. `exprel` and `exprel2` replace nothing that a user would have called.
 _FUNCTIONS = "exp, log, sqrt, ceil, floor, maximum, minimum, normal_cdf and normal_loss"
 _BRANCHING = (
     "economics() cannot branch on a decision with if, max(), min() or a comparison: write "

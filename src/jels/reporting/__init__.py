@@ -17,9 +17,12 @@ To add or change a line, find it here:
 - An object in a notebook: `notebook.py`.
 - `jels benchmark`: not here, but `jels.studies.benchmarking.summary`.
 
-These modules word figures that `jels.studies` computes. A new figure for one pair goes in
-`studies/explanation.py`, and one for a table's rows in `studies/tables/terms.py`.
+These modules word figures that `jels.studies` computes. A line may use any figure of the `Result`.
+A figure that needs the model's book or another solve goes in `studies/explanation.py` for one pair,
+or `studies/tables/terms.py` for a table. `Explanation` is public, so give a new field a default and
+list it in `docs/reference.md`. Test a line in `tests/reporting/`.
 
 `wording.py` formats numbers, and `text_layout.py` lays out tables and lists. `solved_table.py` is
-the data behind a table's report and workbook, and `verification.py` rebuilds that from a DataFrame.
+the data behind a table's report and workbook, and `verification.py` rebuilds that from a DataFrame,
+with `result_frames.py` and `result_check.py`.
 """

@@ -20,7 +20,7 @@ from jels.reporting.wording import (
 from jels.studies.comparison import Comparison, has_joint_gain
 from jels.studies.explanation import Explanation, explain
 
-#: How a report names what found a policy, by the result's `solver`, or its method `intervals`.
+#: How a report names what found a policy, by the result's `solver`, or else by its `method`.
 _SOLVERS = {
     "ipopt": "the MINLP on Ipopt",
     "slsqp": "the MINLP on SLSQP",
@@ -28,6 +28,7 @@ _SOLVERS = {
     "intervals": "the general proof",
     "scip": "the MINLP on SCIP",
     "paper": "the paper's algorithm",
+    "block": "a solve of its Pyomo model",
 }
 
 
@@ -132,7 +133,7 @@ def _accounts_table(
 
 def _proof_lines(result: Result, view: ProfitView) -> list[str]:
     """What found the policy, what is proved of it, and whether the paper's algorithm agrees."""
-    way = "intervals" if result.method == "intervals" else result.solver or ""
+    way = result.method if result.method in ("intervals", "block") else result.solver or ""
     found = f"Found by {_SOLVERS.get(way, way)}"
     if result.status == "optimal":
         whose = " for the retailer" if result.objective == "retailer" else ""

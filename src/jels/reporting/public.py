@@ -18,9 +18,10 @@ from jels.reporting.pair_report import evaluation_report, solve_report
 from jels.reporting.plan_file import write_solved_table
 from jels.reporting.portfolio_report import portfolio_report
 from jels.reporting.reproduction_report import reproduction_report
+from jels.reporting.result_frames import read_inputs
 from jels.reporting.sweep_report import sweep_report
 from jels.reporting.table_report import reading_report, table_report
-from jels.reporting.verification import read_inputs, verified_sweep_party, verified_table
+from jels.reporting.verification import verified_sweep, verified_table
 from jels.studies.comparison import Comparison
 from jels.studies.explanation import explain, require_same_restrictions
 from jels.studies.portfolios.planning import Portfolio
@@ -101,7 +102,8 @@ def report(
         subject: What to report on, which is one of these.
 
             - A `Result` of `solve`, for the report of `jels solve`.
-            - A `Comparison`, or a `Result` of `evaluate`, for that of `jels evaluate`.
+            - A `Comparison`, for that of `jels evaluate`.
+            - A `Result` of `evaluate`, for the part of that report on today's policy alone.
             - A table from `sweep`, for that of `jels sweep`.
             - A table from `solve_table` or a `Portfolio`, for that of `jels batch` or
               `jels portfolio`. It is verified as in `write_plan`.
@@ -139,12 +141,13 @@ def report(
                 raise InputError(f"{name} does not apply to this report, which takes {taken}")
 
     if isinstance(subject, Result | Comparison):
-        takes_only("pair", "fix", "limits")
+        is_evaluated = isinstance(subject, Result) and subject.method == "evaluate"
+        takes_only(*(["pair"] if is_evaluated else ["pair", "fix", "limits"]))
         return _pair_report(subject, pair, fix, limits)
     if isinstance(subject, pd.DataFrame) and pair is not None:
         takes_only("pair", "show")
         require_pair(pair)
-        return sweep_report(pair, subject, verified_sweep_party(pair, subject, show))
+        return sweep_report(pair, *verified_sweep(pair, subject, show))
     if isinstance(subject, pd.DataFrame | Portfolio):
         takes_only("model", "defaults", "columns", "method")
         return _table_report(subject, model, defaults, columns, method)

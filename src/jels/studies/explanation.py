@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from jels.errors import InputError, SolveError
 from jels.modelling.book import ROUNDING, Book, Decisions
 from jels.modelling.decisions import declared_decisions
+from jels.modelling.measures import PROFITS
 from jels.modelling.numeric_book import NumericBook
 from jels.modelling.pair import Pair, require_pair
 from jels.modelling.parameter_lookup import parameters
@@ -169,7 +170,8 @@ def _book_of(pair: Pair, result: Result) -> NumericBook:
     if not isinstance(result, Result) or result.model != pair.model:
         raise InputError(f"explain needs a result of this {pair.model} pair, as solve gives it")
     book = NumericBook(pair, result.policy)
-    if not math.isclose(book.figures()["joint_profit"], result.joint_profit, abs_tol=1e-9):
+    figures = book.figures()
+    if not all(math.isclose(figures[n], getattr(result, n), abs_tol=1e-9) for n in PROFITS):
         raise InputError("the result is not this pair's: its policy earns another profit here")
     return book
 

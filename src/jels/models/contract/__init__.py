@@ -23,8 +23,8 @@ with `given`, and never branch on its value.
 4. Keep it within the closed form of `docs/language.md` if you can. Otherwise such contracts take
    the slower interval proof, and have no linear form.
 5. Describe it in `formulations/contract.md`, and run `make docs` for the tables of symbols and
-   rules. `tests/test_docs.py` compares that page's lines with those of a generated contract, so
-   give the new parameter to that contract there.
+   rules. `tests/test_docs.py` requires that page to list the lines in the order in which
+   `economics` enters them for a generated contract. Give the new parameter to that contract there.
 6. Test it in `tests/models/test_contract.py` against a known value or `tests/simulation.py`, and
    its rules in `test_contract_figures.py`. Do not add it to the recipe of `jels.generate`, whose
    seeded draws must never change.

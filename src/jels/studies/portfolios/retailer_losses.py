@@ -97,7 +97,10 @@ def _retailer_profits(
             continue
         profit[stack.rows] = answer.measures["retailer_profit"]
         profit[stack.rows[list(answer.failures)]] = -np.inf
-        unknown += sum(why.cause is not Cause.INFEASIBLE for why in answer.failures.values())
+        for row, failure in answer.failures.items():
+            # A row that the limits rule out is no rival. With none, the closed form cannot say why.
+            is_ruled_out = failure.cause is Cause.INFEASIBLE and (limits or answer.general[row])
+            unknown += not is_ruled_out
     return profit, unknown
 
 
