@@ -6,6 +6,7 @@ tangent plane. Branching on T tightens all three. Such models do not decide the 
 `docs/methods.md`.
 
 The *curved* terms are (g0 + g1·t + g2·t²)/T² + s0·t + (s1·t + s2·t²)/T, in the stock time t.
+`Regions.load` is the cycle whose shipment fills one truck, so T takes ceil(T/load) trucks.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,9 @@ def _curved_coefficients(form: Array) -> tuple[Value, ...]:
     """Return g0, g1, g2, s0, s1 and s2: the factors of 1/T², t/T², t²/T², t, t/T and t²/T."""
     if len(form) <= forms.SLICED_TERMS:
         return form[PER_SQUARE, 0], 0.0, 0.0, 0.0, 0.0, 0.0
-    return form[PER_SQUARE, 0], *form[forms.STOCK_TERMS :, 0], *form[forms.STOCK :, 0][:3]
+    over_square = PER_SQUARE, forms.STOCK_PER_SQUARE, forms.SHARE_SQUARED
+    in_stock_time = forms.STOCK, forms.STOCK_SHARE, forms.STOCK_SQUARED
+    return tuple(form[term, 0] for term in (*over_square, *in_stock_time))
 
 
 def is_sliceable(form: Array) -> Value:

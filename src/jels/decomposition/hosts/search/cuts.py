@@ -6,10 +6,19 @@ There are two kinds:
   its block takes a policy there. Pricing proves the bound, so any prices give a valid cut.
 - A *no-good cut* excludes one integer assignment, whose own bound the search keeps aside.
 
-To add Lagrangian cuts at other prices, call `CutPool.add` or `add_around` from `CutPool.separate`,
-which the search calls once it has solved an assignment. To add a new kind of cut, generate it in
-`separate`, keep it in the pool, and write its rows in `CutPool.write_rows`. If it names regions,
-hand it on to their children in `CutPool.split`. `_NoGoodCut` is an example of the last three.
+A port's *price* is its weight in the pricing subproblem: its cost in the objective, net of the
+duals of the host's rows. For more Lagrangian cuts, call `CutPool.add` or `add_around` with other
+prices.
+
+**Adding a kind of cut.** `_NoGoodCut` is one to follow.
+
+1. Generate it and keep it in the pool. Do that in `CutPool.add_root_cuts` if the first MILP should
+   have it, or in `CutPool.separate` if it depends on an assignment that has just been solved.
+2. Write its rows in `CutPool.write_rows`. The host here is scaled (see `presolve/scaling.py`), and
+   its columns have the same numbers in the MILP.
+3. If it names regions, hand it on to their children in `CutPool.split`.
+4. An invalid cut gives a false bound. `tests/decomposition/test_hosts.py` checks the bounds against
+   enumeration and SCIP, and `tests/decomposition/planted_hosts.py` against many planted plans.
 """
 
 from dataclasses import dataclass
@@ -27,7 +36,8 @@ from jels.modelling.book import Array
 _ROOT_STEPS = (0.06, 0.16, 0.4)
 #: The same, around the prices of the first assignment.
 _FIRST_ASSIGNMENT_STEPS = (0.03,)
-#: A relaxation whose bound stays this many precisions above its value gets one more set of cuts.
+#: Column generation has not converged if its gap is this many times the one asked for. It then
+#: gets one more set of cuts.
 _UNCONVERGED = 10
 #: Those are at prices this share of the way back to the objective's own.
 _STEP_BACK = 1e-3
@@ -122,7 +132,8 @@ class CutPool:
             self.add_around(last.prices)
         self.add_around(guide.prices, _FIRST_ASSIGNMENT_STEPS if is_first else ())
         if relaxation.bound > guide.value + _UNCONVERGED * precision:
-            # An extreme column may have pushed a price just past those at which pricing is bounded.
+            # At these prices a pricing subproblem may be just unbounded, and so give no cut. Prices
+            # a little nearer the objective's own may give one.
             self.add_around(guide.prices + _STEP_BACK * (self._own_prices - guide.prices))
 
     def add_around(self, prices: Array, steps: tuple[float, ...] = (), *others: Array) -> None:
