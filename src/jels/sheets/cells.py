@@ -1,4 +1,4 @@
-"""The cells of a column, and the two kinds of cell that carry a workbook's number format."""
+"""The cells of a column, and the kinds of cell that are more than a plain number or text."""
 
 from typing import Any
 
@@ -52,6 +52,10 @@ class Displayed(str):
         cell = super().__new__(cls, text)
         cell.number = number
         return cell
+
+
+class Joined(str):
+    """A DataFrame's sequence as text, such as `0|1.125`. No decimal separator applies to it."""
 
 
 def with_format(stored: float | str, number_format: str) -> str:

@@ -1,7 +1,7 @@
 """Reading a user's own DataFrame by the same rules as a file."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ import pandas as pd
 from jels.errors import InputError
 from jels.modelling.notation import normalise_text
 from jels.modelling.parameters import plain_name
-from jels.sheets.cells import Cells
+from jels.sheets.cells import Cells, Joined
 from jels.sheets.columns import exact_column
 from jels.sheets.grid import Grid
 from jels.sheets.headers import no_parameters_message
+from jels.sheets.numeric import NumericColumn
 from jels.sheets.options import ColumnOptions
 from jels.sheets.pipeline import parse_table
+from jels.sheets.separator import infer_frame_separator
 from jels.sheets.table import Table
 
 # Keys of `DataFrame.attrs`, by which `read_table` tells a later `read_frame` what it has done.
@@ -33,8 +35,8 @@ def read_frame(
 ) -> tuple[pd.DataFrame, Table]:
     """Return the frame's rows that are items, and the table whose `values` have the same index.
 
-    No decimal separator is inferred: each cell of text is read on its own. Warnings are issued
-    as `UserWarning`, and point at the caller of the public function that called this one.
+    The decimal separator is inferred from the cells of text, and applies to them alone. Warnings
+    are issued as `UserWarning`, and point at the caller of the public function that called this.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
@@ -48,7 +50,13 @@ def read_frame(
         defaults=shared,
     )
     messages: list[str] = []
-    table = parse_table(grid, options, lambda *_: (None, False), messages.append)
+
+    def find_separator(
+        numeric: Sequence[NumericColumn], row_numbers: Sequence[int]
+    ) -> tuple[str | None, bool]:
+        return infer_frame_separator(numeric, row_numbers, messages.append), False
+
+    table = parse_table(grid, options, find_separator, messages.append)
     has_input = table.parameter_columns or shared or "model" in table.values
     if grid.cells and table.models and not has_input:
         raise InputError(no_parameters_message(list(grid.cells), table.models))
@@ -78,6 +86,7 @@ def _cells_of(column: "pd.Series[Any]") -> Cells:
         return column.to_numpy(dtype=float, na_value=np.nan)
     cells = column.to_numpy(dtype=object, copy=True)
     for at in (at for at, cell in enumerate(cells) if isinstance(cell, list | tuple | np.ndarray)):
-        cells[at] = "|".join(map(str, np.atleast_1d(np.asarray(cells[at], object)))) or "none"
+        entries = np.atleast_1d(np.asarray(cells[at], object))
+        cells[at] = Joined("|".join(map(str, entries)) or "none")
     cells[column.isna().to_numpy()] = ""
     return cells

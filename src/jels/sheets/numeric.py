@@ -27,7 +27,7 @@ from jels.modelling.notation import (
 )
 from jels.modelling.parameters import may_be_a_list
 from jels.modelling.units import QUANTITY_UNITS, split_unit
-from jels.sheets.cells import DIGITS_TO_ONE, Cells, Displayed, Formatted, with_format
+from jels.sheets.cells import DIGITS_TO_ONE, Cells, Displayed, Formatted, Joined, with_format
 from jels.sheets.columns import Column, Warn
 from jels.sheets.grid import Grid
 from jels.sheets.headers import Headers
@@ -35,6 +35,8 @@ from jels.sheets.headers import Headers
 # As exact as float(), and three times as fast on long decimals.
 _FLOATS = TypeAdapter(list[float])
 _OTHER_SEPARATOR = {".": ",", ",": "."}
+# What `parse` adds to a cell that is written with the other separator than the user chose.
+_AGAINST = "(against --decimal"
 # Programs write 2.5e-05 with a point in any locale, so it shows nothing of the other cells.
 _SCIENTIFIC = re.compile("(?<![1.,])[1.,]+[eE][+-]?1+")
 _NUMERAL = re.compile(r"-?[0-9][0-9.]*(?:e[+-]?[0-9]+)?")
@@ -77,7 +79,8 @@ class NumericColumn:
     def first_implying(self, separator: str) -> int | None:
         """Return the position of the first cell that implies this decimal separator, if any does.
 
-        With `EITHER`, it is the first cell that has two readings, as `1,500` has.
+        With `EITHER`, it is the first cell that has two readings, as `1,500` has. Neither a
+        sequence nor a cell that an earlier reading refused for its separator implies anything.
         """
         # 0.125 implies a point but has the shape of the ambiguous 1.125. So the shapes can only
         # narrow the search, and the cells themselves decide.
@@ -87,9 +90,10 @@ class NumericColumn:
             if separator in (implied := decimal_marks(_SCIENTIFIC.sub("", shape)))
             or (EITHER in implied and (separator == EITHER or separator in normalise_text(shape)))
         }
-        for text in dict.fromkeys(self.texts if shapes else ()):
+        typed = (text for text in self.texts if not isinstance(text, Joined))
+        for text in dict.fromkeys(typed if shapes else ()):
             implies = text.translate(DIGITS_TO_ONE) in shapes and separator in decimal_marks(text)
-            if implies and not self._may_be_a_list(text):
+            if implies and _AGAINST not in text and not self._may_be_a_list(text):
                 return self.cells.index(text)
         return None
 
@@ -121,6 +125,8 @@ class NumericColumn:
             separator = None  # Each cell reads the same on its own, so none need be rewritten.
         read = {text: self._parse_text(text, separator, strict) for text in set(self.texts)}
         values = [read[c] if isinstance(c, str) else self.parse_stored(c) for c in self.cells]
+        for at in (at for at, c in enumerate(self.cells if separator else ()) if type(c) is Joined):
+            values[at] = self._parse_text(self.cells[at], None, strict=False)
         return np.array(values, dtype=object if str in map(type, values) else float)
 
     def _parse_text(self, text: str, separator: str | None, strict: bool) -> float | str:
@@ -130,7 +136,7 @@ class NumericColumn:
         if separator != "," and self._may_be_a_list(text):
             return text  # For its row to refuse.
         if separator and strict and _OTHER_SEPARATOR[separator] in decimal_marks(text):
-            return f"{text} (against --decimal {separator})"
+            return f"{text} {_AGAINST} {separator})"
         with_point = with_decimal_point(text, separator) if separator else text
         parameters = self.column.parameters
         takes_money = not any(p.kind.days or p.kind.percent for p in parameters)

@@ -1,0 +1,66 @@
+"""A user's own DataFrame is read as the same table in a file is."""
+
+import pandas as pd
+import pytest
+
+import jels
+
+COSTS = {"order_cost": 48, "retailer_holding_cost": 2}
+
+
+def eoq(demand, order_cost=48, holding_cost=2):
+    return pytest.approx((2 * demand * order_cost / holding_cost) ** 0.5)
+
+
+def solve_row(**cells):
+    return jels.solve_table(pd.DataFrame([COSTS | cells])).iloc[0]
+
+
+@pytest.mark.parametrize(("demand", "meant"), [("1.500", 1500), ("1,500", 1.5)])
+def test_decimal_commas_decide_a_number_with_two_readings(demand, meant, tmp_path):
+    frame = pd.DataFrame([COSTS | {"demand": demand, "order_cost": "48,5"}])
+    with pytest.warns(UserWarning, match="read with ',' as the decimal mark, like '48,5'"):
+        solved = jels.solve_table(frame)
+    assert solved["shipment_size"][0] == eoq(meant, 48.5)
+    jels.write_plan(solved, tmp_path / "plan.csv")
+    again = jels.solve_table(jels.read_table(tmp_path / "plan.csv"))
+    assert again["shipment_size"][0] == eoq(meant, 48.5)
+
+
+@pytest.mark.parametrize(("demand", "meant"), [("1.500", 1.5), ("1,500", 1500)])
+def test_decimal_points_decide_a_number_with_two_readings(demand, meant):
+    assert solve_row(demand=demand, order_cost="48.5")["shipment_size"] == eoq(meant, 48.5)
+
+
+def test_both_separators_leave_a_number_in_doubt():
+    with pytest.raises(jels.InputError, match=r"'1\.500' \(row 1, column demand\) is ambiguous"):
+        solve_row(demand="1.500", order_cost="48,5", retailer_holding_cost="2.5")
+
+
+def test_with_neither_separator_each_cell_is_read_on_its_own():
+    solved = jels.solve_table(pd.DataFrame({"demand": ["1.500", "1,500"], **COSTS}))
+    assert solved["shipment_size"][0] == eoq(1.5)
+    assert "is ambiguous" in solved["message"][1]
+
+
+@pytest.mark.parametrize("prices", [[1.125], (1.125, 0.5)])
+def test_floats_have_no_say_and_are_not_read_again(prices):
+    cells = {"wholesale_price": 2.125, "break_prices": prices}
+    cells["break_quantities"] = [100, 10**7][: len(prices)]
+    with pytest.warns(UserWarning, match="decimal mark"):
+        row = solve_row(demand="1.500", order_cost="48,5", **cells)
+    assert row["joint_profit"] == pytest.approx(-1500 * 1.125 - (2 * 1500 * 48.5 * 2) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    ("decimal", "price", "bad"), [(".", "1.125", "4,5"), (",", "1,125", "4.5")]
+)
+def test_what_read_table_leaves_as_text_keeps_its_meaning(decimal, price, bad, tmp_path):
+    path = tmp_path / "items.csv"
+    path.write_text(
+        "demand;order_cost;retailer_holding_cost;wholesale_price;break_quantities;break_prices\n"
+        f"1200;48;2;2;100;{price}\n1200;{bad};2;2;;\n"
+    )
+    solved = jels.solve_table(jels.read_table(path, decimal=decimal))
+    assert solved["joint_profit"][0] == pytest.approx(-1200 * 1.125 - 480)
+    assert "against --decimal" in solved["message"][1]
