@@ -64,3 +64,48 @@ def test_what_read_table_leaves_as_text_keeps_its_meaning(decimal, price, bad, t
     solved = jels.solve_table(jels.read_table(path, decimal=decimal))
     assert solved["joint_profit"][0] == pytest.approx(-1200 * 1.125 - 480)
     assert "against --decimal" in solved["message"][1]
+
+
+RIVALS = {"item": "a", "supplier": ["x", "y"], "demand": 1200, "wholesale_price": [10, 9], **COSTS}
+
+
+@pytest.mark.parametrize("levels", [["item"], ["supplier", "item"], ["item", "wholesale_price"]])
+@pytest.mark.parametrize("drop", [True, False])
+def test_an_index_named_item_makes_rivals(levels, drop):
+    frame = pd.DataFrame(RIVALS).set_index(levels, drop=drop)
+    portfolio = jels.solve_portfolio(frame)
+    assert portfolio.joint_profit == pytest.approx(-1200 * 9 - 480)
+    assert portfolio.plan["chosen"].tolist() == [False, True]
+    pd.testing.assert_frame_equal(portfolio.plan.iloc[:, : frame.shape[1]], frame)
+    assert portfolio.plan.columns[frame.shape[1]] == "status"
+    if drop:
+        jels.report(portfolio)
+
+
+def test_an_index_can_be_mapped_and_is_noted_if_it_repeats():
+    frame = pd.DataFrame(RIVALS).rename(columns={"item": "sku"}).set_index("sku", append=True)
+    assert "'sku' repeats 'a'" in jels.solve_portfolio(frame).notes[0]
+    mapped = jels.solve_portfolio(frame, columns={"sku": "item"})
+    assert mapped.joint_profit == pytest.approx(-1200 * 9 - 480)
+
+
+def test_an_index_gives_a_parameter_before_the_defaults_do():
+    frame = pd.DataFrame({"Monthly usage": [100, 400], **COSTS}).set_index("Monthly usage")
+    solved = jels.solve_table(frame, defaults={"demand": 7})
+    assert solved["shipment_size"].tolist() == [eoq(1200), eoq(4800)]
+
+
+def test_an_index_gives_the_model():
+    frame = pd.DataFrame([jels.example(m).to_dict() for m in ("two-warehouse", "two-part-credit")])
+    profits = jels.solve_table(frame.set_index("model"))["joint_profit"]
+    assert profits.tolist() == jels.solve_table(frame)["joint_profit"].tolist()
+
+
+def test_an_index_marks_totals_and_no_other_rows():
+    index = pd.Index(["base", "average", "high", "Total"], name="item")
+    cells = {"demand": [None, 300, 4800, 5100], "order_cost": [None, None, 12, None]}
+    frame = pd.DataFrame(cells, index)
+    with pytest.warns(UserWarning, match="left out as totals|only the defaults"):
+        solved = jels.solve_table(frame, defaults={"demand": 1200, **COSTS})
+    sizes = {"base": eoq(1200), "average": eoq(300), "high": eoq(4800, 12)}
+    assert solved["shipment_size"].to_dict() == sizes

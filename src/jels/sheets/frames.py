@@ -35,8 +35,9 @@ def read_frame(
 ) -> tuple[pd.DataFrame, Table]:
     """Return the frame's rows that are items, and the table whose `values` have the same index.
 
-    The decimal separator is inferred from the cells of text, and applies to them alone. Warnings
-    are issued as `UserWarning`, and point at the caller of the public function that called this.
+    A named level of the index is read as a column. The decimal separator is inferred from the
+    cells of text, and applies to them alone. Warnings are issued as `UserWarning`, and point at
+    the caller of the public function that called this one.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
@@ -70,14 +71,28 @@ def read_frame(
 
 
 def _grid_of(frame: pd.DataFrame) -> Grid:
-    """Return a frame's cells, with its rows numbered from 1 and its headers made unique."""
+    """Return a frame's cells, with its rows numbered from 1 and its headers made unique.
+
+    The `_named_levels` of its index follow its columns.
+    """
+    columns = list(frame.items())
+    for at in _named_levels(frame):
+        columns.append((frame.index.names[at], pd.Series(frame.index.get_level_values(at))))
     cells, places = {}, {}
-    for place, header in enumerate(map(normalise_text, map(str, frame.columns))):
+    for place, (name, column) in enumerate(columns):
+        header = normalise_text(str(name))
         if header in cells and exact_column(header, []):
             raise InputError(f"the column {header} appears more than once; keep one")
         key = f"{header} ({place})" if header in cells else header
-        cells[key], places[key] = _cells_of(frame.iloc[:, place]), place
-    return Grid(cells, places, np.arange(1, len(frame) + 1))
+        cells[key], places[key] = _cells_of(column), place
+    index_places = range(frame.shape[1], len(columns))
+    return Grid(cells, places, np.arange(1, len(frame) + 1), index_places=index_places)
+
+
+def _named_levels(frame: pd.DataFrame) -> list[int]:
+    """Return the positions of the index's levels that have a name, which no column has too."""
+    names = enumerate(frame.index.names)
+    return [at for at, name in names if isinstance(name, str) and name not in list(frame.columns)]
 
 
 def _cells_of(column: "pd.Series[Any]") -> Cells:

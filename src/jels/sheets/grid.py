@@ -23,6 +23,12 @@ class Grid:
     row_numbers: Cells
     #: By row number, why the row cannot be read: it has more cells than the header.
     faults: Mapping[int, str] = field(default_factory=dict)
+    #: The places of the columns that are levels of a DataFrame's index.
+    index_places: range = range(0)
+
+    def is_in_index(self, header: str) -> bool:
+        """Whether a column is a level of a DataFrame's index."""
+        return self.places[header] in self.index_places
 
     def without(self, unwanted: Mask) -> "Grid":
         """Return the grid without the flagged rows."""

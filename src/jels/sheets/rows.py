@@ -6,6 +6,7 @@ too, and are found in totals.py.
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -52,7 +53,7 @@ def merge_unit_row(grid: Grid, is_header: Callable[[str], bool]) -> Grid:
     renamed = {h: h if h in kept else f"{h} ({units[h]})" for h in grid.cells}
     cells = {renamed[header]: column[1:] for header, column in grid.cells.items()}
     places = {renamed[header]: place for header, place in grid.places.items()}
-    return Grid(cells, places, grid.row_numbers[1:], grid.faults)
+    return replace(grid, cells=cells, places=places, row_numbers=grid.row_numbers[1:])
 
 
 def units_in(row: Mapping[str, object], is_header: Callable[[str], bool]) -> dict[str, str]:
@@ -74,11 +75,13 @@ def drop_notes(
     """Drop the headings, footnotes and repeated headers, with a warning.
 
     Only a row with no number under any of `value_headers` can be one. If it names its model,
-    under `model_header`, it is dropped only as a repeated header.
+    under `model_header`, it is dropped only as a repeated header. A DataFrame's index has a label
+    for every row, such as `base` for one that takes all the defaults, so that label has no say.
     """
     if not value_headers:
         return grid
-    cells, count = grid.cells, len(grid.row_numbers)
+    cells = {h: c for h, c in grid.cells.items() if h in value_headers or not grid.is_in_index(h)}
+    count = len(grid.row_numbers)
     no_numbers = np.ones(count, dtype=bool)
     for header in value_headers:
         no_numbers[no_numbers] = ~_starts_as_number(cells[header][no_numbers])
@@ -86,7 +89,7 @@ def drop_notes(
         return grid
     codes = {h: _code_shapes(cells[h][~no_numbers]) for h in cells if h not in value_headers}
     is_note = np.zeros(count, dtype=bool)
-    has_model = np.zeros(count, bool) if model_header is None else is_filled(cells[model_header])
+    has_model = is_filled(grid.cells[model_header]) if model_header else np.zeros(count, bool)
     for at in np.flatnonzero(no_numbers):
         row = {header: column[at] for header, column in cells.items()}
         is_note[at] = _is_note(row, value_headers, codes, has_model[at])

@@ -54,7 +54,8 @@ def _candidates(
     """Return, by position, the label of each row that may be a total, or "" if it has none.
 
     A missing label is a sign only where most rows have one. Text under `value_headers`, such as
-    a list or payment terms, is no label.
+    a list or payment terms, is no label. A DataFrame's index counts only where it calls a row a
+    total, since its `average` may be a scenario.
     """
     count = len(grid.row_numbers)
     if not parsed or count < 2:
@@ -63,8 +64,10 @@ def _candidates(
     for header, unparsed in grid.cells.items():
         cells = parsed.get(header, unparsed)
         if cells.dtype == object and _may_mention_total(cells):
-            found |= {at: text_of(c) for at, c in enumerate(cells) if _TOTAL.search(str(c))}
-    labels = [cells for h, cells in grid.cells.items() if h not in (*parsed, *value_headers)]
+            is_sign = _is_called_total if grid.is_in_index(header) else _TOTAL.search
+            found |= {at: text_of(c) for at, c in enumerate(cells) if is_sign(str(c))}
+    others = (h for h in grid.cells if h not in (*parsed, *value_headers))
+    labels = [grid.cells[header] for header in others if not grid.is_in_index(header)]
     if labels:
         is_unlabelled = ~np.logical_or.reduce([is_filled(cells) for cells in labels])
         if 2 * is_unlabelled.sum() < count:

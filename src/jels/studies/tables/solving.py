@@ -40,7 +40,7 @@ def solve_table(
     Args:
         frame: The table, with a column for each parameter. Other columns are passed through.
             Columns named `today_` plus a decision, such as `today_shipment_size`, give the current
-            policy, to compare with the best.
+            policy, to compare with the best. A named level of the index is read as a column.
         model: The name of the model for rows that do not name one in a `model` column.
         method: The method, as for `solve`. `"exact"` and `"intervals"` solve many rows at once, and
             the others one row at a time.
