@@ -109,3 +109,26 @@ def test_an_index_marks_totals_and_no_other_rows():
         solved = jels.solve_table(frame, defaults={"demand": 1200, **COSTS})
     sizes = {"base": eoq(1200), "average": eoq(300), "high": eoq(4800, 12)}
     assert solved["shipment_size"].to_dict() == sizes
+
+
+@pytest.mark.parametrize("index", [None, "SKU", ["SKU", "Demand"]])
+@pytest.mark.parametrize(("header", "columns"), [("Order cost", None), ("K", {"K": "order_cost"})])
+def test_a_row_of_units_moves_into_the_headers_of_the_result(index, header, columns, tmp_path):
+    path = tmp_path / "items.csv"
+    path.write_text(f"SKU,Demand,{header},Carrying cost\n,per month,$,per year\na,100,48,2\n")
+    frame = pd.read_csv(path, index_col=index)
+    solved = jels.solve_table(frame, columns=columns)
+    portfolio = jels.solve_portfolio(frame, columns=columns)
+    pd.testing.assert_frame_equal(frame, pd.read_csv(path, index_col=index))
+    for result, table in [(solved, solved), (portfolio, portfolio.plan)]:
+        assert "Demand (per month)" in table.reset_index()
+        assert jels.solve_table(table, columns=columns)["shipment_size"].tolist() == [eoq(1200)]
+        jels.write_plan(result, tmp_path / "plan.xlsx", columns=columns)
+        again = jels.solve_table(jels.read_table(tmp_path / "plan.xlsx"))
+        assert again["shipment_size"].tolist() == [eoq(1200)]
+
+
+def test_an_index_that_repeats_a_column_takes_its_unit_too():
+    frame = pd.DataFrame([{"demand": "per month"}, {"demand": 100, **COSTS}])
+    solved = jels.solve_table(frame.set_index("demand", drop=False))
+    assert jels.solve_table(solved)["shipment_size"].tolist() == [eoq(1200)]

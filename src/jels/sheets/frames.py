@@ -1,7 +1,7 @@
 """Reading a user's own DataFrame by the same rules as a file."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,10 @@ def read_frame(
 ) -> tuple[pd.DataFrame, Table]:
     """Return the frame's rows that are items, and the table whose `values` have the same index.
 
-    A named level of the index is read as a column. The decimal separator is inferred from the
-    cells of text, and applies to them alone. Warnings are issued as `UserWarning`, and point at
-    the caller of the public function that called this one.
+    A row of units moves into the headers of those rows, so that they read alike a second time. A
+    named level of the index is read as a column. The decimal separator is inferred from the cells
+    of text, and applies to them alone. Warnings are issued as `UserWarning`, and point at the
+    caller of the public function that called this one.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
@@ -66,8 +67,22 @@ def read_frame(
         if not any(earlier.endswith(message) for earlier in issued):
             warnings.warn(message, stacklevel=3)
     kept = frame.iloc[np.array(table.row_numbers, dtype=int) - 1]
+    kept = _with_headers(kept, table.unit_headers)
     table.values.index = kept.index
     return kept, table
+
+
+def _with_headers(frame: pd.DataFrame, headers: Mapping[int, str]) -> pd.DataFrame:
+    """Rename some of a frame's columns and levels, which are given by their places in its grid."""
+    if not headers:
+        return frame
+    columns = [headers.get(place, name) for place, name in enumerate(frame.columns)]
+    # A level that repeats a column must keep that column's name, or it would be read next time.
+    renamed: dict[Hashable, Hashable] = dict(zip(frame.columns, columns, strict=True))
+    names = [renamed.get(name, name) for name in frame.index.names]
+    for place, at in enumerate(_named_levels(frame), start=len(columns)):
+        names[at] = headers.get(place, names[at])
+    return frame.set_axis(columns, axis=1).set_axis(frame.index.set_names(names))
 
 
 def _grid_of(frame: pd.DataFrame) -> Grid:

@@ -29,6 +29,7 @@ def parse_table(
     `warn`, and the table's own `warnings` are left empty. See `read_headers` for `defer_model`.
     """
     mapped = set(map(plain_name, options.columns))
+    written = {place: header for header, place in grid.places.items()}
     grid = rows.merge_unit_row(grid, lambda h: plain_name(h) in mapped or names.is_known(h))
 
     headers = read_headers(grid, options, warn, defer_model)
@@ -58,6 +59,7 @@ def parse_table(
         cells=as_frame(grid.cells),
         values=values,
         row_numbers=row_numbers,
+        unit_headers={at: header for header, at in grid.places.items() if header != written[at]},
         warnings=[],
         faults=faults,
         columns=headers.columns,

@@ -27,6 +27,8 @@ class Table:
     values: pd.DataFrame
     #: Each row's number, as a spreadsheet shows it.
     row_numbers: list[int]
+    #: By the position of a column in the input, its new header if a row of units has added to it.
+    unit_headers: Mapping[int, str]
     #: What the reader had to assume.
     warnings: list[str]
     #: By position, why a row is unreadable as a whole. Its `values` cannot pass validation.
