@@ -48,7 +48,7 @@ def tags_of(pair: jels.Pair) -> list[str]:
 def _around_the_optimum(prover: Prover) -> Iterator[str]:
     """What a small step to either side does, in each continuous decision."""
     best, problem = prover.best, Problem(prover.pair, search_space_of(prover))
-    cases = [cases[int(np.ravel(at)[0])] for cases, at in best.accounts.chosen.values()]
+    cases = [cases[int(np.ravel(at)[0])] for cases, at in best.book.chosen.values()]
     if is_open := any(np.any(at_open_boundary(c)) for case in cases for c in case.when):
         yield "open-boundary"
     policy = best.policy_of(0)

@@ -42,7 +42,7 @@ def test_the_general_proof_confirms_it_at_any_prices():
 def test_no_policy_on_a_fine_grid_beats_the_bound():
     for pair in awkward(40, seed=2):
         answer = Prover(pair).best
-        assert answer.accounts.is_valid().all()
+        assert answer.book.is_valid().all()
         assert answer.bound[0] - answer.value[0] <= 1e-7 * answer.stake[0]
         sizes = answer.measures["shipment_size"][0] * np.geomspace(0.1, 10, 150)
         for step in filter(None, (pair.truck_capacity, pair.pack_size)):

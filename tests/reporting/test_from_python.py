@@ -297,3 +297,12 @@ def test_an_argument_or_a_result_that_does_not_belong_is_refused(results):
         jels.report(replace(jels.solve(pair, "exact"), supplier_profit=5.0), pair)
     with pytest.raises(jels.InputError, match="method 'zz'"):
         jels.write_plan(results, "plan.xlsx", defaults=SHARED, method="zz")
+
+
+def test_rivals_in_a_partly_named_index_are_reported():
+    index = pd.MultiIndex.from_arrays([["Bolt", "Bolt"], [1, 2]], names=["item", None])
+    rivals = pd.DataFrame({"demand": 1200, "wholesale_price": [10, 9]}, index=index)
+    portfolio = jels.solve_portfolio(rivals, defaults=SHARED)
+    assert "Plan for 1 item: 11,280.00 a year" in jels.report(portfolio, defaults=SHARED)
+    with pytest.raises(jels.InputError, match="defaults are a mapping"):
+        jels.report(portfolio, defaults="defaults.toml")

@@ -178,7 +178,7 @@ class PricingProblem:
             result.failures |= {int(at[k]): reason for k, reason in answer.failures.items()}
             result.caveats |= {int(at[k]): caveats for k, caveats in answer.caveats.items()}
             if (answer.value > -np.inf).any():
-                self._store(result.policies, at, answer.accounts, answer.measures)
+                self._store(result.policies, at, answer.book, answer.measures)
         result.policies.values[result.value == -np.inf] = 0.0
         return result
 
@@ -229,15 +229,15 @@ class PricingProblem:
         }
 
     def _store(
-        self, policies: Policies, at: Array, accounts: NumericBook, measures: Mapping[str, Value]
+        self, policies: Policies, at: Array, book: NumericBook, measures: Mapping[str, Value]
     ) -> None:
         """Write the measures and cases of evaluated policies into `policies`, at some positions."""
         for column, name in enumerate(self.names):
             policies.values[at, column] = measures.get(name, 0.0)
-        for position, (cases, _) in enumerate(accounts.chosen.values()):
+        for position, (cases, _) in enumerate(book.chosen.values()):
             policies.cases[at, position] = False
             for index, case in enumerate(cases):
-                policies.cases[at, position, index] = accounts.applies(case)
+                policies.cases[at, position, index] = book.applies(case)
 
     def decisions(
         self, block: Array, values: Array
@@ -264,10 +264,10 @@ class PricingProblem:
         """Evaluate the decisions in `values`. Return the policies, and a mask of the valid ones."""
         policies, valid = self._blank_policies(block), np.ones(len(block), dtype=bool)
         for at, pair, policy in self.decisions(block, values):
-            accounts = NumericBook(pair, policy)
-            measures, prover = accounts.measures(), self._provers[self._stack_of[block[at[0]]]]
-            self._store(policies, at, accounts, measures)
-            valid[at] = accounts.is_valid() & prover.allows(self._place[block[at]], measures)
+            book = NumericBook(pair, policy)
+            measures, prover = book.measures(), self._provers[self._stack_of[block[at[0]]]]
+            self._store(policies, at, book, measures)
+            valid[at] = book.is_valid() & prover.allows(self._place[block[at]], measures)
         return policies, valid
 
     def describe(self, policies: Policies) -> dict[int, tuple[dict[str, Any], dict[str, float]]]:

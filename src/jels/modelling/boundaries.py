@@ -27,11 +27,11 @@ def snap_to_boundaries(
     boundary, the policy ends just inside it.
     """
     policy = {name: policy[name] for name in declared_decisions(pair)}
-    accounts = NumericBook(pair, policy)
-    cases = {name: at for name, (_, at) in accounts.chosen.items()}
+    book = NumericBook(pair, policy)
+    cases = {name: at for name, (_, at) in book.chosen.items()}
     if "shipment_size" in fixed:
         limits = {**limits, "shipment_size": (fixed["shipment_size"],) * 2}
-    slack = _relative_slacks(accounts, cases, limits, 1)[:, 0]
+    slack = _relative_slacks(book, cases, limits, 1)[:, 0]
     near = abs(slack) <= ROUNDING
     if not slack[near].any():
         return policy
@@ -52,17 +52,17 @@ def snap_to_boundaries(
 
 
 def _relative_slacks(
-    accounts: NumericBook, cases: Mapping[str, Value], limits: Limits, count: int
+    book: NumericBook, cases: Mapping[str, Value], limits: Limits, count: int
 ) -> Array:
     """Return the relative slack of each closed boundary, which is negative outside it.
 
     The shape is (boundaries, `count`), for a book of `count` policies. `cases` gives the position
     of the case taken in each disjunction.
     """
-    conditions = [c for name, at in cases.items() for c in accounts.chosen[name][0][at].when]
-    conditions += [condition for _, condition in accounts.requirements]
+    conditions = [c for name, at in cases.items() for c in book.chosen[name][0][at].when]
+    conditions += [condition for _, condition in book.requirements]
     sides = [(left, right) for left, right, strict in conditions if not strict]
-    measures = accounts.measures() if limits else {}
+    measures = book.measures() if limits else {}
     for name, (least, most) in limits.items():
         sides += [(least, measures[name]), (measures[name], most)]
     with np.errstate(all="ignore"):

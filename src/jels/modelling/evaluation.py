@@ -62,37 +62,37 @@ def evaluate(pair: Pair, /, **policy: Any) -> Result:
     return result_at(pair, decisions, method="evaluate", solver=None)
 
 
-def _check_feasible(pair: Pair, accounts: NumericBook, given: Mapping[str, Any]) -> None:
+def _check_feasible(pair: Pair, book: NumericBook, given: Mapping[str, Any]) -> None:
     """Raise InputError if the given decisions contradict each other or a requirement."""
     for name in ("shipment_size", "cycle_time"):
-        implied = float(getattr(accounts, name))
+        implied = float(getattr(book, name))
         if math.isfinite(implied) and not math.isclose(given.get(name, implied), implied):
             raise InputError(
                 f"{name} = {given[name]:.10g} contradicts the other decisions, which mean a "
                 f"{name} of {implied:.10g}; give only one of them"
             )
-    if given.get("stock_time", 0.0) > accounts.cycle_time * (1 + ROUNDING):
+    if given.get("stock_time", 0.0) > book.cycle_time * (1 + ROUNDING):
         raise InputError(
             f"stock_time = {given['stock_time']:.10g} is out of range; "
-            f"allowed: at most the cycle_time, {accounts.cycle_time:.10g}"
+            f"allowed: at most the cycle_time, {book.cycle_time:.10g}"
         )
     faults = []
-    for name, condition in accounts.requirements:
+    for name, condition in book.requirements:
         if not holds(condition):
-            violation = _describe_violation(pair, accounts, name, condition)
+            violation = _describe_violation(pair, book, name, condition)
             faults.append(f"the policy breaks the requirement {name}: {violation}")
     if faults:
         raise InputError(*faults)
 
 
-def _describe_violation(pair: Pair, accounts: NumericBook, name: str, condition: Condition) -> str:
+def _describe_violation(pair: Pair, book: NumericBook, name: str, condition: Condition) -> str:
     """Word a broken requirement, with the policy's figure first and the limit second.
 
     A condition does not record which side is the limit. It is taken to be the right one, unless
     that is the shipment size, or the left one equals the parameter that has the requirement's name.
     """
     left, right, strict = condition
-    size, limit = accounts.shipment_size, getattr(pair, name, None)
+    size, limit = book.shipment_size, getattr(pair, name, None)
     for things, parameter in pair.size_units().items():
         if name == parameter:
             units = getattr(pair, name)
@@ -143,12 +143,12 @@ def result_at(pair: Pair, policy: Mapping[str, Any], *, method: str, solver: str
 
     Raises InputError if some disjunction has no case for it, or an amount is not finite.
     """
-    accounts = NumericBook(pair, policy)
-    for name, covered in accounts.covered.items():
+    book = NumericBook(pair, policy)
+    for name, covered in book.covered.items():
         if not covered:
             raise InputError(f"no case of {name} covers the policy; the model leaves a gap")
-    figures = {name: float(value) for name, value in accounts.figures().items()}
-    parties = {"supplier": accounts.supplier, "retailer": accounts.retailer}
+    figures = {name: float(value) for name, value in book.figures().items()}
+    parties = {"supplier": book.supplier, "retailer": book.retailer}
     breakdown = {
         party: {line: float(amount) + 0.0 for line, amount in account.lines.items()}
         for party, account in parties.items()
@@ -156,7 +156,7 @@ def result_at(pair: Pair, policy: Mapping[str, Any], *, method: str, solver: str
     for amounts in (*breakdown.values(), figures):
         _check_finite(amounts)
     decided = {"shipments": 1, **figures, **policy, "shipment_size": figures["shipment_size"]}
-    chosen = {name: cases[position] for name, (cases, position) in accounts.chosen.items()}
+    chosen = {name: cases[position] for name, (cases, position) in book.chosen.items()}
     return Result(
         model=pair.model,
         method=method,
@@ -167,7 +167,7 @@ def result_at(pair: Pair, policy: Mapping[str, Any], *, method: str, solver: str
         policy={name: decided[name] for name in policy_keys(pair)},
         regime={name: describe_case(case.words, case.terms) for name, case in chosen.items()},
         breakdown=breakdown,
-        usage={name: figures[name] for name in (*USAGE, *accounts.reported)},
+        usage={name: figures[name] for name in (*USAGE, *book.reported)},
         notes=[*_boundary_notes(chosen), *broken_rules(warning_rules(type(pair)), dict(pair))],
     )
 

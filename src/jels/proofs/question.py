@@ -98,14 +98,14 @@ class Answer(Found):
     general: Array
 
     @cached_property
-    def accounts(self) -> NumericBook:
+    def book(self) -> NumericBook:
         """Both parties' accounts at the policies."""
         return NumericBook(self.pair, self.policy)
 
     @cached_property
     def measures(self) -> dict[str, Array]:
         """Every port and decision, evaluated at the policies."""
-        found = self.accounts.measures().items()
+        found = self.book.measures().items()
         return {
             name: np.broadcast_to(value, len(self.value)).astype(float) for name, value in found
         }
@@ -113,12 +113,12 @@ class Answer(Found):
     @cached_property
     def cases(self) -> dict[str, Array]:
         """For each disjunction, the position of each policy's case."""
-        chosen = self.accounts.chosen.items()
+        chosen = self.book.chosen.items()
         return {name: np.broadcast_to(at, len(self.value)) for name, (_, at) in chosen}
 
     def clear_evaluation(self) -> None:
         """Drop the cached `accounts`, `measures` and `cases`. Call it after changing `policy`."""
-        for cached in ("accounts", "measures", "cases"):
+        for cached in ("book", "measures", "cases"):
             vars(self).pop(cached, None)
 
     def policy_of(self, row: int) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import pandas as pd
 from jels.errors import InputError
 from jels.files.defaults import split_model
 from jels.modelling.book import Array
-from jels.sheets.frames import read_frame
+from jels.sheets.frames import named_levels, read_frame
 from jels.sheets.table import Table
 from jels.studies.tables.today import COLUMNS
 
@@ -33,8 +33,9 @@ def read_inputs(
     """
     row_numbers = row_numbers_of(frame.index)
     # A named index, such as the item's code, is part of what a reader needs.
-    is_named = all(name is not None and name not in frame for name in frame.index.names)
-    frame = frame.reset_index(drop=not is_named)
+    if levels := named_levels(frame):
+        frame = frame.reset_index(levels)
+    frame = frame.reset_index(drop=True)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         kept, table = read_frame(frame, model, defaults, columns)

@@ -42,6 +42,10 @@ def read_frame(
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
+    if not isinstance(defaults or {}, Mapping):
+        raise InputError(
+            f"defaults are a mapping such as {{'order_cost': 50}}, not a {type(defaults).__name__}"
+        )
     shared = {key: value for key, value in (defaults or {}).items() if plain_name(key) != "model"}
     named = [value for key, value in (defaults or {}).items() if plain_name(key) == "model"]
     grid = _grid_of(frame)
@@ -80,7 +84,7 @@ def _with_headers(frame: pd.DataFrame, headers: Mapping[int, str]) -> pd.DataFra
     # A level that repeats a column must keep that column's name, or it would be read next time.
     renamed: dict[Hashable, Hashable] = dict(zip(frame.columns, columns, strict=True))
     names = [renamed.get(name, name) for name in frame.index.names]
-    for place, at in enumerate(_named_levels(frame), start=len(columns)):
+    for place, at in enumerate(named_levels(frame), start=len(columns)):
         names[at] = headers.get(place, names[at])
     return frame.set_axis(columns, axis=1).set_axis(frame.index.set_names(names))
 
@@ -88,10 +92,10 @@ def _with_headers(frame: pd.DataFrame, headers: Mapping[int, str]) -> pd.DataFra
 def _grid_of(frame: pd.DataFrame) -> Grid:
     """Return a frame's cells, with its rows numbered from 1 and its headers made unique.
 
-    The `_named_levels` of its index follow its columns.
+    The `named_levels` of its index follow its columns.
     """
     columns = list(frame.items())
-    for at in _named_levels(frame):
+    for at in named_levels(frame):
         columns.append((frame.index.names[at], pd.Series(frame.index.get_level_values(at))))
     cells, places = {}, {}
     for place, (name, column) in enumerate(columns):
@@ -104,7 +108,7 @@ def _grid_of(frame: pd.DataFrame) -> Grid:
     return Grid(cells, places, np.arange(1, len(frame) + 1), index_places=index_places)
 
 
-def _named_levels(frame: pd.DataFrame) -> list[int]:
+def named_levels(frame: pd.DataFrame) -> list[int]:
     """Return the positions of the index's levels that have a name, which no column has too."""
     names = enumerate(frame.index.names)
     return [at for at, name in names if isinstance(name, str) and name not in list(frame.columns)]

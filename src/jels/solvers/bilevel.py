@@ -89,9 +89,7 @@ def _solve_stages(
     first, _ = _solve_stage(stages, "retailer", {**stages.placeholder_values, **fixed}, solve_model)
     policy = {name: first.policy[name] for name in declared_decisions(stages.pair)}
     is_best_reply = True
-    if stages.free_decisions("supplier") and any(
-        map(np.any, proved.accounts.supplier.lines.values())
-    ):
+    if stages.free_decisions("supplier") and any(map(np.any, proved.book.supplier.lines.values())):
         fixed = {name: policy[name] for name in stages.free_decisions("retailer")}
         reply, best = _solve_stage(stages, "supplier", fixed, solve_model)
         policy |= {name: reply.policy[name] for name in stages.free_decisions("supplier")}

@@ -136,12 +136,12 @@ def _with_proofs_tied_integers(
     for name, decision in declared_decisions(pair).items():
         if decision.integer and policy[name] != best[name]:
             moved = policy | {name: best[name]}
-            accounts = NumericBook(pair, moved)
-            before, after = NumericBook(pair, policy).measures(), accounts.measures()
+            book = NumericBook(pair, moved)
+            before, after = NumericBook(pair, policy).measures(), book.measures()
             changed = {key for key in before if before[key] != after[key]}
             if (
                 changed <= {name, "run_time"}
-                and accounts.is_valid()
+                and book.is_valid()
                 and all(limits[k][0] <= after[k] <= limits[k][1] for k in changed & limits.keys())
             ):
                 policy = moved

@@ -114,11 +114,11 @@ def _scales(shape: Shape, ranges: Ranges) -> Scales:
     }
     # Where investing costs a fortune, the profit there would swamp the digits that matter.
     no_investment = policy | {"defect_rate": ranges.defect_rate[1]}
-    policy, accounts = max(
+    policy, book = max(
         ((each, NumericBook(shape.pair, each)) for each in (policy, no_investment)),
         key=lambda tried: float(tried[1].supplier.profit + tried[1].retailer.profit),
     )
-    supplier, retailer = float(accounts.supplier.profit), float(accounts.retailer.profit)
+    supplier, retailer = float(book.supplier.profit), float(book.retailer.profit)
     if not shape.best.outcome[0]:
         stake = float(shape.best.stake[0])
     else:
@@ -129,8 +129,8 @@ def _scales(shape: Shape, ranges: Ranges) -> Scales:
         stake = sum(
             abs(amount - other.lines[line])
             for one, other in (
-                (accounts.supplier, halved.supplier),
-                (accounts.retailer, halved.retailer),
+                (book.supplier, halved.supplier),
+                (book.retailer, halved.retailer),
             )
             for line, amount in one.lines.items()
         )

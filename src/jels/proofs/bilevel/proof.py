@@ -169,7 +169,7 @@ def _break_ties_for_supplier(stages: Stages, answer: Answer, rows: Array) -> dic
     That gain needs no joint plan, so it must not count as a gain from coordination. Returns those
     decisions for each row that changed.
     """
-    if not (len(rows) and answer.accounts.supplier.lines):
+    if not (len(rows) and answer.book.supplier.lines):
         return {}
     indifferent = stages.indifferent_rows(answer)
     groups: dict[tuple[str, ...], list[int]] = {}

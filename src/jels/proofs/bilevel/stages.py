@@ -195,7 +195,7 @@ def fix_without_investment(pair: Pair, rows: int) -> dict[str, Value]:
 
 def _rounding_noise(answer: Answer, party: str) -> Array:
     """Return, by row, the change in a party's profit that is too small to tell from rounding."""
-    lines = getattr(answer.accounts, party).lines.values()
+    lines = getattr(answer.book, party).lines.values()
     return np.asarray(_PROFIT_TOLERANCE * sum(map(abs, lines), np.zeros(len(answer.value))))
 
 

@@ -127,7 +127,7 @@ class Problem:
                 policy[name] = values.astype(np.int64) if decision.integer else values
         return policy
 
-    def accounts(self, root: Array, points: Array) -> NumericBook:
+    def book(self, root: Array, points: Array) -> NumericBook:
         """Return the accounts at points, each in its root's cases."""
         taking = {name: positions[root] for name, positions in self.program.cases.items()}
         pair = rows_of(self._pair, self.program.row[root])
@@ -135,10 +135,10 @@ class Problem:
 
     def true_objective(self, root: Array, points: Array) -> Array:
         """Return the objective at points as the accounts give it, or -inf for an invalid policy."""
-        accounts, row = self.accounts(root, points), self.program.row[root]
-        measures, weights = accounts.measures(), self._question.weights.items()
+        book, row = self.book(root, points), self.program.row[root]
+        measures, weights = book.measures(), self._question.weights.items()
         value = sum((at_rows(weight, row) * measures[name] for name, weight in weights), 0.0 * row)
-        valid = accounts.is_valid()
+        valid = book.is_valid()
         if self._question.limits and self.program.cases:
             # On a boundary that two cases share, a limit counts the figures of the first.
             first = NumericBook(rows_of(self._pair, row), self.policy(root, points)).measures()
@@ -231,7 +231,7 @@ class Problem:
         for name, values in self.policy(root, points).items():
             found.policy[name] = np.zeros(self._rows, dtype=values.dtype)
             found.policy[name][solved_rows] = values
-        self._report_range_edges(found, solved_rows, self.accounts(root, points).measures())
+        self._report_range_edges(found, solved_rows, self.book(root, points).measures())
         self._report_gaps(found, solved_rows, tree)
         return found
 

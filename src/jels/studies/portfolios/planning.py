@@ -172,7 +172,7 @@ def solve_portfolio(
         progress,
         table.row_numbers,
         objective=objective,
-        total_loss=total_loss,
+        total_loss=bool(total_loss),
     )
     return replace(found, plan=join_to_inputs(frame, found.plan))
 

@@ -174,7 +174,7 @@ def _result_rows(answer: Answer) -> pd.DataFrame:
     rows = np.arange(len(answer.value))
     names, at_open_end = [], np.zeros(len(rows), dtype=bool)
     for name, position in answer.cases.items():
-        cases = answer.accounts.disjunctions[name]
+        cases = answer.book.disjunctions[name]
         names.append([cases[index].name for index in position])
         for index, case in enumerate(cases):
             for condition in case.when:
@@ -182,7 +182,7 @@ def _result_rows(answer: Answer) -> pd.DataFrame:
     columns = {
         "shipments": 1,
         **answer.policy,
-        **answer.accounts.figures(),
+        **answer.book.figures(),
         "case": [", ".join(row) for row in zip(*names, strict=True)] if names else "",
         "_at_open_end": at_open_end,
         "_unproved": np.isin(rows, list(answer.caveats)),

@@ -127,7 +127,7 @@ def _solve_stack(method: str, objective: str, batch: Batch) -> Outcome:
     if len(found):
         policy = {name: values[found] for name, values in answer.policy.items()}
         all_solved = len(found) == len(batch)
-        columns = result_columns(batch.take(found), policy, answer.accounts if all_solved else None)
+        columns = result_columns(batch.take(found), policy, answer.book if all_solved else None)
         columns |= _status_columns(answer, found, columns)
         outcome.parts.append((batch.positions[found], columns))
     for row in retried:
