@@ -132,3 +132,11 @@ def test_an_index_that_repeats_a_column_takes_its_unit_too():
     frame = pd.DataFrame([{"demand": "per month"}, {"demand": 100, **COSTS}])
     solved = jels.solve_table(frame.set_index("demand", drop=False))
     assert jels.solve_table(solved)["shipment_size"].tolist() == [eoq(1200)]
+
+
+def test_a_column_named_after_its_file_is_read_does_not_lose_its_separator(tmp_path):
+    path, columns = tmp_path / "items.csv", {"Least": "min_shipment"}
+    path.write_text("demand;order_cost;retailer_holding_cost;Least\n1200;48,5;2;5.000\n")
+    with pytest.raises(jels.InputError, match="give the model and the columns to read_table"):
+        jels.solve_table(jels.read_table(path), columns=columns)
+    assert jels.solve_table(jels.read_table(path, columns=columns))["shipment_size"][0] == 5000

@@ -24,7 +24,7 @@ from jels.modelling.notation import normalise_text
 from jels.modelling.parameters import plain_name
 from jels.sheets.breaks import is_break_header, with_breaks
 from jels.sheets.columns import column_letter, column_option, exact_column, quoted_list
-from jels.sheets.frames import ISSUED_WARNINGS, STATED_UNITS
+from jels.sheets.frames import COMMA_COLUMNS, ISSUED_WARNINGS, STATED_UNITS
 from jels.sheets.grid import Grid
 from jels.sheets.headers import no_parameters_message
 from jels.sheets.names import is_known, stem, with_letter
@@ -130,6 +130,8 @@ def read_table(
         )
     periods = [c.name for c in table.columns if c.has_stated_unit and c.parameters[0].kind.days]
     attrs = {ISSUED_WARNINGS: table.warnings, STATED_UNITS: {p: f"{p} years" for p in periods}}
+    if table.separator == ",":
+        attrs[COMMA_COLUMNS] = [str(header) for header in table.cells if header not in table.parsed]
     frame.attrs = {key: value for key, value in attrs.items() if value}
     return frame
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jels.errors import InputError
-from jels.modelling.notation import normalise_text
+from jels.modelling.notation import EITHER, normalise_text
 from jels.modelling.parameters import plain_name
 from jels.sheets.cells import Cells, Joined
 from jels.sheets.columns import exact_column
@@ -25,6 +25,8 @@ from jels.sheets.table import Table
 STATED_UNITS = "jels_settled"
 #: The warnings that were given, each after the file's name. They are not repeated.
 ISSUED_WARNINGS = "jels_said"
+#: The columns that were passed through from a file with decimal commas, and so still have them.
+COMMA_COLUMNS = "jels_comma_columns"
 
 
 def read_frame(
@@ -60,7 +62,10 @@ def read_frame(
     def find_separator(
         numeric: Sequence[NumericColumn], row_numbers: Sequence[int]
     ) -> tuple[str | None, bool]:
-        return infer_frame_separator(numeric, row_numbers, messages.append), False
+        separator = infer_frame_separator(numeric, row_numbers, messages.append)
+        if separator != ",":
+            _refuse_late_comma_columns(numeric, frame.attrs.get(COMMA_COLUMNS, ()))
+        return separator, False
 
     table = parse_table(grid, options, find_separator, messages.append)
     has_input = table.parameter_columns or shared or "model" in table.values
@@ -74,6 +79,16 @@ def read_frame(
     kept = _with_headers(kept, table.unit_headers)
     table.values.index = kept.index
     return kept, table
+
+
+def _refuse_late_comma_columns(numeric: Sequence[NumericColumn], headers: Sequence[str]) -> None:
+    """Refuse to read 5.000 as 5 in a column that is named only after its file has been read."""
+    for each in numeric:
+        if each.column.header in headers and (at := each.first_implying(EITHER)) is not None:
+            raise InputError(
+                f"the column {each.column.header!r} has {each.cells[at]!r}, from a file with "
+                "decimal commas; give the model and the columns to read_table, which converts them"
+            )
 
 
 def _with_headers(frame: pd.DataFrame, headers: Mapping[int, str]) -> pd.DataFrame:
