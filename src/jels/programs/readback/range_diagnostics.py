@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from jels.modelling.book import Span
 from jels.modelling.decisions import allowed_range, declared_decisions
@@ -65,6 +64,9 @@ class ImpliedBounds:
         self._low, self._high = implied_bounds(linear, low, high, switch, widen=False)
 
     def _as_matrix(self, rows: Sequence[Row]) -> LinearRows:
+        # Imported only here, as Pyomo then loads much of SciPy, which every solve would wait for.
+        from scipy import sparse
+
         starts = np.cumsum([0, *(len(row.linear) for row in rows)])
         columns = np.array([self._column[id(v)] for row in rows for v, _ in row.linear], dtype=int)
         factors = np.array([factor for row in rows for _, factor in row.linear], dtype=float)
