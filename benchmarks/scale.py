@@ -62,7 +62,7 @@ def batch(rows: int, seed: int) -> None:
     print_table("jels batch, from CSV to CSV", ["Input", "Seconds"], measure())
 
 
-def _portfolio(frame: pd.DataFrame, limits: dict[str, float]) -> jels.Portfolio:
+def _portfolio(frame: pd.DataFrame, limits: dict[str, float]) -> "jels.Portfolio":
     return jels.solve_portfolio(frame, limits)
 
 
