@@ -117,7 +117,7 @@ class Answer(Found):
         return {name: np.broadcast_to(at, len(self.value)) for name, (_, at) in chosen}
 
     def clear_evaluation(self) -> None:
-        """Drop the cached `accounts`, `measures` and `cases`. Call it after changing `policy`."""
+        """Drop the cached `book`, `measures` and `cases`. Call it after changing `policy`."""
         for cached in ("book", "measures", "cases"):
             vars(self).pop(cached, None)
 
