@@ -1,7 +1,8 @@
 """The errors that jels raises, and helpers that word the common faults."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -76,6 +77,16 @@ def did_you_mean(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """Return "; did you mean X?" for the nearest known name, or "" if none is near enough."""
     nearest = get_close_matches(name, list(known), n=1, cutoff=cutoff)
     return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+def first_few(items: Sequence[Any], most: int, describe: Callable[[Any], str] = str) -> str:
+    """List the first `most` items for a message, and count the others.
+
+    >>> first_few(["a", "b", "c", "d"], 2)
+    'a, b and 2 more'
+    """
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(describe, items[:most])) + more
 
 
 def not_one_of(what: str, name: object, known: Iterable[str], *, otherwise: str = "") -> str:

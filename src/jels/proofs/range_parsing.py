@@ -36,8 +36,7 @@ def parse_ranges(
     faults = []
     for key, value in given.items():
         name = name_among(key, known)
-        # `name_among` returns `str(key)`, which for a `(str, Enum)` member is no known name.
-        if name is None or name not in known:
+        if name is None:
             faults.append(not_one_of(f"the {noun}", key, known) + hint(key))
         elif refuse_repeats and name in spans:
             faults.append(f"the {noun} on {name} is given twice; keep one")

@@ -16,9 +16,10 @@ from jels.files.defaults import split_model
 from jels.modelling.book import Array
 from jels.sheets.frames import named_levels, read_frame
 from jels.sheets.table import Table
+from jels.studies.tables.results import TEXT_COLUMNS
 from jels.studies.tables.today import COLUMNS
 
-_TEXT_COLUMNS = ("status", "message", "objective", "case", "notes", "today_assumed")
+_TEXT_COLUMNS = (*TEXT_COLUMNS, "objective", "today_assumed")
 
 
 def read_inputs(

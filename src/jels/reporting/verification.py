@@ -17,7 +17,6 @@ from jels.errors import InputError
 from jels.modelling.book import Array
 from jels.modelling.measures import PROFITS
 from jels.modelling.pair import Pair
-from jels.modelling.parameters import AMOUNT
 from jels.modelling.result import OPTIMAL_GAP, relative_gap, shown_party
 from jels.reporting.plan_sheet import REPORTED_TITLES
 from jels.reporting.result_check import EVALUATION_TOLERANCE, ResultCheck
@@ -33,14 +32,14 @@ from jels.sheets.table import Table
 from jels.solvers.methods import check_method
 from jels.studies.portfolios.planning import Portfolio
 from jels.studies.portfolios.rivals import item_numbers
+from jels.studies.portfolios.rows import unit_volumes
 from jels.studies.portfolios.today import with_item_today_columns
 from jels.studies.sweeps.planning import input_table, plan_sweep
-from jels.studies.tables.cells import blank_mask, column_named, read_numbers
 from jels.studies.tables.reading import read_rows
 from jels.studies.tables.solving import solve_fixed, solve_rows
 from jels.studies.tables.today import COLUMNS, today_columns, with_today_columns
 
-#: The same between two solves of one row, each of which is proved only to `OPTIMAL_GAP`.
+#: The relative difference allowed between two solves of one row, each proved to `OPTIMAL_GAP`.
 _SOLVE_TOLERANCE = 2 * OPTIMAL_GAP
 #: The columns that say which step of a one-at-a-time sweep a row is.
 _STEP_COLUMNS = ("parameter", "change", "value")
@@ -139,9 +138,7 @@ def _with_portfolio_columns(
     check.refuse_any(chosen != (check.figures("chosen") == 1), "chosen")
     status = np.where(chosen, portfolio.status, "not chosen")
     check.refuse_any(found["status"].to_numpy() != status, "status")
-    volume = np.ones(len(found))
-    if (cells := column_named(table.values, "unit_volume")) is not None:
-        volume[~blank_mask(cells)] = read_numbers(cells[~blank_mask(cells)], AMOUNT)
+    volume, _ = unit_volumes(table.values, {})
     amounts = found.assign(space=found["shipment_size"] * volume)
     for name, total in ({n: getattr(portfolio, n) for n in PROFITS} | portfolio.usage).items():
         added = math.fsum(amounts[name].dropna()) if name in amounts else 0.0

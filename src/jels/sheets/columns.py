@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from jels.errors import first_few
 from jels.modelling.parameter_lookup import field_named, parameters
 from jels.modelling.parameters import Parameter, plain_name
 from jels.modelling.units import Unit
@@ -85,8 +86,7 @@ def column_option(header: str, meaning: str) -> str:
 
 def quoted_list(texts: Sequence[str], most: int = 30) -> str:
     """Quote the first `most` texts for a message, and count the others."""
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(map(repr, texts[:most])) + more
+    return first_few(texts, most, repr)
 
 
 def column_letter(place: int) -> str:

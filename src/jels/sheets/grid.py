@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from jels.errors import first_few
 from jels.sheets.cells import Cells, Mask, text_of
 
 #: How many rows a warning names. The others are only counted.
@@ -47,5 +48,4 @@ class Grid:
 
         found = np.flatnonzero(wanted).tolist()
         noun = "rows" if len(found) > 1 else "row"
-        more = f" and {len(found) - _ROWS_SHOWN:,} more" if len(found) > _ROWS_SHOWN else ""
-        return f"{noun} {', '.join(map(describe, found[:_ROWS_SHOWN]))}{more}"
+        return f"{noun} {first_few(found, _ROWS_SHOWN, describe)}"

@@ -14,7 +14,7 @@ from pyomo.core.base.block import BlockData
 from jels.decomposition.hosts.postsolve import values
 from jels.decomposition.hosts.postsolve.caveats import caveats_by_block, tiny_coefficient_note
 from jels.decomposition.hosts.postsolve.duals import shadow_prices
-from jels.decomposition.hosts.postsolve.no_plan import listed, no_plan_error
+from jels.decomposition.hosts.postsolve.no_plan import no_plan_error
 from jels.decomposition.hosts.search.blocks import Blocks
 from jels.decomposition.hosts.search.plans import Plan, polish_plan
 from jels.decomposition.hosts.search.progress import Reporter
@@ -25,7 +25,7 @@ from jels.decomposition.hosts.translation.reader import HostTranslation
 from jels.decomposition.hosts.verification import violations
 from jels.decomposition.pricing import PricingProblem, stacks_of
 from jels.decomposition.stopping import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Report, StoppingRule
-from jels.errors import InputError, SolveError
+from jels.errors import InputError, SolveError, first_few
 from jels.modelling.result import status_of
 
 #: Why a search that has a plan stopped.
@@ -223,7 +223,7 @@ def _verify(model: Any, translation: HostTranslation, value: float, tolerance: f
     if faults := violations(model, translation.sense * value, tolerance):
         values.clear(translation)
         raise SolveError(
-            f"the plan that was found does not hold in the host: {listed(faults, _MOST_NAMED)}. "
+            f"the plan that was found does not hold in the host: {first_few(faults, _MOST_NAMED)}. "
             "That may come from figures of very different sizes in one constraint"
         )
 
@@ -269,8 +269,8 @@ def _duals(
     notes = []
     if kinked := [row.name for row, price in rows if np.isnan(price)]:
         notes.append(
-            f"there is no dual for {listed(kinked, _MOST_NAMED)}: with the integer choices held, "
-            "the objective has a different slope on each side of that limit, or the limit cannot "
-            "move"
+            f"there is no dual for {first_few(kinked, _MOST_NAMED)}: with the integer choices "
+            "held, the objective has a different slope on each side of that limit, or the limit "
+            "cannot move"
         )
     return [(row, price) for row, price in rows if not np.isnan(price)], notes

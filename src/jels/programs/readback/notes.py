@@ -5,11 +5,13 @@ Each `on_...` function returns a list of notes, which is empty if there is nothi
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from jels.errors import first_few
 from jels.modelling.result import Result
 from jels.programs.contents import Contents, Form, ShapeBasedForm
 from jels.programs.gdp.general import GeneralForm
@@ -33,9 +35,8 @@ def _remedy(form: Form) -> str:
     return again
 
 
-def _first_names(names: Sequence[Any]) -> str:
-    shown = ", ".join(item.name for item in names[:3])
-    return shown if len(names) <= 3 else f"{shown} and {len(names) - 3:,} more"
+def _first_names(components: Sequence[Any]) -> str:
+    return first_few(components, 3, attrgetter("name"))
 
 
 def on_violations(contents: Contents, violations: Mapping[Row, float]) -> list[str]:

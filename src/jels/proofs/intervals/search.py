@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from jels.arrays import argmax_by_group
 from jels.modelling.book import Array, Value
 from jels.proofs.intervals.bounding import Bounds, bound_boxes, tighten_boxes
 from jels.proofs.intervals.primal_heuristics import (
@@ -168,7 +169,7 @@ class Search:
         # Of the boxes without a finite bound, the narrowest shows best where the trouble is.
         width = ((boxes.high - boxes.low) / (abs(boxes.high) + 1e-300))[~self._program.integer]
         order = np.argsort(width.min(axis=0, initial=1.0))
-        top = order[_top_per_row(row[order], boxes.upper_bound[order], 1)]
+        top = order[argmax_by_group(row[order], boxes.upper_bound[order], 1)]
         top = top[boxes.upper_bound[top] > self._open_bound[row[top]]]
         self._open_bound[row[top]], self.termination[row[top]] = (
             boxes.upper_bound[top],
@@ -209,7 +210,7 @@ class Search:
         row = self._program.row[boxes.root[alive]]
         each = max(_HEURISTIC_BOXES // len(np.unique(row)), 1)
         picks = (
-            _top_per_row(row, key[alive], each) for key in (bounds.estimate, boxes.upper_bound)
+            argmax_by_group(row, key[alive], each) for key in (bounds.estimate, boxes.upper_bound)
         )
         at = alive[np.unique(np.concatenate([*picks, np.flatnonzero(final[alive])]))]
         low, high = boxes.low[:, at], boxes.high[:, at]
@@ -236,7 +237,7 @@ class Search:
         value = np.nan_to_num(
             self._true_objective(root, points) - noise, nan=-np.inf, neginf=-np.inf
         )
-        top = _top_per_row(row, value, 1)
+        top = argmax_by_group(row, value, 1)
         top = top[value[top] > to_beat[row[top]]]
         if len(top):
             row = row[top]
@@ -284,13 +285,6 @@ class Search:
             self._update_incumbents(
                 root[at], points[:, at], POLISH_SCALE * abs(points[:, at]), ties_win=True
             )
-
-
-def _top_per_row(row: Array, key: Array, count: int) -> Array:
-    """Return the positions of each row's `count` highest keys."""
-    order = np.lexsort((-key, row))
-    ranked = row[order]
-    return np.asarray(order[np.arange(len(row)) - np.searchsorted(ranked, ranked) < count])
 
 
 def _can_split(boxes: Boxes) -> Array:

@@ -22,7 +22,6 @@ from jels.decomposition.stopping import (
     read_argument,
 )
 from jels.errors import InputError, SolveError, not_one_of
-from jels.modelling.book import Array
 from jels.modelling.measures import PROFITS, USAGE
 from jels.modelling.parameters import AMOUNT, short_repr
 from jels.modelling.policy import name_among
@@ -33,10 +32,9 @@ from jels.sheets.frames import read_frame
 from jels.studies.portfolios.infeasibility import why_no_plan
 from jels.studies.portfolios.retailer_losses import loss_notes
 from jels.studies.portfolios.rivals import item_numbers
-from jels.studies.portfolios.rows import PortfolioRows
+from jels.studies.portfolios.rows import PortfolioRows, unit_volumes
 from jels.studies.portfolios.today import with_item_today_columns
 from jels.studies.portfolios.uncoordinated import Uncoordinated
-from jels.studies.tables.cells import blank_mask, column_named, read_numbers
 from jels.studies.tables.reading import Rows, read_rows
 from jels.studies.tables.results import assemble_results, join_to_inputs, result_columns
 
@@ -272,7 +270,7 @@ def _checked_table(
 ) -> tuple[PortfolioRows, list[str]]:
     """Read each row's volume and item, with notes on them. Raises if any row has a fault."""
     labels = range(1, len(frame) + 1) if row_numbers is None else row_numbers
-    volume, notes = _volumes(frame, rows.faults)
+    volume, notes = unit_volumes(frame, rows.faults)
     faults = [f"row {labels[at]}: {fault}" for at, fault in sorted(rows.faults.items())]
     if len(faults) > _MOST_NAMED:
         faults[_MOST_NAMED:] = [f"and {len(faults) - _MOST_NAMED:,} more rows"]
@@ -280,23 +278,6 @@ def _checked_table(
         raise InputError(*(faults or ["the portfolio has no rows"]))
     item = item_numbers(frame, rows.batches, notes)
     return PortfolioRows(rows, item, volume, limits, labels), notes
-
-
-def _volumes(frame: pd.DataFrame, faults: dict[int, str]) -> tuple[Array, list[str]]:
-    """Return each row's `unit_volume`, 1 by default, and any note. Bad cells go into `faults`."""
-    volume = np.ones(len(frame))
-    column = column_named(frame, "unit_volume")
-    if column is None:
-        return volume, []
-    empty = blank_mask(column)
-    volume[~empty] = read_numbers(column[~empty], AMOUNT)
-    for at in np.flatnonzero(np.isnan(volume)).tolist():
-        try:
-            AMOUNT.read(column.iloc[at])
-        except ValueError as reason:
-            faults.setdefault(at, f"unit_volume = {short_repr(column.iloc[at])} {reason}")
-    note = f"unit_volume is blank in {empty.sum():,} rows, and is taken as 1 there"
-    return volume, [note] if empty.any() else []
 
 
 def _unreported_notes(items: Items, limits: Mapping[str, float]) -> list[str]:

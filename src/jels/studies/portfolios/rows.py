@@ -5,11 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from jels.decomposition.portfolios.items import port_of
 from jels.decomposition.pricing import Stack
 from jels.modelling.book import Array, Value
+from jels.modelling.parameters import AMOUNT, short_repr
 from jels.proofs.prover import Prover
+from jels.studies.tables.cells import blank_mask, column_named, read_numbers
 from jels.studies.tables.reading import Rows
 
 #: The rows in one stack. Fewer mean more calls to the proofs, and more take more memory.
@@ -57,3 +60,20 @@ class PortfolioRows:
             with np.errstate(all="ignore"):
                 limits[port] = -math.inf, np.where(each > 0, allowed[name] / each, math.inf)
         return limits
+
+
+def unit_volumes(frame: pd.DataFrame, faults: dict[int, str]) -> tuple[Array, list[str]]:
+    """Return each row's `unit_volume`, 1 by default, and any note. Bad cells go into `faults`."""
+    volume = np.ones(len(frame))
+    column = column_named(frame, "unit_volume")
+    if column is None:
+        return volume, []
+    empty = blank_mask(column)
+    volume[~empty] = read_numbers(column[~empty], AMOUNT)
+    for at in np.flatnonzero(np.isnan(volume)).tolist():
+        try:
+            AMOUNT.read(column.iloc[at])
+        except ValueError as reason:
+            faults.setdefault(at, f"unit_volume = {short_repr(column.iloc[at])} {reason}")
+    note = f"unit_volume is blank in {empty.sum():,} rows, and is taken as 1 there"
+    return volume, [note] if empty.any() else []

@@ -7,7 +7,7 @@ decisions, the usage, the figures that the models report, and `_LAST_COLUMNS`.
 A figure that a model enters with `book.reports` becomes a column with no change here. To add a
 column for all models, put it in the dict that `result_columns` returns, and list it in
 `_LAST_COLUMNS`, or else it is taken for a reported figure. If it holds text, list it in
-`_TEXT_COLUMNS` too. The columns that come from the proof (`status`, `upper_bound` and `gap`) are
+`TEXT_COLUMNS` too. The columns that come from the proof (`status`, `upper_bound` and `gap`) are
 set in `jobs.py`, once for a stack and once for a single row.
 """
 
@@ -36,7 +36,7 @@ from jels.studies.tables.cells import blank_mask
 #: sequence with an entry for each of those rows, or one scalar for all of them.
 Part = tuple[Array, dict[str, Any]]
 #: The columns whose blank is "" rather than NaN.
-_TEXT_COLUMNS = ("status", "message", "case", "notes")
+TEXT_COLUMNS = ("status", "message", "case", "notes")
 #: The columns that come last, in this order.
 _LAST_COLUMNS = ("upper_bound", "gap", "case", "notes")
 
@@ -117,7 +117,7 @@ def assemble_results(
     for name in names:
         found = [(positions, values[name]) for positions, values in parts if name in values]
         contents = [value for _, value in found]
-        kind: Any = "text" if name in _TEXT_COLUMNS else _column_type(name, kinds, contents)
+        kind: Any = "text" if name in TEXT_COLUMNS else _column_type(name, kinds, contents)
         blank, dtype = {"text": ("", object), "object": (None, object)}.get(kind, (np.nan, float))
         column = np.full(len(index), blank, dtype=dtype)
         for positions, value in found:

@@ -11,7 +11,7 @@ from jels.decomposition.hosts.search.state import SearchState
 from jels.decomposition.hosts.search.unbounded import diverging_decisions
 from jels.decomposition.hosts.translation.reader import HostTranslation
 from jels.decomposition.stopping import StoppingRule
-from jels.errors import NoPlanError
+from jels.errors import NoPlanError, first_few
 
 #: The names that a message lists: of its causes, and of the blocks in a remark beside them.
 _MOST_CAUSES, _MOST_BLOCKS = 20, 3
@@ -42,7 +42,8 @@ def _unbounded_error(translation: HostTranslation, blocks: Blocks, plan: Plan) -
     names = [f"{translation.members[block].block.name}.{name}" for block, name in diverging]
     where = "in the host's own variables"
     if names:
-        where = f"as {listed(names)} {'goes' if len(names) == 1 else 'go'} ever further"
+        goes = "goes" if len(names) == 1 else "go"
+        where = f"as {first_few(names, _MOST_CAUSES)} {goes} ever further"
     message = f"the host is unbounded: its objective improves without end {where}; add a limit"
     return NoPlanError(message, "unbounded")
 
@@ -54,20 +55,14 @@ def _infeasible_error(translation: HostTranslation, blocks: Blocks, deadline: fl
     if iis:
         told = [f"the limit on {c.name}" if c.is_variable_type() else c.name for c in iis]
         cannot = "cannot hold" if len(iis) == 1 else "cannot all hold"
-        causes.append(f"{listed(told)} {cannot}, within the variables' bounds")
+        causes.append(f"{first_few(told, _MOST_CAUSES)} {cannot}, within the variables' bounds")
     causes += [f"for {pairs[at]}, {why}" for at, why in blocks.presolved.infeasible_blocks.items()]
     message = f"the host is infeasible: {'; '.join(causes) or 'the bounds of a variable cross'}"
     if ranged := [m.block.name for m in translation.members if m.contents.given_ranges]:
-        message += f". The ranges given to {listed(ranged, _MOST_BLOCKS)} apply"
+        message += f". The ranges given to {first_few(ranged, _MOST_BLOCKS)} apply"
     if general := list(compress(pairs, pricing.uses_general_proof())):
         message += (
-            f". For {listed(general, _MOST_BLOCKS)} that is proved only within the model's search "
-            "ranges, which build(..., ranges=) can widen"
+            f". For {first_few(general, _MOST_BLOCKS)} that is proved only within the model's "
+            "search ranges, which build(..., ranges=) can widen"
         )
     return NoPlanError(message, "infeasible", [component.name for component in iis])
-
-
-def listed(names: list[str], most: int = _MOST_CAUSES) -> str:
-    """Join the first few names with commas, and count the rest."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
